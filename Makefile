@@ -9,7 +9,7 @@ SHOWN := recommended best-fitness spso-paper teva-spot-manual
 unexport PYTHONDONTWRITEBYTECODE
 test: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: install demo picture test warm lint bench lock
+.PHONY: install demo picture test warm lint bench lock record-release
 
 install: $(READY)
 
@@ -57,6 +57,10 @@ ONLY ?= $(basename $(notdir $(wildcard benchmarks/[a-z]*.py)))
 bench: $(READY) $(KERNELS)
 	$(BIN)/python -m compileall -q sensorplace
 	set -e; for name in $(ONLY); do $(BIN)/python -m benchmarks.$$name; done
+
+# What a commit promises becomes a test: make record-release COMMIT=main
+record-release: $(READY)
+	$(BIN)/python tests/releases/record.py $(COMMIT)
 
 # Needs uv on the PATH.
 lock:

@@ -1,0 +1,118 @@
+"""Record what a commit promises, in tests/data/releases/COMMIT: `make record-release COMMIT=b428e56`.
+
+The commit's own code writes the databases and answers the questions. Add a build or a question here for each new
+feature, so that the next release records it. A recorded release is never recorded again.
+"""
+
+import contextlib
+import io
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+RELEASES = ROOT / "tests" / "data" / "releases"
+INPUTS = {
+    "alarms.csv": "sensor,time\nJ6,9:30\nJ7,\n",
+    "costs.csv": "node,cost\n" + "".join(f"J{n},{n}\n" for n in range(1, 8)) + "R1,9\nT1,9\n",
+    "events.tsg": "NZD MASS 1000 0 7200\nJ2 J5 MASS 500 3600 7200\n",
+}
+_FEW = "--hours 24 --start-hours 0,6,12"
+_CHLORINE = (
+    "study chlorine town.inp --hours 36 --warm-up 24 --events 2 --clean-runs 1 --sensors 1 --workers 1"
+)
+BUILDS = {
+    "plain.db": [
+        f"build-db town.inp {_FEW} --impacts all --dose-levels 1",
+        "optimize --sensors 2 --name fittest",
+        "optimize --sensors 2 --objective volume --statistic worst --candidates all --name least-volume",
+        "optimize --sensors 2 --pareto missed,volume --candidates all --name front",
+    ],
+    "sampled.db": [
+        f"build-db town.inp {_FEW} --sample 9 --sampling outflow --demand-cv 0.2 --realizations 2"
+    ],
+    "tsg.db": ["build-db town.inp --tsg events.tsg", _CHLORINE],
+}
+QUESTIONS = [
+    f"build-db town.inp {_FEW} --db new.db",
+    "info --db plain.db",
+    "info --db sampled.db",
+    "info --db tsg.db",
+    "scenario J2 6 --db plain.db",
+    "scenario J2,J5 1 --db tsg.db",
+    "evaluate fittest --db plain.db",
+    "evaluate J3 J5 --objective mc --objective pd --objective pe --objective ec --objective dvc --db plain.db",
+    "evaluate J3 J5 --objective ambiguity --response-delay 90 --db plain.db",
+    "evaluate J3 J5 --detection-probability 0.8 --weights 2,1,1 --gamma 0.2 --db plain.db",
+    "evaluate J3 J5 --db sampled.db",
+    "evaluate J3 J5 --db tsg.db",
+    "compare fittest least-volume J6,J7 --db plain.db",
+    "optimize --sensors 2 --db plain.db",
+    "optimize --sensors 1-2 --objective td --solver exact --candidates all --db plain.db",
+    "optimize --budget 7 --costs costs.csv --objective mass --limit missed=0.6 --db plain.db",
+    "optimize --target 0.3 --objective missed --candidates all --fixed J6 --db plain.db",
+    "optimize --sensors 1 --pareto missed,volume --solver exact --candidates all --db plain.db",
+    "report --db plain.db",
+    "export fittest --out layout.csv --db plain.db",
+    "locate alarms.csv --now 10:00 --max-delay 1 --demand-cv 0 --db plain.db",
+    "coverage J3 J5 --now 12:00 --db plain.db",
+    "detect readings.csv",
+    f"study skeleton town.inp --sensors 1 --trims-mm 100 --dose-levels 1 {_FEW} --workers 1",
+    f"study sampling town.inp --sensors 1 --sizes 9 --repeats 2 {_FEW} --workers 1",
+    f"study demand town.inp --sensors 1 --realizations 2 --fresh-draws 2 {_FEW} --workers 1",
+    f"{_CHLORINE} --db tsg.db",
+]
+
+
+def record(commit):
+    commit = _git("rev-parse", "--short=7", commit).decode().strip()
+    if (target := RELEASES / commit).exists():
+        sys.exit(f"{commit} is recorded already.")
+    with tempfile.TemporaryDirectory() as scratch:
+        code, kept = Path(scratch, "code"), Path(scratch, "kept")
+        with tarfile.open(fileobj=io.BytesIO(_git("archive", commit))) as archive:
+            archive.extractall(code, filter="data")
+        (files := kept / "files").mkdir(parents=True)
+        shutil.copy(code / "tests/data/inp-cases/base.inp", files / "town.inp")
+        shutil.copy(code / "data/readings/chlorine.csv", files / "readings.csv")
+        for name, text in INPUTS.items():
+            (files / name).write_text(text)
+        environment = os.environ | {"PYTHONPATH": str(code)}
+        subprocess.run([sys.executable, __file__, "--into", kept], env=environment, check=True)
+        shutil.copytree(kept, target)
+    print(f"Recorded {target.relative_to(ROOT)}. Commit it.")
+
+
+def _git(*words):
+    return subprocess.run(["git", *words], cwd=ROOT, check=True, capture_output=True).stdout
+
+
+def _write(kept):
+    """Runs with the release first on the path."""
+    import surface
+
+    assert Path(surface.sensorplace.__file__).is_relative_to(kept.parent)
+    with contextlib.chdir(kept / "files"):
+        for db, steps in BUILDS.items():
+            for step in steps:
+                surface.answer([*step.split(), "--db", db])
+    answers = {}
+    for number, question in enumerate(QUESTIONS):
+        with contextlib.chdir(shutil.copytree(kept / "files", kept.parent / str(number))):
+            answers[question] = surface.answer(question.split())
+    for name, entries in (
+        ("api", surface.public_names()),
+        ("commands", surface.commands()),
+        ("answers", answers),
+    ):
+        lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items()]
+        (kept / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    _write(Path(sys.argv[2])) if sys.argv[1] == "--into" else record(sys.argv[1])
