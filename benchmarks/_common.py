@@ -4,8 +4,8 @@ import os
 import platform
 from pathlib import Path
 
+from sensorplace._base.threads import core_count
 from sensorplace._cli.output import print_table
-from sensorplace._model.threads import core_count
 
 ROOT = Path(__file__).resolve().parent.parent
 _PUBLISHED_AT = {

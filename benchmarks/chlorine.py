@@ -15,12 +15,12 @@ import numpy as np
 
 from benchmarks._common import public_file, show
 from sensorplace import ChlorineLayout, ChlorineSettings, ChlorineStudy, DetectorTrial, study_chlorine
-from sensorplace._cli.study_chlorine import _plot
-from sensorplace._model.detector import Detector
-from sensorplace._objectives.detector import alarms
-from sensorplace._workflows.studies.chlorine_front_alarms import watch_runs
-from sensorplace._workflows.studies.chlorine_runs import gather_runs
-from sensorplace._workflows.studies.transfer import study_folder
+from sensorplace._chlorine.alarms import watch_runs
+from sensorplace._chlorine.dips import alarms
+from sensorplace._chlorine.runs import gather_runs
+from sensorplace._chlorine.settings import Detector
+from sensorplace._cli.commands.study_chlorine import _plot
+from sensorplace._studies.transfer import study_folder
 
 SETTINGS = ChlorineSettings()
 EVENTS, CLEAN_RUNS, TWINS = {"net3": 120, "bwsn1": 90}, 10, 40

@@ -15,13 +15,13 @@ import wntr
 import sensorplace
 from benchmarks._alarm_events import HOURS, MAX_DELAY_S, SENSORS, _noisy_net3
 from benchmarks._common import show
+from sensorplace._base.arrays import Flags
 from sensorplace._locate.candidates import Sources
 from sensorplace._locate.isolation import isolate
 from sensorplace._locate.posterior import source_posterior
 from sensorplace._locate.response import plan_response
 from sensorplace._locate.spread import find_spread
 from sensorplace._locate.tracking import Tracking
-from sensorplace._model.arrays import Flags
 from sensorplace._model.hydraulics import Hydraulics
 from sensorplace._model.readings import NEVER, Readings
 from sensorplace._model.study import Study

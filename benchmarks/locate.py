@@ -15,14 +15,14 @@ import numpy as np
 import sensorplace
 from benchmarks._alarm_events import DEMAND_CV, HOURS, MAX_DELAY_S, SENSORS, Event, detected_event
 from benchmarks._common import show
+from sensorplace._base.threads import core_count
 from sensorplace._locate import posterior
 from sensorplace._locate.adjoint import Adjoint, injection_kinds
-from sensorplace._locate.cpsite import rank_by_cpsite
+from sensorplace._locate.cpsite.ranking import rank_by_cpsite
+from sensorplace._locate.draws import demand_draws
 from sensorplace._locate.posterior_likelihood import TimingError
 from sensorplace._model.readings import NEVER, Ranking, Readings
-from sensorplace._model.threads import core_count
 from sensorplace._store.reading import open_store
-from sensorplace._workflows.draws import demand_draws
 
 SETS = 100
 TIMINGS = [

@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks._common import public_file, show
 from benchmarks._measure import command_cost
-from sensorplace._model.units import elapsed
+from sensorplace._base.units import elapsed
 from sensorplace._store.reading import open_store
 
 NET3_ALARMS = "sensor,time\n193,5:45\n119,7:00\n207,7:15\n241,9:30\n141,14:45\n"  # made up

@@ -17,11 +17,11 @@ from chama.optimize import ImpactFormulation
 from benchmarks._common import public_file, show
 from benchmarks._measure import command_cost
 from sensorplace import Conditions
-from sensorplace._model.progress import no_progress
+from sensorplace._base.progress import no_progress
+from sensorplace._scoring.sources import open_source
 from sensorplace._solvers.exact import solve_exactly
 from sensorplace._solvers.problem import Problem
 from sensorplace._solvers.swap import solve_by_swaps
-from sensorplace._workflows.sources import open_source
 
 HOURLY_EC = "teva-spot/hourly/Net3_hourly_ec.impact"
 

@@ -12,8 +12,8 @@ from scipy.stats import sem, t
 
 from benchmarks._common import public_file, show
 from sensorplace import Settings
-from sensorplace._cli.study_sampling import _plot
-from sensorplace._workflows.studies.sampling import FullDesign, SampleTrial, SamplingStudy, study_sampling
+from sensorplace._cli.commands.study_sampling import _plot
+from sensorplace._studies.sampling.study import FullDesign, SampleTrial, SamplingStudy, study_sampling
 
 # BWSN's injection, at each junction and hour of the first day. A miss does harm for 36.5 h on average.
 SETTINGS = Settings(injection_hours=2, hours=48)

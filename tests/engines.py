@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from sensorplace import Settings
-from sensorplace._simulate import epanet
-from sensorplace._simulate.batch_engine import BatchEngine
-from sensorplace._simulate.inp_text import load_network_file
-from sensorplace._simulate.wntr_engine import WntrEngine
-from sensorplace._workflows.prepare import plan_build, prepare_job
+from sensorplace._build.prepare import plan_build, prepare_job
+from sensorplace._simulate.epanet import toolkit as epanet
+from sensorplace._simulate.epanet.inp_text import load_network_file
+from sensorplace._simulate.epanet.wntr_engine import WntrEngine
+from sensorplace._simulate.transport.batch_engine import BatchEngine
 
 CASES = Path(__file__).parent / "data" / "inp-cases"
 ENGINES = {"batch": BatchEngine, "wntr": WntrEngine}

@@ -1,1 +1,1 @@
-"""Parse, call, print. Commands import their workflow late, so that --help stays quick."""
+"""Parse, call the public API, print. Commands import their feature late, so that --help stays quick."""

@@ -9,7 +9,8 @@ from typing import Annotated
 import typer
 
 import sensorplace
-from sensorplace._cli import (
+from sensorplace._base.errors import InputError, SensorplaceError, log
+from sensorplace._cli.commands import (
     build_db,
     compare,
     coverage,
@@ -28,7 +29,6 @@ from sensorplace._cli import (
     study_skeleton,
 )
 from sensorplace._cli.output import NoticeHandler, tell
-from sensorplace._model.errors import InputError, SensorplaceError, log
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None

@@ -2,12 +2,12 @@
 
 import textwrap
 
+from sensorplace._base.errors import listing
+from sensorplace._base.units import DisplayUnits, elapsed
 from sensorplace._cli.output import print_table, say
-from sensorplace._model.errors import listing
-from sensorplace._model.units import DisplayUnits, elapsed
-from sensorplace._report.briefing import counted, percent
-from sensorplace._report.incident import Incident
-from sensorplace._workflows.locate_findings import Findings
+from sensorplace._draw.briefing import counted, percent
+from sensorplace._locate.findings import Findings
+from sensorplace._locate.views.incident import Incident
 
 _MOST_SUSPECTS = 10
 _MOST_VALVES = 30

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from sensorplace._model.progress import Progress
+from sensorplace._base.progress import Progress
 
 # Control characters, and the marks that turn the rest of a line around.
 _STEERING = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from sensorplace._base.errors import listing
+from sensorplace._base.units import DisplayUnits
 from sensorplace._cli.output import print_table, say
 from sensorplace._cli.scores import print_comparison, print_scores
-from sensorplace._model.errors import listing
 from sensorplace._model.placement import ParetoFront, Placement
-from sensorplace._model.units import DisplayUnits
 
 if TYPE_CHECKING:
-    from sensorplace._workflows.measures import Limit, Measure
+    from sensorplace._place.measures import Limit, Measure
 
 
 def print_placement(

@@ -9,7 +9,7 @@ import typer
 from sensorplace._cli.output import tell
 
 if TYPE_CHECKING:
-    from sensorplace._report.figure_files import Draw
+    from sensorplace._draw.figures.files import Draw
 
 Plot = Annotated[
     str | None, typer.Option("--plot", metavar="FILE", help="Also draw the result, as .png, .svg or .pdf.")
@@ -20,14 +20,14 @@ def plot_path(name: str | None) -> Path | None:
     """Call it before any slow work."""
     if name is None:
         return None
-    from sensorplace._workflows.plot_files import check_figure_path
+    from sensorplace._draw.figures.files import check_figure_path
 
     return check_figure_path(name)
 
 
 def write_plot(path: Path, draw: "Draw") -> None:
     """Call it once the result is printed, so that a failure costs only the picture."""
-    from sensorplace._workflows.plot_files import save_figure
+    from sensorplace._draw.figures.files import save_figure
 
     sys.stdout.flush()
     save_figure(path, draw)

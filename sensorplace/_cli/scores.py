@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from sensorplace._base.errors import InputError
+from sensorplace._base.units import DisplayUnits
 from sensorplace._cli.output import print_table, say
-from sensorplace._model.errors import InputError
 from sensorplace._model.results import Evaluation
-from sensorplace._model.units import DisplayUnits
 
 if TYPE_CHECKING:
-    from sensorplace._workflows.impact_names import ImpactName
+    from sensorplace._scoring.impact_names import ImpactName
 
 Weights = Annotated[
     str,

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sensorplace._base.errors import InputError, log
+from sensorplace._base.text import read_bytes, unicode_encoding
+from sensorplace._base.units import S_PER_DAY
 from sensorplace._formats.alarms_time import ModelClock, Moment, When
 from sensorplace._formats.tables import NODE, Column, Row, read_table
-from sensorplace._formats.teva_text import is_number, read_lines, words_of
-from sensorplace._model.errors import InputError, log
+from sensorplace._formats.teva.text import is_number, read_lines, words_of
 from sensorplace._model.network import Network
 from sensorplace._model.readings import NEVER, Readings
-from sensorplace._model.text import read_bytes, unicode_encoding
-from sensorplace._model.units import S_PER_DAY
 
 Alarms = str | os.PathLike[str] | Mapping[str, When | None]
 

@@ -8,8 +8,8 @@ import unicodedata
 from contextlib import suppress
 from dataclasses import dataclass
 
-from sensorplace._model.errors import InputError
-from sensorplace._model.units import S_PER_DAY, S_PER_H, elapsed
+from sensorplace._base.errors import InputError
+from sensorplace._base.units import S_PER_DAY, S_PER_H, elapsed
 
 Duration = str | float | dt.timedelta  # H:MM, or hours
 When = Duration | dt.datetime | dt.time

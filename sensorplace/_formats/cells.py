@@ -9,9 +9,9 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
+from sensorplace._base.errors import InputError, log
+from sensorplace._base.text import decodes, guess_code_page, is_binary, read_bytes, unicode_encoding
 from sensorplace._formats.csv_text import is_marked
-from sensorplace._model.errors import InputError, log
-from sensorplace._model.text import decodes, guess_code_page, is_binary, read_bytes, unicode_encoding
 
 SEPARATORS = "\t;|,"  # the comma is last, since it may be a decimal mark
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a\0]")

@@ -1,5 +1,6 @@
 """CSV in which a spreadsheet takes no name for a formula, and which our table reader reads back."""
 
+import math
 import re
 from collections.abc import Iterable
 
@@ -30,3 +31,8 @@ def _written(cell: Cell) -> str:
     text = "'" + cell if _NEEDS_MARK.match(cell) else cell
     # Every separator is quoted, since a spreadsheet splits at the one of its own country.
     return '"' + text.replace('"', '""') + '"' if re.search(r'[",;|\s]', text) else text
+
+
+def rounded(values: Iterable[float]) -> list[float | None]:
+    """To the seven digits that stored impacts have."""
+    return [None if math.isnan(value) else float(f"{value:.7g}") for value in map(float, values)]

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from sensorplace._model.errors import InputError
+from sensorplace._base.errors import InputError
 
 WGS84, LOCAL = "EPSG:4326", "local"
 OPENING = '{"type": "FeatureCollection", "generator": "sensorplace",\n'

@@ -5,10 +5,10 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from sensorplace._base.errors import InputError
+from sensorplace._base.shipped import shipped
+from sensorplace._base.text import read_bytes
 from sensorplace._formats.tables import read_names
-from sensorplace._model.errors import InputError
-from sensorplace._model.shipped import shipped
-from sensorplace._model.text import read_bytes
 
 
 @dataclass(frozen=True, kw_only=True)

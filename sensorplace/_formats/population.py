@@ -4,10 +4,10 @@ import os
 
 import numpy as np
 
+from sensorplace._base.arrays import Doubles
+from sensorplace._base.errors import InputError
 from sensorplace._formats.tables import NODE, Column
-from sensorplace._formats.teva_text import read_pairs
-from sensorplace._model.arrays import Doubles
-from sensorplace._model.errors import InputError
+from sensorplace._formats.teva.text import read_pairs
 from sensorplace._model.network import Network, NodeKind
 
 _PEOPLE = Column("population", aliases=("people", "persons", "inhabitants", "residents", "pop"), number=True)

@@ -10,12 +10,12 @@ from functools import cache
 
 import numpy as np
 
+from sensorplace._base.arrays import Doubles, Longs
+from sensorplace._base.errors import InputError, listing, log, suggestion
 from sensorplace._formats.cells import Grid, Line, read_grids
 from sensorplace._formats.numbers import readings
 from sensorplace._formats.readings_time import read_times
 from sensorplace._formats.tables import Column
-from sensorplace._model.arrays import Doubles, Longs
-from sensorplace._model.errors import InputError, listing, log, suggestion
 
 _UNITS = ("s", "sec", "seconds", "min", "minutes", "h", "hr", "hour", "hours", "days", "utc")
 _TIME = Column(

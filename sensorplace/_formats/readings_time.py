@@ -6,11 +6,11 @@ from contextlib import suppress
 
 import numpy as np
 
+from sensorplace._base.arrays import Doubles
+from sensorplace._base.errors import InputError
+from sensorplace._base.units import S_PER_DAY
 from sensorplace._formats.alarms_time import ModelClock
 from sensorplace._formats.numbers import decimal_mark, readings
-from sensorplace._model.arrays import Doubles
-from sensorplace._model.errors import InputError
-from sensorplace._model.units import S_PER_DAY
 
 _YEAR_S = 365 * S_PER_DAY
 _LOCAL, _ZONED = (ModelClock.starting(f"1950-01-01 00:00{zone}", 500 * _YEAR_S, 0) for zone in ("", "z"))

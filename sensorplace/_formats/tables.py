@@ -6,9 +6,9 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from sensorplace._base.errors import InputError, listing, log
 from sensorplace._formats.cells import Grid, Line, read_grids
 from sensorplace._formats.numbers import decimal_mark, readings
-from sensorplace._model.errors import InputError, listing, log
 
 _HEADER_WITHIN_LINES = 30
 _VAGUE, _ALIAS, _EXACT = 1, 2, 3

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sensorplace._base.arrays import Indices
+from sensorplace._base.errors import InputError, suggestion
 from sensorplace._formats.tables import NODE, Column, Row, read_table
-from sensorplace._model.arrays import Indices
-from sensorplace._model.errors import InputError, suggestion
 from sensorplace._model.network import Network
 
 ANYWHERE = -1

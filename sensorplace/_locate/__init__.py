@@ -1,1 +1,1 @@
-"""Explaining alarms: the source, the spread and the response."""
+"""After an alarm: the source, the spread and the valves. With none: what the sensors cover."""

@@ -10,17 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sensorplace._model.arrays import Indices, Longs, Singles, Words
-from sensorplace._model.compiled import helper, kernel
+from sensorplace._base.arrays import Indices, Longs, Singles, Words
+from sensorplace._base.compiled import helper, kernel
 from sensorplace._model.hydraulics import Hydraulics
 from sensorplace._model.network import NodeKind
 from sensorplace._model.scenarios import BLOCK_SIZE, Scenarios
 from sensorplace._model.settings import LOWEST_THRESHOLD_MG_PER_L
 from sensorplace._model.study import Study
-from sensorplace._simulate import lanes
-from sensorplace._simulate.graph import SOURCE_MASK, Unsigned
-from sensorplace._simulate.injection import Outflows, Sources, added_mg_per_l, outflows
-from sensorplace._simulate.trace import trace
+from sensorplace._simulate.transport import lanes
+from sensorplace._simulate.transport.graph import SOURCE_MASK, Unsigned
+from sensorplace._simulate.transport.injection import Outflows, Sources, added_mg_per_l, outflows
+from sensorplace._simulate.transport.trace import trace
 
 MAX_SPANS = BLOCK_SIZE  # a lane each
 ENDLESS_S = 2**40

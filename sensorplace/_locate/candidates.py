@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sensorplace._base.arrays import Doubles, Indices, Longs
 from sensorplace._locate.tracking import FAINT_SHARE, Tracking
-from sensorplace._model.arrays import Doubles, Indices, Longs
 from sensorplace._model.readings import NEVER, Readings
 
 _WINDOW_GROWTH = 4

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from sensorplace._base.arrays import Doubles, Indices
 from sensorplace._locate.candidates import mean_seen_mg_per_l
 from sensorplace._locate.tracking import Tracking
-from sensorplace._model.arrays import Doubles, Indices
 from sensorplace._model.hydraulics import Hydraulics
 from sensorplace._model.study import Study
 

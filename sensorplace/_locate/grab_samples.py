@@ -5,21 +5,21 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import entr
 
+from sensorplace._base.arrays import Doubles, Indices, Longs, Singles
+from sensorplace._base.errors import InputError
+from sensorplace._base.threads import map_on_threads
+from sensorplace._base.units import elapsed
 from sensorplace._locate.adjoint import cut_at
+from sensorplace._locate.location import GrabSample
 from sensorplace._locate.posterior import Posterior
-from sensorplace._model.arrays import Doubles, Indices, Longs, Singles
-from sensorplace._model.errors import InputError
 from sensorplace._model.hydraulics import Hydraulics
 from sensorplace._model.network import NodeKind
-from sensorplace._model.response import GrabSample
 from sensorplace._model.scenarios import BLOCK_SIZE, Plumes, Scenarios
 from sensorplace._model.settings import Settings
 from sensorplace._model.study import Study
-from sensorplace._model.threads import map_on_threads
-from sensorplace._model.units import elapsed
-from sensorplace._simulate.batch_engine import BatchEngine
-from sensorplace._simulate.inp_text import NetworkFile
+from sensorplace._simulate.epanet.inp_text import NetworkFile
 from sensorplace._simulate.job import Job
+from sensorplace._simulate.transport.batch_engine import BatchEngine
 
 _INJECTIONS = 4 * BLOCK_SIZE
 _MOST_OUTCOMES = 32  # of the samples chosen so far; the least likely are dropped

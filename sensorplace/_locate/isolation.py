@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
+from sensorplace._base.arrays import Flags, Indices
 from sensorplace._formats.valves import ANYWHERE, Valves
-from sensorplace._model.arrays import Flags, Indices
 from sensorplace._model.hydraulics import Hydraulics
 from sensorplace._model.network import LinkKind, Network, NodeKind
 

@@ -9,17 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sensorplace._base.arrays import Doubles, Flags, Indices, Words
+from sensorplace._base.compiled import helper, kernel, lowest_bit
+from sensorplace._base.errors import InputError, log
+from sensorplace._base.threads import core_count, map_ahead
+from sensorplace._base.units import S_PER_H, elapsed
 from sensorplace._locate.adjoint import MAX_SPANS, Adjoint, Injection, Origins, cut_at, injection_kinds
 from sensorplace._locate.posterior_likelihood import Likelihood, ReadingModel, TimingError
-from sensorplace._model.arrays import Doubles, Flags, Indices, Words
-from sensorplace._model.compiled import helper, kernel, lowest_bit
-from sensorplace._model.errors import InputError, log
 from sensorplace._model.hydraulics import Hydraulics
 from sensorplace._model.readings import Ranking, Readings
 from sensorplace._model.settings import SOURCE_TYPES
 from sensorplace._model.study import Study
-from sensorplace._model.threads import core_count, map_ahead
-from sensorplace._model.units import S_PER_H, elapsed
 
 LIKELY_SHARE = 0.9
 MARGIN_S = 2 * S_PER_H  # a simulated arrival a little after a report may still explain it

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sensorplace._base.arrays import Doubles, Longs
+from sensorplace._base.units import S_PER_DAY
 from sensorplace._locate.adjoint import MAX_SPANS
-from sensorplace._model.arrays import Doubles, Longs
 from sensorplace._model.readings import NEVER, Readings
-from sensorplace._model.units import S_PER_DAY
 
 _IMPOSSIBLE = 1e-9  # a chance under this is none, so that the tails of E cannot explain just anything
 _POINTS_IN_SPAN = np.array([1, 3, 5, 7]) / 8

@@ -2,19 +2,19 @@
 
 import numpy as np
 
+from sensorplace._base.arrays import Doubles
+from sensorplace._base.errors import listing, log
+from sensorplace._base.units import elapsed
 from sensorplace._formats.valves import Valves
 from sensorplace._locate.candidates import Sources, find_candidates, worst_source
 from sensorplace._locate.isolation import isolate, supply_after
+from sensorplace._locate.location import Response
 from sensorplace._locate.spread import find_spread
 from sensorplace._locate.tracking import Tracking
-from sensorplace._model.arrays import Doubles
-from sensorplace._model.errors import listing, log
 from sensorplace._model.hydraulics import Hydraulics
 from sensorplace._model.network import NodeKind
 from sensorplace._model.readings import Ranking, Readings
-from sensorplace._model.response import Response
 from sensorplace._model.study import Study
-from sensorplace._model.units import elapsed
 
 LEADING_SUSPECTS = 10  # stand in for the likely ones, where scores are not probabilities
 

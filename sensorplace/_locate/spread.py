@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sensorplace._base.arrays import Flags
 from sensorplace._locate.candidates import Sources
 from sensorplace._locate.tracking import Tracking
-from sensorplace._model.arrays import Flags
 from sensorplace._model.hydraulics import STAGNANT_CFS
 
 

@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sensorplace._base.arrays import Doubles, Indices, Longs, Singles
+from sensorplace._base.compiled import helper, kernel
 from sensorplace._locate.adjoint import cut_at, injection_kinds
-from sensorplace._model.arrays import Doubles, Indices, Longs, Singles
-from sensorplace._model.compiled import helper, kernel
 from sensorplace._model.hydraulics import LITRES_PER_FT3, Hydraulics
 from sensorplace._model.network import NodeKind
 from sensorplace._model.scenarios import MASS
 from sensorplace._model.settings import LOWEST_THRESHOLD_MG_PER_L
 from sensorplace._model.study import Study
-from sensorplace._simulate.graph import SOURCE_MASK
-from sensorplace._simulate.injection import outflows
-from sensorplace._simulate.trace import trace
+from sensorplace._simulate.transport.graph import SOURCE_MASK
+from sensorplace._simulate.transport.injection import outflows
+from sensorplace._simulate.transport.trace import trace
 
 # An alarm is supported, and a node is in the spread, from this share of the threshold up.
 FAINT_SHARE = 0.01

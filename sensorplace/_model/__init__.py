@@ -1,1 +1,1 @@
-"""Frozen records shared by every layer. SI inside, with units in the names."""
+"""Frozen records that several features share. SI inside, with units in the names."""

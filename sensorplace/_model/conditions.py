@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 
-from sensorplace._model.errors import InputError
-
-FilePath = str | os.PathLike[str]
+from sensorplace._base.errors import InputError
+from sensorplace._base.text import FilePath
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sensorplace._model.errors import InputError, require_choice
+from sensorplace._base.errors import InputError, require_choice
 from sensorplace._model.impacts import MASS, POPULATION_AFFECTED, dosed_above
 
 _DOSED, _AFFECTED = "population-dosed", "population-affected"

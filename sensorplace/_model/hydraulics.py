@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sensorplace._model.arrays import Bytes, Doubles, Flags, Indices, Longs, Singles
+from sensorplace._base.arrays import Bytes, Doubles, Flags, Indices, Longs, Singles
 
 # EPANET's quality solver ignores flows under 0.005 gpm when it sorts nodes or feeds a source.
 STAGNANT_CFS = 0.005 / 448.831

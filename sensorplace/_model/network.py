@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sensorplace._model.arrays import Bytes, Doubles, Flags, Indices
-from sensorplace._model.errors import InputError, suggestion
+from sensorplace._base.arrays import Bytes, Doubles, Flags, Indices
+from sensorplace._base.errors import InputError, suggestion
 
 MIN_CANDIDATE_LINKS = 3
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sensorplace._model.arrays import Doubles, Indices
+from sensorplace._base.arrays import Doubles, Indices
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sensorplace._model.arrays import Doubles, Flags, Indices, Longs
+from sensorplace._base.arrays import Doubles, Flags, Indices, Longs
 
 NEVER = -1
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, fields
 
 import numpy as np
 
-from sensorplace._model.arrays import Bytes, Doubles, Flags, Indices, Longs, Singles, Steps, Words
+from sensorplace._base.arrays import Bytes, Doubles, Flags, Indices, Longs, Singles, Steps, Words
 
 BLOCK_SIZE = 64  # scenarios simulated and stored together: one bit each of a 64-bit word
 CONCEN, MASS, SETPOINT, FLOWPACED = range(4)

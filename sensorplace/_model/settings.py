@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-from sensorplace._model.errors import InputError, require_choice
+from sensorplace._base.errors import InputError, require_choice
+from sensorplace._base.limits import MAX_STEPS
+from sensorplace._base.units import S_PER_DAY, S_PER_H
 from sensorplace._model.exposure import ExposureSettings
-from sensorplace._model.limits import MAX_STEPS
-from sensorplace._model.units import S_PER_DAY, S_PER_H
 
 SOURCE_TYPES = ("concen", "mass", "setpoint", "flowpaced")  # in the order of EPANET's codes
 DEFAULT_MASS_MG_PER_MIN = 479_166.67

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sensorplace._model.arrays import Doubles, Indices
+from sensorplace._base.arrays import Doubles, Indices
 from sensorplace._model.hydraulics import Consumption
 from sensorplace._model.network import Network
 from sensorplace._model.scenarios import BLOCK_SIZE, Scenarios, block_count

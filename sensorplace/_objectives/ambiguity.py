@@ -18,8 +18,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from sensorplace._model.arrays import Doubles, Indices, Longs, Singles, Words
-from sensorplace._model.compiled import helper, kernel
+from sensorplace._base.arrays import Doubles, Indices, Longs, Singles, Words
+from sensorplace._base.compiled import helper, kernel
 from sensorplace._objectives.fallible import queue_alarms
 from sensorplace._objectives.table import AlarmTimes, ImpactTable, in_parts
 

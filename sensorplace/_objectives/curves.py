@@ -6,8 +6,8 @@ is right only up to that row of its column, and ends with the last of them.
 
 import numpy as np
 
-from sensorplace._model.arrays import Doubles, Indices, Longs, Singles, Steps, Words
-from sensorplace._model.compiled import kernel, lowest_bit
+from sensorplace._base.arrays import Doubles, Indices, Longs, Singles, Steps, Words
+from sensorplace._base.compiled import kernel, lowest_bit
 from sensorplace._model.scenarios import BLOCK_SIZE, Block
 from sensorplace._model.study import Study
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sensorplace._model.arrays import Doubles, Indices, Longs, Singles, Steps, Words
-from sensorplace._model.compiled import kernel, lowest_bit
+from sensorplace._base.arrays import Doubles, Indices, Longs, Singles, Steps, Words
+from sensorplace._base.compiled import kernel, lowest_bit
 from sensorplace._model.hydraulics import Hydraulics
 from sensorplace._model.network import LinkKind
 from sensorplace._model.scenarios import BLOCK_SIZE, Block

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from sensorplace._model.errors import InputError
+from sensorplace._base.errors import InputError
 from sensorplace._objectives.harms import CONSUMED
 from sensorplace._objectives.table import BLINDSPOT, LOCALIZATION
 

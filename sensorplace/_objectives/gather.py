@@ -8,11 +8,11 @@ from itertools import groupby
 
 import numpy as np
 
-from sensorplace._model.arrays import Doubles, Indices, Longs, Singles, Steps, Words
-from sensorplace._model.compiled import kernel, lowest_bit
+from sensorplace._base.arrays import Doubles, Indices, Longs, Singles, Steps, Words
+from sensorplace._base.compiled import kernel, lowest_bit
+from sensorplace._base.limits import require_memory
+from sensorplace._base.progress import Progress, no_progress
 from sensorplace._model.hydraulics import Consumption, Hydraulics
-from sensorplace._model.limits import require_memory
-from sensorplace._model.progress import Progress, no_progress
 from sensorplace._model.scenarios import BLOCK_SIZE, Block, BlockSummary
 from sensorplace._model.study import Study
 from sensorplace._objectives.extent import Extent

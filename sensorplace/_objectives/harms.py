@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from sensorplace._model.arrays import Doubles, Longs
+from sensorplace._base.arrays import Doubles, Longs
 from sensorplace._model.impacts import CONSUMED, DETECTION_TIME, EXTENT, MISSED, VOLUME
 from sensorplace._model.scenarios import Block, BlockSummary
 from sensorplace._model.study import Study

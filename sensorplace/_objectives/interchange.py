@@ -14,8 +14,8 @@ from functools import partial
 
 import numpy as np
 
-from sensorplace._model.arrays import Doubles, Indices, Longs, Singles
-from sensorplace._model.compiled import kernel
+from sensorplace._base.arrays import Doubles, Indices, Longs, Singles
+from sensorplace._base.compiled import kernel
 from sensorplace._objectives.table import Impact, ImpactTable, in_parts
 
 

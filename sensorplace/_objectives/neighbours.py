@@ -7,7 +7,7 @@ For CVaR that is the hinge at the present VaR, which never promises too much.
 
 import numpy as np
 
-from sensorplace._model.arrays import Doubles, Indices
+from sensorplace._base.arrays import Doubles, Indices
 from sensorplace._objectives.ambiguity import AmbiguityMoves
 from sensorplace._objectives.fallible import Alarms
 from sensorplace._objectives.interchange import Interchange

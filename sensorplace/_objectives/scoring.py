@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from sensorplace._model.arrays import Doubles, Indices, Longs, Singles
-from sensorplace._model.compiled import kernel
+from sensorplace._base.arrays import Doubles, Indices, Longs, Singles
+from sensorplace._base.compiled import kernel
 from sensorplace._objectives.ambiguity import Lookalikes, scenario_ambiguities
 from sensorplace._objectives.fallible import Alarms
 from sensorplace._objectives.statistics import row_statistics

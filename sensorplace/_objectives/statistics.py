@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from sensorplace._model.arrays import Doubles
-from sensorplace._model.errors import require_choice
+from sensorplace._base.arrays import Doubles
+from sensorplace._base.errors import require_choice
 
 STATISTICS = ("mean", "median", "worst", "var", "tce", "cvar")
 TAIL_STATISTICS = ("var", "tce", "cvar")  # those that take a gamma

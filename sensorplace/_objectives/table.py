@@ -8,8 +8,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from sensorplace._model.arrays import Doubles, Indices, Longs, Singles, Words
-from sensorplace._model.threads import core_count, map_on_threads
+from sensorplace._base.arrays import Doubles, Indices, Longs, Singles, Words
+from sensorplace._base.threads import core_count, map_on_threads
 
 AMBIGUITY = "ambiguity"
 BLINDSPOT = "blindspot"

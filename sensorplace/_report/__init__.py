@@ -1,1 +1,1 @@
-"""Drawing: the HTML report and matplotlib figures, from records alone."""
+"""The HTML report, and plots of layouts and their scores."""

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sensorplace._model.arrays import Flags, Indices, Singles
+from sensorplace._base.arrays import Flags, Indices, Singles
 from sensorplace._model.impacts import MASS, dose_level_mg
 from sensorplace._model.scenarios import BLOCK_SIZE
 from sensorplace._model.study import Study
-from sensorplace._simulate.batch_engine import BatchEngine
 from sensorplace._simulate.job import Job
+from sensorplace._simulate.transport.batch_engine import BatchEngine
 
 CHECKED_SCENARIOS = 3
 LEAST_AGREEMENT = 0.999

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sensorplace._model.arrays import Doubles, Indices, Longs, Singles, Words
-from sensorplace._model.errors import InputError
-from sensorplace._model.limits import require_memory
+from sensorplace._base.arrays import Doubles, Indices, Longs, Singles, Words
+from sensorplace._base.errors import InputError
+from sensorplace._base.limits import require_memory
+from sensorplace._base.units import S_PER_DAY, S_PER_H
 from sensorplace._model.settings import Settings
 from sensorplace._model.study import Study
-from sensorplace._model.units import S_PER_DAY, S_PER_H
 
 RANDOM_GROUPS = 20  # equal parts of a node's people, each with times of its own
 PROBIT_SHIFT = 15  # the bits of a float32 below those that pick a row of the probit table

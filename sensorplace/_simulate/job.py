@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from sensorplace._model.arrays import Doubles
+from sensorplace._base.arrays import Doubles
 from sensorplace._model.hydraulics import Hydraulics
 from sensorplace._model.scenarios import MASS
 from sensorplace._model.study import Study
 from sensorplace._simulate.drinkers import Drinkers, drinkers
-from sensorplace._simulate.inp_text import NetworkFile
+from sensorplace._simulate.epanet.inp_text import NetworkFile
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

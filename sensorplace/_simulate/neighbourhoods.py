@@ -4,11 +4,11 @@ import heapq
 
 import numpy as np
 
-from sensorplace._model.arrays import Doubles, Indices, Longs, Singles
-from sensorplace._model.compiled import kernel
+from sensorplace._base.arrays import Doubles, Indices, Longs, Singles
+from sensorplace._base.compiled import kernel
+from sensorplace._base.units import S_PER_DAY
 from sensorplace._model.hydraulics import STAGNANT_CFS, Hydraulics
 from sensorplace._model.network import Network, NodeKind
-from sensorplace._model.units import S_PER_DAY
 
 
 def downstream_people(

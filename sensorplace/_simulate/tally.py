@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sensorplace._model.arrays import Doubles, Indices, Singles
-from sensorplace._model.compiled import inlined, kernel
+from sensorplace._base.arrays import Doubles, Indices, Singles
+from sensorplace._base.compiled import inlined, kernel
 from sensorplace._model.impacts import MASS, POPULATION_AFFECTED, dosed_above
 from sensorplace._model.settings import Settings
 from sensorplace._simulate.drinkers import PROBIT_SHIFT, Drinkers

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sensorplace._model.arrays import Doubles, Indices, Longs, Singles
-from sensorplace._model.compiled import kernel
-from sensorplace._model.progress import Progress
+from sensorplace._base.arrays import Doubles, Indices, Longs, Singles
+from sensorplace._base.compiled import kernel
+from sensorplace._base.progress import Progress
 from sensorplace._objectives.ambiguity import Lookalikes
 from sensorplace._objectives.table import AMBIGUITY, BLINDSPOT, LOCALIZATION
 from sensorplace._solvers.problem import Problem, Solution

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sensorplace._model.errors import log
-from sensorplace._model.progress import Progress, no_progress
+from sensorplace._base.errors import log
+from sensorplace._base.progress import Progress, no_progress
 from sensorplace._solvers.enumeration import solve_by_enumeration
 from sensorplace._solvers.lagrangian import THOROUGH, Relaxation
 from sensorplace._solvers.mip import can_model, solve_by_mip

@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sensorplace._model.arrays import Doubles, Indices
-from sensorplace._model.progress import Progress
+from sensorplace._base.arrays import Doubles, Indices
+from sensorplace._base.progress import Progress
 from sensorplace._objectives.scoring import score_layouts
 from sensorplace._solvers.problem import Problem, Solution
 from sensorplace._solvers.proof import generous

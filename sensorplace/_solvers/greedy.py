@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sensorplace._model.arrays import Doubles, Indices
+from sensorplace._base.arrays import Doubles, Indices
 from sensorplace._objectives.neighbours import Neighbours
 from sensorplace._objectives.scoring import score_layouts
 from sensorplace._solvers.problem import Problem

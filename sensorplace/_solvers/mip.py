@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from sensorplace._model.arrays import Indices
+from sensorplace._base.arrays import Indices
 from sensorplace._objectives.table import Impact, ImpactTable, Statistic
 from sensorplace._solvers.mip_model import Linear, Model, Outcome
 from sensorplace._solvers.problem import INFEASIBLE, Problem, Solution

@@ -16,8 +16,8 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from sensorplace._model.arrays import Doubles, Indices, Longs
-from sensorplace._model.errors import SensorplaceError
+from sensorplace._base.arrays import Doubles, Indices, Longs
+from sensorplace._base.errors import SensorplaceError
 from sensorplace._objectives.table import Impact, ImpactTable
 
 _TYPICAL_VALUE = 1e4  # HiGHS's tolerances are absolute, so rows and costs are scaled to about this

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sensorplace._model.arrays import Doubles, Flags, Indices
+from sensorplace._base.arrays import Doubles, Flags, Indices
 from sensorplace._objectives.scoring import score_layouts
 from sensorplace._objectives.table import ImpactTable
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sensorplace._model.arrays import Doubles, Indices
+from sensorplace._base.arrays import Doubles, Indices
 from sensorplace._objectives.table import AMBIGUITY, BLINDSPOT, Impact, ImpactTable
 from sensorplace._solvers.problem import Problem, Solution
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sensorplace._model.arrays import Doubles, Indices
-from sensorplace._model.errors import InputError
-from sensorplace._model.progress import Progress, no_progress
+from sensorplace._base.arrays import Doubles, Indices
+from sensorplace._base.errors import InputError
+from sensorplace._base.progress import Progress, no_progress
 from sensorplace._solvers.problem import INFEASIBLE, Problem, Solution
 from sensorplace._solvers.snapping import CandidateMap
 from sensorplace._solvers.swap import restart_count, solve_by_swaps

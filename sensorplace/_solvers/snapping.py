@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from sensorplace._model.arrays import Doubles, Indices, Longs
-from sensorplace._model.compiled import kernel
+from sensorplace._base.arrays import Doubles, Indices, Longs
+from sensorplace._base.compiled import kernel
 
 _NEAREST_TRIED = 4
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))

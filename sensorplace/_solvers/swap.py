@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sensorplace._model.arrays import Indices
-from sensorplace._model.progress import Progress, no_progress
+from sensorplace._base.arrays import Indices
+from sensorplace._base.progress import Progress, no_progress
 from sensorplace._objectives.table import AMBIGUITY, LOCALIZATION
 from sensorplace._solvers.descent import Descent
 from sensorplace._solvers.greedy import Greedy

@@ -9,7 +9,7 @@ from urllib.parse import unquote
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
-from sensorplace._model.errors import InputError
+from sensorplace._base.errors import InputError
 
 DbName = str | os.PathLike[str] | None
 DEFAULT_FILE = "sensorplace.db"

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 
-from sensorplace._model.arrays import Singles
+from sensorplace._base.arrays import Singles
 from sensorplace._model.scenarios import Block, BlockSummary, Plumes
 from sensorplace._store.packing import pack, unpack
 

@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 import sqlalchemy as sa
 
-from sensorplace._model.errors import InputError
+from sensorplace._base.errors import InputError
 from sensorplace._store import faults, schema
 from sensorplace._store.address import Address
 from sensorplace._store.packing import Damaged, TooNew

@@ -1,6 +1,6 @@
 """What can be wrong with a database, in the user's words."""
 
-from sensorplace._model.errors import InputError, SensorplaceError
+from sensorplace._base.errors import InputError, SensorplaceError
 from sensorplace._store.address import Address
 
 RESUME = "A build resumes when you run the same command again."

@@ -6,8 +6,8 @@ before. Most words have few bits set, and go into `lanes` as one byte a bit; the
 
 import numpy as np
 
-from sensorplace._model.arrays import Bytes, Longs, Steps, Words
-from sensorplace._model.compiled import kernel, lowest_bit
+from sensorplace._base.arrays import Bytes, Longs, Steps, Words
+from sensorplace._base.compiled import kernel, lowest_bit
 from sensorplace._model.scenarios import Plumes
 from sensorplace._store.packing import Arrays, Damaged, pack, unpack
 

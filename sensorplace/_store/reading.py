@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
-from sensorplace._model.errors import InputError, SensorplaceError, log
+from sensorplace._base.errors import InputError, SensorplaceError, log
+from sensorplace._base.threads import map_on_threads
 from sensorplace._model.hydraulics import Consumption, Hydraulics
 from sensorplace._model.scenarios import Block, BlockSummary
-from sensorplace._model.threads import map_on_threads
 from sensorplace._store import builds, rows, schema, signals, studies, versions
 from sensorplace._store.address import DbName, resolve
 from sensorplace._store.blocks import CURVE, PLUMES, SUMMARY, EncodedBlock, decode_block, decode_summary

@@ -10,7 +10,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from sensorplace._model.errors import SensorplaceError
+from sensorplace._base.errors import SensorplaceError
 from sensorplace._store.packing import Damaged, is_whole
 from sensorplace._store.schema import arrays, builds, results, signal_sets
 

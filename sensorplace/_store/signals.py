@@ -7,7 +7,7 @@ from typing import Any
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from sensorplace._model.errors import InputError, SensorplaceError, log
+from sensorplace._base.errors import InputError, SensorplaceError, log
 from sensorplace._store import builds, rows, versions
 from sensorplace._store.address import DbName, resolve
 from sensorplace._store.database import Database, file_exists, require_writable, write_number

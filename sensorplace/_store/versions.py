@@ -4,8 +4,8 @@ import threading
 
 import sqlalchemy as sa
 
-from sensorplace._model.errors import SensorplaceError
-from sensorplace._model.shipped import shipped
+from sensorplace._base.errors import SensorplaceError
+from sensorplace._base.shipped import shipped
 from sensorplace._store import faults
 from sensorplace._store.database import LOCK_WAIT_S, Database
 from sensorplace._store.packing import TooNew

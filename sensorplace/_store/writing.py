@@ -9,8 +9,8 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from sensorplace._model.arrays import Singles
-from sensorplace._model.errors import InputError, SensorplaceError, log
+from sensorplace._base.arrays import Singles
+from sensorplace._base.errors import InputError, SensorplaceError, log
 from sensorplace._model.hydraulics import Consumption, Hydraulics
 from sensorplace._model.scenarios import Plumes
 from sensorplace._model.study import Study

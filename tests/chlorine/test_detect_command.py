@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 
 from sensorplace import InputError
-from sensorplace._workflows.detect import detect
+from sensorplace._chlorine.detect import detect
 
 START, STEP = dt.datetime(2026, 3, 4, 20), dt.timedelta(minutes=30)
 TIMES = [START + step * STEP for step in range(20)]

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from sensorplace import InputError
-from sensorplace._model.detector import Detector
-from sensorplace._objectives.detector import alarms, deviations
+from sensorplace._chlorine.dips import alarms, deviations
+from sensorplace._chlorine.settings import Detector
 
 
 def slow_detector(series, window, threshold):

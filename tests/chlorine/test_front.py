@@ -7,15 +7,14 @@ from statistics import fmean, pstdev
 import numpy as np
 import pytest
 
-from sensorplace._model.chlorine import ChlorineSettings
-from sensorplace._model.chlorine_run import ChlorineRun
-from sensorplace._model.detector import Detector
+from sensorplace._chlorine.alarms import Watch, noisy_readings, watch_runs
+from sensorplace._chlorine.front import least_affected, search_front, undominated
+from sensorplace._chlorine.results import ChlorineRun
+from sensorplace._chlorine.scores import Scorer
+from sensorplace._chlorine.settings import ChlorineSettings, Detector
 from sensorplace._objectives.neighbours import Neighbours
 from sensorplace._objectives.scoring import score_layouts
 from sensorplace._objectives.table import FALSE_ALARMS
-from sensorplace._workflows.studies.chlorine_front import least_affected, search_front, undominated
-from sensorplace._workflows.studies.chlorine_front_alarms import Watch, noisy_readings, watch_runs
-from sensorplace._workflows.studies.chlorine_front_scores import Scorer
 
 SETTINGS = ChlorineSettings(hours=72, warm_up_hours=24, step_s=3600)
 DETECTOR = Detector(12, 4)

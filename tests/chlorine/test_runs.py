@@ -10,16 +10,16 @@ from scipy.integrate import solve_ivp
 from scipy.stats import norm
 
 import sensorplace
-from sensorplace._model.chlorine import ChlorineSettings
-from sensorplace._model.errors import InputError, SensorplaceError
+from sensorplace._base.errors import InputError, SensorplaceError
+from sensorplace._build.prepare import plan_build, prepare_job
+from sensorplace._chlorine import runs as chlorine_runs
+from sensorplace._chlorine.msx import library as msx_library
+from sensorplace._chlorine.runs import gather_runs
+from sensorplace._chlorine.settings import ChlorineSettings
 from sensorplace._model.impacts import POPULATION_AFFECTED
-from sensorplace._simulate import msx_library
-from sensorplace._simulate.epanet import open_project
-from sensorplace._simulate.inp_text import load_network_file
-from sensorplace._simulate.wntr_engine import WntrEngine
-from sensorplace._workflows.prepare import plan_build, prepare_job
-from sensorplace._workflows.studies import chlorine_runs
-from sensorplace._workflows.studies.chlorine_runs import gather_runs
+from sensorplace._simulate.epanet.inp_text import load_network_file
+from sensorplace._simulate.epanet.toolkit import open_project
+from sensorplace._simulate.epanet.wntr_engine import WntrEngine
 
 # 10 L/s take 20 minutes through the pipe. The valve holds no water.
 ONE_PIPE = f"""

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import pytest
 
-from sensorplace._workflows.studies import chlorine_runs
+from sensorplace._chlorine import runs as chlorine_runs
 
 SMALL = ("study", "chlorine", "Net1", "--hours", 36, "--warm-up", 24, "--events", 6)
 

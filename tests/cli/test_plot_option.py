@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from sensorplace._workflows import plot_panels
+from sensorplace._report import panels as plot_panels
 from tests.engines import CASES
 
 COMMANDS = ["optimize --sensors 2", "evaluate 15", "compare 15 35"]

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from sensorplace import InputError
-from sensorplace._formats.teva_chances import read_imperfect, read_probabilities, read_weights
-from sensorplace._formats.teva_impact import read_impact
-from sensorplace._formats.teva_nodes import read_nodemap, read_sensors
-from sensorplace._formats.teva_sites import read_costs, read_locations
+from sensorplace._formats.teva.chances import read_imperfect, read_probabilities, read_weights
+from sensorplace._formats.teva.impact import read_impact
+from sensorplace._formats.teva.nodes import read_nodemap, read_sensors
+from sensorplace._formats.teva.sites import read_costs, read_locations
 from sensorplace._model.network import NodeNames
 
 NODES = NodeNames(("3", "1", "Lake"))

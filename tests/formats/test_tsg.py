@@ -4,7 +4,7 @@ import re
 import pytest
 
 from sensorplace import InputError
-from sensorplace._formats.tsg import read_tsg
+from sensorplace._formats.teva.tsg import read_tsg
 from tests.engines import CASES, job_of
 
 TEXT = "; two attacks\n\nJ3 MASS 100 0 3600 ; é\nNZD  J2\tflowpaced 2.5e1 7200 999999\n"

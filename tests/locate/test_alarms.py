@@ -4,9 +4,9 @@ from types import SimpleNamespace
 import openpyxl
 import pytest
 
+from sensorplace._base.errors import InputError
 from sensorplace._formats.alarms import read_alarms
 from sensorplace._formats.alarms_time import ModelClock, duration_s
-from sensorplace._model.errors import InputError
 from sensorplace._model.network import NodeNames
 from sensorplace._model.readings import NEVER
 

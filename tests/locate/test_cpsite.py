@@ -5,9 +5,9 @@ import pytest
 
 import sensorplace
 from benchmarks.locate_paper import SCENARIOS, seconds
-from sensorplace._locate import cpsite
-from sensorplace._locate.cpsite_tracking import TICK_S, Flows, Links, first_alarms_s
-from sensorplace._model.errors import InputError
+from sensorplace._base.errors import InputError
+from sensorplace._locate.cpsite import ranking as cpsite
+from sensorplace._locate.cpsite.tracking import TICK_S, Flows, Links, first_alarms_s
 from sensorplace._model.readings import NEVER, Readings
 from sensorplace._store.reading import open_store
 

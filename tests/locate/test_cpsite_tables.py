@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sensorplace._locate import cpsite_filters as filters
+from sensorplace._locate.cpsite import filters
 
 DAY_S = 86_400
 # Node: its times from three sensors; ID, RMD and MAD; the same with the bloat value; the score.

@@ -3,8 +3,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from sensorplace._locate import cpsite_tracking as tracking
-from sensorplace._locate.cpsite_tracking import TICK_S, Flows, Links
+from sensorplace._locate.cpsite import tracking
+from sensorplace._locate.cpsite.tracking import TICK_S, Flows, Links
 
 NODES = np.arange(8, dtype=np.int32)
 

@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 
 import sensorplace
-from sensorplace._model.errors import InputError
+from sensorplace._base.errors import InputError
+from sensorplace._locate import draws as draws_module
+from sensorplace._locate.draws import demand_draws
 from sensorplace._model.settings import Settings
-from sensorplace._simulate.demand_noise import DemandNoise
-from sensorplace._simulate.epanet import open_project
-from sensorplace._simulate.inp_text import load_network_file, wntr_folder
-from sensorplace._simulate.read_network import read_network
-from sensorplace._simulate.solve_hydraulics import DrawSolver, solve_hydraulics
+from sensorplace._simulate.epanet.demand_noise import DemandNoise
+from sensorplace._simulate.epanet.inp_text import load_network_file, wntr_folder
+from sensorplace._simulate.epanet.read_network import read_network
+from sensorplace._simulate.epanet.solve_hydraulics import DrawSolver, solve_hydraulics
+from sensorplace._simulate.epanet.toolkit import open_project
 from sensorplace._store.reading import open_store
-from sensorplace._workflows import draws as draws_module
-from sensorplace._workflows.draws import demand_draws
 
 M3_PER_FT3 = 0.3048**3
 BY_PERIOD = ("time_s", "link_flow_cfs", "node_demand_cfs", "tank_is_full")
@@ -115,7 +115,7 @@ def test_a_draw_is_the_start_of_the_full_run_whatever_came_before(net3_db):
 
 def test_threads_change_nothing(net3_db, monkeypatch):
     alone = drawn(net3_db, sets=5)
-    monkeypatch.setattr(draws_module, "_NODES_PER_THREAD", 1)
+    monkeypatch.setattr("sensorplace._simulate.epanet.solve_hydraulics._NODES_PER_THREAD", 1)
     monkeypatch.setattr(draws_module, "core_count", lambda: 3)
     for one, other in zip(alone, drawn(net3_db, sets=5), strict=True):
         assert_begins(one, other)

@@ -7,9 +7,9 @@ from dataclasses import asdict
 import pytest
 
 import sensorplace
-from sensorplace._model.shipped import shipped
-from sensorplace._model.units import elapsed
-from sensorplace._workflows import draws
+from sensorplace._base.shipped import shipped
+from sensorplace._base.units import elapsed
+from sensorplace._locate import draws
 
 EXAMPLE = shipped("data") / "alarms" / "net3.csv"
 SENSORS = ("119", "141", "193", "207", "239")

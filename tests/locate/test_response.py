@@ -5,8 +5,8 @@ from sensorplace._locate.coverage import last_seen_ago_s
 from sensorplace._locate.response import plan_response
 from sensorplace._locate.tracking import Tracking
 from sensorplace._model.readings import NEVER, Ranking, Readings
-from sensorplace._simulate.graph import SOURCE_MASK
-from sensorplace._simulate.trace import trace
+from sensorplace._simulate.transport.graph import SOURCE_MASK
+from sensorplace._simulate.transport.trace import trace
 from tests.engines import job_of, statuses
 from tests.simulate.random_networks import random_network
 

@@ -10,18 +10,18 @@ from matplotlib.figure import Figure
 from playwright.sync_api import expect
 
 from sensorplace import InputError
+from sensorplace._base.units import display_units, elapsed
+from sensorplace._draw import palette
+from sensorplace._draw.briefing import percent
+from sensorplace._draw.figures.briefing import draw_briefing
+from sensorplace._locate.location import GrabSample, Response
+from sensorplace._locate.views import files as alarm_maps
+from sensorplace._locate.views.coverage import coverage_briefing
+from sensorplace._locate.views.incident import Incident
+from sensorplace._locate.views.words import incident_briefing
 from sensorplace._model.network import NodeNames
 from sensorplace._model.readings import NEVER, Ranking, Readings
-from sensorplace._model.response import GrabSample, Response
-from sensorplace._model.units import display_units, elapsed
-from sensorplace._report import palette
-from sensorplace._report.briefing import percent
-from sensorplace._report.coverage_view import coverage_briefing
-from sensorplace._report.figure_briefing import draw_briefing
-from sensorplace._report.incident import Incident
-from sensorplace._report.incident_words import incident_briefing
-from sensorplace._workflows import alarm_maps
-from sensorplace._workflows.sources import open_source
+from sensorplace._scoring.sources import open_source
 
 HOSTILE = "</script><b>$x$"
 H = 3600

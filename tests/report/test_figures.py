@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 
 import sensorplace
 from sensorplace import Conditions, FrontPoint, InputError, ParetoFront
-from sensorplace._report import palette
-from sensorplace._report.figure_layouts import draw_layouts
-from sensorplace._report.figure_map import NetworkMap
-from sensorplace._workflows.layouts import find_layouts
-from sensorplace._workflows.outcomes import read_outcomes
-from sensorplace._workflows.plots import plot_comparison, plot_curve, plot_front, plot_layout
-from sensorplace._workflows.sources import open_source
+from sensorplace._draw import palette
+from sensorplace._draw.figures.layouts import draw_layouts
+from sensorplace._draw.figures.map import NetworkMap
+from sensorplace._report.plots import plot_comparison, plot_curve, plot_front, plot_layout
+from sensorplace._scoring.layouts import find_layouts
+from sensorplace._scoring.outcomes import read_outcomes
+from sensorplace._scoring.sources import open_source
 from tests.store.made_up import made_up
 
 PAPER = ["111", "141", "201", "217", "247"]

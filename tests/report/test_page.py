@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 import sensorplace
-from sensorplace._workflows import report_plumes
+from sensorplace._report import plumes as report_plumes
 from tests.engines import CASES
 
 CANVAS = "#map canvas.view"

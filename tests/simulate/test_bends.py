@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from sensorplace import SensorplaceError, Settings, build_db
-from sensorplace._model.drawing import pipe_lines
-from sensorplace._simulate import epanet
-from sensorplace._simulate.inp_text import load_network_file
-from sensorplace._simulate.read_network import read_network
+from sensorplace._draw.lines import pipe_lines
+from sensorplace._simulate.epanet import toolkit as epanet
+from sensorplace._simulate.epanet.inp_text import load_network_file
+from sensorplace._simulate.epanet.read_network import read_network
 from sensorplace._store.reading import open_store
 from tests.engines import CASES
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from sensorplace import Settings
-from sensorplace._simulate import epanet
-from sensorplace._simulate.inp_text import load_network_file
-from sensorplace._simulate.read_network import read_network, reading_notices
+from sensorplace._simulate.epanet import toolkit as epanet
+from sensorplace._simulate.epanet.inp_text import load_network_file
+from sensorplace._simulate.epanet.read_network import read_network, reading_notices
 from tests.engines import CASES, job_of, statuses
 
 BASE = (CASES / "base.inp").read_text()

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from sensorplace._simulate.epanet import library_path
+from sensorplace._simulate.epanet.toolkit import library_path
 from tests.engines import CASES, ENGINES, agreement, job_of, statuses
 
 SHOULD_GIVE = dict(

@@ -5,10 +5,11 @@ import pytest
 from scipy.stats import norm
 
 from sensorplace._model.impacts import MASS, POPULATION_AFFECTED, dosed_above
-from sensorplace._simulate import batch_engine, wntr_engine
 from sensorplace._simulate.cross_check import curve_difference
 from sensorplace._simulate.drinkers import random_times_s
+from sensorplace._simulate.epanet import wntr_engine
 from sensorplace._simulate.tally import Tally
+from sensorplace._simulate.transport import batch_engine
 from tests.engines import CASES, ENGINES, job_of
 
 LEVELS_MG = 1e-3, 0.3, 40

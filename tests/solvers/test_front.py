@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sensorplace._model.progress import no_progress
+from sensorplace._base.progress import no_progress
 from sensorplace._solvers.front import FrontSearch
 from sensorplace._solvers.problem import Problem, Solution
 from tests.random_tables import random_table, slow_scores

@@ -12,7 +12,7 @@ from alembic import command
 from alembic.config import Config
 
 import sensorplace
-from sensorplace._model.shipped import shipped
+from sensorplace._base.shipped import shipped
 from sensorplace._store import schema
 from sensorplace._store.address import resolve
 from sensorplace._store.database import Database

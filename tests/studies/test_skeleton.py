@@ -7,18 +7,18 @@ import pytest
 import wntr
 
 from sensorplace import InputError, Settings
-from sensorplace._model.progress import no_progress
-from sensorplace._simulate import skeleton as skeletons
-from sensorplace._simulate.epanet import open_project
-from sensorplace._simulate.inp_text import load_network_file, wntr_folder
-from sensorplace._simulate.read_network import read_network
-from sensorplace._simulate.skeleton import require_same, skeletonize
-from sensorplace._simulate.solve_hydraulics import solve_hydraulics
-from sensorplace._workflows.studies import skeleton as study
-from sensorplace._workflows.studies import skeleton_designs
-from sensorplace._workflows.studies.skeleton_designs import Case, improved
-from sensorplace._workflows.studies.skeleton_results import median_ratio
-from sensorplace._workflows.studies.transfer import Goal, load_ensemble
+from sensorplace._base.progress import no_progress
+from sensorplace._simulate.epanet.inp_text import load_network_file, wntr_folder
+from sensorplace._simulate.epanet.read_network import read_network
+from sensorplace._simulate.epanet.solve_hydraulics import solve_hydraulics
+from sensorplace._simulate.epanet.toolkit import open_project
+from sensorplace._studies.skeleton import designs as skeleton_designs
+from sensorplace._studies.skeleton import study
+from sensorplace._studies.skeleton import trimming as skeletons
+from sensorplace._studies.skeleton.designs import Case, improved
+from sensorplace._studies.skeleton.results import median_ratio
+from sensorplace._studies.skeleton.trimming import require_same, skeletonize
+from sensorplace._studies.transfer import Goal, load_ensemble
 
 CASES = Path(__file__).parent.parent / "data" / "inp-cases"
 BASE = CASES / "base.inp"

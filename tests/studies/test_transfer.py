@@ -5,8 +5,8 @@ import pytest
 
 import sensorplace
 from sensorplace import Conditions, InputError, Settings
-from sensorplace._workflows.studies.databases import build_in, settings_for
-from sensorplace._workflows.studies.transfer import Goal, load_ensemble, regret, study_folder
+from sensorplace._studies.databases import build_in, settings_for
+from sensorplace._studies.transfer import Goal, load_ensemble, regret, study_folder
 
 VOLUME, TIME, DOSED = Goal("volume"), Goal("detection-time"), Goal("pd", "worst", 0.1)
 SETTINGS = settings_for(Settings(start_hours=range(9), hours=12), [VOLUME, DOSED])

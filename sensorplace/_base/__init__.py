@@ -1,0 +1,1 @@
+"""What every layer needs: errors, notices, limits, units, progress and safe writing."""

@@ -1,0 +1,97 @@
+"""Writing a set of files so that none is ever seen half written."""
+
+import errno
+import os
+import secrets
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from sensorplace._base.errors import InputError, SensorplaceError
+from sensorplace._base.text import FilePath
+
+
+class Drafts:
+    """Each file is written under a hidden name beside its place."""
+
+    def __init__(self, inputs: Sequence[FilePath], option: str) -> None:
+        self._inputs, self._option = inputs, option
+        self.written: dict[Path, Path] = {}  # the draft of each file
+
+    def reserve(self, path: Path) -> None:
+        """Refuse a place that must not or cannot be written. Call it ahead of slow work."""
+        if path.exists():
+            if not path.is_file():
+                raise InputError(f"{path} is a folder or a device. Give {self._option} the path of a file.")
+            with path.open("rb") as file:
+                if file.read(16) == b"SQLite format 3\0":
+                    raise InputError(
+                        f"{path} is a database, and was left as it is. Give {self._option} another name."
+                    )
+            if any(Path(each).exists() and path.samefile(each) for each in self._inputs):
+                raise InputError(f"{path} is an input of this command. Give {self._option} another name.")
+            if not os.access(path, os.W_OK):
+                raise InputError(f"{path} is write-protected. Give {self._option} another name.")
+        elif not path.parent.is_dir():
+            raise InputError(
+                f"There is no folder {path.parent}. Make it, or give {self._option} another path."
+            )
+        if path in self.written:
+            raise InputError(
+                f"{path} is the name of a file that goes beside it. Give {self._option} another ending."
+            )
+
+    def write(self, path: Path, text: Iterable[str], *, is_shared: bool = False) -> None:
+        """A shared file may serve earlier exports too, so it is never changed."""
+        if is_shared and path.is_file():
+            if path.read_bytes().split() != "".join(text).encode().split():
+                raise InputError(
+                    f"{path} is from another run, and other impact files may need it. "
+                    f"Delete it, or give {self._option} another name."
+                )
+            self._inputs = [*self._inputs, path]
+            return
+        self.reserve(path)
+        self.written[path] = draft = path.resolve().with_name(f".sensorplace-{secrets.token_hex(8)}")
+        try:
+            with draft.open("x", encoding="utf-8", newline="\n") as file:
+                file.writelines(text)
+        finally:
+            if isinstance(text, Generator):
+                text.close()  # it may hold temporary files
+
+
+@contextmanager
+def drafting(out: Path, inputs: Sequence[FilePath], *, option: str = "--out") -> Iterator[Drafts]:
+    """The drafts take their places once all are complete. `inputs` are never written over.
+
+    Messages name `option` as the way to choose another place.
+    """
+    drafts = Drafts(inputs, option)
+    try:
+        yield drafts
+        for path, draft in drafts.written.items():
+            draft.replace(path.resolve())
+    except OSError as error:
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        raise (SensorplaceError if is_full else InputError)(
+            f"Cannot write {out} ({error.strerror}). Give {option} another place."
+        ) from None
+    finally:
+        for draft in drafts.written.values():
+            with suppress(OSError):
+                draft.unlink()
+
+
+def check_place(path: Path, *, option: str) -> None:
+    """Refuse a place that `replace_file` would. Call it ahead of slow work."""
+    with drafting(path, (), option=option) as drafts:
+        drafts.write(path, ())
+        drafts.written.pop(path).unlink()
+
+
+def replace_file(path: Path, content: bytes, *, option: str) -> None:
+    """A file at `path` is replaced only by a complete one."""
+    with drafting(path, (), option=option) as drafts:
+        drafts.write(path, ())
+        drafts.written[path].write_bytes(content)

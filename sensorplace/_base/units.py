@@ -1,0 +1,37 @@
+"""Unit conversions and clock times."""
+
+from dataclasses import dataclass
+
+from sensorplace._base.errors import require_choice
+
+M_PER_FT = 0.3048
+M3_PER_US_GALLON = 0.003785411784
+S_PER_H = 3600
+S_PER_DAY = 86_400
+
+
+@dataclass(frozen=True)
+class DisplayUnits:
+    """How volumes and lengths are shown to people."""
+
+    volume: str
+    m3_per_volume: float
+    length: str
+    m_per_length: float
+
+
+_SYSTEMS = {
+    "si": DisplayUnits("m³", 1.0, "m", 1.0),
+    "us": DisplayUnits("gal", M3_PER_US_GALLON, "ft", M_PER_FT),
+}
+
+
+def display_units(system: str) -> DisplayUnits:
+    require_choice("--units", system.lower(), _SYSTEMS)
+    return _SYSTEMS[system.lower()]
+
+
+def elapsed(time_s: int) -> str:
+    """H:MM, or H:MM:SS off the minute. Hours may pass 24."""
+    hours, seconds = divmod(int(time_s), S_PER_H)
+    return f"{hours}:{seconds // 60:02d}" + (f":{seconds % 60:02d}" if seconds % 60 else "")

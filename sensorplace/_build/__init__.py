@@ -1,0 +1,1 @@
+"""Filling a database, and looking into it."""

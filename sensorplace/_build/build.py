@@ -1,0 +1,131 @@
+"""Simulate every scenario once, and store the results."""
+
+import importlib.metadata
+import os
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
+import sensorplace
+from sensorplace._base.compiled import telling_of_compilation
+from sensorplace._base.errors import InputError, log, require_choice
+from sensorplace._base.full_disk import explaining_full_disk
+from sensorplace._base.limits import require_disk
+from sensorplace._base.progress import Progress, no_progress
+from sensorplace._base.threads import core_count
+from sensorplace._build.cluster import open_cluster
+from sensorplace._build.inspect import DatabaseInfo, info
+from sensorplace._build.prepare import plan_build, prepare_job
+from sensorplace._build.realizations import refuse_unbalanced, store_draws
+from sensorplace._build.simulate_all import simulate_all, traced
+from sensorplace._model.settings import Settings
+from sensorplace._simulate.epanet import toolkit as epanet
+from sensorplace._simulate.epanet.inp_text import load_network_file
+from sensorplace._simulate.job import Job
+from sensorplace._store.address import DbName
+from sensorplace._store.writing import check_target, local_folder, open_build
+
+if TYPE_CHECKING:
+    from wntr.network import WaterNetworkModel
+
+ENGINES = ("batch", "wntr")
+_BYTES_PER_SCENARIO = 1_000  # a little over what whole-city models take
+_BYTES_PER_CURVE_STEP = 1  # the mean over the seven curves of --impacts all; mass alone takes 2
+
+
+@explaining_full_disk()
+def build_db(
+    network: "str | os.PathLike[str] | WaterNetworkModel" = "Net3",
+    *,
+    db: DbName = None,
+    settings: Settings | None = None,
+    engine: str = "batch",
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    strict: bool = False,
+    encoding: str | None = None,
+    progress: Progress = no_progress,
+) -> DatabaseInfo:
+    """Simulate an injection at every source and start hour, and store the time-status matrices.
+
+    A build that was interrupted resumes. One that is already there is left as it is.
+
+    Args:
+        network: An EPANET .inp file, the name of a WNTR example, or a WNTR model.
+        db: A SQLite path or a SQLAlchemy URL. The default is $SENSORPLACE_DB, else sensorplace.db.
+        settings: The scenarios and impacts. The default is every junction at each hour of the first day, for 48 h.
+        engine: "batch", or "wntr" for one EPANET quality run per scenario. They give the same result.
+        workers: Cores to use. The default is all.
+        scheduler: The address of a Dask scheduler, such as tcp://host:8786, whose workers simulate instead.
+        overwrite: Replace what the database holds, saved results included, once the new build is complete.
+        strict: Refuse unbalanced hydraulics instead of continuing with a warning.
+        encoding: Of the file, if it is not Unicode and the guess is wrong.
+        progress: Called with a stage's name, its work done and its total.
+
+    Raises:
+        InputError: The network, the settings or the database cannot be used.
+        SensorplaceError: The build failed on the way, or the engines disagree.
+    """
+    require_choice("--engine", engine, ENGINES)
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers must be 1 or more, not {workers}.")
+    if workers is not None and scheduler is not None:
+        raise InputError("Give --workers or --scheduler, not both. A build uses every worker of a cluster.")
+    settings = settings or Settings()
+    with ExitStack() as stack:
+        with epanet.open_project(load_network_file(network, encoding), settings) as project:
+            plan = plan_build(project, settings, engine)
+            if check_target(db, plan.identity, overwrite=overwrite):
+                return _already_built(db, strict=strict)
+            cluster = None if scheduler is None else stack.enter_context(open_cluster(scheduler))
+            job = prepare_job(project, plan, strict=strict)
+        for notice in job.study.notices:
+            log.warning(notice)
+        _require_disk(job, db)
+        stack.enter_context(telling_of_compilation())
+        job, batch = traced(job)
+        with open_build(
+            db, plan.identity, job.study, job.hydraulics, job.file.content, overwrite=overwrite
+        ) as writer:
+            cores, troubles = workers or core_count(), []
+            if settings.demand_cv:
+                troubles = store_draws(job, writer, cores, progress, strict=strict)
+            for notice in troubles:
+                log.warning(notice)
+            facts = simulate_all(job, batch, writer, cluster or cores, progress)
+            facts |= {"draw_notices": troubles} if troubles else {}
+            versions = {
+                "sensorplace": sensorplace.__version__,
+                "epanet": epanet.version(),
+                "wntr": importlib.metadata.version("wntr"),
+            }
+            writer.finish(facts | {"versions": versions})
+    built = info(db=db)
+    for notice in built.notices[len(job.study.notices) + len(troubles) :]:
+        log.info(notice)
+    return built
+
+
+def _already_built(db: DbName, *, strict: bool) -> DatabaseInfo:
+    built = info(db=db)
+    if strict:
+        refuse_unbalanced(built.notices)
+    for notice in built.notices:
+        log.warning(notice)
+    log.info("The database already holds this build. Add --overwrite to simulate it again.")
+    return built
+
+
+def _require_disk(job: Job, db: DbName) -> None:
+    if folder := local_folder(db):
+        flows_bytes = job.hydraulics.link_flow_cfs.nbytes + job.hydraulics.node_demand_cfs.nbytes
+        settings = job.study.settings
+        per_scenario: float = min(_BYTES_PER_SCENARIO, 2 * len(job.study.network.nodes))
+        per_scenario += _BYTES_PER_CURVE_STEP * settings.steps * len(settings._curve_names)
+        remedy = "Free some space, reduce --sources, --impacts or --start-hours, or give another --db."
+        needed_bytes = flows_bytes / 2 + per_scenario * len(job.study.scenarios)
+        if settings.demand_cv:
+            # Random flows hardly compress.
+            needed_bytes = (needed_bytes + flows_bytes / 2) * settings.realizations + flows_bytes / 2
+            remedy = remedy.replace("--sources", "--realizations, --sources")
+        require_disk(needed_bytes, folder, remedy)

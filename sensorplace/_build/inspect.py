@@ -1,0 +1,244 @@
+"""Looking into a database: what it holds, and one scenario in full."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+
+import numpy as np
+
+from sensorplace._base.arrays import Flags, Longs
+from sensorplace._base.errors import InputError, listing
+from sensorplace._base.units import S_PER_H, elapsed
+from sensorplace._model.scenarios import MASS
+from sensorplace._model.settings import SOURCE_TYPES, Settings
+from sensorplace._model.study import Study
+from sensorplace._store.reading import OnlySignals, open_store
+
+
+@dataclass(frozen=True, kw_only=True)
+class CrossCheck:
+    """How the batch engine compared with WNTR on a sample of scenarios.
+
+    Attributes:
+        scenarios: How many were run by both.
+        cells: The (time, node) cells that either found contaminated.
+        differing_cells: Those that only one did.
+        agreement: 1 - differing_cells / cells.
+        impact_difference: The largest relative difference in a gathered impact. None if there is none.
+    """
+
+    scenarios: int
+    cells: int
+    differing_cells: int
+    agreement: float
+    impact_difference: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class DatabaseInfo:
+    """What a database holds.
+
+    Attributes:
+        database: Its path, or its URL without the password.
+        complete: False while its first build is running or interrupted.
+        share_done: How much of that build is stored, in 0..1.
+        size_bytes: Of the SQLite file, or of the builds' arrays on a server.
+        network: The name of the network that was simulated.
+        candidates: How many nodes may get a sensor by default: junctions with at least three links.
+        scenarios: How many are stored, in all demand draws together.
+        sampled_from: How many scenarios a sample was drawn from. None if the build is not a sample.
+        injections: For a build from a .tsg file, its scenarios in words, a line for each group of them.
+        population: How many people the impacts count. None if they count none, or the build is unfinished.
+        cross_check: None if the build made none.
+        notices: Hydraulic trouble, and what the build had to assume.
+        results: The sensors of each saved result, oldest first.
+        chlorine_runs: How many runs of a chlorine study are stored beside the build, by group.
+    """
+
+    database: str
+    complete: bool
+    share_done: float
+    size_bytes: int
+    network: str
+    nodes: int
+    junctions: int
+    links: int
+    candidates: int
+    scenarios: int
+    sampled_from: int | None
+    engine: str
+    settings: Settings
+    injections: tuple[str, ...]
+    population: float | None
+    cross_check: CrossCheck | None
+    notices: tuple[str, ...]
+    results: Mapping[str, tuple[str, ...]]
+    chlorine_runs: Mapping[str, int]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TimeStatus:
+    """Where and when one injection contaminates the network.
+
+    Attributes:
+        source: The node of the injection, or its nodes joined by commas.
+        start_s: When it starts, in elapsed model time.
+        nodes: Every node of the network.
+        time_s: Every report time.
+        status: Shaped (times, nodes). True where the concentration is above the threshold.
+    """
+
+    source: str
+    start_s: int
+    nodes: tuple[str, ...] = field(repr=False)
+    time_s: Longs = field(repr=False)
+    status: Flags = field(repr=False)
+
+
+def info(*, db: str | os.PathLike[str] | None = None) -> DatabaseInfo:
+    """Describe a database, even an unfinished one. It must hold a build, not just chlorine signals."""
+    with open_store(db, allow_unfinished=True) as store:
+        study, check = store.study, store.facts.get("cross_check")
+        notices = [*study.notices, *store.facts.get("draw_notices", ())]
+        if idle := store.facts.get("injected_nothing"):
+            notices.append(f"Scenarios that injected nothing, as their node had no outflow: {idle:,}.")
+        if store.rebuilding:
+            notices.append("A build-db --overwrite is unfinished. Until it ends, the old build is in use.")
+        return DatabaseInfo(
+            database=store.label,
+            complete=store.complete,
+            share_done=store.share_done(),
+            size_bytes=store.size_bytes(),
+            network=study.network_name,
+            nodes=len(study.network.nodes),
+            junctions=len(study.network.junctions),
+            links=len(study.network.link_names),
+            candidates=len(study.network.default_candidates),
+            scenarios=len(study.scenarios),
+            sampled_from=study.sampled_from,
+            engine=study.engine,
+            settings=study.settings,
+            injections=() if study.settings.tsg is None else _injections(study),
+            population=store.facts.get("population"),
+            cross_check=CrossCheck(**{each.name: check.get(each.name) for each in fields(CrossCheck)})
+            if check
+            else None,
+            notices=tuple(notices),
+            results={name: tuple(saved.get("sensors", ())) for name, saved in store.results().items()},
+            chlorine_runs=store.chlorine_runs(),
+        )
+
+
+def info_or_signals(db: str | None) -> DatabaseInfo | OnlySignals:
+    try:
+        return info(db=db)
+    except OnlySignals as found:
+        return found
+
+
+def _injections(study: Study) -> tuple[str, ...]:
+    scenarios = study.scenarios.take(np.arange(study.scenarios_per_draw, dtype=np.int32))
+    traits = scenarios.source_type, scenarios.strength, scenarios.start_s, scenarios.stop_s
+    firsts = np.flatnonzero(np.r_[True, np.any([each[1:] != each[:-1] for each in traits], axis=0)])
+    most_sources = np.maximum.reduceat((scenarios.source_nodes >= 0).sum(axis=1), firsts)
+    lines = []
+    for first, end, sources in zip(firsts, [*firsts[1:], len(scenarios)], most_sources, strict=True):
+        kind, strength, start_s, stop_s = (each[first] for each in traits)
+        lines.append(
+            f"{first + 1}{f'-{end}' if end > first + 1 else ''}: {SOURCE_TYPES[kind]} source of "
+            f"{strength:,.10g} {'mg/min' if kind == MASS else 'mg/L'} from {elapsed(start_s)} to "
+            f"{elapsed(stop_s)}{f', at up to {sources} nodes at once' if sources > 1 else ''}"
+        )
+    return tuple(lines)
+
+
+def scenario(
+    node: str,
+    hour: float,
+    *,
+    number: int | None = None,
+    realization: int | None = None,
+    db: str | os.PathLike[str] | None = None,
+) -> TimeStatus:
+    """The time-status matrix of the injection at `node` that starts at this elapsed model hour.
+
+    Give simultaneous sources as "A,B". If several scenarios of a .tsg file fit, `number` picks one.
+    If the database holds several demand draws, `realization` picks one, from 1.
+    """
+    with open_store(db) as store:
+        study = store.study
+        row = scenario_row(study, str(node), hour, number)
+        row += _draw(study, realization) * study.scenarios_per_draw
+        stored, lane = study.block_and_lane(np.flatnonzero(study.order == row)[0])
+        steps, names = study.settings.steps, study.network.nodes.names
+        (plumes,) = store.map_blocks(lambda block: block.plumes, [stored])
+    return TimeStatus(
+        source=str(node),
+        start_s=int(study.scenarios.start_s[row]),
+        nodes=names,
+        time_s=np.arange(steps + 1, dtype=np.int64) * study.settings.step_s,
+        status=plumes.status(lane, steps=steps, nodes=len(names)),
+    )
+
+
+def _draw(study: Study, realization: int | None) -> int:
+    if realization is None and study.draws == 1:
+        return 0
+    if not study.settings.demand_cv:
+        raise InputError(
+            "The database was built without --demand-cv, so it has no draws. Leave out --realization."
+        )
+    if realization is None or realization not in range(1, study.draws + 1):
+        raise InputError(
+            f"The database holds {study.draws:,} demand draw{'s' * (study.draws > 1)}. "
+            f"Choose one with --realization, from 1 to {study.draws}."
+        )
+    return int(realization) - 1
+
+
+def _other_build(study: Study, option: str) -> str:
+    if study.sampled_from:
+        return "without --sample"
+    return f"with other {option}" if study.settings.tsg is None else "with another --tsg"
+
+
+def rows_at(study: Study, node: str) -> Longs:
+    """The scenarios of the first demand draw that inject at just these nodes."""
+    nodes, sources = study.network.nodes, study.scenarios.source_nodes[: study.scenarios_per_draw]
+    names = [node] if node in nodes else [name.strip() for name in node.split(",")]
+    wanted = np.unique(nodes.positions(names))
+    holds_all = np.isin(sources, wanted).sum(axis=1) == len(wanted)
+    rows = np.flatnonzero(holds_all & ((sources >= 0).sum(axis=1) == len(wanted)))
+    if len(rows):
+        return rows
+    if holds_all.any():
+        example = sources[holds_all.argmax()]
+        raise InputError(
+            f"Node '{node}' injects only together with others. "
+            f"Name them all, as in {','.join(nodes.at(example[example >= 0]))}."
+        )
+    simulated = nodes.at(np.unique(sources[sources >= 0]))
+    raise InputError(
+        f"No injection at node '{node}' was simulated. The sources are {listing(simulated)}. "
+        f"Choose one, or build {_other_build(study, '--sources')}."
+    )
+
+
+def scenario_row(study: Study, node: str, hour: float, number: int | None) -> int:
+    rows, start_s = rows_at(study, node), study.scenarios.start_s
+    matching = rows[start_s[rows] == round(hour * S_PER_H)] if math.isfinite(hour * S_PER_H) else rows[:0]
+    if not len(matching):
+        hours = [f"{round(each / S_PER_H, 4):.10g}" for each in np.unique(start_s[rows]).tolist()]
+        raise InputError(
+            f"No injection at node '{node}' starts at hour {hour:g}. The hours simulated are "
+            f"{listing(hours, 24)}. Choose one, or build {_other_build(study, '--start-hours')}."
+        )
+    if number is None and len(matching) == 1:
+        return int(matching[0])
+    if number is None or number - 1 not in matching.tolist():
+        raise InputError(
+            f"{len(matching):,} scenario{'s' * (len(matching) > 1)} at node '{node}' from hour {hour:g}, numbered "
+            f"{listing([str(row + 1) for row in matching], 24)}, can be shown. Choose with --number."
+        )
+    return number - 1

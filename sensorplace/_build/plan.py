@@ -1,0 +1,70 @@
+"""From settings to the list of scenarios."""
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+
+from sensorplace._base.arrays import Indices
+from sensorplace._base.errors import InputError
+from sensorplace._base.limits import MAX_SCENARIOS
+from sensorplace._base.text import is_file
+from sensorplace._base.units import S_PER_H
+from sensorplace._formats.tables import read_names
+from sensorplace._model.network import Network
+from sensorplace._model.scenarios import Scenarios
+from sensorplace._model.settings import DEFAULT_MASS_MG_PER_MIN, SOURCE_TYPES, Settings
+
+_LIST_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+
+
+def resolve_sources(
+    sources: str | os.PathLike[str] | Sequence[str], network: Network, encoding: str
+) -> str | tuple[str, ...]:
+    """A keyword, or distinct node names in the network's order."""
+    if isinstance(sources, str) and sources.lower() in ("all", "nzd"):
+        return sources.lower()
+    where, names = "--sources", [sources] if isinstance(sources, str) else sources
+    if isinstance(sources, str) and sources not in network.nodes:
+        if is_file(sources) or sources.lower().endswith(_LIST_SUFFIXES):
+            names = read_names(where := sources, code_page=encoding)
+        else:
+            names = [name.strip() for name in sources.split(",") if name.strip()]
+    if isinstance(names, os.PathLike):
+        names = read_names(where := os.fspath(names), code_page=encoding)
+    if len(names) == 0:
+        raise InputError("--sources is empty. Give all, nzd, node names or a file of them.")
+    return network.nodes.at(np.unique(network.nodes.positions(map(str, names), where)))
+
+
+def source_nodes(sources: object, network: Network) -> Indices:
+    if isinstance(sources, tuple):
+        return network.nodes.positions(sources)
+    nodes = network.junctions
+    if sources == "nzd":
+        nodes = nodes[network.base_demand_m3_per_s[nodes] != 0]
+    if len(nodes) == 0:
+        lacking = "junction with demand" if sources == "nzd" else "junction"
+        raise InputError(f"The network has no {lacking}. Name the nodes to inject at with --sources.")
+    return nodes
+
+
+def plan_scenarios(settings: Settings, network: Network) -> Scenarios:
+    """Each source at each start time, source by source. `settings.sources` must be resolved."""
+    nodes, starts_s = source_nodes(settings.sources, network), np.array(settings._starts_s, np.int64)
+    count = len(nodes) * len(starts_s)
+    if count > MAX_SCENARIOS:
+        raise InputError(
+            f"{count:,} scenarios are more than the limit of {MAX_SCENARIOS:,}. Reduce --sources or --start-hours."
+        )
+    start_s = np.tile(starts_s, len(nodes))
+    lasts_s = (
+        settings.duration_s if settings.injection_hours is None else round(settings.injection_hours * S_PER_H)
+    )
+    return Scenarios(
+        source_nodes=np.repeat(nodes, len(starts_s)).reshape(count, 1),
+        source_type=np.full(count, SOURCE_TYPES.index(str(settings.source_type)), np.uint8),
+        strength=np.full(count, settings.strength or DEFAULT_MASS_MG_PER_MIN, np.float64),
+        start_s=start_s,
+        stop_s=np.minimum(start_s + lasts_s, settings.duration_s),
+    )

@@ -1,0 +1,186 @@
+"""The steps of a build before any injection: read the network, plan the scenarios, solve the hydraulics."""
+
+import hashlib
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sensorplace._base.arrays import Doubles
+from sensorplace._base.errors import InputError
+from sensorplace._base.limits import MAX_SCENARIOS
+from sensorplace._base.units import S_PER_H, elapsed
+from sensorplace._build.plan import plan_scenarios, resolve_sources
+from sensorplace._build.sampling import draw_sample, scenario_chances
+from sensorplace._formats.population import read_population
+from sensorplace._formats.teva.tsg import read_tsg
+from sensorplace._model.network import Network
+from sensorplace._model.scenarios import SETPOINT, Scenarios
+from sensorplace._model.settings import (
+    DEFAULT_HOURS,
+    DEFAULT_MASS_MG_PER_MIN,
+    LOWEST_THRESHOLD_MG_PER_L,
+    RANDOM_OPTIONS,
+    Settings,
+)
+from sensorplace._model.study import Study
+from sensorplace._simulate.drinkers import population
+from sensorplace._simulate.epanet.read_network import file_units, read_network, reading_notices
+from sensorplace._simulate.epanet.solve_hydraulics import solve_hydraulics
+from sensorplace._simulate.epanet.toolkit import Project, Time
+from sensorplace._simulate.job import Job
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    network: Network
+    settings: Settings
+    scenarios: Scenarios
+    people: Doubles | None
+    engine: str
+    notices: list[str]
+    identity: dict[str, Any]  # two builds with the same one give the same database
+
+
+def plan_build(project: Project, settings: Settings, engine: str) -> Plan:
+    network, encoding = read_network(project), project.file.encoding
+    notices, people = reading_notices(project, network), None
+    if settings.threshold_mg_per_l < LOWEST_THRESHOLD_MG_PER_L:
+        settings = replace(settings, threshold_mg_per_l=LOWEST_THRESHOLD_MG_PER_L)
+        notices.append(
+            f"The threshold is {LOWEST_THRESHOLD_MG_PER_L:g} mg/L, the lowest that single precision can follow."
+        )
+    if settings.tsg is None:
+        settings = _resolved(settings, network, encoding)
+        scenarios = plan_scenarios(settings, network)
+    else:
+        tsg, settings = settings.tsg, _with_duration(settings, project)
+        scenarios = read_tsg(tsg, network, settings.duration_s, code_page=encoding)
+        settings = replace(settings, tsg=Path(tsg).name)
+    _check_counts(settings, len(scenarios))
+    if settings.population is not None:
+        people = read_population(settings.population, network, code_page=encoding)
+        settings = replace(settings, population=Path(settings.population).name)
+    if engine == "batch" and (scenarios.source_type == SETPOINT).any():
+        engine = "wntr"
+        notices.append(
+            "The batch engine cannot run setpoint sources, which are not linear. Using the WNTR engine."
+        )
+    identity = {
+        "network file": hashlib.sha256(project.file.content).hexdigest(),
+        "--encoding": encoding,
+        "--engine": engine,
+        **_injection_options(settings, scenarios),
+        "--hours": _plain(settings.hours or DEFAULT_HOURS),
+        "--step": settings.step_s,
+        "--threshold": _plain(settings.threshold_mg_per_l),
+        "--decay": _plain(settings.decay_per_day),
+        **settings._exposure_options,
+        "--population": None if people is None else _content(people),
+        **{RANDOM_OPTIONS[name]: value for name, value in settings._random_options.items()},
+    }
+    return Plan(
+        network=network,
+        settings=settings,
+        scenarios=scenarios,
+        people=people,
+        engine=engine,
+        notices=notices,
+        identity=identity,
+    )
+
+
+def _check_counts(settings: Settings, planned: int) -> None:
+    if settings.sample and settings.sample >= planned:
+        raise InputError(
+            f"--sample {settings.sample} leaves out none of the {planned:,} scenarios. Lower it, or leave it out."
+        )
+    if (count := (settings.sample or planned) * settings.realizations) > MAX_SCENARIOS:
+        raise InputError(
+            f"{count:,} scenarios in all demand draws are more than the limit of {MAX_SCENARIOS:,}. "
+            "Reduce --realizations, or add --sample."
+        )
+
+
+def _resolved(settings: Settings, network: Network, encoding: str) -> Settings:
+    assert settings.sources is not None
+    settings = replace(settings, sources=resolve_sources(settings.sources, network, encoding))
+    if settings.start_hours is None:
+        return settings
+    return replace(settings, start_hours=tuple(start_s / S_PER_H for start_s in settings._starts_s))
+
+
+def _with_duration(settings: Settings, project: Project) -> Settings:
+    """TEVA-SPOT runs a .tsg file for as long as the network file says."""
+    if settings.hours is not None:
+        return settings
+    duration_s = project.seconds("gettimeparam", Time.DURATION)
+    try:
+        return replace(settings, hours=duration_s / S_PER_H or DEFAULT_HOURS)
+    except InputError as error:
+        raise InputError(
+            f"{project.file.name} has a duration of {elapsed(duration_s)}, which --hours overrides. {error}"
+        ) from None
+
+
+def _injection_options(settings: Settings, scenarios: Scenarios) -> dict[str, Any]:
+    if settings.tsg is not None:
+        return {"--tsg": _content(*(getattr(scenarios, each.name) for each in fields(scenarios)))}
+    return {
+        "--sources": settings.sources,
+        "--start-hours": [_plain(start_s / S_PER_H) for start_s in settings._starts_s],
+        "--source-type": settings.source_type,
+        "--strength": _plain(settings.strength or DEFAULT_MASS_MG_PER_MIN),
+        "--injection-hours": settings.injection_hours and _plain(settings.injection_hours),
+    }
+
+
+def _content(*arrays: np.ndarray) -> str:
+    """What a file said, whatever its name, layout and comments."""
+    sha = hashlib.sha256()
+    for array in arrays:
+        sha.update(repr(array.shape).encode() + array.tobytes())
+    return f"content {sha.hexdigest()[:24]}"
+
+
+def _plain(number: float) -> float:
+    """48 and 48.0 are one setting."""
+    return int(number) if number == int(number) else float(number)
+
+
+def prepare_job(project: Project, plan: Plan, *, strict: bool) -> Job:
+    """Under the nominal demands, with each scenario once."""
+    run = solve_hydraulics(project, plan.network, plan.settings, strict=strict)
+    study = Study(
+        network_name=project.file.name,
+        network_encoding=project.file.encoding,
+        unit_system=file_units(project).system,
+        start_clock_s=run.start_clock_s,
+        engine=plan.engine,
+        settings=plan.settings,
+        notices=(*plan.notices, *run.notices),
+        network=plan.network,
+        consumption=run.consumption,
+        scenarios=plan.scenarios,
+        order=np.arange(len(plan.scenarios), dtype=np.int32),
+    )
+    population(study, plan.people)  # refuses a network without people before anything is stored
+    job = Job(file=project.file, study=study, hydraulics=run.hydraulics, people=plan.people)
+    return _sampled(job, plan.settings.sample) if plan.settings.sample else job
+
+
+def _sampled(job: Job, count: int) -> Job:
+    study, settings = job.study, job.study.settings
+    chances = scenario_chances(
+        settings.sampling, study, job.hydraulics, job.people, settings._sampling_window_s
+    )
+    rows, weights = draw_sample(chances, count, settings.seed)
+    sample = replace(
+        study,
+        scenarios=study.scenarios.take(rows),
+        order=np.arange(count, dtype=np.int32),
+        sampled_from=len(study.scenarios),
+        sampling_weights=weights,
+    )
+    return replace(job, study=sample)

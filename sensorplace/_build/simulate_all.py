@@ -1,0 +1,145 @@
+"""Filling a build with its blocks, and checking the batch engine's against WNTR."""
+
+from collections.abc import Generator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import asdict, astuple, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sensorplace._base.errors import SensorplaceError, log
+from sensorplace._base.progress import Progress
+from sensorplace._base.threads import map_ahead
+from sensorplace._build.realizations import draw_job
+from sensorplace._build.workers import SecondOpinion, run_block, second_opinion, wntr_blocks
+from sensorplace._model.study import Study
+from sensorplace._simulate.cross_check import Agreement, agreement, curve_difference, curves_agree
+from sensorplace._simulate.job import Job
+from sensorplace._simulate.transport.batch_engine import BatchEngine
+from sensorplace._simulate.transport.injection import Sources, injects, outflows
+from sensorplace._store.blocks import EncodedBlock
+from sensorplace._store.writing import BuildWriter
+
+if TYPE_CHECKING:
+    from sensorplace._build.cluster import Cluster
+
+_Check = tuple[Agreement, list[float]]  # on cells, and the difference in each gathered impact
+
+
+def traced(job: Job) -> tuple[Job, BatchEngine | None]:
+    """The job with its scenarios in the order that suits its engine, and the batch engine if it will run them.
+
+    Demand draws all take the order that suits the nominal flows, but each needs an engine of its own.
+    """
+    if job.study.engine != "batch":
+        return job, None
+    engine = BatchEngine(job)
+    job = replace(job, study=replace(job.study, order=engine.grouping(job.study.scenarios)))
+    return job, None if job.study.settings.demand_cv else engine
+
+
+def simulate_all(
+    job: Job, engine: BatchEngine | None, writer: BuildWriter, workers: "int | Cluster", progress: Progress
+) -> dict[str, Any]:
+    """Store every missing block, one demand draw after another. Returns the facts that the database records."""
+    settings, filler = job.study.settings, _Filler(job.study, writer, progress)
+    runs = [
+        _simulate(draw_job(job, writer, draw) if settings.demand_cv else job, draw, engine, filler, workers)
+        for draw in range(settings.realizations)
+    ]
+    facts: dict[str, Any] = {
+        "cross_check": _check_facts([check for _, check in runs if check]),
+        "injected_nothing": sum(idle for idle, _ in runs),
+    }
+    if settings._counts_people:
+        facts["population"] = float(job.drinkers.people.sum() * job.drinkers.groups)
+    return facts
+
+
+class _Filler:
+    """Engines number the blocks of each draw from 0, and the database numbers them all in a row."""
+
+    def __init__(self, study: Study, writer: BuildWriter, progress: Progress) -> None:
+        self._study, self.writer, self._progress = study, writer, progress
+        self.missing: list[list[int]] = [[] for _ in range(study.settings.realizations)]
+        self._done = self._total = len(study.scenarios) * len(self.missing)
+        for stored_as in writer.missing_blocks:
+            draw, number = divmod(stored_as, study.blocks_per_draw)
+            self.missing[draw].append(number)
+            self._done -= len(study.block_rows(number))
+        if self._done:
+            log.info(f"Resuming: {self._done:,} of {self._total:,} scenarios are stored already.")
+
+    def store(self, draw: int, blocks: Generator[EncodedBlock, None, None]) -> None:
+        self._progress("Scenarios", self._done, self._total)
+        with closing(blocks):
+            for block in blocks:
+                self.writer.add(replace(block, number=draw * self._study.blocks_per_draw + block.number))
+                self._done += len(self._study.block_rows(block.number))
+                self._progress("Scenarios", self._done, self._total)
+
+
+def _simulate(
+    job: Job, draw: int, engine: BatchEngine | None, filler: _Filler, workers: "int | Cluster"
+) -> tuple[int, _Check | None]:
+    """Returns how many of the draw's scenarios inject nothing, and how the engines compare."""
+    study, missing = job.study, filler.missing[draw]
+    outflow = engine.outflow if engine else outflows(study.network, job.hydraulics)
+    idle = int((~injects(outflow, Sources.of(study.scenarios))).sum())
+    if study.engine != "batch":
+        blocks = (
+            wntr_blocks(job, missing, workers) if isinstance(workers, int) else workers.blocks(job, missing)
+        )
+        filler.store(draw, blocks)
+        return idle, None
+
+    if isinstance(workers, int):
+        engine = engine or BatchEngine(job)
+        with ThreadPoolExecutor(workers) as pool:
+            opinion = pool.submit(second_opinion, engine, job)
+            filler.store(
+                draw, map_ahead(pool, partial(run_block, engine, study), missing, ahead=16 * workers)
+            )
+            expected = opinion.result()
+    else:
+        filler.store(draw, workers.blocks(job, missing))
+        expected = workers.second_opinion
+    return idle, _cross_check(expected, job, draw, filler.writer)
+
+
+def _cross_check(expected: SecondOpinion, job: Job, draw: int, writer: BuildWriter) -> _Check:
+    """Ours are read back from the database, so the check covers their encoding and storage too."""
+    (rows, plumes, curves), study = expected, job.study
+    shape = {"steps": study.settings.steps, "nodes": len(study.network.nodes)}
+    first = draw * study.blocks_per_draw
+    places = [study.block_and_lane(np.flatnonzero(study.order == row)[0]) for row in rows]
+    checked = agreement(
+        (writer.plumes(first + block).status(lane, **shape), plumes.status(index, **shape))
+        for index, (block, lane) in enumerate(places)
+    )
+    faults, differences = [], {}
+    if not checked.is_acceptable:
+        faults.append(f"on {checked.differing_cells:,} of {checked.cells:,} contaminated cells")
+    for name, theirs in curves.items():
+        ours = np.column_stack([writer.curve(first + block, name)[:, lane] for block, lane in places])
+        differences[name] = curve_difference(name, ours, theirs, job)
+        if not curves_agree(name, differences[name]):
+            faults.append(f"by {differences[name]:.2%} on {name}")
+    if faults:
+        writer.discard()
+        raise SensorplaceError(
+            f"The batch engine and WNTR disagree {faults[0]} in {checked.scenarios} scenarios, "
+            "so the build was not kept. Use --engine wntr for this network."
+        )
+    return checked, list(differences.values())
+
+
+def _check_facts(checks: list[_Check]) -> dict[str, Any] | None:
+    if not checks:
+        return None
+    total = Agreement(*np.sum([astuple(checked) for checked, _ in checks], axis=0).tolist())
+    differences = [each for _, found in checks for each in found]
+    facts = asdict(total) | {"agreement": total.share}
+    return facts | {"impact_difference": max(differences)} if differences else facts

@@ -1,0 +1,104 @@
+"""Running blocks of scenarios on threads, on processes, or as one worker of a cluster."""
+
+import os
+import tempfile
+import threading
+from collections.abc import Generator, Sequence
+from concurrent.futures import BrokenExecutor
+from typing import Any, Protocol
+
+from sensorplace._base.arrays import Indices
+from sensorplace._base.errors import SensorplaceError
+from sensorplace._base.orphans import follow_parent
+from sensorplace._base.threads import map_ahead
+from sensorplace._model.scenarios import Block, Plumes, Scenarios, block_rows
+from sensorplace._model.study import Study
+from sensorplace._simulate.cross_check import scenarios_to_check
+from sensorplace._simulate.epanet.wntr_engine import WntrEngine
+from sensorplace._simulate.job import Job
+from sensorplace._simulate.summarize import summarize
+from sensorplace._simulate.tally import Curves
+from sensorplace._simulate.transport.batch_engine import BatchEngine
+from sensorplace._simulate.transport.injection import Sources, injects
+from sensorplace._store.blocks import EncodedBlock, encode_block
+
+SecondOpinion = tuple[Indices, Plumes, Curves]  # a few scenarios, and what WNTR makes of them
+
+
+class Engine(Protocol):
+    def simulate(self, scenarios: Scenarios) -> tuple[Plumes, Curves]: ...
+
+
+def run_block(engine: Engine, study: Study, number: int) -> EncodedBlock:
+    """All the work on a block but storing it."""
+    scenarios = study.scenarios.take(block_rows(study.order, number))
+    plumes, curves = engine.simulate(scenarios)
+    summary = summarize(plumes, len(scenarios), study)
+    return encode_block(Block(number=number, plumes=plumes, summary=summary, curves=curves))
+
+
+def second_opinion(engine: BatchEngine, job: Job) -> SecondOpinion:
+    rows = scenarios_to_check(engine, job.study, injects(engine.outflow, Sources.of(job.study.scenarios)))
+    return rows, *WntrEngine(job).simulate(job.study.scenarios.take(rows))
+
+
+class RemoteJob:
+    """A job on a cluster's worker. Its threads share one engine, which lasts as long as this object."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, self._lock = job, threading.Lock()
+        self._batch: BatchEngine | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RemoteJob, (self._job,)
+
+    def blocks(self, numbers: Sequence[int]) -> list[EncodedBlock]:
+        study = self._job.study
+        engine: Engine = self._traced() if study.engine == "batch" else WntrEngine(self._job)
+        return [run_block(engine, study, number) for number in numbers]
+
+    def second_opinion(self) -> SecondOpinion:
+        return second_opinion(self._traced(), self._job)
+
+    def _traced(self) -> BatchEngine:
+        with self._lock:
+            if self._batch is None:
+                self._batch = BatchEngine(self._job)
+            return self._batch
+
+
+def wntr_blocks(job: Job, numbers: Sequence[int], workers: int) -> Generator[EncodedBlock, None, None]:
+    """WNTR steps through a run in Python, so it needs processes to use more than one core."""
+    workers = min(workers, len(numbers))
+    if workers <= 1:
+        yield from (run_block(WntrEngine(job), job.study, number) for number in numbers)
+        return
+    import loky
+
+    # The folder is ours, so that a killed worker leaves nothing behind.
+    with tempfile.TemporaryDirectory(prefix="sensorplace-") as scratch:
+        pool = loky.ProcessPoolExecutor(
+            workers, initializer=_start_worker, initargs=(job, scratch, os.getpid())
+        )
+        try:
+            yield from map_ahead(pool, _run_in_worker, numbers, ahead=2 * workers, cancel=False)
+        except BrokenExecutor:
+            raise SensorplaceError(
+                "A worker process died, perhaps for lack of memory. The scenarios done so far are saved: "
+                "run the same command again to resume, with fewer --workers if it recurs."
+            ) from None
+        finally:
+            pool.shutdown(kill_workers=True)
+
+
+_worker: tuple[WntrEngine, Study]
+
+
+def _start_worker(job: Job, scratch: str, parent_id: int) -> None:
+    global _worker
+    _worker = WntrEngine(job, scratch), job.study
+    follow_parent(parent_id, scratch)
+
+
+def _run_in_worker(number: int) -> EncodedBlock:
+    return run_block(*_worker, number)

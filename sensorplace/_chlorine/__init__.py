@@ -1,0 +1,1 @@
+"""Chlorine as a surrogate: the reaction model, the detector and their study."""

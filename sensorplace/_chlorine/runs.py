@@ -1,0 +1,226 @@
+"""The runs of a chlorine study: each is simulated once, and then read from the database."""
+
+import hashlib
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sensorplace._base.arrays import Singles
+from sensorplace._base.compiled import telling_of_compilation
+from sensorplace._base.errors import InputError, log, require_choice
+from sensorplace._base.full_disk import explaining_full_disk
+from sensorplace._base.progress import Progress, no_progress
+from sensorplace._base.threads import core_count
+from sensorplace._build.prepare import Plan, plan_build, prepare_job
+from sensorplace._chlorine.msx import library as msx_library
+from sensorplace._chlorine.msx import network as msx_network
+from sensorplace._chlorine.msx.engine import ChlorineJob, Event, draw_event
+from sensorplace._chlorine.msx.text import Chemistry, read_chemistry
+from sensorplace._chlorine.msx.workers import simulate_events
+from sensorplace._chlorine.results import ChlorineRun
+from sensorplace._chlorine.settings import GROUPS, ChlorineSettings
+from sensorplace._model.impacts import POPULATION_AFFECTED
+from sensorplace._model.network import Network, NodeKind
+from sensorplace._simulate.epanet.inp_text import load_network_file
+from sensorplace._simulate.epanet.toolkit import Project, open_project
+from sensorplace._simulate.job import Job
+from sensorplace._simulate.tally import Tally
+from sensorplace._store.address import DbName
+from sensorplace._store.packing import Arrays
+from sensorplace._store.signals import open_signals
+
+if TYPE_CHECKING:
+    from sensorplace._studies.databases import NetworkLike
+
+_STAGE = "Simulating chlorine"
+_NUMBERS = {
+    "--warm-up": "warm_up_hours",
+    "--reaction-step": "reaction_step_s",
+    "--chlorine": "chlorine_mg_per_l",
+    "--variation": "variation",
+    "--variation-hours": "variation_hours",
+    "--arrival-level": "threshold_mg_per_l",
+    "--seed": "seed",
+}
+_OF_A_BUILD = (
+    *("network file", "--encoding", "--hours", "--step", "--strength", "--injection-hours"),
+    *("--population", "--per-capita", "--intake", "--probit-slope", "--d50", "--body-mass"),
+)
+_Name = tuple[str, int]  # group and number
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ChlorineRuns:
+    network: Network
+    network_name: str
+    settings: ChlorineSettings
+    simulated: int  # by the call that made this; the rest were stored
+    counts: Mapping[str, int]
+    db: DbName
+    identity: dict[str, Any]
+
+    def runs(self, group: str) -> Iterator[ChlorineRun]:
+        """Those that were asked for, by number and one at a time."""
+        require_choice("group", group, GROUPS)
+        with open_signals(self.db, self.identity) as store:
+            for number, arrays in enumerate(store.read(group, range(self.counts.get(group, 0)))):
+                source_node, start_s = arrays["event"].tolist()
+                yield ChlorineRun(
+                    number=number,
+                    source_node=source_node,
+                    start_s=start_s,
+                    chlorine_mg_per_l=arrays["chlorine_mg_per_l"],
+                    affected=arrays["affected"],
+                    arrival_step=arrays["arrival_step"],
+                )
+
+
+@explaining_full_disk()
+def gather_runs(
+    network: "NetworkLike",
+    *,
+    db: DbName = None,
+    settings: ChlorineSettings | None = None,
+    counts: Mapping[str, int],
+    workers: int | None = None,
+    overwrite: bool = False,
+    encoding: str | None = None,
+    progress: Progress = no_progress,
+) -> ChlorineRuns:
+    """Simulate those of the first `counts[group]` runs of each group that the database lacks.
+
+    `overwrite` replaces runs made with other settings, once a run with the new ones has succeeded.
+    """
+    settings = settings or ChlorineSettings()
+    for group, count in counts.items():
+        require_choice("group", group, GROUPS)
+        if count < 0:
+            raise InputError(f"The number of {group} runs must be 0 or more, not {count}.")
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers must be 1 or more, not {workers}.")
+    # By number first, so that an interrupted study has some runs of every group.
+    wanted = sorted(((group, n) for group in counts for n in range(counts[group])), key=lambda name: name[1])
+    file, build = load_network_file(network, encoding), settings._as_build()
+    with open_project(file, build) as project:
+        plan = plan_build(project, build, "wntr")
+    chemistry = read_chemistry(settings, plan.network, file.encoding)
+    for notice in chemistry.notices:
+        log.warning(notice)
+    identity = _identity(plan, settings, chemistry)
+
+    @cache
+    def simulator() -> _Simulator:
+        # Closed before the long wait, so that a study that is killed leaves no files.
+        with open_project(file, build) as project:
+            return _Simulator(project, plan, settings, chemistry, workers or core_count())
+
+    done = _try_before_replacing(db, identity, simulator, wanted[:1]) if overwrite else {}
+    with open_signals(db, identity, overwrite=overwrite) as store:
+        for name, arrays in done.items():
+            store.add(*name, arrays)
+        stored = {group: store.stored(group) for group in counts}
+        if missing := [(group, number) for group, number in wanted if number not in stored[group]]:
+            with telling_of_compilation(), closing(simulator().run(missing)) as results:
+                progress(_STAGE, len(wanted) - len(missing), len(wanted))
+                for count, (name, arrays) in enumerate(results, start=len(wanted) - len(missing) + 1):
+                    store.add(*name, arrays)
+                    progress(_STAGE, count, len(wanted))
+    return ChlorineRuns(
+        network=plan.network,
+        network_name=file.name,
+        settings=settings,
+        simulated=len(done) + len(missing),
+        counts=dict(counts),
+        db=db,
+        identity=identity,
+    )
+
+
+def _try_before_replacing(
+    db: DbName, identity: dict[str, Any], simulator: Callable[[], "_Simulator"], first: list[_Name]
+) -> dict[_Name, Arrays]:
+    """Only MSX can tell whether it takes a file, and a bad one must not cost the runs that are stored."""
+    try:
+        with open_signals(db, identity):
+            return {}
+    except InputError:
+        return dict(simulator().run(first)) if first else {}
+
+
+def _identity(plan: Plan, settings: ChlorineSettings, chemistry: Chemistry) -> dict[str, Any]:
+    """By option. The chemistry counts by what MSX is given, whatever its file's name, comments and spacing."""
+    content = hashlib.sha256("\n".join(filter(None, chemistry.text.split("\n"))).encode())
+    numbers = {option: getattr(settings, name) for option, name in _NUMBERS.items()}
+    return {
+        **{option: plan.identity[option] for option in _OF_A_BUILD},
+        **{option: int(value) if value == int(value) else float(value) for option, value in numbers.items()},
+        "--chlorine-species": chemistry.chlorine.name,
+        "--contaminant-species": chemistry.contaminant.name,
+        "--msx": f"content {content.hexdigest()[:24]}",
+    }
+
+
+class _Simulator:
+    """Solves the hydraulics once, for all runs and workers."""
+
+    def __init__(
+        self, project: Project, plan: Plan, settings: ChlorineSettings, chemistry: Chemistry, workers: int
+    ) -> None:
+        libraries, network = msx_library.library_paths(), plan.network
+        if "Q" in chemistry.variables and msx_network.has_other_flow_units(project):
+            raise InputError(
+                f"{chemistry.name} uses the flow Q, and MSX does not know the unit CMS. Save the network in LPS."
+            )
+        self._build: Job = prepare_job(project, plan, strict=False)
+        hydraulics = self._build.hydraulics
+        for notice in self._build.study.notices:
+            log.warning(notice)
+        self._chemistry, self._workers = chemistry, workers
+        self._job = ChlorineJob(
+            settings=replace(settings, msx=None, population=None),
+            libraries=libraries,
+            chlorine=chemistry.chlorine,
+            contaminant=chemistry.contaminant,
+            nodes=len(network.nodes),
+            junctions=network.junctions,
+            reservoirs=np.flatnonzero(network.node_kind == NodeKind.RESERVOIR).astype(np.int32),
+            inflows=np.flatnonzero((hydraulics.node_demand_cfs < 0).any(axis=0)).astype(np.int32),
+        )
+        if not len(self._job.reservoirs) + len(self._job.inflows):
+            raise InputError(
+                f"No water enters {project.file.name}, so no chlorine does. Add a reservoir or a negative demand."
+            )
+        heads_ft = msx_network.solve_heads_ft(project, hydraulics) if chemistry.needs_heads else None
+        self._files = {
+            msx_library.NETWORK_FILE: msx_network.stand_in_network(project, network, hydraulics),
+            msx_library.CHEMISTRY_FILE: chemistry.text.encode(),
+            msx_library.HYDRAULICS_FILE: msx_network.hydraulics_file(network, hydraulics, heads_ft),
+        }
+
+    def run(self, names: Sequence[_Name]) -> Generator[tuple[_Name, Arrays], None, None]:
+        events = [draw_event(self._job, *name) for name in names]
+        try:
+            with closing(simulate_events(self._job, self._files, events, self._workers)) as results:
+                for name, event, (chlorine, contaminant) in zip(names, events, results, strict=True):
+                    yield name, self._record(event, chlorine, contaminant)
+        except msx_library.MsxError as error:
+            raise self._chemistry.refusal(error.complaints) from None
+
+    def _record(self, event: Event, chlorine_mg_per_l: Singles, contaminant_mg_per_l: Singles) -> Arrays:
+        settings = self._build.study.settings
+        tally = Tally(self._build.drinkers, settings, lanes=1)
+        steps, nodes = np.nonzero(contaminant_mg_per_l > self._build.negligible_mg_per_l)
+        tally.add(
+            nodes.astype(np.int32), steps.astype(np.int32), contaminant_mg_per_l[steps, nodes].reshape(-1, 1)
+        )
+        is_seen = contaminant_mg_per_l > settings.threshold_mg_per_l
+        return {
+            "event": np.array([event.source_node, event.start_s], np.int64),
+            "chlorine_mg_per_l": chlorine_mg_per_l,
+            "affected": tally.curves()[POPULATION_AFFECTED][:, 0],
+            "arrival_step": np.where(is_seen.any(axis=0), is_seen.argmax(axis=0), -1).astype(np.int32),
+        }

@@ -1,0 +1,160 @@
+"""How runs of chlorine reacting with a contaminant are set up, and the detector that watches them."""
+
+import math
+import os
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from sensorplace._base.errors import InputError
+from sensorplace._base.units import S_PER_DAY, S_PER_H
+from sensorplace._model.exposure import ExposureSettings
+from sensorplace._model.settings import Settings, require_positive
+
+GROUPS = ("design", "design-clean", "test", "test-clean")
+_MAX_HOURS = 596  # MSX counts milliseconds in 31 bits
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChlorineSettings:
+    """The chemistry, the source water and the injections of a chlorine study.
+
+    Attributes:
+        msx: An EPANET-MSX file. None is WNTR's nicotine model.
+        chlorine_species: The bulk species that sensors read.
+        contaminant_species: The bulk species that is injected.
+        hours: Length of a run, with its warm-up.
+        warm_up_hours: No event starts before this. The readings until then are the detector's history.
+        step_s: Time between readings.
+        reaction_step_s: MSX's quality step. It replaces the file's, is cut to `step_s`, and must divide that.
+        chlorine_mg_per_l: The baseline in the water that enters the network.
+        variation: Each source's chlorine is drawn evenly within this share of the baseline.
+        variation_hours: How long each draw lasts.
+        injection_mg_per_min: The contaminant's mass rate.
+        injection_hours: How long an injection lasts.
+        threshold_mg_per_l: A perfect sensor sees the contaminant above this.
+        seed: Of the events and of the source chlorine.
+        population: A table of node and population. None derives it from the mean demand.
+        per_capita_l_per_day: The demand of one person.
+        intake_l_per_day: What one person drinks.
+        probit_slope: Of the dose-response curve, per tenfold dose.
+        d50_mg_per_kg: The dose that affects half of those who take it.
+        body_mass_kg: Of one person.
+    """
+
+    msx: str | os.PathLike[str] | None = None
+    chlorine_species: str = "HOCL"
+    contaminant_species: str = "Nx"
+    hours: float = 120.0
+    warm_up_hours: float = 72.0
+    step_s: int = 900
+    reaction_step_s: int = 900
+    chlorine_mg_per_l: float = 1.0
+    variation: float = 0.3
+    variation_hours: float = 1.0
+    injection_mg_per_min: float = 479_166.67
+    injection_hours: float = 2.0
+    threshold_mg_per_l: float = 0.01
+    seed: int = 0
+    population: str | os.PathLike[str] | None = None
+    per_capita_l_per_day: float = ExposureSettings.per_capita_l_per_day
+    intake_l_per_day: float = ExposureSettings.intake_l_per_day
+    probit_slope: float = ExposureSettings.probit_slope
+    d50_mg_per_kg: float = ExposureSettings.d50_mg_per_kg
+    body_mass_kg: float = ExposureSettings.body_mass_kg
+
+    def __post_init__(self) -> None:
+        for option, value in (
+            ("--chlorine", self.chlorine_mg_per_l),
+            ("--variation-hours", self.variation_hours),
+            ("--strength", self.injection_mg_per_min),
+            ("--injection-hours", self.injection_hours),
+            ("--arrival-level", self.threshold_mg_per_l),
+        ):
+            require_positive(option, value)
+        self._as_build()  # checks the length, the step and the dose-response
+        if self.hours > _MAX_HOURS:
+            raise InputError(
+                f"--hours {self.hours:g} is more than the {_MAX_HOURS} that MSX can count. Reduce it."
+            )
+        if not 0 <= self.warm_up_hours < math.inf or self.warm_up_steps >= self.steps:
+            raise InputError(
+                f"--warm-up must be from 0 to under the run's {self.hours:g} h, not {self.warm_up_hours:g}. "
+                "Change it or --hours."
+            )
+        step_s = min(self.reaction_step_s, self.step_s)
+        object.__setattr__(self, "reaction_step_s", step_s)
+        if not isinstance(step_s, int) or step_s < 1 or self.step_s % step_s:
+            raise InputError(
+                f"--reaction-step must be a whole number of seconds that divides --step {self.step_s}, "
+                f"not {step_s}."
+            )
+        if not 0 <= self.variation <= 1:
+            raise InputError(f"--variation must be from 0 to 1, not {self.variation:g}. For 30%, write 0.3.")
+        for option, hours in (
+            ("--variation-hours", self.variation_hours),
+            ("--injection-hours", self.injection_hours),
+        ):
+            if hours * S_PER_H < 1 or round(hours * S_PER_H) % step_s:
+                raise InputError(
+                    f"{option} {hours:g} is not a whole number of {step_s} s steps (--reaction-step)."
+                )
+        if not isinstance(self.seed, Integral) or self.seed < 0:
+            raise InputError(f"--seed must be a whole number from 0 up, not {self.seed}.")
+        if self.chlorine_species.upper() == self.contaminant_species.upper():
+            raise InputError(
+                f"Chlorine and the contaminant are both '{self.chlorine_species}'. Name two species."
+            )
+
+    @property
+    def steps(self) -> int:
+        """K: readings are taken at 0 to K steps."""
+        return round(self.hours * S_PER_H) // self.step_s
+
+    @property
+    def warm_up_steps(self) -> int:
+        """The first reading after the warm-up."""
+        return -(-round(self.warm_up_hours * S_PER_H) // self.step_s)
+
+    @property
+    def _start_steps(self) -> range:
+        """Events start within a day of the warm-up, and in the first half of what follows it."""
+        count = min(S_PER_DAY // self.step_s, (self.steps - self.warm_up_steps) // 2)
+        return range(self.warm_up_steps, self.warm_up_steps + max(count, 1))
+
+    def _as_build(self) -> Settings:
+        """The settings of a build with the same hydraulics and the same people."""
+        return Settings(
+            hours=self.hours,
+            step_s=self.step_s,
+            start_hours=(0,),
+            strength=self.injection_mg_per_min,
+            injection_hours=self.injection_hours,
+            threshold_mg_per_l=self.threshold_mg_per_l,
+            impacts="population-affected",
+            population=self.population,
+            per_capita_l_per_day=self.per_capita_l_per_day,
+            intake_l_per_day=self.intake_l_per_day,
+            probit_slope=self.probit_slope,
+            d50_mg_per_kg=self.d50_mg_per_kg,
+            body_mass_kg=self.body_mass_kg,
+        )
+
+
+# The least standard deviation that a window is taken to have: a usual last digit of a chlorine reading.
+FLOOR_MG_PER_L = 0.01
+
+
+@dataclass(frozen=True)
+class Detector:
+    window_steps: int = 100  # how many earlier readings a reading is compared with
+    threshold: float = 4.0  # in standard deviations below their mean
+    floor_mg_per_l: float = FLOOR_MG_PER_L
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.window_steps, Integral) or self.window_steps < 2:
+            raise InputError(
+                f"--window must be a whole number of 2 or more readings, not {self.window_steps}."
+            )
+        for option, value in (("--threshold", self.threshold), ("--floor", self.floor_mg_per_l)):
+            if not isinstance(value, Real) or not 0 < value < math.inf:
+                raise InputError(f"{option} must be a number above 0, not {value}.")

@@ -1,0 +1,72 @@
+"""sensorplace scenario"""
+
+import json
+import os
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sensorplace._cli import options
+from sensorplace._cli.output import say
+from sensorplace._formats.csv_text import csv_line
+
+if TYPE_CHECKING:
+    from sensorplace._build.inspect import TimeStatus
+
+
+def command(
+    node: Annotated[
+        str, typer.Argument(metavar="NODE", help="Where the injection is; A,B for simultaneous sources.")
+    ],
+    hour: Annotated[float, typer.Argument(metavar="HOUR", help="When it starts, in elapsed model hours.")],
+    number: Annotated[
+        int | None, typer.Option(help="The scenario's number in the .tsg file, if several fit.")
+    ] = None,
+    realization: Annotated[
+        int | None, typer.Option(metavar="N", help="The demand draw, from 1, if the database holds several.")
+    ] = None,
+    db: options.Db = None,
+    as_json: options.Json = False,
+) -> None:
+    """Print one scenario as CSV: time_s, then a column for each node, 1 where it is contaminated."""
+    from sensorplace._build.inspect import scenario
+
+    found = scenario(node, hour, number=number, realization=realization, db=db)
+    try:
+        (_print_json if as_json else _print_csv)(found)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader, such as head, has seen enough. Python would complain when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _status_rows(found: "TimeStatus") -> list[str]:
+    """Digits and commas, made by numpy: a city has millions of cells."""
+    import numpy as np
+
+    text = np.full((len(found.time_s), 2 * len(found.nodes) - 1), ord(","), np.uint8)
+    text[:, ::2] = found.status.view(np.uint8) + ord("0")
+    return [row.tobytes().decode() for row in text]
+
+
+def _print_csv(found: "TimeStatus") -> None:
+    say(csv_line(["time_s", *found.nodes]))
+    for time_s, row in zip(found.time_s, _status_rows(found), strict=True):
+        print(f"{time_s},{row}")
+
+
+def _print_json(found: "TimeStatus") -> None:
+    """A line for each report time, where print_json would take one for each cell."""
+    head = {
+        "source": found.source,
+        "start_s": found.start_s,
+        "nodes": found.nodes,
+        "time_s": found.time_s.tolist(),
+    }
+    print("{")
+    for key, value in head.items():
+        print(f'  "{key}": {json.dumps(value)},')
+    print('  "status": [')
+    print(",\n".join(f"    [{row}]" for row in _status_rows(found)))
+    print("  ]\n}")

@@ -1,0 +1,1 @@
+"""Maps and the parts of pages, from records alone."""

@@ -1,0 +1,51 @@
+"""What an export was asked to write."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from sensorplace._base.arrays import Indices
+from sensorplace._base.errors import InputError
+from sensorplace._base.progress import Progress
+from sensorplace._scoring.layouts import Layout
+from sensorplace._scoring.sources import Source
+from sensorplace._store.reading import Store
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Export:
+    format: str
+    source: Source
+    out: Path
+    layouts: Sequence[Layout]
+    nodes: Indices  # the candidates, ascending
+    objective: str | None
+    dose_level_mg: float | None
+    crs: str | None
+    progress: Progress
+
+    def only_layout(self) -> Layout:
+        if not self.layouts:
+            saved = self.source.store.results() if self.source.store else {}
+            names = [name for name, result in saved.items() if result.get("sensors")]
+            raise InputError(
+                f"--format {self.format} needs a layout: a saved result, a published name, a file or A,B,C."
+                + (f" The latest saved result is {names[-1]}." if names else "")
+            )
+        if len(self.layouts) > 1:
+            raise InputError(
+                f"--format {self.format} takes one layout, not {len(self.layouts):,}. "
+                "Export each to a file of its own, or join nodes with commas, as in A,B,C."
+            )
+        return self.layouts[0]
+
+    def store(self) -> Store:
+        if self.source.store is None:
+            raise InputError(
+                f"--format {self.format} needs the network, which an impact file does not hold. "
+                "Export from a database, without --impact."
+            )
+        return self.source.store
+
+    def sibling(self, ending: str) -> Path:
+        return self.out.with_name(f"{self.out.stem}_{ending}{self.out.suffix}")

@@ -1,0 +1,1 @@
+"""TEVA-SPOT's files."""

@@ -1,0 +1,70 @@
+"""Where sensors may go, and what they cost there."""
+
+import numpy as np
+
+from sensorplace._base.arrays import Doubles, Flags
+from sensorplace._base.errors import InputError, listing, log
+from sensorplace._base.text import FilePath
+from sensorplace._formats.tables import NODE, Column
+from sensorplace._formats.teva.text import DEFAULT_ROWS, Words, read_pairs, read_words
+from sensorplace._model.network import NodeNames
+
+_COST = Column("cost", aliases=("costs", "price", "sensor cost", "site cost"), number=True, any_unit=True)
+# Allowed, and fixed.
+_KEYWORDS = {
+    "feasible": (True, False),
+    "unfixed": (True, False),
+    "infeasible": (False, False),
+    "fixed": (True, True),
+}
+
+
+def read_locations(path: FilePath, nodes: NodeNames, *, code_page: str | None = None) -> tuple[Flags, Flags]:
+    """Which nodes may have a sensor, and which must. All may at first, and later lines win."""
+    allowed, fixed = np.ones(len(nodes), dtype=np.bool_), np.zeros(len(nodes), dtype=np.bool_)
+    for line in read_words(path, "keyword node...", code_page):
+        keyword, *names = line.words
+        if keyword.lower() not in _KEYWORDS:
+            raise line.fault(f"unknown keyword '{keyword[:40]}'. Start with one of {', '.join(_KEYWORDS)}.")
+        for name in names:
+            is_all = name.upper() in ("ALL", "*") and name not in nodes
+            place = slice(None) if is_all else nodes.position(name, line.where)
+            allowed[place], fixed[place] = _KEYWORDS[keyword.lower()]
+    return allowed, fixed
+
+
+def read_costs(path: FilePath, nodes: NodeNames, *, code_page: str | None = None) -> Doubles:
+    """Each node's cost. As in TEVA-SPOT, a node that is left out costs 0 unless there is a default row."""
+    costs = read_node_values(path, nodes, _COST, np.inf, code_page)
+    if free := nodes.at(np.flatnonzero(np.isnan(costs))):
+        log.warning(
+            f"{path} gives no cost for node {listing(free)}, so a sensor there is free. "
+            "A row for the node __default__ sets another cost."
+        )
+    return np.nan_to_num(costs)
+
+
+def read_node_values(
+    path: FilePath, nodes: NodeNames, column: Column, most: float, code_page: str | None
+) -> Doubles:
+    """A number from 0 to `most` for each node: its own, else that of the default row, else NaN."""
+    rows = read_pairs(path, NODE, column, code_page)
+    by_index = "-1" not in nodes and any(row.text[NODE.name] == "-1" for row in rows)
+    if by_index:
+        log.info(f"{path} has a default row -1, so its nodes are read as indexes and not as names.")
+    values = np.full(len(nodes) + 1, np.nan)  # the last is the default
+    for row in rows:
+        name, value = row.text[NODE.name], row.numbers[column.name]
+        if not 0 <= value <= most:
+            span = "up" if most == np.inf else f"to {most:g}"
+            raise InputError(f"{row.where}: the {column.name} is {value:g}. Write a number from 0 {span}.")
+        if name not in nodes and name in (*DEFAULT_ROWS, "-1"):
+            place = -1
+        elif by_index:
+            place = Words(row.where, [name]).whole(0, "the node index", 1, len(nodes)) - 1
+        else:
+            place = nodes.position(name, row.where)
+        if not np.isnan(values[place]):
+            raise InputError(f"{row.where}: {name} repeats an earlier row. Keep one of them.")
+        values[place] = value
+    return np.where(np.isnan(values), values[-1], values)[:-1]

@@ -1,0 +1,89 @@
+"""What TEVA-SPOT's plain files have in common: lines of words."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from sensorplace._base.errors import InputError
+from sensorplace._base.text import FilePath, read_bytes, unicode_encoding
+from sensorplace._formats.cells import plain_text
+from sensorplace._formats.tables import Column, Row, read_table
+
+DEFAULT_ROWS = ("__default__", "__default")  # as TEVA-SPOT's code and the WST manual spell it
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Words:
+    """A line that is not blank or a comment."""
+
+    where: str  # file and line, for messages
+    words: list[str]
+
+    def fault(self, text: str) -> InputError:
+        return InputError(f"{self.where}: {text}")
+
+    def expect(self, count: int, form: str) -> None:
+        if len(self.words) != count:
+            raise self.fault(f"found '{' '.join(self.words)[:60]}'. Write '{form}', with spaces between.")
+
+    def whole(self, place: int, what: str, least: int, most: int = 2**31 - 1) -> int:
+        word = self.words[place]
+        if not (re.fullmatch(r"[-+]?[0-9]{1,18}", word) and least <= int(word) <= most):
+            span = f"from {least} up" if most == 2**31 - 1 else f"from {least} to {most}"
+            raise self.fault(f"{what} is '{word[:40]}'. Write a whole number {span}.")
+        return int(word)
+
+    def number(self, place: int, what: str) -> float:
+        if not is_number(word := self.words[place]):
+            raise self.fault(f"{what} '{word[:40]}' is not a number. Write it like 1250 or 12.5.")
+        return float(word)
+
+
+def is_number(word: str) -> bool:
+    return _NUMBER.fullmatch(word) is not None and math.isfinite(float(word))
+
+
+def read_lines(path: FilePath, code_page: str | None = None) -> list[str]:
+    remedy = "is not plain text. Give the file as TEVA-SPOT writes it."
+    return plain_text(path, read_bytes(path), code_page, if_binary=remedy).split("\n")
+
+
+def words_of(path: FilePath, lines: Iterable[str]) -> Iterator[Words]:
+    for number, line in enumerate(lines, 1):
+        if (words := line.split()) and not words[0].startswith("#"):
+            yield Words(f"{path}, line {number}", words)
+
+
+def read_words(path: FilePath, form: str, code_page: str | None = None) -> list[Words]:
+    if not (found := list(words_of(path, read_lines(path, code_page)))):
+        raise InputError(f"{path} has no data. Write lines of '{form}'.")
+    return found
+
+
+def read_pairs(path: FilePath, key: Column, value: Column, code_page: str | None = None) -> list[Row]:
+    """Lines of a name and a number as TEVA-SPOT has them, or else any table. No name may repeat."""
+    rows = _plain_pairs(path, key, value) or read_table(path, [key, value], code_page=code_page)
+    seen: set[str] = set()
+    for row in rows:
+        if (name := row.text[key.name]) in seen:
+            raise InputError(f"{row.where}: {key.name} {name} is listed twice. Keep one of its rows.")
+        seen.add(name)
+    return rows
+
+
+def _plain_pairs(path: FilePath, key: Column, value: Column) -> list[Row]:
+    """TEVA-SPOT lets spaces and tabs mix, and its comments need no space after the #. A table allows neither."""
+    data = read_bytes(path)
+    text = data.decode(unicode_encoding(data) or "ascii", "replace")
+    rows = []
+    for number, line in enumerate(re.split(r"\r\n?|\n", text), 1):
+        words = line.split()
+        is_pair = len(words) == 2 and is_number(words[1])
+        if not words or words[0] == "#" or (words[0].startswith("#") and not is_pair):
+            continue
+        if not is_pair or re.search(r'[^!-~]|[,;|"]', words[0]):
+            return []
+        rows.append(Row(f"{path}, line {number}", {key.name: words[0]}, {value.name: float(words[1])}))
+    return rows

@@ -1,0 +1,1 @@
+"""CPSITE, the source identification of Marlim and Kang (2020)."""

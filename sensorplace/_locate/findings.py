@@ -1,0 +1,141 @@
+"""What `locate` was asked and what it found, as a public record and as maps."""
+
+import datetime as dt
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sensorplace._base.text import FilePath
+from sensorplace._base.units import elapsed
+from sensorplace._formats.alarms import Alarms
+from sensorplace._formats.alarms_time import ModelClock, When
+from sensorplace._locate.location import GrabSample, Location, Response, SuggestedSample, Suspect
+from sensorplace._model.readings import Ranking, Readings
+from sensorplace._model.study import Study
+
+
+@dataclass(frozen=True, kw_only=True)
+class Question:
+    """The arguments of `locate`."""
+
+    alarms: Alarms
+    method: str
+    now: When | None
+    max_delay_s: int
+    model_start: str | dt.date | dt.time | None
+    demand_cv: float
+    sets: int | None
+    seed: int
+    look_ahead_s: int
+    valves: FilePath | None
+    samples: int
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Findings:
+    question: Question
+    study: Study
+    clock: ModelClock
+    readings: Readings
+    sets: int
+    demand_sets: int
+    ranking: Ranking
+    response: Response
+    samples: list[GrabSample]
+    warnings: list[str]
+
+    def location(self) -> Location:
+        network, ranking, response = self.study.network, self.ranking, self.response
+        names, at = network.nodes.names, network.nodes.at
+        columns = (ranking.nodes, ranking.score, ranking.start_s, ranking.earliest_s, ranking.latest_s)
+        return Location(
+            method=self.question.method,
+            explained=bool(ranking.explained),
+            suspects=tuple(
+                Suspect(node=names[node], score=score, start_s=start, earliest_s=earliest, latest_s=latest)
+                for node, score, start, earliest, latest in zip(*(c.tolist() for c in columns), strict=True)
+            ),
+            likely_suspects=at(ranking.nodes[: ranking.likely or 0]),
+            doubted=at(self.readings.nodes[list(ranking.doubted)]),
+            candidates=at(response.candidates),
+            worst_source=None if response.worst_source is None else names[response.worst_source],
+            worst_start_s=response.worst_start_s,
+            spread_now=at(np.flatnonzero(response.spread_now)),
+            spread_ahead=at(np.flatnonzero(response.spread_ahead)),
+            valves=response.valves,
+            closed_links=tuple(network.link_names[link] for link in response.closed_links),
+            isolated=at(np.flatnonzero(response.isolated)),
+            unsupplied=at(np.flatnonzero(response.unsupplied)),
+            lost_demand_m3_per_s=response.lost_demand_m3_per_s,
+            samples=tuple(
+                SuggestedSample(
+                    node=names[sample.node],
+                    time_s=sample.time_s,
+                    chance_positive=sample.chance_positive,
+                    information_bits=sample.information_bits,
+                )
+                for sample in self.samples
+            ),
+            now_s=self.readings.now_s,
+            ahead_s=response.ahead_s,
+            max_delay_s=self.question.max_delay_s,
+            demand_cv=self.question.demand_cv,
+            sets=self.sets,
+            demand_sets=self.demand_sets,
+            seed=self.question.seed,
+        )
+
+    def facts(self) -> list[tuple[str, str]]:
+        asked = self.question
+        demands = f"{self.demand_sets:,} random sets, with a coefficient of variation of {asked.demand_cv:g}"
+        return [
+            ("Network", self.study.network_name),
+            *([] if isinstance(asked.alarms, Mapping) else [("Alarms", Path(asked.alarms).name)]),
+            *([("Valves", Path(asked.valves).name)] if asked.valves else []),
+            *([("Model start", self.clock.show(0))] if self.clock.start else []),
+            ("Method", f"CPSITE, {self.sets:,} sets" if asked.method == "cpsite" else "Probability"),
+            ("Longest report delay", elapsed(asked.max_delay_s)),
+            ("Demands", demands if asked.demand_cv else "As in the model"),
+            ("Seed", str(asked.seed)),
+        ]
+
+
+@dataclass(frozen=True)
+class Maps:
+    """The files of --plot and --report."""
+
+    plot: Path | None
+    report: Path | None
+
+    @classmethod
+    def checked(cls, plot: FilePath | None, report: FilePath | None) -> "Maps":
+        """Call it ahead of slow work. Nothing that draws is loaded unless it is asked for."""
+        picture = page = None
+        if plot is not None:
+            from sensorplace._draw.figures.files import check_figure_path
+
+            picture = check_figure_path(os.fspath(plot))
+        if report is not None:
+            from sensorplace._locate.views.files import check_report_path
+
+            page = check_report_path(report)
+        return cls(picture, page)
+
+    def write(self, found: Findings, units: str | None = None) -> list[Path]:
+        if not (self.plot or self.report):
+            return []
+        from sensorplace._locate.views.files import write_alarm_plot, write_alarm_report
+
+        shown = found.study, found.readings, found.ranking, found.response, found.samples
+        show_time = found.clock.show if found.clock.start else elapsed
+        if self.report:
+            notices = [*found.warnings, *found.study.notices]
+            write_alarm_report(
+                self.report, *shown, facts=found.facts(), notices=notices, show_time=show_time, units=units
+            )
+        if self.plot:
+            write_alarm_plot(self.plot, *shown, show_time=show_time, units=units)
+        return [path for path in (self.report, self.plot) if path]

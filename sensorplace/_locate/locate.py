@@ -1,0 +1,209 @@
+"""After an alarm: the source, the spread, and the valves to close."""
+
+import datetime as dt
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from sensorplace._base.compiled import telling_of_compilation
+from sensorplace._base.errors import InputError, log, require_choice
+from sensorplace._base.progress import Progress, no_progress
+from sensorplace._base.text import FilePath
+from sensorplace._base.units import S_PER_H, elapsed
+from sensorplace._formats.alarms import Alarms, read_alarms
+from sensorplace._formats.alarms_time import Duration, ModelClock, When, duration_s
+from sensorplace._formats.valves import read_valves
+from sensorplace._locate.draws import DEFAULT_SETS, affordable_sets, demand_draws
+from sensorplace._locate.findings import Findings, Maps, Question
+from sensorplace._locate.grab_samples import suggest_samples
+from sensorplace._locate.location import Location
+from sensorplace._locate.posterior import MARGIN_S, source_posterior
+from sensorplace._locate.response import plan_response
+from sensorplace._model.readings import Ranking, Readings
+from sensorplace._model.study import Study
+from sensorplace._store.address import DbName
+from sensorplace._store.reading import open_store
+
+METHODS = ("probability", "cpsite")
+_SAMPLING_TRIP_S = S_PER_H // 2  # samples are planned for so long after now
+_MOST_SETS = 100_000
+
+
+def locate(
+    alarms: Alarms,
+    *,
+    db: DbName = None,
+    method: str = "probability",
+    now: When | None = None,
+    max_delay: Duration = "2:00",
+    model_start: str | dt.date | dt.time | None = None,
+    demand_cv: float = 0.2,
+    sets: int | None = None,
+    seed: int = 0,
+    look_ahead: Duration = "2:00",
+    valves: FilePath | None = None,
+    samples: int = 3,
+    plot: FilePath | None = None,
+    report: FilePath | None = None,
+    progress: Progress = no_progress,
+) -> Location:
+    """Find where and when a contaminant entered, how far it may have spread, and what to close.
+
+    A time is text as in an alarm table, a number of elapsed hours, a timedelta, or a datetime.
+
+    Args:
+        alarms: An alarm table, a WST measurement file, or each sensor's alarm time (None if it is silent).
+        method: "probability", or "cpsite" as in Marlim and Kang (2020).
+        now: Until when the silent sensors have been silent. None is the last time in `alarms`.
+        max_delay: The longest that an alarm may lag the contaminant's arrival.
+        model_start: The clock time or timestamp of the model's time 0. With it, H:MM is a clock time.
+        demand_cv: The coefficient of variation of each junction's demand. 0 takes the model as exact.
+        sets: How many random sets of demands. None is 100, or fewer on a big network.
+        look_ahead: How long after `now` the valves will be shut.
+        valves: A table of isolation valves. Without it, any link can be closed.
+        samples: The most grab samples to suggest. CPSITE suggests none.
+        plot: A .png, .svg or .pdf file to draw the maps in.
+        report: An .html file to write.
+    """
+    maps = Maps.checked(plot, report)
+    question = Question(
+        alarms=alarms,
+        method=method,
+        now=now,
+        max_delay_s=duration_s(max_delay, "--max-delay"),
+        model_start=model_start,
+        demand_cv=demand_cv,
+        sets=sets,
+        seed=seed,
+        look_ahead_s=duration_s(look_ahead, "--look-ahead"),
+        valves=valves,
+        samples=samples,
+    )
+    findings = investigate(question, db, progress)
+    maps.write(findings)
+    return findings.location()
+
+
+def investigate(question: Question, db: DbName, progress: Progress) -> Findings:
+    _check(question)
+    with _noting_warnings() as warnings, telling_of_compilation(), open_store(db) as store:
+        study, max_delay_s = store.study, question.max_delay_s
+        network, code_page = study.network, study.network_encoding
+        clock = _model_clock(question, study)
+        readings = read_alarms(question.alarms, network, clock, now=question.now, code_page=code_page)
+        valves = (
+            None if question.valves is None else read_valves(question.valves, network, code_page=code_page)
+        )
+        until_s = min(_last_used_s(question, readings) + MARGIN_S, study.settings.duration_s)
+        sets, demand_sets = _set_counts(question, study, until_s)
+        hydraulics, samples = store.hydraulics(), []
+        draws = demand_draws(
+            store,
+            cv=question.demand_cv,
+            sets=demand_sets,
+            seed=question.seed,
+            until_s=until_s,
+            progress=progress,
+        )
+        if question.method == "cpsite":
+            from sensorplace._locate.cpsite.ranking import rank_by_cpsite
+
+            ranking = _in_minutes(
+                rank_by_cpsite(study, draws, readings, sets=sets, max_delay_s=max_delay_s, seed=question.seed)
+            )
+        else:
+            posterior = source_posterior(study, draws, readings, max_delay_s=max_delay_s)
+            ranking, time_s = posterior.ranking, min(readings.now_s + _SAMPLING_TRIP_S, clock.duration_s)
+            samples = suggest_samples(study, hydraulics, posterior, time_s=time_s, count=question.samples)
+        response = plan_response(
+            study,
+            hydraulics,
+            readings,
+            ranking,
+            max_delay_s=max_delay_s,
+            look_ahead_s=question.look_ahead_s,
+            valves=valves,
+        )
+    return Findings(
+        question=question,
+        study=study,
+        clock=clock,
+        readings=readings,
+        sets=sets,
+        demand_sets=demand_sets,
+        ranking=ranking,
+        response=response,
+        samples=samples,
+        warnings=warnings,
+    )
+
+
+def _check(question: Question) -> None:
+    require_choice("--method", question.method, METHODS)
+    if question.sets is not None and not 1 <= question.sets <= _MOST_SETS:
+        raise InputError(f"--sets must be from 1 to {_MOST_SETS:,}, not {question.sets}.")
+    if question.samples < 0:
+        raise InputError(f"--samples must be 0 or more, not {question.samples}.")
+
+
+def _model_clock(question: Question, study: Study) -> ModelClock:
+    run_s, own_start = study.settings.duration_s, elapsed(study.start_clock_s)
+    if question.max_delay_s > run_s:
+        raise InputError(
+            f"--max-delay is {elapsed(question.max_delay_s)}, more than the whole run of {elapsed(run_s)}. "
+            "A plain number is hours; for minutes, write it like 90min."
+        )
+    clock = ModelClock.starting(question.model_start, run_s, study.start_clock_s)
+    if clock.start is None and study.start_clock_s:
+        log.info(
+            f"Times are read as elapsed since the model's start, which is at {own_start} by the clock. "
+            f"For clock times, add --model-start {own_start}."
+        )
+    elif clock.start and clock.start.seconds != study.start_clock_s:
+        log.warning(
+            f"--model-start is at {elapsed(clock.start.seconds)}, but {study.network_name} starts at {own_start} "
+            "by its own clock. Its demands and controls are shifted by the difference."
+        )
+    return clock
+
+
+def _last_used_s(question: Question, readings: Readings) -> int:
+    """CPSITE makes no use of silence."""
+    return int(max(readings.alarm_s.max(), 0 if question.method == "cpsite" else readings.clean_s.max()))
+
+
+def _set_counts(question: Question, study: Study, until_s: int) -> tuple[int, int]:
+    """Random sets, and sets of demands. CPSITE's sets differ in their delays too, which cost little."""
+    demand_sets = 1 if question.demand_cv == 0 else question.sets or affordable_sets(study, until_s)
+    if question.demand_cv and question.sets is None and demand_sets < DEFAULT_SETS:
+        log.info(
+            f"This network is big, so {demand_sets} sets of random demands are used instead of {DEFAULT_SETS}. "
+            "--sets gives more, and --demand-cv 0 the quickest answer."
+        )
+    return (question.sets or DEFAULT_SETS) if question.method == "cpsite" else demand_sets, demand_sets
+
+
+def _in_minutes(ranking: Ranking) -> Ranking:
+    """CPSITE's times are means, whose seconds say nothing."""
+    start_s, earliest_s, latest_s = (
+        (time_s + 30) // 60 * 60 for time_s in (ranking.start_s, ranking.earliest_s, ranking.latest_s)
+    )
+    return replace(ranking, start_s=start_s, earliest_s=earliest_s, latest_s=latest_s)
+
+
+@contextmanager
+def _noting_warnings() -> Iterator[list[str]]:
+    """For the report, whose reader never sees the terminal."""
+    warnings: list[str] = []
+
+    def note(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.WARNING:
+            warnings.append(record.getMessage())
+        return True
+
+    log.addFilter(note)
+    try:
+        yield warnings
+    finally:
+        log.removeFilter(note)

@@ -1,0 +1,1 @@
+"""Alarms and coverage as words, maps and tables."""

@@ -1,0 +1,117 @@
+"""Writing the files of --plot and --report for `locate` and `coverage`.
+
+`show_time` writes elapsed model seconds as the user gave them. `units` is "si" or "us", by default the file's.
+"""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from sensorplace import __version__
+from sensorplace._base.arrays import Doubles, Indices
+from sensorplace._base.drafts import check_place, replace_file
+from sensorplace._base.errors import InputError
+from sensorplace._base.text import FilePath
+from sensorplace._base.units import display_units, elapsed
+from sensorplace._draw.briefing import Briefing
+from sensorplace._draw.page_briefing import briefing_page
+from sensorplace._locate.location import GrabSample, Response
+from sensorplace._locate.views.coverage import coverage_briefing
+from sensorplace._locate.views.incident import Incident
+from sensorplace._locate.views.words import incident_briefing
+from sensorplace._model.readings import Ranking, Readings
+from sensorplace._model.study import Study
+
+ShowTime = Callable[[int], str]
+
+
+def check_report_path(name: FilePath) -> Path:
+    """Refuse a place that cannot take a page. Call it ahead of slow work."""
+    path = Path(name)
+    if path.suffix.lower() not in (".html", ".htm") or "\0" in str(path):
+        raise InputError(
+            f"--report needs a file name that ends in .html, not '{name}'. For a picture or a PDF, use --plot."
+        )
+    check_place(path, option="--report")
+    return path
+
+
+def write_alarm_plot(
+    path: Path,
+    study: Study,
+    readings: Readings,
+    ranking: Ranking,
+    response: Response,
+    samples: Sequence[GrabSample],
+    *,
+    show_time: ShowTime = elapsed,
+    units: str | None = None,
+) -> None:
+    shown = display_units(units or study.unit_system)
+    _write_plot(
+        path, incident_briefing(Incident(study, readings, ranking, response, samples, shown, show_time))
+    )
+
+
+def write_alarm_report(
+    path: Path,
+    study: Study,
+    readings: Readings,
+    ranking: Ranking,
+    response: Response,
+    samples: Sequence[GrabSample],
+    *,
+    facts: Sequence[tuple[str, str]],
+    notices: Sequence[str],
+    show_time: ShowTime = elapsed,
+    units: str | None = None,
+) -> None:
+    """`facts` are the settings to list, as label and text."""
+    shown = display_units(units or study.unit_system)
+    briefing = incident_briefing(Incident(study, readings, ranking, response, samples, shown, show_time))
+    _write_page(path, briefing, facts, notices, show_time)
+
+
+def write_coverage_plot(
+    path: Path,
+    study: Study,
+    sensors: Indices,
+    seen_ago_s: Doubles,
+    now_s: int,
+    *,
+    show_time: ShowTime = elapsed,
+) -> None:
+    _write_plot(path, coverage_briefing(study, sensors, seen_ago_s, now_s, show_time))
+
+
+def write_coverage_report(
+    path: Path,
+    study: Study,
+    sensors: Indices,
+    seen_ago_s: Doubles,
+    now_s: int,
+    *,
+    show_time: ShowTime = elapsed,
+) -> None:
+    briefing = coverage_briefing(study, sensors, seen_ago_s, now_s, show_time)
+    facts = [("Network", study.network_name), ("Sensors", ", ".join(study.network.nodes.at(sensors)))]
+    _write_page(path, briefing, facts, study.notices, show_time)
+
+
+def _write_plot(path: Path, briefing: Briefing) -> None:
+    # A page needs no matplotlib, which is slow to load.
+    from sensorplace._draw.figures.briefing import draw_briefing
+    from sensorplace._draw.figures.files import save_figure
+
+    save_figure(path, lambda figure: draw_briefing(figure, briefing))
+
+
+def _write_page(
+    path: Path,
+    briefing: Briefing,
+    facts: Sequence[tuple[str, str]],
+    notices: Sequence[str],
+    show_time: ShowTime,
+) -> None:
+    clock = [("Times", "Hours and minutes since the start of the model")] if show_time is elapsed else []
+    facts = [*facts, *clock, ("Written by", f"sensorplace {__version__}")]
+    replace_file(path, briefing_page(briefing, facts=facts, notices=notices).encode(), option="--report")

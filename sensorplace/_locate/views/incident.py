@@ -1,0 +1,110 @@
+"""All that `locate` found, and the phrases that its maps, tables and summary share."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from sensorplace._base.errors import listing
+from sensorplace._base.units import S_PER_H, DisplayUnits
+from sensorplace._draw.briefing import percent
+from sensorplace._locate.location import GrabSample, Response
+from sensorplace._model.network import LinkKind
+from sensorplace._model.readings import Ranking, Readings
+from sensorplace._model.study import Study
+
+_LEAST_PROBABILITY = 0.001  # of a suspect that is shown though it is not in the 90% set
+_CLEAR_LEAD = 1.25  # times the next score
+_LINK_WORDS = {LinkKind.CHECK_VALVE_PIPE: "Pipe", LinkKind.PIPE: "Pipe", LinkKind.PUMP: "Pump"}
+
+
+@dataclass(frozen=True, eq=False)
+class Incident:
+    study: Study
+    readings: Readings
+    ranking: Ranking
+    response: Response
+    samples: Sequence[GrabSample]
+    units: DisplayUnits
+    time: Callable[[int], str]  # writes elapsed model seconds as the user gave them
+
+    def name(self, node: int) -> str:
+        return self.study.network.nodes.names[node]
+
+    @cached_property
+    def suspects(self) -> list[int]:
+        """The nodes worth showing: the first so many of the ranking."""
+        ranking = self.ranking
+        if ranking.likely is None:
+            return list(ranking.nodes.tolist())
+        shown = max(ranking.likely, int((ranking.score >= _LEAST_PROBABILITY).sum()))
+        return list(ranking.nodes[:shown].tolist())
+
+    @property
+    def is_probability(self) -> bool:
+        return self.ranking.likely is not None
+
+    @property
+    def score_name(self) -> str:
+        if not self.is_probability:
+            return "Score"
+        return "Probability" if self.ranking.explained else "Share of the fit"
+
+    @property
+    def has_leader(self) -> bool:
+        """Whether one suspect is far enough ahead to be called the likeliest."""
+        scores = self.ranking.score
+        return self.ranking.explained and bool(scores[:1].sum() > _CLEAR_LEAD * scores[1:2].sum())
+
+    @property
+    def doubted(self) -> list[int]:
+        """Rows of the readings. None without an explanation, since several sources could make all of them true."""
+        return list(self.ranking.doubted) if self.ranking.explained else []
+
+    @property
+    def verdict(self) -> str:
+        """The source, in a sentence. There must be a suspect."""
+        ranking, names = self.ranking, [self.name(node) for node in self.suspects]
+        if not ranking.explained:
+            return f"Closest fits, none of them good: {listing(names)}."
+        score = f"{self.score_name.lower()} {self.score(ranking.score[0])}"
+        start = f"from about {self.time(int(ranking.start_s[0]))} ({self.start_range(0)})"
+        if self.has_leader:
+            return f"The likeliest source is node {names[0]}, with {score}, {start}."
+        return f"No one node stands out. First in the list is node {names[0]}, with {score}, {start}."
+
+    def score(self, value: float) -> str:
+        return percent(value) if self.is_probability else f"{value:.2f}"
+
+    def start_range(self, rank: int) -> str:
+        """A date is not repeated."""
+        first, last = (
+            self.time(int(each[rank])) for each in (self.ranking.earliest_s, self.ranking.latest_s)
+        )
+        return f"{first} to {last.removeprefix(first[: first.rfind(' ') + 1])}"
+
+    def link(self, link: int) -> str:
+        """With its kind, since links and nodes often share names."""
+        network = self.study.network
+        kind, name = _LINK_WORDS.get(LinkKind(network.link_kind[link]), "Valve"), network.link_names[link]
+        return name if name.lower().startswith((kind.lower(), "link")) else f"{kind} {name}"
+
+    @cached_property
+    def closures(self) -> list[tuple[int, str]]:
+        """Each link to close, and what to close on it."""
+        names = self.study.network.link_names
+        pairs = zip(self.response.closed_links.tolist(), self.response.valves, strict=True)
+        return [(link, self.link(link) if valve == names[link] else valve) for link, valve in pairs]
+
+    @property
+    def closure_places(self) -> list[int]:
+        return [len(self.study.network.nodes) + row for row in range(len(self.closures))]
+
+    @property
+    def closure_noun(self) -> str:
+        return "valve" if any(name != self.link(link) for link, name in self.closures) else "link"
+
+    @property
+    def lost_demand(self) -> str:
+        unit, per_s = ("m³/h", S_PER_H) if self.units.volume == "m³" else ("gpm", 60)
+        flow = self.response.lost_demand_m3_per_s * per_s / self.units.m3_per_volume
+        return f"{float(f'{flow:.3g}'):,.10g} {unit}"

@@ -1,0 +1,79 @@
+"""What to tell the user when a search fails, or finds a layout that only looks good."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sensorplace._base.errors import listing
+from sensorplace._model.results import Evaluation
+from sensorplace._objectives.scoring import score_layouts
+from sensorplace._objectives.table import BLINDSPOT
+from sensorplace._place.pose import Posed
+from sensorplace._solvers.problem import Problem, Solution
+
+# On Net3 the published layouts repeat about half of each other's alarms, and the best fitness nine tenths.
+_LARGELY = 0.75
+
+
+def sensors_text(count: int) -> str:
+    return f"{count:,} sensor{'' if count == 1 else 's'}"
+
+
+def unmet_constraints(posed: Posed, problem: Problem, nearest: Solution) -> str:
+    """Say what the nearest layout breaks, and what to change."""
+    table, layout, network = problem.table, nearest.layout, posed.source.network
+    scores = score_layouts(table, layout[None])[0]
+    faults, options = [], {}
+    for limit in posed.limits:
+        if problem.excess(scores, (measure := limit.measure).key):
+            value = measure.stated(measure.of(table, scores))
+            faults.append(f"{measure.label} {value} (limit {measure.stated(limit.most)})")
+            options[limit.option] = True
+    if network and problem.crowding(layout, layout).any():
+        unit = "m" if network.is_geographic else "map units"
+        gap = problem.distances(layout, layout).min()
+        faults.append(f"two sensors {gap:,.6g} {unit} apart (limit {problem.min_spacing:,.6g})")
+        options["--min-spacing"] = True
+    if problem.overspend(spent := problem.prices[layout].sum()):
+        faults.append(f"a cost of {spent:,.9g} (budget {problem.budget:,.9g})")
+        options["--budget"] = True
+    remedy = f"Loosen {' or '.join(options)}{'' if problem.up_to_count else ', or change --sensors'}."
+    is_proven = nearest.bound == np.inf
+    if BLINDSPOT in problem.limits:
+        columns = np.arange(table.columns, dtype=np.int32)
+        everywhere = score_layouts(replace(table, alarm_times=None), columns[None])[0]
+        if problem.excess(everywhere, BLINDSPOT):
+            floor = everywhere[table.measures.index(BLINDSPOT)]
+            is_proven, remedy = (
+                True,
+                (
+                    f"Sensors on all {table.columns:,} candidates would still leave a blindspot of {floor:.4f}. "
+                    f"Loosen {' or '.join(options)}, or widen --candidates."
+                ),
+            )
+    if not is_proven and not posed.options.polish:
+        remedy += " The search is stronger without --no-polish."
+    elif not is_proven:
+        remedy += (
+            f" {'A longer --time-limit' if posed.solver == 'exact' else '--solver exact'} may settle it."
+        )
+    size = "" if problem.up_to_count else f" of {sensors_text(problem.count)}"
+    return (
+        f"No layout{size} {'can meet' if is_proven else 'was found that meets'} the constraints. "
+        f"The nearest found ({listing(posed.names(layout), 8)}) has {' and '.join(faults)}. {remedy}"
+    )
+
+
+def repeated_alarms(results: Sequence[Evaluation]) -> str | None:
+    """A line about the largest layout whose sensors mostly alarm together, if there is one."""
+    for result in sorted(results, key=lambda each: -len(each.sensors)):
+        count = len(result.sensors)
+        alarming = count * (1 - result.localization_efficiency)
+        if count > 1 and result.undetected and alarming - 1 >= _LARGELY * (count - 1):
+            return (
+                f"The sensors largely repeat each other's alarms ({alarming:.1f} of {count} go off in a "
+                f"detected event) and miss {result.blindspot:.1%} of events. The fitness rewards that; "
+                "spread them with --max-blindspot, --min-spacing or --no-worse-than."
+            )
+    return None

@@ -1,0 +1,224 @@
+"""Scoring given layouts."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+
+import numpy as np
+
+from sensorplace._base.arrays import Indices
+from sensorplace._base.errors import InputError
+from sensorplace._base.progress import Progress, no_progress
+from sensorplace._base.units import S_PER_H
+from sensorplace._model.conditions import Conditions
+from sensorplace._model.impacts import CONSUMED, DETECTION_TIME, VOLUME
+from sensorplace._model.results import Distribution, Evaluation, SensorRole
+from sensorplace._objectives.fitness import SPSO_OBJECTIVES, fitness_shares
+from sensorplace._objectives.scoring import scenario_impacts, score_layouts
+from sensorplace._objectives.statistics import STATISTICS, quantile, statistic
+from sensorplace._objectives.table import AMBIGUITY, BLINDSPOT, LOCALIZATION, ImpactTable
+from sensorplace._scoring.ambiguity import find_impact, read_measures
+from sensorplace._scoring.impact_names import ALARM_TIME, SPSO, ImpactName
+from sensorplace._scoring.layouts import Layout, LayoutLike, find_layout, find_layouts
+from sensorplace._scoring.sources import Source, open_source
+
+
+def evaluate(
+    layout: LayoutLike,
+    *,
+    db: str | os.PathLike[str] | None = None,
+    weights: Sequence[float] = (1, 1, 1),
+    objective: str | Sequence[str] | None = None,
+    gamma: float = 0.05,
+    dose_level_mg: float | None = None,
+    conditions: Conditions | None = None,
+) -> Evaluation:
+    """Score a layout against every scenario of a database, or of impact files.
+
+    Args:
+        layout: Node names, a published name, a saved result's name, a file, "A,B,C" or an earlier result.
+        db: A SQLite path or a SQLAlchemy URL. By default $SENSORPLACE_DB, or else sensorplace.db.
+        weights: Of blindspot, consumed contamination and localization efficiency in the fitness.
+        objective: One or more impacts, or ambiguity, to report beside the cheap ones. The first is the result's
+            `objective`; by default that is spso, or the first impact file's metric.
+        gamma: The weight of the tail in VaR, TCE and CVaR.
+        dose_level_mg: The level for population-dosed, if the database holds several.
+        conditions: Impact files, scenario weights, a response delay or sensors that may fail.
+
+    Raises:
+        InputError: The database, a file, the layout or an option cannot be used.
+    """
+    shares = fitness_shares(weights)
+    with open_source(db, conditions) as source:
+        found = [find_layout(source, layout)]
+        return evaluate_layouts(
+            source, found, shares, objective=objective, gamma=gamma, dose_level_mg=dose_level_mg
+        )[0]
+
+
+def compare(
+    layouts: Iterable[LayoutLike],
+    *,
+    db: str | os.PathLike[str] | None = None,
+    weights: Sequence[float] = (1, 1, 1),
+    objective: str | Sequence[str] | None = None,
+    gamma: float = 0.05,
+    dose_level_mg: float | None = None,
+    conditions: Conditions | None = None,
+) -> tuple[Evaluation, ...]:
+    """Score several layouts, in the order given, with one read of the database. See `evaluate`.
+
+    A .sensors file stands for all its designs.
+    """
+    if isinstance(layouts, str | os.PathLike | Evaluation):
+        raise InputError("compare takes a list of layouts. Use evaluate for a single one.")
+    shares = fitness_shares(weights)
+    with open_source(db, conditions) as source:
+        found = find_layouts(source, layouts)
+        return evaluate_layouts(
+            source, found, shares, objective=objective, gamma=gamma, dose_level_mg=dose_level_mg
+        )
+
+
+def reported_impacts(
+    source: Source, objective: str | Sequence[str] | None, dose_level_mg: float | None
+) -> tuple[ImpactName | None, dict[str, ImpactName]]:
+    """The objective's impact, or None for the fitness; and by objective, all that are reported."""
+    asked = [objective] if isinstance(objective, str) else list(objective or [source.default_objective])
+    is_fitness = [str(each).lower() == SPSO for each in asked]
+    if any(is_fitness) and source.store is None:
+        raise InputError(
+            f"The SPSO fitness needs a database. With --impact, use --objective {source.default_objective}."
+        )
+    named = [each for each, fitness in zip(asked, is_fitness, strict=True) if not fitness]
+    impacts = [find_impact(source, each, dose_level_mg) for each in (*named, *source.quick_objectives)]
+    return None if is_fitness[0] else impacts[0], {impact.objective: impact for impact in impacts}
+
+
+def require_dose_level_used(impacts: Iterable[str], dose_level_mg: float | None) -> None:
+    if dose_level_mg is not None and not any(name.endswith("population-dosed") for name in impacts):
+        raise InputError("--dose-level is for --objective population-dosed. Give both, or neither.")
+
+
+def evaluate_layouts(
+    source: Source,
+    layouts: Sequence[Layout],
+    shares: Mapping[str, float],
+    progress: Progress = no_progress,
+    *,
+    objective: str | Sequence[str] | None = None,
+    gamma: float = 0.05,
+    dose_level_mg: float | None = None,
+) -> tuple[Evaluation, ...]:
+    if not layouts:
+        raise InputError("There is nothing to compare. Give at least one layout.")
+    if not (isinstance(gamma, Real) and 0 < gamma < 1):
+        raise InputError(f"--gamma is the weight of the tail, between 0 and 1, such as 0.05, not {gamma!r}.")
+    focus, impacts = reported_impacts(source, objective, dose_level_mg)
+    require_dose_level_used(impacts, dose_level_mg)
+    nodes = np.unique(np.concatenate([layout.nodes for layout in layouts]))
+    names = [*([CONSUMED] if source.store else []), *(impact.name for impact in impacts.values())]
+    table = read_measures(source, nodes, [*names, ALARM_TIME], progress)
+    scored, focused = _only(table, names), _only(table, [focus.name if focus else CONSUMED])
+
+    def value_of(scores: Mapping[str, float]) -> float:
+        return scores[focus.name] * focus.per_unit if focus else _fitness(scores, shares)
+
+    evaluations = []
+    for layout in layouts:
+        columns = np.searchsorted(nodes, layout.nodes).astype(np.int32)
+        (scores,) = _scores(scored, columns[None])
+        without = np.array([np.delete(columns, place) for place in range(len(columns))])
+        losses = [value_of(each) - value_of(scores) for each in _scores(focused, without)]
+        sensors = source.nodes.at(layout.nodes)
+        roles, undetected = _roles(table, columns, sensors, losses)
+        spreads = {key: _distribution(source, table, columns, each, gamma) for key, each in impacts.items()}
+        time_s = scores[DETECTION_TIME] if source.store else 60 * scores["td"] if "td" in scores else None
+        evaluations.append(
+            Evaluation(
+                name=layout.name,
+                sensors=sensors,
+                fitness=_fitness(scores, shares) if source.store else None,
+                blindspot=scores[BLINDSPOT],
+                consumed_contamination=min(scores[CONSUMED], 1.0) if source.store else None,
+                localization_efficiency=scores[LOCALIZATION],
+                mean_detection_time_h=None if time_s is None else time_s / S_PER_H,
+                mean_volume_m3=scores[VOLUME] if source.store else None,
+                scenarios=table.scenarios,
+                undetected=undetected,
+                objective=focus.objective if focus else SPSO,
+                value=spreads[focus.objective].mean if focus else _fitness(scores, shares),
+                impacts=spreads,
+                per_sensor=roles,
+            )
+        )
+    return tuple(evaluations)
+
+
+def regrets(evaluations: Sequence[Evaluation]) -> list[dict[str, float | None]]:
+    """For each layout and objective, mean / (the least mean among these layouts) − 1.
+
+    None where that least is 0 and the layout's mean is not.
+    """
+    means = [
+        ({} if each.fitness is None else {SPSO: each.fitness})
+        | {key: spread.mean for key, spread in each.impacts.items()}
+        for each in evaluations
+    ]
+    best = {key: min(row[key] for row in means) for key in means[0]}
+    return [
+        {key: mean / best[key] - 1 if best[key] else None if mean else 0.0 for key, mean in row.items()}
+        for row in means
+    ]
+
+
+def _only(table: ImpactTable, names: Sequence[str]) -> ImpactTable:
+    impacts = {name: table.impacts[name] for name in names if name in table.impacts}
+    alarm_times = table.alarm_times if AMBIGUITY in names else None
+    return replace(table, impacts=impacts or table.impacts, alarm_times=alarm_times)
+
+
+def _scores(table: ImpactTable, layouts: Indices) -> list[dict[str, float]]:
+    return [dict(zip(table.measures, row, strict=True)) for row in score_layouts(table, layouts).tolist()]
+
+
+def _fitness(scores: Mapping[str, float], shares: Mapping[str, float]) -> float:
+    """Rounding can pass 1 when nothing is detected."""
+    return min(sum(shares[name] * min(scores[name], 1.0) for name in SPSO_OBJECTIVES), 1.0)
+
+
+def _distribution(
+    source: Source, table: ImpactTable, columns: Indices, impact: ImpactName, gamma: float
+) -> Distribution:
+    values = source.unrounded(impact.name, scenario_impacts(table, impact.name, columns)) * impact.per_unit
+    return Distribution(
+        unit=impact.unit,
+        lower_quartile=quantile(values, table.weights, 0.25),
+        upper_quartile=quantile(values, table.weights, 0.75),
+        gamma=float(gamma),
+        **{kind: statistic(values, table.weights, kind, gamma) for kind in STATISTICS},
+    )
+
+
+def _roles(
+    table: ImpactTable, columns: Indices, sensors: Sequence[str], losses: Sequence[float]
+) -> tuple[tuple[SensorRole, ...], int]:
+    """Each sensor's role, and how many scenarios reach none."""
+    spans = [slice(table.first_pair[column], table.first_pair[column + 1]) for column in columns]
+    seen = [(table.scenario[span], table.impacts[ALARM_TIME].if_detected[span]) for span in spans]
+    earliest, alarms = np.full(table.scenarios, np.inf), np.zeros(table.scenarios, dtype=np.int32)
+    for events, times in seen:
+        earliest[events] = np.minimum(earliest[events], times)
+        alarms[events] += 1
+    roles = tuple(
+        SensorRole(
+            node=node,
+            detects=len(events),
+            sees_first=int((times == earliest[events]).sum()),
+            sees_alone=int((alarms[events] == 1).sum()),
+            loss_if_failed=loss,
+        )
+        for node, (events, times), loss in zip(sensors, seen, losses, strict=True)
+    )
+    return roles, int((alarms == 0).sum())

@@ -1,0 +1,70 @@
+"""The fewest sensors that meet a target and the limits."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from sensorplace._base.errors import InputError, listing
+from sensorplace._base.progress import Progress
+from sensorplace._objectives.table import AMBIGUITY
+from sensorplace._place.advice import sensors_text, unmet_constraints
+from sensorplace._place.measures import checked_limit
+from sensorplace._place.pose import Posed
+from sensorplace._place.solve import prove, search
+from sensorplace._scoring.ambiguity import require_provable
+from sensorplace._solvers.lagrangian import with_bound
+from sensorplace._solvers.problem import Solution
+
+_SLACK = 1e-9  # relative: rounding must not push a layout that sits on the target over it
+
+
+def find_fewest(posed: Posed, progress: Progress) -> tuple[Solution, bool]:
+    """The best layout of the least size that will do, and whether it is proven that no smaller one does.
+
+    Each trial allows *up to* some number of sensors. So one that fails speaks for all smaller numbers too,
+    even where a further sensor can make things worse, and the number can be found by doubling and halving.
+    """
+    target, whole = posed.options.target, posed.problem
+    most = (
+        np.inf if target is None else checked_limit(posed.objective, target, "--target").most * (1 + _SLACK)
+    )
+    failed = refuted = max(len(whole.fixed), 1) - 1  # the largest counts that did not do, and that cannot
+    best, count = None, failed + 1
+    while best is None or len(best.layout) > failed + 1:
+        trial = _try(posed, count, most, progress)
+        if trial.is_feasible and trial.cost <= most:
+            best = trial
+        else:
+            failed = count
+            if trial.bound is not None and (trial.bound == np.inf or trial.bound > most):
+                refuted = count
+        if best is not None:
+            count = (failed + len(best.layout)) // 2
+        elif count == whole.count:
+            raise InputError(_out_of_reach(posed, trial, is_proven=refuted == count))
+        else:  # sensors left unused suggest that more will not help, which one trial can settle
+            count = min(2 * count, whole.count) if len(trial.layout) == count else whole.count
+    return best, refuted == len(best.layout) - 1
+
+
+def _try(posed: Posed, count: int, most: float, progress: Progress) -> Solution:
+    started_s, problem = time.monotonic(), replace(posed.problem, count=count)
+    found = with_bound(problem, search(posed, problem, progress))
+    if posed.solver != "exact" or (found.bound or 0.0) > most:
+        return found
+    if posed.objective.objective == AMBIGUITY:
+        require_provable(problem, posed.options.time_limit_s)
+    return prove(posed, problem, found, started_s, progress)
+
+
+def _out_of_reach(posed: Posed, nearest: Solution, *, is_proven: bool) -> str:
+    if not nearest.is_feasible:
+        return unmet_constraints(posed, posed.problem, nearest)
+    objective, layout = posed.objective, nearest.layout
+    wider = ["--candidates", *(["--budget"] if posed.problem.has_budget else [])]
+    return (
+        f"No layout {'reaches' if is_proven else 'was found that reaches'} the target. The best found, with "
+        f"{sensors_text(len(layout))} ({listing(posed.names(layout), 8)}), has {objective.label} "
+        f"{objective.stated(nearest.cost)}. Raise --target, or widen {' or '.join(wider)}."
+    )

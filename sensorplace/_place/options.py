@@ -1,0 +1,228 @@
+"""The options of a placement, checked before any data is read."""
+
+import math
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from itertools import islice
+from numbers import Integral, Real
+from typing import Any
+
+from sensorplace._base.errors import InputError, require_choice, suggestion
+from sensorplace._base.text import FilePath
+from sensorplace._formats.layouts import published_layouts
+from sensorplace._objectives.fitness import fitness_shares
+from sensorplace._objectives.statistics import STATISTICS
+from sensorplace._scoring.layouts import LayoutLike, NodeList
+from sensorplace._store.reading import check_result_name
+
+SOLVERS = ("pso", "swap", "exact")
+MAX_CURVE_POINTS = 1000
+DEFAULT_GAMMA = 0.05
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """What to minimize, under which constraints, and how to search.
+
+    From a database, limits and targets are in h, m³, kg, m, people, nodes or a share of 1. From impact
+    files they are in the file's own units.
+
+    Attributes:
+        objective: spso, bs, cc, le, ambiguity, detection-time, missed, volume, mass, extent, population-dosed,
+            population-affected, or a TEVA-SPOT name such as ec or dvc. By default spso, or the first
+            impact file's metric.
+        statistic: Of the objective over the scenarios: mean, median, worst, var, tce or cvar.
+        gamma: The weight of the tail in var, tce and cvar. By default 0.05.
+        dose_level_mg: The level for population-dosed, if the database holds several.
+        weights: Of blindspot, consumed contamination and localization efficiency in the fitness.
+        candidates: Node names, a file, "all" or "junctions". By default, junctions with 3 links or more;
+            all nodes with `locations` or impact files.
+        fixed: Nodes that must have a sensor. They count among the sensors, and against the budget.
+        forbidden: Nodes that must not have one.
+        locations: A TEVA-SPOT file of feasible, infeasible and fixed nodes.
+        costs: A file of nodes and what a sensor costs there.
+        budget: The most that the sites may cost together.
+        limits: On other objectives, each as in "mass<=0.03" or "volume:worst<=900".
+        max_blindspot: The largest share of scenarios that may go undetected.
+        min_spacing: The least distance between two sensors: in metres if the map is in degrees,
+            else in map units.
+        no_worse_than: A layout, in any form that `evaluate` takes, to match or beat on all three SPSO objectives.
+        fewest: Find the fewest sensors that meet the limits.
+        target: Find the fewest sensors that also bring the objective down to this.
+        solver: "pso", a particle swarm on the map; "swap", a greedy start and swaps; or "exact", which proves
+            its answer. By default pso for the fitness with a given number of sensors, else swap.
+        polish: False makes one run of the swarm, with no restarts or swaps, as in the SPSO paper.
+        time_limit_s: For each exact solve. It then gives its best layout and a bound.
+        gap: Let an exact solve stop once it is proven within this share of the best.
+        seed: The same database, options and seed give the same layout.
+        name: Save under this name, replacing any result that has it. By default, a new name is made up.
+    """
+
+    objective: str | None = None
+    statistic: str = "mean"
+    gamma: float | None = None
+    dose_level_mg: float | None = None
+    weights: Sequence[float] = (1, 1, 1)
+    candidates: NodeList | None = None
+    fixed: NodeList | None = None
+    forbidden: NodeList | None = None
+    locations: FilePath | None = None
+    costs: FilePath | None = None
+    budget: float | None = None
+    limits: Sequence[str] = ()
+    max_blindspot: float | None = None
+    min_spacing: float | None = None
+    no_worse_than: LayoutLike | None = None
+    fewest: bool = False
+    target: float | None = None
+    solver: str | None = None
+    polish: bool = True
+    time_limit_s: float | None = None
+    gap: float | None = None
+    seed: int = 0
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.limits, Mapping) or not isinstance(self.limits, Iterable):
+            raise InputError(f"Give limits as a list, such as ['volume<=500'], not {self.limits!r}.")
+        object.__setattr__(
+            self, "limits", (self.limits,) if isinstance(self.limits, str) else (*self.limits,)
+        )
+        self._check_goal()
+        self._check_constraints()
+        self._check_search()
+
+    @property
+    def wants_fewest(self) -> bool:
+        return bool(self.fewest) or self.target is not None
+
+    @property
+    def tail(self) -> float:
+        return DEFAULT_GAMMA if self.gamma is None else float(self.gamma)
+
+    def _check_goal(self) -> None:
+        if not isinstance(self.objective, str | None):
+            raise InputError(f"--objective takes one name, such as volume, not {self.objective!r}.")
+        require_choice("--statistic", self.statistic, STATISTICS)
+        if self.gamma is not None and not (_is_number(self.gamma) and 0 < self.gamma < 1):
+            raise InputError(
+                f"--gamma is the weight of the tail, between 0 and 1, such as 0.05, not {self.gamma!r}."
+            )
+        fitness_shares(self.weights)
+
+    def _check_constraints(self) -> None:
+        for text in self.limits:
+            parse_limit(text)
+        if self.max_blindspot is not None and not (
+            _is_number(self.max_blindspot) and self.max_blindspot <= 1
+        ):
+            raise InputError(
+                f"--max-blindspot is a share from 0 to 1, such as 0.15 for 15%, not {self.max_blindspot!r}."
+            )
+        amounts = {"--min-spacing": self.min_spacing, "--budget": self.budget, "--target": self.target}
+        for option, amount in amounts.items():
+            if amount is not None and not _is_number(amount):
+                raise InputError(f"{option} must be a finite number of 0 or more, not {amount!r}.")
+        for option, path in {"--locations": self.locations, "--costs": self.costs}.items():
+            if not isinstance(path, str | os.PathLike | None):
+                raise InputError(f"{option} takes the path of a file, not a {type(path).__name__}.")
+        if self.budget is not None and self.costs is None:
+            raise InputError("--budget needs the cost of each site. Give --costs FILE, or use --sensors.")
+        goals = self.target, self.max_blindspot, self.no_worse_than
+        if self.fewest and not self.limits and all(goal is None for goal in goals):
+            raise InputError(
+                "--fewest needs something to meet. Give --target, --limit, --max-blindspot or --no-worse-than."
+            )
+
+    def _check_search(self) -> None:
+        if self.solver is not None:
+            require_choice("--solver", self.solver, SOLVERS)
+        if not self.polish and self.solver not in (None, "pso"):
+            raise InputError(
+                f"--no-polish is an option of the swarm. Drop it, or drop --solver {self.solver}."
+            )
+        if self.time_limit_s is not None and not (_is_number(self.time_limit_s) and self.time_limit_s > 0):
+            raise InputError(f"--time-limit must be a number of seconds above 0, not {self.time_limit_s!r}.")
+        if self.gap is not None and not (_is_number(self.gap) and self.gap < 1):
+            raise InputError(f"--gap is a share from 0 to under 1, such as 0.01 for 1%, not {self.gap!r}.")
+        if self.solver != "exact" and (self.time_limit_s is not None or self.gap is not None):
+            raise InputError(
+                "--time-limit and --gap are for the exact solver. Add --solver exact, or drop them."
+            )
+        if not is_whole(self.seed) or not 0 <= self.seed < 2**63:
+            raise InputError(f"--seed must be a whole number from 0 to under 2^63, not {self.seed!r}.")
+        if self.name is not None:
+            _check_name(self.name)
+
+
+def combined(options: Options | None, changes: Mapping[str, Any]) -> Options:
+    if not isinstance(options, Options | None):
+        raise InputError(f"options must be a sensorplace.Options, not a {type(options).__name__}.")
+    known = [each.name for each in fields(Options)]
+    for key in changes.keys() - known:
+        raise InputError(f"Unknown option '{key}'.{suggestion(key, known)} See sensorplace.Options.")
+    return replace(options or Options(), **changes)
+
+
+def parse_measure(text: str) -> tuple[str, str]:
+    """The two parts of OBJECTIVE[:STATISTIC]."""
+    objective, colon, statistic = (part.strip() for part in text.partition(":"))
+    if colon:
+        require_choice("statistic", statistic.lower(), STATISTICS)
+    return objective, statistic.lower() or "mean"
+
+
+def parse_limit(text: str) -> tuple[str, str, float]:
+    """The objective, the statistic and the most allowed."""
+    number = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+    found = re.fullmatch(rf"([^<>=]+)<?=\s*({number})\s*", text) if isinstance(text, str) else None
+    if not found or not math.isfinite(float(found[2])):
+        raise InputError(
+            f"--limit takes OBJECTIVE[:STATISTIC]<=VALUE, such as 'volume:worst<=900', not {text!r}. "
+            "VALUE is a plain number from 0 up: in h, m³, kg, m, people or a share, or an impact file's units."
+        )
+    return *parse_measure(found[1]), float(found[2])
+
+
+def sensor_counts(sensors: Iterable[int]) -> list[int]:
+    """The distinct counts, ascending."""
+    if isinstance(sensors, str) or not isinstance(sensors, Iterable):
+        raise InputError(f"Give the numbers of sensors as a list or a range, not {sensors!r}.")
+    counts = list(islice(sensors, MAX_CURVE_POINTS + 1))
+    if not 1 <= len(counts) <= MAX_CURVE_POINTS:
+        raise InputError(f"--sensors must give from 1 to {MAX_CURVE_POINTS:,} counts, such as 5 or 3-8.")
+    for count in counts:
+        if not is_whole(count) or count < 1:
+            raise InputError(f"--sensors must be a whole number from 1 up, not {count!r}.")
+    return sorted({int(count) for count in counts})
+
+
+def check_counts(counts: Sequence[int], options: Options) -> None:
+    """With no counts, a budget or a target must settle the number of sensors."""
+    if counts and options.wants_fewest:
+        raise InputError("--fewest and --target find the number of sensors. Drop them, or drop --sensors.")
+    if not counts and not options.wants_fewest and options.budget is None:
+        raise InputError(
+            "Say how many sensors to place with --sensors, or give --budget, --target or --fewest."
+        )
+
+
+def _check_name(name: str) -> None:
+    if not isinstance(name, str) or "," in name:
+        raise InputError(
+            f"--name must be text with no comma, which would read as a list of nodes, not {name!r}."
+        )
+    if name in published_layouts():
+        raise InputError(f"{name} is the name of a published layout. Choose another --name.")
+    check_result_name(name)
+
+
+def is_whole(value: object) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def _is_number(value: object) -> bool:
+    """Finite and not negative."""
+    return isinstance(value, Real) and 0 <= float(value) < math.inf

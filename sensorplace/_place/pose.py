@@ -1,0 +1,138 @@
+"""From a user's options to the problem that solvers take."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sensorplace._base.arrays import Indices
+from sensorplace._base.errors import InputError
+from sensorplace._base.progress import Progress
+from sensorplace._model.impacts import CONSUMED
+from sensorplace._objectives.fitness import SPSO_OBJECTIVES
+from sensorplace._objectives.scoring import score_layouts
+from sensorplace._objectives.statistics import TAIL_STATISTICS
+from sensorplace._objectives.table import AMBIGUITY, ImpactTable
+from sensorplace._place.evaluate import require_dose_level_used
+from sensorplace._place.measures import Limit, Measure, find_limits, find_measure
+from sensorplace._place.options import Options
+from sensorplace._place.sites import Sites, find_sites
+from sensorplace._scoring.ambiguity import read_measures, require_provable
+from sensorplace._scoring.impact_names import SPSO
+from sensorplace._scoring.layouts import Layout, find_layout
+from sensorplace._scoring.sources import Source
+from sensorplace._solvers.problem import Problem
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Posed:
+    source: Source
+    options: Options
+    solver: str
+    problem: Problem
+    objective: Measure
+    limits: Sequence[Limit]
+    nodes: Indices  # of each column of the problem's table, ascending
+    reference: Layout | None  # the layout to be no worse than
+
+    def names(self, columns: Indices) -> tuple[str, ...]:
+        return self.source.nodes.at(self.nodes[columns])
+
+
+def pose(
+    source: Source, options: Options, measures: Sequence[Measure], count: int | None, progress: Progress
+) -> Posed:
+    """Minimize the first of `measures`, on a table that scores them all. With no count, it is left free."""
+    if options.name is not None and source.store is None:
+        raise InputError(
+            "With --impact there is no database to save in. Drop --name, and keep the --json output."
+        )
+    solver, limits = _choose_solver(source, options, measures[0], count), find_limits(source, options)
+    scored = [*measures, *(limit.measure for limit in limits)]
+    require_dose_level_used([measure.objective for measure in scored], options.dose_level_mg)
+    if options.gamma is not None and not any(measure.kind in TAIL_STATISTICS for measure in scored):
+        raise InputError("--gamma is for the statistics var, tce and cvar. Choose one of them, or drop it.")
+    reference, parts = None, []
+    if options.no_worse_than is not None:
+        if source.store is None:
+            raise InputError(
+                "--no-worse-than compares SPSO scores, which need a database. Use --limit instead."
+            )
+        reference = find_layout(source, options.no_worse_than)
+        parts = [find_measure(source, name, "mean", options) for name in SPSO_OBJECTIVES]
+    sites = find_sites(source, options, reference, count)
+    if count is not None:
+        _check_count(count, sites)
+    table = _table(source, sites.nodes, [*scored, *parts], progress)
+    if not table.pairs:
+        raise InputError(
+            "No scenario reaches any candidate, so all layouts are alike. "
+            "Widen --candidates, or simulate other sources or more hours."
+        )
+    starts = []
+    if reference is not None:
+        is_candidate = np.isin(reference.nodes, sites.nodes)
+        starts = [np.searchsorted(sites.nodes, reference.nodes[is_candidate]).astype(np.int32)]
+        # The limits come from the kernel that will test them, so the reference meets them to the last bit.
+        own, columns = table, starts[0]
+        if not is_candidate.all():
+            own = _table(source, np.sort(reference.nodes), parts, progress)
+            columns = np.arange(own.columns, dtype=np.int32)
+        scores = score_layouts(own, columns[None])[0]
+        limits += [Limit(part, part.of(own, scores), "--no-worse-than") for part in parts]
+    tightest = {limit.measure.key: limit for limit in sorted(limits, key=lambda each: -each.most)}
+    problem = Problem(
+        table=table,
+        xy=source.network.plane_xy()[sites.nodes] if source.network else np.zeros((table.columns, 2)),
+        count=sites.most if count is None else count,
+        up_to_count=count is None,
+        objective=measures[0].terms,
+        limits={key: limit.most for key, limit in tightest.items()},
+        min_spacing=float(options.min_spacing or 0),
+        fixed=sites.fixed,
+        site_costs=sites.costs,
+        budget=np.inf if options.budget is None else float(options.budget),
+        starts=tuple(starts),
+    )
+    if solver == "exact" and not options.wants_fewest and any(AMBIGUITY in each.terms for each in measures):
+        require_provable(problem, options.time_limit_s)
+    return Posed(
+        source=source,
+        options=options,
+        solver=solver,
+        problem=problem,
+        objective=measures[0],
+        limits=list(tightest.values()),
+        nodes=sites.nodes,
+        reference=reference,
+    )
+
+
+def _choose_solver(source: Source, options: Options, objective: Measure, count: int | None) -> str:
+    suits_swarm = (objective.objective == SPSO and count is not None) or not options.polish
+    solver = options.solver or ("pso" if suits_swarm else "swap")
+    if solver == "pso" and source.network is None:
+        raise InputError(
+            "The swarm flies over a map, and an impact file has none. Use --solver swap or exact."
+        )
+    if solver == "pso" and count is None:
+        raise InputError(
+            "The swarm needs a fixed number of sensors. Give --sensors, or use --solver swap or exact."
+        )
+    return solver
+
+
+def _check_count(count: int, sites: Sites) -> None:
+    if count < len(sites.fixed):
+        raise InputError(
+            f"--sensors {count:,} is less than the {len(sites.fixed):,} fixed ones, which it includes. Ask for more."
+        )
+
+
+def _table(source: Source, nodes: Indices, measures: Sequence[Measure], progress: Progress) -> ImpactTable:
+    names = [each.impact.name for each in measures if each.impact]
+    names += [CONSUMED for each in measures if CONSUMED in each.terms]
+    # Blindspot and localization need no impact, but a table has at least one.
+    names = names or [CONSUMED if source.store else source.impact(source.default_objective).name]
+    table = read_measures(source, nodes, list(dict.fromkeys(names)), progress)
+    return replace(table, statistics={each.key: each.statistic for each in measures if each.statistic})

@@ -1,0 +1,174 @@
+"""Writing the HTML report."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sensorplace._base.drafts import drafting
+from sensorplace._base.errors import InputError, log
+from sensorplace._base.progress import Progress, no_progress
+from sensorplace._base.units import display_units
+from sensorplace._build.inspect import info
+from sensorplace._draw.page import plotly_source, render_page
+from sensorplace._draw.page_map import MAP_SCRIPTS, MAP_STYLES, map_data
+from sensorplace._model.conditions import Conditions
+from sensorplace._model.results import Evaluation
+from sensorplace._objectives.fitness import fitness_shares
+from sensorplace._place.evaluate import evaluate_layouts
+from sensorplace._report.plumes import asked_scenarios, embed_plumes, worst_scenarios
+from sensorplace._report.saved import SavedResults
+from sensorplace._report.scores import Scorecard
+from sensorplace._report.settings import introduction, settings_rows, version_rows
+from sensorplace._scoring.layouts import Layout, LayoutLike, find_layouts
+from sensorplace._scoring.outcomes import read_outcomes
+from sensorplace._scoring.sources import Source, open_source
+
+MOST_LAYOUTS = 40
+WORST_LISTED = 10
+_ASSETS = Path(__file__).with_name("assets")
+_SCRIPTS = ("report_colours.js", "report_plume.js", "report_charts.js", "report_tables.js", "report.js")
+
+
+def report(
+    out: str | os.PathLike[str] = "report.html",
+    *,
+    db: str | os.PathLike[str] | None = None,
+    layouts: Iterable[LayoutLike] = (),
+    plumes: Iterable[str] = (),
+    weights: Sequence[float] = (1, 1, 1),
+    units: str | None = None,
+    conditions: Conditions | None = None,
+    progress: Progress = no_progress,
+) -> Path:
+    """Write one HTML file with a summary, a map, plumes and charts. It works offline. Returns its path.
+
+    Args:
+        out: Ends in .html. It is replaced only once the new file is complete.
+        db: A SQLite path or a SQLAlchemy URL. By default $SENSORPLACE_DB, or else sensorplace.db.
+        layouts: In any form that `compare` takes. The page opens on the first. By default the saved
+            results, newest first, and the layouts published for this network.
+        plumes: Events to embed even if the network is too big for all: "NODE@HOUR", or "NODE" for every hour.
+        weights: Of blindspot, consumed contamination and localization efficiency in the fitness.
+        units: "si" or "us". By default those of the network file.
+        conditions: Scenario weights, a response delay, or no sampling weights.
+        progress: Called with a stage's name, the work done and its total.
+
+    Raises:
+        InputError: The database, a layout or an option cannot be used. Nothing is written.
+    """
+    if isinstance(layouts, str | os.PathLike | Evaluation):
+        raise InputError("report takes a list of layouts. Put a single one in a list.")
+    if isinstance(plumes, str):
+        raise InputError(f"report takes a list of plumes, such as ['{plumes}'].")
+    path = Path(out)
+    if path.suffix.lower() not in (".html", ".htm") or "\0" in str(path):
+        raise InputError(
+            f"--out needs a file name that ends in .html, not '{out}'. For a PDF, print the page from a browser."
+        )
+    if isinstance(conditions, Conditions):
+        _check_conditions(conditions)
+    with drafting(path, ()) as drafts, open_source(db, conditions) as source:
+        drafts.reserve(path)
+        if not os.access(path.resolve().parent, os.W_OK):
+            raise InputError(f"The folder of {path} is write-protected. Give --out another place.")
+        data = _contents(source, list(layouts), list(plumes), weights, units, progress)
+        held = info(db=db)
+        data |= {
+            "introduction": introduction(source),
+            "settings": settings_rows(source, held, weights),
+            "notices": held.notices,
+            "versions": version_rows(source),
+        }
+        drafts.write(path, [_page(data)])
+    return path
+
+
+def _check_conditions(conditions: Conditions) -> None:
+    if conditions.impact_files:
+        raise InputError("A report needs a database: impact files hold no map or plumes. Leave them out.")
+    if conditions.detection_probability is not None or conditions.imperfect_sc is not None:
+        raise InputError(
+            "A report shows alarms as they happen, so its sensors never fail. "
+            "Leave out the detection probabilities, or use compare."
+        )
+
+
+def _contents(
+    source: Source,
+    named: Sequence[LayoutLike],
+    plumes: Sequence[str],
+    weights: Sequence[float],
+    units: str | None,
+    progress: Progress,
+) -> dict[str, Any]:
+    assert source.store
+    study, shown = source.store.study, display_units(units or source.unit_system)
+    shares, asked = fitness_shares(weights), asked_scenarios(study, plumes)
+    saved = SavedResults(source, shown)
+    layouts = _labelled(find_layouts(source, named)) if named else saved.default_layouts()
+    objectives, dose_level_mg = saved.objectives(layouts)
+    evaluations = evaluate_layouts(
+        source, layouts, shares, progress, objective=["volume", *objectives], dose_level_mg=dose_level_mg
+    )
+    outcomes = read_outcomes(source, layouts, progress)
+    card = Scorecard(source, shown, evaluations, outcomes)
+    worst = [worst_scenarios(study, each, card.weights) for each in outcomes]
+    embedded = embed_plumes(source.store, asked, worst, outcomes, progress)
+    if len(embedded["rows"]) < len(study.scenarios):
+        log.info(
+            f"The report can play {len(embedded['rows']):,} of the {len(study.scenarios):,} events, "
+            "the worst among them. Add others with --plume NODE@HOUR."
+        )
+    sources = study.scenarios.source_nodes
+    is_source = np.zeros(len(source.nodes), np.uint8)
+    is_source[sources[sources >= 0]] = 1
+    return {
+        "title": f"Contamination sensors for {study.network_name.removesuffix('.inp')}",
+        "map": map_data(study.network),
+        "isSource": is_source,
+        "scenarios": len(study.scenarios),
+        "perDraw": study.scenarios_per_draw,
+        "isWeighted": source.weights is not None,
+        "run": {"stepS": study.settings.step_s, "steps": study.settings.steps, "clockS": study.start_clock_s},
+        "volumeUnit": shown.volume,
+        "layouts": [
+            card.layout(place, worst[place][:WORST_LISTED])
+            | {
+                "nodes": layout.nodes.astype(np.int32),
+                "origin": saved.origin(layout),
+                "swarm": saved.swarm(layout),
+            }
+            for place, layout in enumerate(layouts)
+        ],
+        "noSensors": card.no_sensors(),
+        "comparison": card.comparison([source.impact(each, dose_level_mg) for each in objectives]),
+        "curves": saved.curves(),
+        "fronts": saved.fronts(),
+        "plumes": embedded,
+        "leftOut": saved.left_out,
+    }
+
+
+def _labelled(layouts: Sequence[Layout]) -> list[Layout]:
+    if len(layouts) > MOST_LAYOUTS:
+        raise InputError(
+            f"A report shows at most {MOST_LAYOUTS} layouts, not {len(layouts):,}. Choose with compare first."
+        )
+    return [replace(each, name=each.name or f"layout {number}") for number, each in enumerate(layouts, 1)]
+
+
+def _page(data: Mapping[str, Any]) -> str:
+    first = data["layouts"][0]
+    return render_page(
+        title=data["title"],
+        body=_ASSETS / "report.html",
+        styles=(*MAP_STYLES, _ASSETS / "report.css"),
+        scripts=(*MAP_SCRIPTS, *(_ASSETS / name for name in _SCRIPTS)),
+        data=data,
+        libraries=[plotly_source()],
+        fallback=[*first["summary"], *first["comparisons"]],
+    )

@@ -1,0 +1,121 @@
+"""What a report says of how its events were simulated."""
+
+from collections.abc import Sequence
+from datetime import date
+from pathlib import PurePath
+
+import numpy as np
+
+from sensorplace import __version__
+from sensorplace._base.errors import listing
+from sensorplace._base.units import S_PER_H
+from sensorplace._build.inspect import DatabaseInfo
+from sensorplace._draw.briefing import counted
+from sensorplace._model.settings import DEFAULT_MASS_MG_PER_MIN
+from sensorplace._model.study import Study
+from sensorplace._report.saved import assumptions
+from sensorplace._scoring.sources import Source
+
+Rows = list[tuple[str, str]]
+
+
+def introduction(source: Source) -> str:
+    assert source.store
+    study = source.store.study
+    nodes, starts = _source_count(source), len(np.unique(study.scenarios.start_s))
+    drawn = "".join(f"{sentence} " for _, sentence in _drawn(study))
+    return (
+        f"Based on {counted(len(study.scenarios), 'simulated event')}, in which a contaminant enters the "
+        f"network: {counted(nodes, 'entry point')} and {counted(starts, 'start time')} in a "
+        f"{study.settings.duration_s / S_PER_H:g} h run. {drawn}{_assumed(source)}"
+    )
+
+
+def _drawn(study: Study) -> Rows:
+    """What was left to chance, in sentences."""
+    settings, rows = study.settings, []
+    if study.sampled_from:
+        rows.append(
+            (
+                "Sample",
+                f"{study.scenarios_per_draw:,} of {study.sampled_from:,} possible events were drawn by "
+                f"{settings.sampling} sampling (seed {settings.seed}), so all figures are estimates, "
+                "and worse events may exist.",
+            )
+        )
+    if settings.demand_cv:
+        rows.append(
+            (
+                "Demands",
+                f"Events were simulated under {counted(study.draws, 'random draw')} of the demands, which vary by "
+                f"{100 * settings.demand_cv:g}% (seed {settings.seed}), and count once for each draw.",
+            )
+        )
+    return rows
+
+
+def settings_rows(source: Source, held: DatabaseInfo, weights: Sequence[float]) -> Rows:
+    assert source.store
+    settings, check = held.settings, held.cross_check
+    starts = [f"{each / S_PER_H:.4g}" for each in np.unique(source.store.study.scenarios.start_s).tolist()]
+    if settings.tsg is None:
+        unit = "mg/min" if settings.source_type == "mass" else "mg/L"
+        lasting = (
+            f"for {settings.injection_hours:g} h" if settings.injection_hours else "to the end of the run"
+        )
+        strength = settings.strength or DEFAULT_MASS_MG_PER_MIN
+        injection = f"A {settings.source_type} source of {strength:,.10g} {unit}, {lasting}"
+    else:
+        injection = f"From {PurePath(settings.tsg).name}. Events {listing(held.injections, 8)}"
+    engine = held.engine
+    if check:
+        engine += (
+            f"; checked against WNTR on {counted(check.scenarios, 'event')}, where "
+            f"{check.differing_cells:,} of {check.cells:,} contaminated cells differ"
+        )
+    rows = [
+        (
+            "Network",
+            f"{held.network}: {held.nodes:,} nodes, {held.junctions:,} junctions, {held.links:,} links",
+        ),
+        ("Events", f"{held.scenarios:,}, at {counted(_source_count(source), 'node')}"),
+        *_drawn(source.store.study),
+        ("Start hours", listing(starts, 24)),
+        ("Injection", injection),
+        ("Decay", f"{settings.decay_per_day:g} per day" if settings.decay_per_day else "None"),
+        ("Run", f"{settings.duration_s / S_PER_H:g} h in steps of {settings.step_s} s"),
+        ("Alarm", f"Above {settings.threshold_mg_per_l:g} mg/L, which also counts as contaminated"),
+        ("Scoring", _assumed(source)),
+        ("Fitness", f"BS, CC and LE weighted {':'.join(f'{float(each):g}' for each in weights)}"),
+        ("Engine", engine),
+    ]
+    return rows + ([] if held.population is None else [("Population", f"{held.population:,.0f}")])
+
+
+def version_rows(source: Source) -> Rows:
+    """The page adds that of plotly.js."""
+    assert source.store
+    built = source.store.facts.get("versions", {})
+    tools = [
+        f"{name} {built[name.lower()]}" for name in ("sensorplace", "EPANET", "WNTR") if name.lower() in built
+    ]
+    return [
+        ("Simulated with", ", ".join(tools) or "Not recorded"),
+        ("Written", f"{date.today().isoformat()} by sensorplace {__version__}"),
+    ]
+
+
+def _assumed(source: Source) -> str:
+    conditions = source.conditions
+    weighted = assumptions({"scenario_weights": conditions.scenario_weights})
+    weighted += ["the sampling weights"] * source.has_sampling_weights
+    likely = f"Shares and means use {' times '.join(weighted)}" if weighted else "All events count equally"
+    likely += " (the sampling weights are off)" * (not conditions.sampling_weights)
+    delay = f"{source.response_delay_min:g} min after" if source.response_delay_min else "at"
+    return f"{likely}, sensors never fail, and water use stops {delay} the first alarm."
+
+
+def _source_count(source: Source) -> int:
+    assert source.store
+    nodes = source.store.study.scenarios.source_nodes
+    return len(np.unique(nodes[nodes >= 0]))

@@ -1,0 +1,1 @@
+"""From a database or impact files to the arrays of a problem."""

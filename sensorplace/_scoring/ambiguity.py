@@ -1,0 +1,68 @@
+"""Ambiguity beside the impacts. It has a value in each scenario as they do, but no source stores it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sensorplace._base.arrays import Indices
+from sensorplace._base.errors import InputError
+from sensorplace._base.limits import require_memory
+from sensorplace._base.progress import Progress
+from sensorplace._model.impacts import DETECTION_TIME
+from sensorplace._objectives.ambiguity import with_ambiguity
+from sensorplace._objectives.table import AMBIGUITY, ImpactTable
+from sensorplace._scoring.impact_names import ImpactName
+from sensorplace._scoring.sources import Source
+from sensorplace._solvers.problem import Problem
+
+_MOST_PROOF_STEPS = 2 * 10**10  # layouts times scenarios: some minutes
+_FEWEST_STEPS_PER_LAYOUT = 2000
+
+
+def find_impact(source: Source, objective: str, dose_level_mg: float | None) -> ImpactName:
+    """As `source.impact`, and ambiguity too."""
+    if str(objective).lower() != AMBIGUITY:
+        return source.impact(objective, dose_level_mg)
+    if source.store is None:
+        raise InputError(
+            "Ambiguity needs a database: an impact file does not say where its events start. "
+            f"Drop --impact, or use {source.default_objective}."
+        )
+    if source.store.study.sampled_from:
+        raise InputError(
+            f"Ambiguity counts the sources that look alike, and {source.label} holds only a sample of them. "
+            "Build without --sample, or choose another objective."
+        )
+    return ImpactName(name=AMBIGUITY, objective=AMBIGUITY, label=AMBIGUITY, unit="nodes")
+
+
+def require_provable(problem: Problem, time_limit_s: float | None) -> None:
+    """Refuse a proof of the least ambiguity that would take hours or more."""
+    most = _MOST_PROOF_STEPS // max(problem.table.scenarios, _FEWEST_STEPS_PER_LAYOUT)
+    if time_limit_s is None and problem.layout_count > most:
+        raise InputError(
+            f"A proof for ambiguity must try every layout, and {problem.count:,} sensors among "
+            f"{problem.table.columns:,} candidates give more than the {most:,} that it can try in minutes. "
+            "Use --solver swap, fewer sensors or --candidates, or give a --time-limit."
+        )
+
+
+def read_measures(source: Source, nodes: Indices, names: Sequence[str], progress: Progress) -> ImpactTable:
+    """As `source.table`, for the names that `find_impact` gives."""
+    if AMBIGUITY not in names:
+        return source.table(nodes, names, progress)
+    assert source.store
+    impacts = [name for name in names if name != AMBIGUITY] or [DETECTION_TIME]
+    table = source.table(nodes, [*impacts, DETECTION_TIME], progress)
+    if table.detection_probability is not None:
+        raise InputError(
+            "Ambiguity takes a silent sensor as evidence, so it is defined only for sensors that never fail. "
+            "Leave out the detection probabilities, or choose another objective."
+        )
+    require_memory(16 * table.pairs, f"Ambiguity at {len(nodes):,} nodes", "Give fewer with --candidates.")
+    study = source.store.study
+    # Nodes that are injected together count as one source.
+    _, sources = np.unique(np.sort(study.scenarios.source_nodes[study.order]), axis=0, return_inverse=True)
+    table = with_ambiguity(table, table.impacts[DETECTION_TIME].if_detected, sources.ravel().astype(np.int32))
+    return replace(table, impacts={name: table.impacts[name] for name in impacts})

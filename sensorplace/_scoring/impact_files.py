@@ -1,0 +1,113 @@
+"""Several impact files as one table, and the files that belong beside them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sensorplace._base.arrays import Doubles, Longs
+from sensorplace._base.errors import InputError, log
+from sensorplace._base.text import FilePath, is_file, read_bytes
+from sensorplace._formats.teva.impact import ImpactFile, read_impact
+from sensorplace._formats.teva.nodes import read_nodemap
+from sensorplace._model.network import NodeNames
+from sensorplace._objectives.table import Impact, ImpactTable
+from sensorplace._scoring.impact_names import ALARM_TIME, SPSO, split_file_name
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ImpactFiles:
+    metrics: tuple[str, ...]  # one for each file
+    table: ImpactTable  # a column for every node; also has ALARM_TIME and nfd
+    written: dict[str, Doubles]  # by metric, the impacts of detection before they were rounded to float32
+    scenario_numbers: Longs
+    response_delay_min: float
+
+
+def read_impact_files(paths: Sequence[FilePath], delay_min: float | None) -> ImpactFiles:
+    first = read_impact(paths[0], delay_min)
+    files: dict[str, ImpactFile] = {}
+    for path in paths:
+        prefix, known = split_file_name(path)
+        metric = known or (f"{prefix}.impact" if prefix in (SPSO, ALARM_TIME) else prefix)
+        if metric in files:
+            raise InputError(
+                f"{path} is a second impact file for {metric}. Give one for each metric, "
+                "named as in Net3_ec.impact."
+            )
+        files[metric] = file = read_impact(path, first.delay_min) if files else first
+        if difference := _difference(first, file):
+            raise InputError(f"{paths[0]} and {path} differ in their {difference}. Use files of one run.")
+
+    def impact(if_detected: Doubles, if_missed: Doubles) -> Impact:
+        return Impact(if_detected=if_detected.astype(np.float32), if_missed=if_missed)
+
+    scenarios = len(first.scenario_numbers)
+    derived = {
+        ALARM_TIME: impact(60 * first.time_min, 60 * first.end_min),
+        "nfd": impact(np.zeros(len(first.node)), np.ones(scenarios)),
+    }
+    table = ImpactTable(
+        scenarios=scenarios,
+        first_pair=np.searchsorted(first.node, np.arange(first.nodes + 1)).astype(np.int64),
+        scenario=first.scenario,
+        impacts=derived
+        | {metric: impact(file.if_detected, file.if_missed) for metric, file in files.items()},
+    )
+    return ImpactFiles(
+        metrics=tuple(files),
+        table=table,
+        written={metric: file.if_detected for metric, file in files.items()},
+        scenario_numbers=first.scenario_numbers,
+        response_delay_min=first.delay_min,
+    )
+
+
+def _difference(one: ImpactFile, other: ImpactFile) -> str | None:
+    parts = {
+        "number of nodes": ("nodes",),
+        "scenarios": ("scenario_numbers",),
+        "detections": ("node", "scenario", "time_min"),
+    }
+    for part, names in parts.items():
+        if not all(np.array_equal(getattr(one, name), getattr(other, name)) for name in names):
+            return part
+    return None
+
+
+def beside(impact_file: FilePath, suffix: str) -> Path:
+    """Net3_ec.impact goes with Net3.nodemap and Net3.scenariomap."""
+    return Path(impact_file).parent / (split_file_name(impact_file)[0] + suffix)
+
+
+def find_nodes(paths: Sequence[FilePath], nodemap: FilePath | None, count: int) -> NodeNames:
+    places = [
+        place for path in paths for place in (Path(path).with_suffix(".nodemap"), beside(path, ".nodemap"))
+    ]
+    found = [place for place in dict.fromkeys(places) if is_file(place)] if nodemap is None else [nodemap]
+    if not found:
+        raise InputError(
+            f"{paths[0]} has no node names, and there is no {places[1]}. Give its nodemap with --nodemap."
+        )
+    nodes = read_nodemap(found[0])
+    for other in found[1:]:
+        if read_nodemap(other) != nodes:
+            raise InputError(f"{found[0]} and {other} name different nodes. Choose one with --nodemap.")
+    if len(nodes) != count:
+        raise InputError(
+            f"{found[0]} has {len(nodes):,} nodes, and line 1 of {paths[0]} says {count:,}. "
+            "Give the nodemap of the same run with --nodemap."
+        )
+    return nodes
+
+
+def find_weights(paths: Sequence[FilePath]) -> Path | None:
+    """TEVA-SPOT takes weights from <impact file>.prob, unasked."""
+    found = [place for path in paths if is_file(place := Path(f"{path}.prob"))]
+    for other in found[1:]:
+        if read_bytes(other).split() != read_bytes(found[0]).split():
+            raise InputError(f"{found[0]} and {other} differ. Choose one with --scenario-weights.")
+    if found:
+        log.info(f"Scenario weights come from {found[0]}.")
+    return found[0] if found else None

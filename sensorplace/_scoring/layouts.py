@@ -1,0 +1,153 @@
+"""Finding the nodes that a user means by a layout or a list of candidates."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sensorplace._base.arrays import Indices
+from sensorplace._base.errors import InputError, listing, log, suggestion
+from sensorplace._base.text import is_file
+from sensorplace._formats.layouts import published_layouts, read_layout
+from sensorplace._formats.teva.nodes import read_sensors
+from sensorplace._model.network import Network, NodeNames
+from sensorplace._model.results import Evaluation
+from sensorplace._scoring.sources import Source
+
+NodeList = str | os.PathLike[str] | Sequence[str]
+LayoutLike = NodeList | Evaluation
+_Named = tuple[str | None, Sequence[str]]
+_SENSORS_FILE = re.compile(r"(.*\.sensors)(?:#(-?[0-9]{1,18}))?", re.IGNORECASE)  # and a design's id
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Layout:
+    name: str | None  # None for a bare list of nodes
+    nodes: Indices  # distinct, in the order given
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BareNetwork:
+    """Enough of a source to find nodes in, before anything is simulated."""
+
+    network: Network
+    code_page: str
+
+    @property
+    def nodes(self) -> NodeNames:
+        return self.network.nodes
+
+
+def find_layout(source: Source, layout: LayoutLike) -> Layout:
+    """Text is tried as a published name, a saved result, a file, and lastly as node names with commas."""
+    first, *others = find_layouts(source, [layout])
+    if others:
+        raise InputError(f"{layout} holds {1 + len(others):,} designs. Choose one, as in {first.name}.")
+    return first
+
+
+def find_layouts(source: Source, layouts: Iterable[LayoutLike]) -> list[Layout]:
+    """As `find_layout`, but a .sensors file gives all its designs."""
+    found = []
+    for name, names in (each for layout in layouts for each in _names_and_sensors(source, layout)):
+        where = f"the layout {name}" if name else ""
+        if not names:
+            raise InputError(f"The layout {f'{name} ' if name else ''}is empty. Give at least one node.")
+        if repeated := [node for node, times in Counter(names).items() if times > 1]:
+            raise InputError(f"The layout lists {listing(repeated)} more than once. Give each node once.")
+        found.append(Layout(name=name, nodes=source.nodes.positions(names, where)))
+    return found
+
+
+def _names_and_sensors(source: Source, layout: LayoutLike) -> list[_Named]:
+    if isinstance(layout, Evaluation):
+        return [(layout.name, layout.sensors)]
+    if isinstance(layout, os.PathLike):
+        return _read_file(source, os.fspath(layout))
+    if not isinstance(layout, str):
+        return [(None, _as_names(layout))]
+    published, known = published_layouts(), source.nodes
+    saved = source.store.results() if source.store else {}
+    if layout in published:
+        network, sensors = published[layout].network, published[layout].sensors
+        if not all(sensor in known for sensor in sensors):
+            held = source.network_name if source.store else "another network"
+            raise InputError(
+                f"{layout} is a layout for {network}, and {source.label} holds {held}. "
+                "Give a layout of this network's nodes."
+            )
+        if network.casefold() not in source.network_name.casefold():
+            log.warning(f"{layout} was published for {network}, not for {source.network_name}.")
+        return [(layout, sensors)]
+    if layout in saved:
+        if front := saved[layout].get("front"):
+            raise InputError(
+                f"{layout} is a front of trade-offs, not one layout. "
+                f"Give the sensors of one of its points, such as {','.join(front[0]['sensors'])}."
+            )
+        return [(layout, saved[layout]["sensors"])]
+    if layout not in known and (is_file(layout) or _SENSORS_FILE.fullmatch(layout)):
+        return _read_file(source, layout)
+    if layout.strip() and "," not in layout and layout.strip() not in known:
+        names = [*saved, *published]
+        hint = suggestion(layout, [*names, *known.names]) or f" Named layouts are {listing(names, 8)}."
+        raise InputError(f"Unknown node or layout '{layout}', and there is no such file.{hint}")
+    return [(None, split_names(layout, known))]
+
+
+def _read_file(source: Source | BareNetwork, path: str) -> list[_Named]:
+    if not (parts := _SENSORS_FILE.fullmatch(path)):
+        return [(path, read_layout(path, code_page=source.code_page))]
+    file, chosen = parts.groups()
+    designs = read_sensors(file, source.nodes)
+    if chosen is None:
+        return [
+            (f"{file}#{design}" if len(designs) > 1 else file, names) for design, names in designs.items()
+        ]
+    if int(chosen) not in designs:
+        raise InputError(f"{file} has no design {chosen}. Choose from {listing(list(map(str, designs)))}.")
+    return [(path, designs[int(chosen)])]
+
+
+def find_candidates(
+    source: Source | BareNetwork, candidates: NodeList, option: str = "--candidates"
+) -> Indices:
+    """The nodes, ascending, that "all", "junctions", a file or a list stands for. Repeats do no harm."""
+    if isinstance(candidates, str) and candidates == "all":
+        return np.arange(len(source.nodes), dtype=np.int32)
+    if isinstance(candidates, str) and candidates == "junctions":
+        if source.network is None:
+            raise InputError(f"An impact file does not say which nodes are junctions. Give {option} a list.")
+        return source.network.junctions
+    where = option
+    if not isinstance(candidates, str | os.PathLike):
+        names = _as_names(candidates)
+    elif isinstance(candidates, os.PathLike) or _is_path(candidates, source.nodes):
+        where = os.fspath(candidates)
+        names = [name for _, sensors in _read_file(source, where) for name in sensors]
+    else:
+        names = split_names(candidates, source.nodes)
+    if not names:
+        raise InputError(f"{where} names no nodes. Give all, junctions, a file or a list such as A,B,C.")
+    return np.unique(source.nodes.positions(names, where))
+
+
+def split_names(text: str, known: NodeNames) -> list[str]:
+    """EPANET allows a comma in a name, so text that is itself a node stays whole."""
+    return [text] if text in known else [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _is_path(text: str, known: NodeNames) -> bool:
+    """Also when the file is missing, so that the message is about a file and not about a node."""
+    looks_like_one = "," not in text and Path(text).suffix[1:].isalpha()
+    return text not in known and (is_file(text) or looks_like_one)
+
+
+def _as_names(nodes: object) -> list[str]:
+    if not isinstance(nodes, Iterable):
+        raise InputError(f"Give nodes as a list of names, such as ['10', '15'], not {nodes!r}.")
+    return [str(node) for node in nodes]

@@ -1,0 +1,73 @@
+"""Following each scenario to its first alarm, for maps and lists of the worst."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sensorplace._base.arrays import Doubles, Indices, Longs
+from sensorplace._base.errors import InputError
+from sensorplace._base.progress import Progress, no_progress
+from sensorplace._model.impacts import DETECTION_TIME, VOLUME
+from sensorplace._model.outcomes import Outcomes
+from sensorplace._model.study import Study
+from sensorplace._objectives.table import ImpactTable
+from sensorplace._scoring.layouts import Layout
+from sensorplace._scoring.sources import Source
+
+
+def read_outcomes(
+    source: Source, layouts: Sequence[Layout], progress: Progress = no_progress
+) -> list[Outcomes]:
+    """The outcomes of each layout, from one read of the database."""
+    if source.store is None:
+        raise InputError("An impact file holds no map of the network. Use a database, without --impact.")
+    if not layouts:
+        return []
+    nodes = np.unique(np.concatenate([layout.nodes for layout in layouts]))
+    table = source.table(nodes, [DETECTION_TIME, VOLUME], progress)
+    return [_outcomes(source.store.study, table, np.searchsorted(nodes, each.nodes)) for each in layouts]
+
+
+def _outcomes(study: Study, table: ImpactTable, columns: Longs) -> Outcomes:
+    times, volumes = table.impacts[DETECTION_TIME], table.impacts[VOLUME]
+    first = np.full(table.scenarios, -1, dtype=np.int32)
+    time_s, volume_m3 = times.if_missed.copy(), volumes.if_missed.copy()
+    for place, column in enumerate(columns):
+        pairs = np.arange(table.first_pair[column], table.first_pair[column + 1])
+        events = table.scenario[pairs]
+        is_sooner = (first[events] < 0) | (times.if_detected[pairs] < time_s[events])
+        pairs, events = pairs[is_sooner], events[is_sooner]
+        first[events] = place
+        time_s[events], volume_m3[events] = times.if_detected[pairs], volumes.if_detected[pairs]
+
+    row_of = np.argsort(study.order)  # of each scenario, in the table
+    first, time_s = first[row_of], time_s[row_of]
+    event, slot = np.nonzero(study.scenarios.source_nodes >= 0)
+    node, count = study.scenarios.source_nodes[event, slot], len(study.network.nodes)
+    weight = np.ones(len(event)) if table.weights is None else table.weights[row_of[event]]
+    is_seen = (first[event] >= 0) & (weight > 0)
+    return Outcomes(
+        first_sensor=first,
+        detection_time_s=time_s,
+        volume_m3=volume_m3[row_of],
+        node_missed_share=_means(node, (first[event] < 0).astype(np.float64), weight, count),
+        node_detection_time_s=_means(node, time_s[event], weight * is_seen, count),
+        node_first_sensor=_commonest(node[is_seen], first[event[is_seen]], weight[is_seen], count),
+    )
+
+
+def _means(node: Indices, values: Doubles, weight: Doubles, count: int) -> Doubles:
+    total = np.bincount(node, weight, count)
+    sums = np.bincount(node, weight * values, count)
+    return np.divide(sums, total, out=np.full(count, np.nan), where=total > 0)
+
+
+def _commonest(node: Indices, sensor: Indices, weight: Doubles, count: int) -> Indices:
+    """Only the pairs that occur are tallied: nodes times sensors may be too many."""
+    sensors = int(sensor.max(initial=0)) + 1
+    pairs, pair_of = np.unique(node.astype(np.int64) * sensors + sensor, return_inverse=True)
+    ranked = pairs[np.argsort(-np.bincount(pair_of, weight), kind="stable")]
+    nodes, best = np.unique(ranked // sensors, return_index=True)
+    commonest = np.full(count, -1, dtype=np.int32)
+    commonest[nodes] = ranked[best] % sensors
+    return commonest

@@ -1,0 +1,284 @@
+"""Where impacts come from: a database, or TEVA-SPOT's impact files."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from sensorplace._base.arrays import Doubles, Indices, Longs
+from sensorplace._base.errors import InputError, listing, log
+from sensorplace._base.progress import Progress, no_progress
+from sensorplace._base.text import FilePath
+from sensorplace._formats.teva.chances import read_imperfect, read_probabilities, read_weights
+from sensorplace._model.conditions import Conditions
+from sensorplace._model.impacts import CONSUMED, DETECTION_TIME
+from sensorplace._model.network import Network, NodeNames
+from sensorplace._objectives.table import Impact, ImpactTable
+from sensorplace._scoring.impact_files import find_nodes, find_weights, read_impact_files
+from sensorplace._scoring.impact_names import (
+    ALARM_TIME,
+    DETECTED,
+    SPSO,
+    ImpactName,
+    file_impact,
+    stored_impact,
+)
+from sensorplace._scoring.stored_impacts import available_impacts, read_table
+from sensorplace._store.address import DbName
+from sensorplace._store.reading import Store, open_store
+
+
+@contextmanager
+def open_source(db: DbName, conditions: Conditions | None = None) -> Iterator["Source"]:
+    """The impact files of `conditions` if it has any, and then no database is touched. Else the database."""
+    conditions = Conditions() if conditions is None else conditions
+    if not isinstance(conditions, Conditions):
+        raise InputError(f"conditions must be a sensorplace.Conditions, not a {type(conditions).__name__}.")
+    if conditions.impact_files:
+        if db is not None:
+            log.info("The impacts come from --impact, so the database is not used.")
+        yield _Files(conditions)
+    else:
+        with open_store(db) as store:
+            yield _Database(store, conditions)
+
+
+class Source(ABC):
+    """Scenarios and their impacts, under given conditions."""
+
+    label: str
+    nodes: NodeNames
+    store: Store | None = None
+    network: Network | None = None
+    network_name: str
+    code_page: str | None = None  # to try first on a list of node names that is not Unicode
+    unit_system = "si"
+    default_candidates: Indices
+    default_objective: str
+    quick_objectives: tuple[str, ...]  # the impacts that are cheap enough to report unasked
+    scenario_numbers: Longs  # what users call each scenario of a table
+    response_delay_min: float
+    has_sampling_weights = False  # whether `weights` includes them
+
+    def __init__(self, conditions: Conditions, weights: FilePath | None) -> None:
+        self.conditions = conditions
+        self.weights = self._weights(weights)
+        self._chances = self._read_chances()
+
+    @abstractmethod
+    def impact(self, objective: str, dose_level_mg: float | None = None) -> ImpactName:
+        """Find an impact by our name or TEVA-SPOT's. The dose level counts for population-dosed only."""
+
+    @abstractmethod
+    def detections(self) -> Longs:
+        """How many scenarios reach each node."""
+
+    @abstractmethod
+    def _read(self, nodes: Indices, names: Sequence[str], progress: Progress) -> ImpactTable:
+        """A table of at least these impacts, with the response delay but no other condition."""
+
+    def table(
+        self, nodes: Indices, impact_names: Sequence[str], progress: Progress = no_progress
+    ) -> ImpactTable:
+        """A column for each of the distinct `nodes`, in the order given."""
+        chances = self._chances_at(nodes)
+        plain = {name: self._plain(name) for name in impact_names}
+        table = self._read(nodes, list(dict.fromkeys(plain.values())), progress)
+        impacts = {}
+        for name, stored in plain.items():
+            impact = table.impacts[stored]
+            impacts[name] = impact if name == stored else replace(impact, if_missed=np.zeros(table.scenarios))
+        if self.store and self.weights is not None and CONSUMED in impacts:
+            # It is a share of the harm with no sensors, which the weights change too.
+            consumed = impacts[CONSUMED]
+            whole = float(self.weights @ consumed.if_missed) or 1.0
+            impacts[CONSUMED] = Impact(
+                if_detected=consumed.if_detected / np.float32(whole), if_missed=consumed.if_missed / whole
+            )
+        return replace(table, impacts=impacts, weights=self.weights, detection_probability=chances)
+
+    def unrounded(self, impact_name: str, values: Doubles) -> Doubles:
+        """Undo a table's rounding to float32 where the source knows better, so 42994.8 is not 42994.8008."""
+        return values
+
+    def _weights(self, file: FilePath | None) -> Doubles | None:
+        """By row of a table, summing to 1. None if all are alike."""
+        return None if file is None else read_weights(file, self.scenario_numbers)
+
+    def _plain(self, name: str) -> str:
+        return name.removeprefix(DETECTED)
+
+    def _read_chances(self) -> Doubles | None:
+        """Each node's detection probability: NaN where the user's file gives none."""
+        given, classes, members = (
+            self.conditions.detection_probability,
+            self.conditions.imperfect_sc,
+            self.conditions.imperfect_jc,
+        )
+        if classes is not None and members is not None:
+            return read_imperfect(classes, members, len(self.nodes))
+        if isinstance(given, str | os.PathLike):
+            return read_probabilities(given, self.nodes, code_page=self.code_page)
+        return None if given is None else np.full(len(self.nodes), float(given))
+
+    def _chances_at(self, nodes: Indices) -> Doubles | None:
+        if self._chances is None or ((chances := self._chances[nodes]) == 1).all():
+            return None
+        if lacking := self.nodes.at(nodes[np.isnan(chances)]):
+            file = self.conditions.imperfect_jc or self.conditions.detection_probability
+            default = "" if self.conditions.imperfect_jc else ", or a row for the node __default__"
+            raise InputError(f"{file} has no row for node {listing(lacking)}. Add one for each{default}.")
+        return chances
+
+
+class _Database(Source):
+    store: Store
+
+    def __init__(self, store: Store, conditions: Conditions) -> None:
+        study = store.study
+        self.store, self.label, self.network, self.nodes = (
+            store,
+            store.label,
+            study.network,
+            study.network.nodes,
+        )
+        self.network_name, self.code_page = study.network_name, study.network_encoding
+        self.unit_system = study.unit_system
+        self.default_candidates = study.network.default_candidates
+        self.default_objective, self.quick_objectives = SPSO, ("detection-time", "missed", "volume")
+        self.scenario_numbers = study.order.astype(np.int64) + 1
+        self.response_delay_min = float(conditions.response_delay_min or 0)
+        is_uneven = study.sampling_weights is not None and bool(np.ptp(study.sampling_weights))
+        if not (is_uneven or conditions.sampling_weights):
+            why = "its sampled scenarios all weigh the same" if study.sampled_from else "it is not a sample"
+            raise InputError(f"--no-sampling-weights has no effect on {self.label}: {why}. Leave it out.")
+        self.has_sampling_weights = is_uneven and bool(conditions.sampling_weights)
+        self._has_told_of_sample = False
+        super().__init__(conditions, conditions.scenario_weights)
+
+    def _weights(self, file: FilePath | None) -> Doubles | None:
+        """The user's say how likely a scenario is, and sampling weights how many it stands for."""
+        study, weights = self.store.study, None
+        if file is not None:
+            try:
+                given = read_weights(file, self.scenario_numbers[: study.scenarios_per_draw])
+            except InputError as error:
+                if study.draws == 1 and not study.sampled_from:
+                    raise
+                raise InputError(f"{error} {self._numbering()}") from None
+            weights = np.tile(given / study.draws, study.draws)
+            if study.draws > 1 or study.sampled_from:
+                log.info(self._numbering())
+        if not self.has_sampling_weights:
+            return weights
+        assert study.sampling_weights is not None
+        combined = study.sampling_weights[study.order] * (1.0 if weights is None else weights)
+        return np.asarray(combined / combined.sum())
+
+    def _numbering(self) -> str:
+        study = self.store.study
+        return (
+            f"Scenario weights go by the numbers 1 to {study.scenarios_per_draw:,} that export --format "
+            f"scenario-csv gives {'the sample' if study.sampled_from else 'the scenarios'}"
+            f"{', and hold for every demand draw' if study.draws > 1 else ''}."
+        )
+
+    def _tell_of_sample(self) -> None:
+        study = self.store.study
+        if not study.sampled_from or self._has_told_of_sample:
+            return
+        self._has_told_of_sample = True
+        if self.has_sampling_weights:
+            how = "Sampling weights keep its means unbiased; --no-sampling-weights turns them off."
+        elif self.conditions.sampling_weights:
+            how = "They weigh the same, and means estimate those of all."
+        else:
+            how = "Its sampling weights are off, so means lean towards the scenarios likely to be drawn."
+        log.info(
+            f"{self.label} holds a sample: {study.scenarios_per_draw:,} of {study.sampled_from:,} scenarios. {how}"
+        )
+
+    def impact(self, objective: str, dose_level_mg: float | None = None) -> ImpactName:
+        return stored_impact(objective, dose_level_mg, available_impacts(self.store), self.label)
+
+    def detections(self) -> Longs:
+        counts = np.zeros(len(self.nodes), dtype=np.int64)
+        for summary in self.store.summaries():
+            counts[summary.nodes] += np.bitwise_count(summary.reached_by)
+        return counts
+
+    def _read(self, nodes: Indices, names: Sequence[str], progress: Progress) -> ImpactTable:
+        study = self.store.study
+        delay_s = round(min(60 * self.response_delay_min, study.settings.duration_s))
+        stored = list(dict.fromkeys(DETECTION_TIME if name == ALARM_TIME else name for name in names))
+        self._tell_of_sample()
+        table = read_table(
+            self.store,
+            nodes,
+            stored,
+            progress,
+            response_delay_s=delay_s,
+            is_weighted=self.has_sampling_weights,
+        )
+        if ALARM_TIME not in names:
+            return table
+        elapsed, start_s = table.impacts[DETECTION_TIME], study.scenarios.start_s[study.order]
+        alarms = Impact(
+            if_detected=elapsed.if_detected + start_s.astype(np.float32)[table.scenario],
+            if_missed=elapsed.if_missed + start_s,
+        )
+        return replace(table, impacts=table.impacts | {ALARM_TIME: alarms})
+
+
+class _Files(Source):
+    def __init__(self, conditions: Conditions) -> None:
+        paths = conditions.impact_files
+        self._files = files = read_impact_files(paths, conditions.response_delay_min)
+        self.label = self.network_name = os.fspath(paths[0])
+        self.nodes = find_nodes(paths, conditions.nodemap, files.table.columns)
+        self.default_candidates = np.arange(len(self.nodes), dtype=np.int32)
+        self.default_objective, self.quick_objectives = files.metrics[0], files.metrics
+        self.scenario_numbers, self.response_delay_min = files.scenario_numbers, files.response_delay_min
+        weights = conditions.scenario_weights
+        super().__init__(conditions, find_weights(paths) if weights is None else weights)
+
+    def impact(self, objective: str, dose_level_mg: float | None = None) -> ImpactName:
+        if dose_level_mg is not None:
+            raise InputError("An impact file has its dose level built in. Leave out --dose-level.")
+        return file_impact(objective, self._files.metrics)
+
+    def detections(self) -> Longs:
+        return self._files.table.detects
+
+    def unrounded(self, impact_name: str, values: Doubles) -> Doubles:
+        written = np.unique(self._files.written.get(self._plain(impact_name), ()))
+        if not len(written):
+            return values
+        rounded = written.astype(np.float32).astype(np.float64)
+        place = np.minimum(np.searchsorted(rounded, values), len(written) - 1)
+        return np.where(rounded[place] == values, written[place], values)
+
+    def _plain(self, name: str) -> str:
+        return name if name in self._files.metrics else super()._plain(name)
+
+    def _read(self, nodes: Indices, names: Sequence[str], progress: Progress) -> ImpactTable:
+        whole = self._files.table
+        if not set(names) <= whole.impacts.keys():
+            raise InputError(
+                f"The SPSO fitness needs a database. With --impact, use --objective {self.default_objective}."
+            )
+        counts = whole.detects[nodes]
+        first_pair = np.r_[0, np.cumsum(counts)]
+        pairs = np.repeat(whole.first_pair[nodes] - first_pair[:-1], counts) + np.arange(first_pair[-1])
+        impacts = {name: whole.impacts[name] for name in names}
+        return ImpactTable(
+            scenarios=whole.scenarios,
+            first_pair=first_pair,
+            scenario=whole.scenario[pairs],
+            impacts={
+                name: replace(each, if_detected=each.if_detected[pairs]) for name, each in impacts.items()
+            },
+        )

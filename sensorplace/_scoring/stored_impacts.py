@@ -1,0 +1,73 @@
+"""The impacts that a database can give, and reading them into a table."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from sensorplace._base.arrays import Indices
+from sensorplace._base.errors import InputError, listing
+from sensorplace._base.progress import Progress
+from sensorplace._model.impacts import MASS, POPULATION_AFFECTED, POPULATION_DOSED, dose_level_mg
+from sensorplace._objectives.gather import gather_table
+from sensorplace._objectives.harms import FROM_PLUMES
+from sensorplace._objectives.table import ImpactTable
+from sensorplace._store.reading import Store
+
+
+def available_impacts(store: Store) -> tuple[str, ...]:
+    """Those that every database gives, then those that its build gathered. Dose levels ascend."""
+    return (*FROM_PLUMES, *sorted(store.curve_names(), key=lambda name: (dose_level_mg(name) or 0, name)))
+
+
+def read_table(
+    store: Store,
+    nodes: Indices,
+    impacts: Sequence[str],
+    progress: Progress,
+    *,
+    response_delay_s: float = 0,
+    is_weighted: bool = True,
+) -> ImpactTable:
+    """A table with a column for each of the distinct `nodes`. Its scenario i is the study's `order[i]`.
+
+    Harm goes on for `response_delay_s` after the first alarm. Detection time and misses ignore the delay.
+    `is_weighted` lets sampling weights shape the W of consumed contamination. The table itself has no weights.
+
+    Raises:
+        InputError: The build did not gather one of the impacts, or the delay is negative.
+    """
+    if not 0 <= response_delay_s < math.inf:
+        raise InputError(f"The response delay must be 0 or more, and finite, not {response_delay_s:g} s.")
+    gathered = [name for name in dict.fromkeys(impacts) if name not in FROM_PLUMES]
+    available = available_impacts(store) if gathered else ()
+    for name in gathered:
+        if name not in available:
+            raise InputError(_not_built(store.label, name, available))
+    return gather_table(
+        store.study if is_weighted else replace(store.study, sampling_weights=None),
+        store.summaries(),
+        partial(store.map_blocks, curves=gathered),
+        nodes=nodes,
+        impacts=impacts,
+        hydraulics=store.draw_hydraulics,
+        consumption=store.draw_consumption,
+        response_delay_s=response_delay_s,
+        progress=progress,
+    )
+
+
+def _not_built(label: str, name: str, available: Sequence[str]) -> str:
+    again = "Run build-db again with --overwrite and --impacts"
+    if (level_mg := dose_level_mg(name)) is not None:
+        levels = [f"{each:.10g}" for each in map(dose_level_mg, available) if each is not None]
+        holds = f", only above {listing(levels, 12)} mg" if levels else ""
+        return (
+            f"{label} does not hold the population dosed above {level_mg:.10g} mg{holds}. "
+            f"{again} population-dosed --dose-levels {level_mg:.10g}."
+        )
+    if name == POPULATION_DOSED:
+        return f"The population dosed needs a dose level. {label} was built with: {', '.join(available)}."
+    if option := {MASS: "mass", POPULATION_AFFECTED: "population-affected"}.get(name):
+        return f"{label} does not hold the impact {option}, which needs concentrations. {again} {option}."
+    return f"Unknown impact '{name}'. {label} gives {', '.join(available)}."

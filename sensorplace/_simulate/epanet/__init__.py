@@ -1,0 +1,1 @@
+"""All that calls EPANET: reading a network, its hydraulics, and the WNTR engine."""

@@ -1,0 +1,85 @@
+"""Random demands: each junction draws more or less than the model says, anew in each pattern period."""
+
+import ctypes
+from dataclasses import dataclass
+
+import numpy as np
+
+from sensorplace._base.arrays import Doubles
+from sensorplace._base.errors import InputError
+from sensorplace._model.network import Network
+from sensorplace._model.settings import require_demand_cv
+from sensorplace._simulate.epanet.toolkit import Count, Option, Project, Time
+
+
+@dataclass(frozen=True)
+class DemandNoise:
+    """One random set of demands. The same three numbers always give the same set."""
+
+    cv: float
+    seed: int
+    draw: int
+
+    def __post_init__(self) -> None:
+        require_demand_cv(self.cv)
+        if self.seed < 0:
+            raise InputError(f"--seed must be a whole number from 0 up, not {self.seed}.")
+
+    def factors(self, periods: int, junctions: int) -> Doubles:
+        """N(1, cv) cut at 0, shaped (periods, junctions). A longer run begins with the same rows."""
+        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(self.draw,)))
+        return np.maximum(rng.normal(1.0, self.cv, (periods, junctions)), 0.0)
+
+
+class JunctionPatterns:
+    """Gives each junction with demand a pattern of its own, which holds all its demand categories.
+
+    That changes the project for good, so make only one for a project.
+    """
+
+    def __init__(self, project: Project, network: Network, until_s: int) -> None:
+        self._project, self._junctions = project, len(network.junctions)
+        step_s, start_s = (
+            project.seconds("gettimeparam", t) for t in (Time.PATTERN_STEP, Time.PATTERN_START)
+        )
+        periods = np.arange(start_s // step_s, (start_s + until_s) // step_s + 1)
+        demand = _take_demands(project, self._junctions, periods)
+        self._drawing = np.flatnonzero(demand.any(axis=0))
+        self._demand = demand[:, self._drawing]
+        self._first_period = int(periods[0])
+        self._patterns = [_own_pattern(project, int(junction) + 1) for junction in self._drawing]
+
+    def apply(self, noise: DemandNoise) -> None:
+        periods = len(self._demand)
+        demand = self._demand * noise.factors(periods, self._junctions)[:, self._drawing]
+        # EPANET reads a pattern at the number of the period, modulo the pattern's length.
+        rows = np.ascontiguousarray(np.roll(demand, self._first_period, axis=0).T)
+        for pattern, row in zip(self._patterns, rows, strict=True):
+            self._project.call("setpattern", pattern, ctypes.c_void_p(row.ctypes.data), periods)
+
+
+def _take_demands(project: Project, junctions: int, periods: np.ndarray) -> Doubles:
+    """Set every base demand to 0, and return what was drawn, shaped (periods, junctions)."""
+    default = round(project.number("getoption", Option.DEFAULT_PATTERN))
+    multipliers = {0: np.ones(len(periods))}
+    demand = np.zeros((junctions, len(periods)))
+    for node in range(1, junctions + 1):
+        for category in range(1, project.integer("getnumdemands", node) + 1):
+            if base := project.number("getbasedemand", node, category):
+                pattern = project.integer("getdemandpattern", node, category) or default
+                if pattern not in multipliers:
+                    places = periods % project.integer("getpatternlen", pattern) + 1
+                    multipliers[pattern] = np.array(
+                        [project.number("getpatternvalue", pattern, place) for place in places.tolist()]
+                    )
+                demand[node - 1] += base * multipliers[pattern]
+                project.call("setbasedemand", node, category, ctypes.c_double(0))
+    return demand.T
+
+
+def _own_pattern(project: Project, node: int) -> int:
+    pattern = project.integer("getcount", Count.PATTERNS) + 1
+    project.call("addpattern", f"\x01noise{node}".encode())  # no network file can hold this name
+    project.call("setbasedemand", node, 1, ctypes.c_double(1))
+    project.call("setdemandpattern", node, 1, pattern)
+    return pattern

@@ -1,0 +1,117 @@
+"""The network record, read from an open EPANET project."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sensorplace._base.arrays import Doubles, Flags, Indices
+from sensorplace._base.errors import listing
+from sensorplace._base.units import M3_PER_US_GALLON, M_PER_FT, S_PER_DAY, S_PER_H
+from sensorplace._model.network import Network, NodeKind, NodeNames
+from sensorplace._simulate.epanet.inp_text import lines_cut_short, pipes_without_sizes
+from sensorplace._simulate.epanet.made_up_map import complete_coordinates
+from sensorplace._simulate.epanet.toolkit import Count, LinkValue, Project
+
+
+@dataclass(frozen=True)
+class FileUnits:
+    per_cfs: float  # EPANET's own rounded factor, which leads back to the flows it computed
+    m3_per_s: float  # the exact size of the flow unit
+    system: str
+
+    @property
+    def m_per_length(self) -> float:
+        return M_PER_FT if self.system == "us" else 1.0
+
+    @property
+    def m_per_diameter(self) -> float:
+        return M_PER_FT / 12 if self.system == "us" else 1e-3
+
+
+_UNITS_BY_CODE = (
+    FileUnits(1.0, M_PER_FT**3, "us"),  # CFS
+    FileUnits(448.831, M3_PER_US_GALLON / 60, "us"),  # GPM
+    FileUnits(0.64632, 1e6 * M3_PER_US_GALLON / S_PER_DAY, "us"),  # MGD
+    FileUnits(0.5382, 4546.09 / S_PER_DAY, "us"),  # IMGD
+    FileUnits(1.9837, 43_560 * M_PER_FT**3 / S_PER_DAY, "us"),  # AFD
+    FileUnits(28.317, 1e-3, "si"),  # LPS
+    FileUnits(1699.0, 1e-3 / 60, "si"),  # LPM
+    FileUnits(2.4466, 1e3 / S_PER_DAY, "si"),  # MLD
+    FileUnits(101.94, 1 / S_PER_H, "si"),  # CMH
+    FileUnits(2446.6, 1 / S_PER_DAY, "si"),  # CMD
+    FileUnits(0.028317, 1.0, "si"),  # CMS
+)
+
+
+def file_units(project: Project) -> FileUnits:
+    return _UNITS_BY_CODE[project.integer("getflowunits")]
+
+
+def read_network(project: Project) -> Network:
+    units = file_units(project)
+    nodes = range(1, project.integer("getcount", Count.NODES) + 1)
+    links = range(1, project.integer("getcount", Count.LINKS) + 1)
+    node_kind = np.array([project.integer("getnodetype", node) for node in nodes], dtype=np.uint8)
+    link_nodes = np.array([project.link_nodes(link) for link in links], dtype=np.int32).reshape(-1, 2) - 1
+    length_m = project.values(LinkValue.LENGTH) * units.m_per_length
+    xy = np.array([project.coordinates(node) for node in nodes])
+    has_coordinates = np.isfinite(xy).all(axis=1)
+    if len(np.unique(xy[has_coordinates], axis=0)) < 2:
+        has_coordinates[:] = False  # exporters put every node at one point when they have no map
+    base_demand = [_base_demand(project, n) if node_kind[n - 1] == NodeKind.JUNCTION else 0.0 for n in nodes]
+    bend_link, bend_xy = _bends(project, has_coordinates[link_nodes].all(axis=1))
+    return Network(
+        nodes=NodeNames(tuple(project.name("getnodeid", node) for node in nodes)),
+        node_kind=node_kind,
+        xy=complete_coordinates(xy, has_coordinates, link_nodes, length_m),
+        has_coordinates=has_coordinates,
+        base_demand_m3_per_s=np.array(base_demand) * units.m3_per_s,
+        link_names=tuple(project.name("getlinkid", link) for link in links),
+        link_kind=np.array([project.integer("getlinktype", link) for link in links], dtype=np.uint8),
+        link_nodes=link_nodes,
+        length_m=length_m,
+        diameter_m=project.values(LinkValue.DIAMETER) * units.m_per_diameter,
+        bend_link=bend_link,
+        bend_xy=bend_xy,
+    )
+
+
+def _bends(project: Project, is_on_map: Flags) -> tuple[Indices, Doubles]:
+    """A link with a made-up end is left straight: its bends belong to a map that the end is not on."""
+    links = np.flatnonzero(is_on_map).astype(np.int32)
+    points = [project.vertices(link + 1) for link in links.tolist()]
+    xy = np.array([point for bends in points for point in bends], dtype=np.float64).reshape(-1, 2)
+    is_finite = np.isfinite(xy).all(axis=1)
+    return np.repeat(links, np.array(list(map(len, points)), dtype=np.int64))[is_finite], xy[is_finite]
+
+
+def _base_demand(project: Project, node: int) -> float:
+    categories = range(1, project.integer("getnumdemands", node) + 1)
+    return sum(project.number("getbasedemand", node, category) for category in categories)
+
+
+def reading_notices(project: Project, network: Network) -> list[str]:
+    """What was guessed or made up while reading."""
+    notices, file = [], project.file
+    unplaced = network.nodes.at(np.flatnonzero(~network.has_coordinates))
+    if len(unplaced) == len(network.nodes):
+        notices.append("The file has no usable coordinates, so the map was computed from the pipes.")
+    elif unplaced:
+        notices.append(f"Nodes without coordinates were placed near their neighbours: {listing(unplaced)}.")
+    accented = [name for name in network.nodes.names if not name.isascii()]
+    if file.encoding_is_guess and accented:
+        notices.append(
+            f"The file is not Unicode, and was read as {file.encoding}: {listing(accented, 3)}. "
+            "If these names look wrong, give --encoding."
+        )
+    if cut := lines_cut_short(file):
+        notices.append(
+            f"EPANET reads only the first 39 multipliers of a pattern line and ignores the rest. "
+            f"Split line {listing([str(number) for number in cut])} to have them all used."
+        )
+    if short := pipes_without_sizes(file):
+        notices.append(
+            "Some pipes lack a length, diameter or roughness, and got EPANET's defaults. "
+            f"Complete line {listing([str(number) for number in short])}."
+        )
+    return notices

@@ -1,0 +1,218 @@
+"""The hydraulic run, with every period kept."""
+
+import ctypes
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sensorplace._base.arrays import Doubles
+from sensorplace._base.errors import InputError
+from sensorplace._base.limits import MAX_VERTICES, require_memory
+from sensorplace._base.units import M_PER_FT, S_PER_H, elapsed
+from sensorplace._model.hydraulics import Consumption, Hydraulics
+from sensorplace._model.network import LinkKind, Network, NodeKind
+from sensorplace._model.settings import Settings
+from sensorplace._model.study import Study
+from sensorplace._simulate.epanet.demand_noise import DemandNoise, JunctionPatterns
+from sensorplace._simulate.epanet.read_network import file_units
+from sensorplace._simulate.epanet.toolkit import LinkValue, NodeValue, Option, Project, Time, time_overrides
+from sensorplace._simulate.epanet.trouble import TroubleLog
+
+_EXTRA_TRIALS = 10
+_UNBALANCED = 1  # EPANET's warning, which outranks its others
+_BUILD_BYTES_PER_NODE_PERIOD = 85  # flows, the transport graph and its scratch arrays
+_NODES_PER_THREAD = 250  # with fewer, threads only wait for the interpreter lock
+_MOST_THREADS = 8  # each holds a project and a solution
+
+
+@dataclass(frozen=True, kw_only=True)
+class HydraulicRun:
+    hydraulics: Hydraulics
+    consumption: Consumption
+    start_clock_s: int
+    notices: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Draw:
+    hydraulics: Hydraulics
+    is_balanced: bool
+
+
+def solve_hydraulics(
+    project: Project,
+    network: Network,
+    settings: Settings,
+    *,
+    strict: bool,
+    demand_noise: DemandNoise | None = None,
+) -> HydraulicRun:
+    """Solve from time 0 to the end of the run. `demand_noise` stays in the project, so open one for each.
+
+    Raises:
+        InputError: EPANET cannot solve the network, the run is too large, or `strict` meets an unbalanced period.
+    """
+    notices = []
+    if project.seconds("gettimeparam", Time.DURATION) == 0:
+        notices.append(
+            f"The file describes a steady state (duration 0). It was extended to {settings.duration_s / S_PER_H:g} h "
+            "with its own patterns, tanks and controls."
+        )
+    would_halt = _override(project, network, settings)
+    if demand_noise and demand_noise.cv:
+        JunctionPatterns(project, network, settings.duration_s).apply(demand_noise)
+    units, trouble = file_units(project), TroubleLog(project, network, would_halt=would_halt, strict=strict)
+    is_junction, consumed = network.node_kind == NodeKind.JUNCTION, []
+
+    def watch(time_s: int, warning: int, demand: Doubles) -> None:
+        trouble.record(time_s, warning, demand * is_junction)
+        if time_s % settings.step_s == 0:
+            drawn = np.maximum(project.values(NodeValue.CONSUMER_DEMAND), 0) * is_junction
+            consumed.append((drawn * units.m3_per_s * settings.step_s).astype(np.float32))
+
+    hydraulics = _solve(project, network, settings, settings.duration_s, watch)
+    if len(consumed) != settings.steps + 1:
+        raise _stopped(int(hydraulics.time_s[-1]))
+    return HydraulicRun(
+        hydraulics=hydraulics,
+        consumption=Consumption.from_steps(np.array(consumed)),
+        start_clock_s=project.seconds("gettimeparam", Time.START_CLOCK),
+        notices=notices + trouble.notices(),
+    )
+
+
+class DrawSolver:
+    """Solves one project many times. Each draw is the start of what `solve_hydraulics` gives for its noise."""
+
+    def __init__(self, project: Project, network: Network, settings: Settings, until_s: int) -> None:
+        self._project, self._network, self._settings = project, network, settings
+        steps = min(max(-(-until_s // settings.step_s), 1), settings.steps)
+        self._until_s = steps * settings.step_s
+        _override(project, network, settings)
+        project.call("setreport", b"MESSAGES NO")
+        self._patterns = JunctionPatterns(project, network, self._until_s)
+
+    def solve(self, noise: DemandNoise) -> Draw:
+        self._patterns.apply(noise)
+        warnings: set[int] = set()
+        hydraulics = _solve(
+            self._project,
+            self._network,
+            self._settings,
+            self._until_s,
+            lambda _, code, __: warnings.add(code),
+        )
+        return Draw(hydraulics=hydraulics, is_balanced=_UNBALANCED not in warnings)
+
+
+def _override(project: Project, network: Network, settings: Settings) -> bool:
+    """Set our times and extra trials. Returns whether the file would halt at an unbalanced period."""
+    for parameter, value_s in time_overrides(settings, project.seconds("gettimeparam", Time.RULE_STEP)):
+        project.call("settimeparam", parameter, ctypes.c_long(value_s))
+    _require_room(network, settings.duration_s // project.seconds("gettimeparam", Time.HYDRAULIC_STEP))
+    would_halt = project.number("getoption", Option.UNBALANCED) < 0
+    if would_halt:
+        project.call("setoption", Option.UNBALANCED, ctypes.c_double(_EXTRA_TRIALS))
+    return would_halt
+
+
+def _solve(
+    project: Project,
+    network: Network,
+    settings: Settings,
+    until_s: int,
+    watch: Callable[[int, int, Doubles], None],
+) -> Hydraulics:
+    """`watch` gets each period's time, warning code and node demands."""
+    units = file_units(project)
+    tanks = np.flatnonzero(network.node_kind == NodeKind.TANK).astype(np.int32)
+    now, step = ctypes.c_long(), ctypes.c_long()
+    flow, demand, volume = (
+        np.empty(len(network.link_names)),
+        np.empty(len(network.nodes)),
+        np.empty(len(tanks)),
+    )
+    run, advance = project.bound("runH", ctypes.byref(now)), project.bound("nextH", ctypes.byref(step))
+    readers = [
+        project.bound("getlinkvalues", int(LinkValue.FLOW), _address(flow)),
+        project.bound("getnodevalues", int(NodeValue.DEMAND), _address(demand)),
+        *(
+            project.bound("getnodevalue", tank + 1, int(NodeValue.TANK_VOLUME), _address(volume[place:]))
+            for place, tank in enumerate(tanks.tolist())
+        ),
+    ]
+    times_s, flows, demands, volumes = [], [], [], []
+    many_periods = 2 * settings.steps + 1000
+    project.call("openH")
+    try:
+        project.call("initH", 0)
+        while True:
+            try:
+                warning = run()
+            except InputError as error:
+                raise InputError(f"{error}\n  The hydraulics failed at {elapsed(now.value)}.") from None
+            for read in readers:
+                read()
+            if not np.isfinite(flow).all():
+                raise InputError(
+                    f"EPANET's flows at {elapsed(now.value)} are not numbers. Check the file's values."
+                )
+            watch(now.value, warning, demand)
+            times_s.append(now.value)
+            flows.append((flow / units.per_cfs).astype(np.float32))
+            demands.append((demand / units.per_cfs).astype(np.float32))
+            volumes.append(volume.copy())
+            if now.value >= until_s:
+                break
+            advance()
+            if step.value == 0:
+                raise _stopped(now.value)
+            if len(times_s) % many_periods == 0:  # chattering controls add periods without end
+                _require_room(network, 2 * len(times_s))
+    finally:
+        project.call("closeH")
+
+    node_demand_cfs = np.array(demands)
+    node_demand_cfs *= network.node_kind == NodeKind.JUNCTION
+    sizes = (NodeValue.INITIAL_VOLUME, NodeValue.MAX_VOLUME, NodeValue.MIXING_ZONE_VOLUME)
+    tank_volumes = np.stack([project.values(size)[tanks] for size in sizes], axis=1)
+    return Hydraulics(
+        time_s=np.array(times_s, dtype=np.int64),
+        link_flow_cfs=np.array(flows),
+        node_demand_cfs=node_demand_cfs,
+        link_volume_ft3=_link_volume_ft3(network),
+        tank_nodes=tanks,
+        tank_mixing=project.values(NodeValue.MIXING_MODEL)[tanks].astype(np.uint8),
+        tank_volumes_ft3=tank_volumes * (units.m_per_length / M_PER_FT) ** 3,
+        tank_is_full=np.array(volumes) >= tank_volumes[:, 1] * (1 - 1e-9),
+    )
+
+
+def _address(values: Doubles) -> ctypes.c_void_p:
+    return ctypes.c_void_p(values.ctypes.data)
+
+
+def _stopped(time_s: int) -> InputError:
+    return InputError(f"EPANET's hydraulics stopped at {elapsed(time_s)}. Run the file in EPANET to see why.")
+
+
+def _link_volume_ft3(network: Network) -> Doubles:
+    quarter_pi = 0.785398  # EPANET's rounding of it
+    volume_ft3 = quarter_pi * (network.length_m / M_PER_FT) * (network.diameter_m / M_PER_FT) ** 2
+    return np.where(network.link_kind == LinkKind.PIPE, volume_ft3, 0.0)
+
+
+def _require_room(network: Network, periods: int) -> None:
+    job = f"A run of {len(network.nodes):,} nodes over {periods:,} hydraulic periods"
+    remedy = "Reduce --hours, or lengthen --step or the file's hydraulic and pattern steps."
+    size = max(len(network.nodes), len(network.link_names)) * periods
+    if size > MAX_VERTICES // 2:
+        raise InputError(
+            f"{job} is past the limit of {MAX_VERTICES // 2:,} nodes or links times periods. {remedy}"
+        )
+    require_memory(size * _BUILD_BYTES_PER_NODE_PERIOD, job, remedy)
+
+
+def solver_threads(study: Study, most: int) -> int:
+    return min(most, _MOST_THREADS, 1 + len(study.network.nodes) // _NODES_PER_THREAD)

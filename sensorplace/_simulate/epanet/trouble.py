@@ -1,0 +1,89 @@
+"""Hydraulic trouble, gathered period by period and told once."""
+
+import numpy as np
+
+from sensorplace._base.arrays import Doubles, Flags
+from sensorplace._base.errors import InputError, listing
+from sensorplace._base.units import elapsed
+from sensorplace._model.network import Network, NodeKind
+from sensorplace._simulate.epanet.toolkit import LinkValue, NodeValue, Option, Project
+
+_ITERATIONS, _RELATIVE_ERROR = 0, 1  # EPANET's statistics
+_DEVICE_WARNINGS = {4: "A pump could not deliver its flow or head", 5: "A valve could not deliver its flow"}
+_ROUNDING_PRESSURE = 1e-3  # pressure-driven nodes settle a hair below zero
+
+
+class TroubleLog:
+    def __init__(self, project: Project, network: Network, *, would_halt: bool, strict: bool) -> None:
+        self._project, self._network = project, network
+        self._would_halt, self._strict = would_halt, strict
+        self._trials = project.number("getoption", Option.TRIALS)
+        self._accuracy = project.number("getoption", Option.ACCURACY)
+        self._periods = 0
+        self._times_s: dict[str, list[int]] = {}
+        self._nodes: dict[str, Flags] = {}
+        self._parts: tuple[bytes, np.ndarray] | None = None
+
+    def record(self, time_s: int, warning: int, demand: Doubles) -> None:
+        """Look at the period just solved. `warning` is EPANET's code, which tells of one fault only."""
+        self._periods += 1
+        if self._project.number("getstatistic", _ITERATIONS) > self._trials:
+            if self._strict:
+                raise InputError(
+                    f"The hydraulics are unbalanced at {elapsed(time_s)} after the file's {self._trials:g} trials. "
+                    "Correct the model or raise TRIALS, or leave out --strict to continue with extra trials."
+                )
+            if self._project.number("getstatistic", _RELATIVE_ERROR) > self._accuracy:
+                self._note("The hydraulics stayed unbalanced", time_s)
+            else:
+                self._note("The hydraulics were unbalanced until link statuses were held fixed", time_s)
+        if warning in _DEVICE_WARNINGS:
+            self._note(_DEVICE_WARNINGS[warning], time_s)
+        low = (self._project.values(NodeValue.PRESSURE) < -_ROUNDING_PRESSURE) & (demand > 0)
+        self._note("Negative pressures", time_s, low)
+        self._note("Nodes with demand were disconnected from every source", time_s, self._cut_off(demand))
+
+    def _note(self, fault: str, time_s: int, nodes: Flags | None = None) -> None:
+        if nodes is not None:
+            if not nodes.any():
+                return
+            self._nodes[fault] = self._nodes.get(fault, nodes) | nodes
+        self._times_s.setdefault(fault, []).append(time_s)
+
+    def _cut_off(self, demand: Doubles) -> Flags:
+        is_open = self._project.values(LinkValue.STATUS) > 0
+        if self._parts is None or self._parts[0] != is_open.tobytes():
+            self._parts = is_open.tobytes(), _connected_parts(len(demand), self._network.link_nodes[is_open])
+        part = self._parts[1]
+        supplied = np.zeros(len(part), dtype=np.bool_)
+        supplied[part[(self._network.node_kind != NodeKind.JUNCTION) | (demand < 0)]] = True
+        # A pressure-driven node that is cut off draws nothing, so its base demand counts too.
+        return ~supplied[part] & ((demand > 0) | (self._network.base_demand_m3_per_s > 0))
+
+    def notices(self) -> list[str]:
+        notices = []
+        for fault, times_s in self._times_s.items():
+            when = listing([elapsed(time_s) for time_s in times_s], 3)
+            until = f", the last at {elapsed(times_s[-1])}" if len(times_s) > 3 else ""
+            text = f"{fault} in {len(times_s):,} of {self._periods:,} periods: at {when}{until}."
+            if fault in self._nodes:
+                names = self._network.nodes.at(np.flatnonzero(self._nodes[fault]))
+                text += f" Nodes affected: {len(names):,} ({listing(names)})."
+            if "unbalanced" in fault:
+                text += " Flows then may be wrong."
+                text += (
+                    " EPANET would halt there; extra trials were used instead." if self._would_halt else ""
+                )
+            notices.append(text)
+        return notices
+
+
+def _connected_parts(nodes: int, link_nodes: np.ndarray) -> np.ndarray:
+    """Label each node with the lowest node connected to it."""
+    label, (start, end) = np.arange(nodes), link_nodes.T
+    while (label[start] != label[end]).any():
+        ends = label[start], label[end]
+        np.minimum.at(label, np.maximum(*ends), np.minimum(*ends))
+        while (label != (shorter := label[label])).any():
+            label = shorter
+    return label

@@ -1,0 +1,62 @@
+"""Which scenarios to replay together.
+
+A block costs as much as the union of its plumes, so like plumes should share a block. Give every vertex a few
+random numbers: the least of each over a plume is then likely to be the same for plumes that overlap much
+(MinHash), and small for large plumes. Sorting by those minima brings like plumes together.
+"""
+
+import numpy as np
+
+from sensorplace._base.arrays import Indices, Longs
+from sensorplace._base.compiled import kernel
+from sensorplace._model.scenarios import Scenarios
+from sensorplace._simulate.transport.graph import TransportGraph, Unsigned
+
+_HASHES = 4
+
+
+def replay_order(graph: TransportGraph, time_s: Longs, scenarios: Scenarios) -> Indices:
+    least = _least_downstream(graph.vertices, graph.targets)
+    first = np.searchsorted(time_s, scenarios.start_s, side="right") - 1
+    end = np.searchsorted(time_s, scenarios.stop_s)
+    keys = _least_of_scenarios(least, graph.outflow_vertex, scenarios.source_nodes, first, end)
+    return np.lexsort(keys.T[::-1]).astype(np.int32)
+
+
+@kernel
+def _least_downstream(vertices: np.ndarray, targets: Unsigned) -> Unsigned:
+    least = np.empty((len(vertices) - 1, _HASHES), np.uint32)
+    state = np.uint64(1)
+    for vertex in range(len(least) - 1, -1, -1):
+        for column in range(_HASHES):
+            # Our own generator, so that every machine and version finds the same order.
+            state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+            least[vertex, column] = state >> np.uint64(32)
+        for row in range(vertices[vertex]["first_target"], vertices[vertex + 1]["first_target"]):
+            target = targets[row]
+            for column in range(_HASHES):
+                least[vertex, column] = min(least[vertex, column], least[target, column])
+    return least
+
+
+@kernel
+def _least_of_scenarios(
+    least: Unsigned, vertex_of: Indices, sources: Indices, first: Longs, end: Longs
+) -> Unsigned:
+    keys = np.full((len(sources), _HASHES), 2**32 - 1, np.uint32)
+    for row in range(len(sources) - 1, -1, -1):
+        until = end[row]
+        # An injection that starts earlier and ends with the next one adds only its first periods to it.
+        if row + 1 < len(sources) and end[row + 1] == until and first[row] <= first[row + 1]:
+            same = True
+            for column in range(sources.shape[1]):
+                same &= sources[row, column] == sources[row + 1, column]
+            if same:
+                until = first[row + 1]
+                for column in range(_HASHES):
+                    keys[row, column] = keys[row + 1, column]
+        for node in sources[row]:
+            for period in range(first[row], until if node >= 0 else 0):
+                for column in range(_HASHES):
+                    keys[row, column] = min(keys[row, column], least[vertex_of[period, node], column])
+    return keys

@@ -1,0 +1,88 @@
+"""What EPANET's sources add to the water that leaves a node."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sensorplace._base.arrays import Bytes, Doubles, Flags, Indices, Longs, Singles
+from sensorplace._base.compiled import helper, kernel
+from sensorplace._model.hydraulics import LITRES_PER_FT3, STAGNANT_CFS, Hydraulics
+from sensorplace._model.network import Network, NodeKind
+from sensorplace._model.scenarios import CONCEN, MASS, Scenarios
+
+
+class Outflows(NamedTuple):
+    time_s: Longs
+    total_cfs: Singles  # (periods, nodes), with demand; 0 where it is too small to carry a source
+    demand_cfs: Singles
+    is_junction: Flags
+
+
+class Sources(NamedTuple):
+    """`Scenarios`, as kernels take it."""
+
+    nodes: Indices
+    kind: Bytes
+    strength: Doubles
+    start_s: Longs
+    stop_s: Longs
+
+    @classmethod
+    def of(cls, scenarios: Scenarios) -> "Sources":
+        return cls(
+            scenarios.source_nodes,
+            scenarios.source_type,
+            scenarios.strength,
+            scenarios.start_s,
+            scenarios.stop_s,
+        )
+
+
+def outflows(network: Network, hydraulics: Hydraulics) -> Outflows:
+    total_cfs = _total_outflow_cfs(hydraulics.link_flow_cfs, hydraulics.node_demand_cfs, network.link_nodes)
+    return Outflows(
+        hydraulics.time_s, total_cfs, hydraulics.node_demand_cfs, network.node_kind == NodeKind.JUNCTION
+    )
+
+
+@kernel
+def _total_outflow_cfs(flow_cfs: Singles, demand_cfs: Singles, link_nodes: Indices) -> Singles:
+    periods, nodes = len(flow_cfs) - 1, demand_cfs.shape[1]
+    result, total = np.empty((periods, nodes), np.float32), np.empty(nodes)
+    for period in range(periods):
+        for node in range(nodes):
+            total[node] = max(demand_cfs[period, node], 0.0)
+        for link in range(len(link_nodes)):
+            flow = np.float64(flow_cfs[period, link])
+            total[link_nodes[link, 1 if flow <= -STAGNANT_CFS else 0]] += abs(flow)
+        for node in range(nodes):
+            result[period, node] = total[node] if total[node] > STAGNANT_CFS else 0.0
+    return result
+
+
+@helper
+def added_mg_per_l(outflow: Outflows, sources: Sources, scenario: int, node: int, period: int) -> float:
+    """A source that starts or stops within the period adds its share of the time."""
+    begin_s, end_s = outflow.time_s[period], outflow.time_s[period + 1]
+    on_s = min(end_s, sources.stop_s[scenario]) - max(begin_s, sources.start_s[scenario])
+    if on_s <= 0 or node < 0 or outflow.total_cfs[period, node] == 0:
+        return 0.0
+    strength = sources.strength[scenario] * on_s / (end_s - begin_s)
+    if sources.kind[scenario] == MASS:
+        return strength / (60 * LITRES_PER_FT3 * outflow.total_cfs[period, node])
+    if sources.kind[scenario] == CONCEN and outflow.is_junction[node]:
+        return strength * max(-outflow.demand_cfs[period, node], 0.0) / outflow.total_cfs[period, node]
+    return strength
+
+
+@kernel
+def injects(outflow: Outflows, sources: Sources) -> Flags:
+    """Per scenario, whether any of its sources ever adds anything."""
+    result = np.zeros(len(sources.kind), np.bool_)
+    for scenario in range(len(result)):
+        period = np.searchsorted(outflow.time_s, sources.start_s[scenario], side="right") - 1
+        while period < len(outflow.total_cfs) and not result[scenario]:
+            for node in sources.nodes[scenario]:
+                result[scenario] |= added_mg_per_l(outflow, sources, scenario, node, period) > 0
+            period += 1
+    return result

@@ -1,0 +1,233 @@
+"""The trace: move the water once as EPANET does, and note where each node's water came from.
+
+The result is a directed acyclic graph. A vertex is a node in one hydraulic period, and its
+concentration is a weighted sum of earlier vertices. docs/transport.md has the rules.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sensorplace._base.arrays import Bytes, Doubles, Flags, Indices, Longs, Singles
+from sensorplace._base.compiled import helper, kernel
+from sensorplace._base.units import S_PER_DAY
+from sensorplace._model.hydraulics import STAGNANT_CFS, Hydraulics
+from sensorplace._model.network import LinkKind, Network, NodeKind
+from sensorplace._simulate.transport import tank_mixing as tanks
+from sensorplace._simulate.transport.graph import VERTEX, TransportGraph, Unsigned, link_forwards
+from sensorplace._simulate.transport.node_order import adjacency, sort_nodes
+from sensorplace._simulate.transport.parcels import (
+    EDGES,
+    NONE,
+    Tracer,
+    add_edge,
+    add_parcel_edge,
+    divide_edges,
+    draw,
+    new_tracer,
+    push,
+)
+from sensorplace._simulate.transport.reorder import reorder
+
+_RESERVOIR, _TANK = int(NodeKind.RESERVOIR), int(NodeKind.TANK)
+
+
+class _Plumbing(NamedTuple):
+    node_kind: Bytes
+    first_link: Indices
+    links: Indices
+    link_nodes: Indices
+    is_pipe: Flags
+    link_volume_ft3: Doubles
+    tank_of: Indices
+    tank_mixing: Bytes
+    tank_volumes_ft3: Doubles
+
+
+class _Flows(NamedTuple):
+    time_s: Longs
+    link_cfs: Singles
+    demand_cfs: Singles
+    tank_is_full: Flags
+    spared: Doubles  # per period, the logarithm of what decay has left since time 0
+
+
+def trace(network: Network, hydraulics: Hydraulics, step_s: int, decay_per_day: float) -> TransportGraph:
+    nodes, links, periods = len(network.nodes), len(network.link_names), hydraulics.periods
+    tank_count = len(hydraulics.tank_nodes)
+    per_period = -(-(nodes + (tanks.TANK_VERTICES - 1) * tank_count) // 64) * 64
+    tank_of = np.full(nodes, NONE, np.int32)
+    tank_of[hydraulics.tank_nodes] = np.arange(tank_count)
+    plumbing = _Plumbing(
+        network.node_kind,
+        *adjacency(nodes, network.link_nodes),
+        network.link_nodes,
+        network.link_kind == LinkKind.PIPE,
+        hydraulics.link_volume_ft3,
+        tank_of,
+        hydraulics.tank_mixing,
+        hydraulics.tank_volumes_ft3,
+    )
+    spared = np.cumsum(np.log1p(-decay_per_day / S_PER_DAY * np.diff(hydraulics.time_s)))
+    flows = _Flows(
+        hydraulics.time_s,
+        hydraulics.link_flow_cfs,
+        hydraulics.node_demand_cfs,
+        hydraulics.tank_is_full,
+        spared,
+    )
+    # An edge uses a parcel up, ends a draw, or carries a value over from the last period or from a link's end.
+    most_edges = ((4 if decay_per_day else 2) * links + nodes + 8 * tank_count) * (periods + 1)
+    tracer = new_tracer(links + tank_count, (links + tank_count) * (periods + 1), most_edges)
+    vertices = np.zeros(periods * per_period + 2, VERTEX)
+    vertices["node"] = nodes
+    outflow_vertex = np.empty((periods, nodes), np.int32)
+    _trace(plumbing, flows, tracer, per_period, vertices["node"], outflow_vertex, vertices["first_edge"])
+    step, late_s = np.divmod(hydraulics.time_s[1:], step_s)
+    by_period = vertices[:-2].reshape(periods, per_period)
+    by_period["step"] = np.where(late_s == 0, step, 0).astype(np.uint32)[:, None] * (
+        by_period["node"] < nodes
+    )
+    edges = tracer.edges[: tracer.counters[EDGES]]
+    width = np.where(tank_of == NONE, 1, tanks.TANK_VERTICES).astype(np.int32)
+    reorder(vertices, edges, outflow_vertex, width, per_period)
+    targets = np.empty(len(edges), np.uint32)
+    link_forwards(vertices, edges, targets)
+    return TransportGraph(per_period, vertices[:-1], outflow_vertex, edges, targets)
+
+
+@kernel
+def _trace(
+    plumbing: _Plumbing,
+    flows: _Flows,
+    tracer: Tracer,
+    per_period: int,
+    node_of: Unsigned,
+    outflow_vertex: Indices,
+    first_inflow: Unsigned,
+) -> None:
+    nodes, links = len(plumbing.node_kind), len(plumbing.link_nodes)
+    held_ft3 = _fill_with_clean_water(plumbing, tracer)
+    direction, order = np.zeros(links, np.int8), np.arange(nodes, dtype=np.int32)
+    for period in range(len(outflow_vertex)):
+        if _turn_links(flows.link_cfs[period], direction, tracer.front):
+            sort_nodes(plumbing.first_link, plumbing.links, plumbing.link_nodes, direction, order)
+        step_s, spared = float(flows.time_s[period + 1] - flows.time_s[period]), flows.spared[period]
+        vertex = period * per_period
+        for node in order:
+            first_inflow[vertex] = tracer.counters[EDGES]
+            before = outflow_vertex[period - 1, node] if period else NONE
+            in_ft3, out_cfs = 0.0, 0.0
+            for row in range(plumbing.first_link[node], plumbing.first_link[node + 1]):
+                link = plumbing.links[row]
+                flow_cfs = abs(np.float64(flows.link_cfs[period, link]))
+                if plumbing.link_nodes[link, 0 if direction[link] < 0 else 1] == node:
+                    decay = spared if plumbing.is_pipe[link] else 0.0
+                    in_ft3 += draw(tracer, link, tracer.front[link], flow_cfs * step_s, decay, False)
+                else:
+                    out_cfs += flow_cfs
+            in_ft3 -= min(0.0, np.float64(flows.demand_cfs[period, node])) * step_s
+            if in_ft3 > 0:
+                divide_edges(tracer, first_inflow[vertex], in_ft3)
+
+            if plumbing.node_kind[node] == _TANK:
+                tank = plumbing.tank_of[node]
+                step = tanks.TankStep(
+                    vertex,
+                    before - 2 if period else NONE,
+                    in_ft3,
+                    in_ft3 - out_cfs * step_s,
+                    plumbing.tank_volumes_ft3[tank, 1],
+                    plumbing.tank_volumes_ft3[tank, 2],
+                    flows.tank_is_full[period, tank],
+                    np.exp(spared - flows.spared[period - 1]) if period else 1.0,
+                    spared,
+                )
+                _trace_tank(
+                    tracer, plumbing.tank_mixing[tank], step, held_ft3[tank], links + tank, first_inflow
+                )
+                node_of[vertex + 1] = node
+                vertex += tanks.TANK_VERTICES - 1
+            else:
+                node_of[vertex] = node
+                if plumbing.node_kind[node] == _RESERVOIR:
+                    tracer.counters[EDGES] = first_inflow[vertex]  # it swallows what flows in
+                    add_edge(tracer, before, 1.0 if out_cfs <= STAGNANT_CFS else 0.0)
+                elif in_ft3 == 0 and spared < 0:
+                    _take_mean_of_link_ends(plumbing, tracer, direction, int(node), spared)
+                elif in_ft3 == 0:
+                    add_edge(tracer, before, 1.0)
+
+            outflow_vertex[period, node] = vertex
+            for row in range(plumbing.first_link[node], plumbing.first_link[node + 1]):
+                link = plumbing.links[row]
+                flow_cfs = abs(np.float64(flows.link_cfs[period, link]))
+                if flow_cfs > 0 and plumbing.link_nodes[link, 1 if direction[link] < 0 else 0] == node:
+                    push(tracer, link, flow_cfs * step_s, vertex, spared)
+            vertex += 1
+        for padding in range(vertex, (period + 1) * per_period + 1):
+            first_inflow[padding] = tracer.counters[EDGES]
+
+
+@kernel
+def _fill_with_clean_water(plumbing: _Plumbing, tracer: Tracer) -> Doubles:
+    """Returns the volume in each tank's mixing and stagnant zone."""
+    links, held_ft3 = len(plumbing.link_nodes), np.zeros((len(plumbing.tank_mixing), 2))
+    for link in range(links):
+        if plumbing.is_pipe[link]:
+            push(tracer, link, plumbing.link_volume_ft3[link], NONE, 0.0)
+    for tank in range(len(held_ft3)):
+        initial_ft3, zone_ft3 = plumbing.tank_volumes_ft3[tank, 0], plumbing.tank_volumes_ft3[tank, 2]
+        push(tracer, links + tank, initial_ft3, NONE, 0.0)
+        if plumbing.tank_mixing[tank] == tanks.TWO_COMPARTMENT:
+            held_ft3[tank, 1] = max(0.0, initial_ft3 - zone_ft3)
+        held_ft3[tank, 0] = initial_ft3 - held_ft3[tank, 1]
+    return held_ft3
+
+
+@helper
+def _turn_links(flow_cfs: Singles, direction: np.ndarray, front: Indices) -> bool:
+    """Update the directions, and tell whether any changed. Only a change of sign reverses a queue."""
+    changed = False
+    for link in range(len(direction)):
+        now = 0 if abs(np.float64(flow_cfs[link])) < STAGNANT_CFS else 1 if flow_cfs[link] > 0 else -1
+        if now * direction[link] < 0:
+            front[link] = 1 - front[link]
+        changed |= now != direction[link]
+        direction[link] = now
+    return changed
+
+
+@helper
+def _take_mean_of_link_ends(
+    plumbing: _Plumbing, tracer: Tracer, direction: np.ndarray, node: int, spared: float
+) -> None:
+    """EPANET's value for a junction with no inflow, when the substance reacts."""
+    first_edge, count = tracer.counters[EDGES], 0
+    for row in range(plumbing.first_link[node], plumbing.first_link[node + 1]):
+        link = plumbing.links[row]
+        arrives = plumbing.link_nodes[link, 0 if direction[link] < 0 else 1] == node
+        parcel = tracer.ends[link, tracer.front[link] if arrives else 1 - tracer.front[link]]
+        if parcel != NONE:
+            add_parcel_edge(tracer, parcel, 1.0, spared if plumbing.is_pipe[link] else 0.0)
+            count += 1
+    divide_edges(tracer, first_edge, count)
+
+
+@helper
+def _trace_tank(
+    tracer: Tracer, mixing: int, step: tanks.TankStep, held_ft3: Doubles, queue: int, first_inflow: Unsigned
+) -> None:
+    first_inflow[step.inflow + 1] = tracer.counters[EDGES]
+    if mixing == tanks.TWO_COMPARTMENT:
+        first_inflow[step.inflow + 2] = tanks.trace_two_compartments(tracer, step, held_ft3)
+    else:
+        if mixing == tanks.MIXED:
+            tanks.trace_mixed(tracer, step, held_ft3)
+        elif mixing == tanks.FIFO:
+            tanks.trace_fifo(tracer, step, queue)
+        else:
+            tanks.trace_lifo(tracer, step, queue)
+        first_inflow[step.inflow + 2] = tracer.counters[EDGES]
+    first_inflow[step.inflow + 3] = tracer.counters[EDGES]
+    add_edge(tracer, step.inflow + 1, 1.0)

@@ -1,0 +1,108 @@
+"""The databases that a study builds for itself."""
+
+import hashlib
+import logging
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from sensorplace._base.errors import InputError, log, suggestion
+from sensorplace._base.progress import Progress, no_progress
+from sensorplace._base.text import is_file
+from sensorplace._build.build import build_db
+from sensorplace._model.settings import Settings
+from sensorplace._scoring.impact_names import METRICS, metric_of
+from sensorplace._simulate.epanet.inp_text import load_network_file
+from sensorplace._studies.transfer import Goal
+
+if TYPE_CHECKING:
+    from wntr.network import WaterNetworkModel
+
+NetworkLike: TypeAlias = "str | os.PathLike[str] | WaterNetworkModel"
+_GATHERED = ("mc", "pd", "pe")
+
+
+def settings_for(settings: Settings | None, goals: Iterable[Goal]) -> Settings:
+    """Add the impacts and dose levels that `goals` need. A bad goal is refused here, ahead of slow work."""
+    settings = settings or Settings()
+    impacts, levels_mg = list(settings.impacts), []
+    for goal in goals:
+        metric = (metric_of(goal.objective) or "").removeprefix("d")
+        if metric not in METRICS:
+            known = [long for long, _, _ in METRICS.values()]
+            raise InputError(
+                f"A study cannot minimize '{goal.objective}'.{suggestion(str(goal.objective), known)} "
+                f"Choose --objective from {', '.join(known)}."
+            )
+        if metric in _GATHERED:
+            impacts.append(metric)
+        if goal.dose_level_mg is not None:
+            if metric != "pd":
+                raise InputError("A dose level is for --objective population-dosed. Choose that, or drop it.")
+            levels_mg.append(goal.dose_level_mg)
+        elif metric == "pd" and len(settings.dose_levels_mg) > 1:
+            raise InputError("--objective population-dosed needs a dose level, such as --dose-level 0.01.")
+    is_held = "population-dosed" in settings.impacts and set(levels_mg) <= set(settings.dose_levels_mg)
+    wanted_mg = settings.dose_levels_mg if is_held or not levels_mg else levels_mg
+    return replace(settings, impacts=impacts, dose_levels_mg=wanted_mg)
+
+
+def build_in(
+    folder: Path,
+    label: str,
+    network: NetworkLike,
+    settings: Settings,
+    *,
+    workers: int | None = None,
+    encoding: str | None = None,
+    progress: Progress = no_progress,
+) -> Path:
+    """Build, resume or reuse `label`-DIGEST.db. Other inputs give another name, so nothing is overwritten."""
+    digest = hashlib.sha256(load_network_file(network, encoding).content)
+    digest.update(repr((_one_spelling(settings), encoding)).encode(errors="backslashreplace"))
+    for given in (settings.sources, settings.population, settings.tsg):
+        if isinstance(given, str | os.PathLike) and is_file(os.fspath(given)) and os.access(given, os.R_OK):
+            digest.update(Path(given).read_bytes())
+    db = folder / f"{label}-{digest.hexdigest()[:10]}.db"
+    build_db(
+        network,
+        db=db,
+        settings=settings,
+        workers=workers,
+        encoding=encoding,
+        progress=lambda stage, done, total: progress(f"{stage} ({label})", done, total),
+    )
+    return db
+
+
+def _one_spelling(settings: Settings) -> Settings:
+    """48 and 48.0 hours are one build, whether they come from Python or the command line."""
+    changes: dict[str, Any] = {
+        each.name: float(value)
+        for each in fields(settings)
+        if each.type in (float, float | None) and (value := getattr(settings, each.name)) is not None
+    }
+    if settings.start_hours is not None:
+        changes["start_hours"] = [float(hour) for hour in settings.start_hours]
+    return replace(settings, **changes)
+
+
+@contextmanager
+def notices_once() -> Iterator[None]:
+    """A study's builds repeat each other's notices, and it has no --overwrite to advise."""
+    told: set[str] = set()
+
+    def is_news(record: logging.LogRecord) -> bool:
+        message = record.getMessage()
+        is_new = message not in told and "--overwrite" not in message
+        told.add(message)
+        return is_new
+
+    log.addFilter(is_news)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_news)

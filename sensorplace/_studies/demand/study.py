@@ -1,0 +1,256 @@
+"""How layouts fare under demands that no design saw."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from statistics import fmean, stdev
+
+import numpy as np
+
+from sensorplace._base.errors import InputError, listing, log
+from sensorplace._base.limits import MAX_SCENARIOS
+from sensorplace._base.progress import Progress, no_progress
+from sensorplace._base.text import FilePath
+from sensorplace._model.settings import Settings
+from sensorplace._model.study import Study
+from sensorplace._place.options import is_whole, sensor_counts
+from sensorplace._scoring.layouts import LayoutLike, NodeList, find_candidates, find_layout
+from sensorplace._scoring.sources import open_source
+from sensorplace._studies.databases import NetworkLike, build_in, notices_once, settings_for
+from sensorplace._studies.demand.results import (
+    ALL_DRAWS,
+    GIVEN,
+    NOMINAL,
+    DemandDraw,
+    DemandLayout,
+    DemandSite,
+    DemandStudy,
+)
+from sensorplace._studies.transfer import Ensemble, Goal, load_ensemble, regret, study_folder
+
+_DEFAULT_SENSORS = 5
+_FRESH_SEED_BIT = 2**31  # far from the seeds that people choose, so a given layout has not seen these draws
+
+
+def study_demand(
+    network: NetworkLike,
+    sensors: int | None = None,
+    *,
+    layout: LayoutLike | None = None,
+    demand_cv: float = 0.2,
+    realizations: int = 10,
+    fresh_draws: int = 10,
+    objective: str = "volume",
+    statistic: str = "mean",
+    dose_level_mg: float | None = None,
+    candidates: NodeList | None = None,
+    settings: Settings | None = None,
+    seed: int = 0,
+    keep: FilePath | None = None,
+    workers: int | None = None,
+    encoding: str | None = None,
+    progress: Progress = no_progress,
+) -> DemandStudy:
+    """Design for nominal demands and for several random draws of them, and score both on fresh draws.
+
+    Args:
+        network: An EPANET .inp file, the name of a WNTR example, or a WNTR model.
+        sensors: How many each design has. By default as many as `layout`, or else 5.
+        layout: One to score beside the designs: node names, a file, a published name or a `Placement`.
+        demand_cv: The coefficient of variation of each junction's demand in each pattern period.
+        realizations: How many training draws the all-draws design sees.
+        fresh_draws: How many other draws the layouts are scored on.
+        objective: The impact to minimize.
+        statistic: Of that impact, over the scenarios.
+        dose_level_mg: For population-dosed.
+        candidates: Where designs may put sensors. By default, junctions with three links or more,
+            and the nodes of `layout`.
+        settings: The scenarios of each draw, as for `build_db`, with no sample or demand draws.
+        seed: Of the draws and the searches.
+        keep: A folder in which the databases are kept and reused. By default they are removed.
+        workers: Cores to use. The default is all.
+        encoding: Of the file, if it is not Unicode and the guess is wrong.
+        progress: Called with a stage's name, its work done and its total.
+
+    Raises:
+        InputError: The network or an option cannot be used.
+    """
+    return run_demand_study(
+        network,
+        Goal(objective, statistic, dose_level_mg),
+        sensors=sensors,
+        layout=layout,
+        draws=Draws(demand_cv, realizations, fresh_draws, seed),
+        candidates=candidates,
+        settings=settings,
+        keep=keep,
+        workers=workers,
+        encoding=encoding,
+        progress=progress,
+    )[0]
+
+
+@dataclass(frozen=True)
+class Draws:
+    cv: float
+    training: int
+    fresh: int
+    seed: int
+
+    def settings(self, nominal: Settings) -> tuple[Settings, Settings]:
+        """Those of the training draws, and those of the fresh ones."""
+        if nominal.sample is not None or nominal.demand_cv:
+            raise InputError(
+                "The demand study makes its own draws, of every scenario. "
+                "Leave sample and demand_cv out of settings."
+            )
+        if not self.cv:
+            raise InputError("With --demand-cv 0 all draws are alike. Give a spread, such as 0.2 for 20%.")
+        if not is_whole(self.fresh) or self.fresh < 2:
+            raise InputError(f"--fresh-draws must be a whole number from 2 up, not {self.fresh!r}.")
+        training = replace(nominal, demand_cv=self.cv, realizations=self.training, seed=self.seed)
+        return training, replace(training, realizations=self.fresh, seed=training.seed ^ _FRESH_SEED_BIT)
+
+    def require_room(self, scenarios: int) -> None:
+        for option, count in (("--realizations", self.training), ("--fresh-draws", self.fresh)):
+            if count * scenarios > MAX_SCENARIOS:
+                raise InputError(
+                    f"{count:,} draws of {scenarios:,} scenarios are more than the limit of {MAX_SCENARIOS:,}. "
+                    f"Reduce {option}, --sources or --start-hours."
+                )
+
+
+def run_demand_study(
+    network: NetworkLike,
+    goal: Goal,
+    *,
+    sensors: int | None,
+    layout: LayoutLike | None,
+    draws: Draws,
+    candidates: NodeList | None,
+    settings: Settings | None,
+    keep: FilePath | None,
+    workers: int | None,
+    encoding: str | None,
+    progress: Progress,
+) -> tuple[DemandStudy, Study]:
+    """The nominal database's study comes too, for its map and units."""
+    settings = settings_for(settings, [goal])
+    training_settings, fresh_settings = draws.settings(settings)
+    if sensors is not None:
+        sensor_counts([sensors])
+    with study_folder(keep) as folder, notices_once():
+        build = partial(
+            build_in, folder, network=network, workers=workers, encoding=encoding, progress=progress
+        )
+        # The nominal build is the quickest, and settles whether the layout and candidates can be used.
+        db, layouts = build("nominal", settings=settings), {}
+        if layout is not None:
+            layouts[GIVEN], candidates = _given(db, layout, candidates)
+        load = partial(load_ensemble, goals=[goal], candidates=candidates, progress=progress)
+        count, nominal = _count(sensors, layouts.get(GIVEN)), load(db)
+        draws.require_room(len(nominal.rows))
+        layouts[NOMINAL] = nominal.design(goal, count, seed=draws.seed)
+        study, impact = nominal.study, nominal.impact(goal)
+        layouts[ALL_DRAWS] = load(build("training", settings=training_settings)).design(
+            goal, count, seed=draws.seed, starts=[layouts[NOMINAL]]
+        )
+        fresh = load(build("fresh", settings=fresh_settings))
+        own, values = _score_draws(fresh, goal, list(layouts.values()), draws, progress)
+        scored = tuple(
+            _summary(name, nodes, nominal.score(nodes, goal), each, own)
+            for (name, nodes), each in zip(layouts.items(), values, strict=True)
+        )
+    gains = [before - after for before, after in zip(scored[-2].fresh, scored[-1].fresh, strict=True)]
+    return DemandStudy(
+        network=study.network_name,
+        objective=impact.objective,
+        statistic=goal.statistic,
+        dose_level_mg=goal.dose_level_mg,
+        unit=impact.unit,
+        scenarios=len(study.scenarios),
+        demand_cv=float(draws.cv),
+        realizations=int(draws.training),
+        seed=int(draws.seed),
+        fresh_seed=int(fresh_settings.seed),
+        layouts=scored,
+        draws=own,
+        sites=_sites(study, scored, own),
+        gain=fmean(gains),
+        gain_standard_error=stdev(gains) / math.sqrt(len(gains)),
+    ), study
+
+
+def _given(db: Path, layout: LayoutLike, candidates: NodeList | None) -> tuple[tuple[str, ...], NodeList]:
+    """The layout, and the candidates. It joins the default ones, or its sites could never be chosen."""
+    with open_source(db) as source:
+        nodes, names = find_layout(source, layout).nodes, source.nodes
+        if candidates is None:
+            return names.at(nodes), names.at(np.union1d(source.default_candidates, nodes))
+        if barred := names.at(np.setdiff1d(nodes, find_candidates(source, candidates))):
+            log.warning(
+                f"--candidates leaves out {listing(barred)} of the layout. "
+                "No design can choose those, and the layout's regret may be under 1."
+            )
+        return names.at(nodes), candidates
+
+
+def _count(sensors: int | None, given: Sequence[str] | None) -> int:
+    if given is None:
+        return sensors or _DEFAULT_SENSORS
+    if sensors not in (None, len(given)):
+        raise InputError(
+            f"--sensors is {sensors:,} and --layout has {len(given):,}. "
+            "Drop --sensors: the designs get as many as the layout."
+        )
+    return len(given)
+
+
+def _score_draws(
+    fresh: Ensemble, goal: Goal, layouts: Sequence[Sequence[str]], draws: Draws, progress: Progress
+) -> tuple[tuple[DemandDraw, ...], list[tuple[float, ...]]]:
+    """Each draw's own design, and each layout's impact in each draw."""
+    fresh.load(layouts)
+    own, values = [], []
+    for number in range(draws.fresh):
+        draw = fresh.subset(np.flatnonzero(fresh.study.realization == number).astype(np.int32))
+        best = draw.design(goal, len(layouts[0]), seed=draws.seed, starts=layouts)
+        own.append(DemandDraw(sensors=best, impact=draw.score(best, goal), no_sensors=draw.score((), goal)))
+        values.append([draw.score(each, goal) for each in layouts])
+        progress("Designing for each fresh draw", number + 1, draws.fresh)
+    return tuple(own), list(zip(*values, strict=True))
+
+
+def _summary(
+    name: str, sensors: tuple[str, ...], nominal: float, fresh: tuple[float, ...], own: Sequence[DemandDraw]
+) -> DemandLayout:
+    regrets = [regret(value, draw.impact) for value, draw in zip(fresh, own, strict=True)]
+    known = [each for each in regrets if each is not None]
+    is_defined = len(known) == len(regrets)
+    return DemandLayout(
+        name=name,
+        sensors=sensors,
+        nominal=nominal,
+        fresh=fresh,
+        fresh_mean=fmean(fresh),
+        mean_regret=fmean(known) if is_defined else None,
+        worst_regret=max(known) if is_defined else None,
+    )
+
+
+def _sites(
+    study: Study, layouts: Sequence[DemandLayout], own: Sequence[DemandDraw]
+) -> tuple[DemandSite, ...]:
+    chosen = Counter(node for draw in own for node in draw.sensors)
+    nodes = {*chosen, *(node for each in layouts for node in each.sensors)}
+    return tuple(
+        DemandSite(
+            node=node,
+            chosen=chosen[node],
+            layouts=tuple(each.name for each in layouts if node in each.sensors),
+        )
+        for node in sorted(nodes, key=lambda node: (-chosen[node], study.network.nodes.position(node)))
+    )

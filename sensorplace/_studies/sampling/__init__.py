@@ -1,0 +1,1 @@
+"""Designs on a sample of the scenarios."""

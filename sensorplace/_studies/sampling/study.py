@@ -1,0 +1,265 @@
+"""What is lost by designing on a sample of the scenarios: each design is scored on all of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from sensorplace._base.arrays import Doubles
+from sensorplace._base.errors import InputError, require_choice
+from sensorplace._base.progress import Progress, no_progress
+from sensorplace._base.text import FilePath
+from sensorplace._base.units import S_PER_H
+from sensorplace._build.sampling import draw_sample, scenario_chances
+from sensorplace._formats.population import read_population
+from sensorplace._model.settings import (
+    DEFAULT_SAMPLING_WINDOW_HOURS,
+    SAMPLING_SCHEMES,
+    Settings,
+    require_positive,
+)
+from sensorplace._objectives.statistics import STATISTICS
+from sensorplace._scoring.layouts import NodeList
+from sensorplace._store.reading import open_store
+from sensorplace._studies.databases import NetworkLike, build_in, notices_once, settings_for
+from sensorplace._studies.transfer import Ensemble, Goal, load_ensemble, regret, study_folder
+
+_STARTS_FROM_SAMPLES = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class SampleDesign:
+    """The layout designed on one sample.
+
+    Attributes:
+        seed: Of the sample. build-db draws the same one from it.
+        sensors: Node names.
+        promised: The statistic that was minimized, on the sample.
+        scores: Each statistic of the study, on all scenarios.
+        regret: Its score over that of the design on all scenarios. None if only that is 0.
+    """
+
+    seed: int
+    sensors: tuple[str, ...]
+    promised: float
+    scores: dict[str, float]
+    regret: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SampleTrial:
+    """One way to sample and design, repeated over the seeds.
+
+    Attributes:
+        statistic: What the designs minimize.
+        scheme: "uniform", "outflow" or "importance".
+        size: Scenarios in each sample.
+        weighted: Whether the sampling weights were used. None where they make no difference: in a
+            uniform sample, and for the worst case.
+        designs: One for each seed.
+        mean_regret: Over the seeds. None if any design has none.
+        promised_share: What the samples promised over what all scenarios gave, both summed over the seeds.
+    """
+
+    statistic: str
+    scheme: str
+    size: int
+    weighted: bool | None
+    designs: tuple[SampleDesign, ...]
+    mean_regret: float | None
+    promised_share: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FullDesign:
+    """The best layout found for a statistic on all scenarios, its value, and the value with no sensors."""
+
+    statistic: str
+    sensors: tuple[str, ...]
+    value: float
+    without_sensors: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class SamplingStudy:
+    """Designs on samples, beside those on all `scenarios`. Impacts are in `unit`."""
+
+    network: str
+    unit_system: str
+    scenarios: int
+    objective: str
+    dose_level_mg: float | None
+    unit: str
+    window_hours: float
+    full_designs: tuple[FullDesign, ...]
+    trials: tuple[SampleTrial, ...]
+
+
+def study_sampling(
+    network: NetworkLike = "Net3",
+    *,
+    settings: Settings | None = None,
+    sensors: int = 5,
+    sizes: Sequence[int] = (35, 75, 400),
+    schemes: Sequence[str] = SAMPLING_SCHEMES,
+    window_hours: float = DEFAULT_SAMPLING_WINDOW_HOURS,
+    objective: str = "population-affected",
+    statistics: Sequence[str] = ("mean", "worst"),
+    dose_level_mg: float | None = None,
+    candidates: NodeList | None = None,
+    repeats: int = 5,
+    seed: int = 0,
+    keep: FilePath | None = None,
+    workers: int | None = None,
+    encoding: str | None = None,
+    progress: Progress = no_progress,
+) -> SamplingStudy:
+    """Simulate all scenarios, design on samples of them, and score those designs on all.
+
+    Args:
+        network: An EPANET .inp file, the name of a WNTR example, or a WNTR model.
+        settings: The full set of scenarios, as for `build_db`. The objective's impact is added to them.
+        sensors: In each design.
+        sizes: Scenarios in a sample.
+        schemes: Any of "uniform", "outflow" and "importance".
+        window_hours: How far ahead of an injection the last two look.
+        objective: An impact, as for `optimize`.
+        statistics: Of the impact. Each gets designs of its own.
+        dose_level_mg: For "population-dosed".
+        candidates: Where sensors may go, as for `optimize`.
+        repeats: Samples of each scheme and size, with seeds from `seed` up.
+        seed: Of the first sample, and of the search.
+        keep: A folder in which the database is kept, and reused.
+        workers: Cores that simulate. The default is all.
+        encoding: Of the file, if it is not Unicode and the guess is wrong.
+        progress: Called with a stage's name, its work done and its total.
+
+    Raises:
+        InputError: The network or an argument cannot be used.
+    """
+    for statistic in statistics:
+        require_choice("--statistics", statistic, STATISTICS)
+    goals = [Goal(objective, statistic, dose_level_mg) for statistic in dict.fromkeys(statistics)]
+    sizes, schemes = sorted(set(sizes)), list(dict.fromkeys(schemes))
+    settings = settings_for(settings, goals)
+    _check(settings, goals, schemes, sizes, sensors=sensors, repeats=repeats, seed=seed)
+    require_positive("--sampling-window", window_hours)
+    with study_folder(keep) as folder, notices_once():
+        db = build_in(
+            folder, "full", network, settings, workers=workers, encoding=encoding, progress=progress
+        )
+        full = load_ensemble(db, goals, candidates=candidates, progress=progress)
+        with open_store(db) as store:
+            study, hydraulics = store.study, store.hydraulics()
+    if sizes[-1] > len(study.scenarios):
+        raise InputError(
+            f"A sample of {sizes[-1]:,} is more than all {len(study.scenarios):,} scenarios. Lower --sizes."
+        )
+    people = None
+    if settings.population is not None:
+        people = read_population(settings.population, study.network, code_page=study.network_encoding)
+    chances = {
+        each: scenario_chances(each, study, hydraulics, people, window_hours * S_PER_H) for each in schemes
+    }
+    ways = [
+        _Way(goal, scheme, size, weighted)
+        for goal, size, scheme in product(goals, sizes, schemes)
+        for weighted in ((None,) if scheme == "uniform" or goal.statistic == "worst" else (True, False))
+    ]
+    designs: dict[_Way, list[SampleDesign]] = {way: [] for way in ways}
+    for done, (way, repeat) in enumerate(product(ways, range(repeats)), start=1):
+        designs[way].append(_design(full, goals, way, chances[way.scheme], sensors, seed + repeat))
+        progress("Designing on samples", done, len(ways) * repeats)
+    found = [design for each in designs.values() for design in each]
+    best = {goal: _full_design(full, goal, sensors, seed, found) for goal in goals}
+    return SamplingStudy(
+        network=study.network_name,
+        unit_system=study.unit_system,
+        scenarios=len(study.scenarios),
+        objective=full.impact(goals[0]).objective,
+        dose_level_mg=dose_level_mg,
+        unit=full.impact(goals[0]).unit,
+        window_hours=window_hours,
+        full_designs=tuple(best.values()),
+        trials=tuple(_trial(way, designs[way], best[way.goal].value) for way in ways),
+    )
+
+
+@dataclass(frozen=True)
+class _Way:
+    goal: Goal
+    scheme: str
+    size: int
+    weighted: bool | None
+
+
+def _check(
+    settings: Settings,
+    goals: Sequence[Goal],
+    schemes: Sequence[str],
+    sizes: Sequence[int],
+    *,
+    sensors: int,
+    repeats: int,
+    seed: int,
+) -> None:
+    """Ahead of the build, which may be long."""
+    if settings.sample is not None or settings.realizations > 1:
+        raise InputError(
+            "The study draws its own samples, from one set of scenarios. "
+            "Leave sample and realizations out of its settings."
+        )
+    if not (goals and schemes and sizes):
+        raise InputError("Give at least one each of --statistics, --schemes and --sizes.")
+    for scheme in schemes:
+        require_choice("--schemes", scheme, SAMPLING_SCHEMES)
+    wholes = [("--sensors", sensors, 1), ("--repeats", repeats, 1), ("--seed", seed, 0)]
+    for option, value, least in wholes + [("--sizes", size, 1) for size in sizes]:
+        if not isinstance(value, int | np.integer) or value < least:
+            raise InputError(f"{option} takes whole numbers from {least} up, not {value}.")
+
+
+def _design(
+    full: Ensemble, goals: Sequence[Goal], way: _Way, chances: Doubles, sensors: int, seed: int
+) -> SampleDesign:
+    rows, weights = draw_sample(chances, way.size, seed)
+    sample = full.subset(rows, weights if way.weighted else None)
+    layout = sample.design(way.goal, sensors, seed=seed)
+    return SampleDesign(
+        seed=seed,
+        sensors=layout,
+        promised=sample.score(layout, way.goal),
+        scores={goal.statistic: full.score(layout, goal) for goal in goals},
+        regret=None,
+    )
+
+
+def _full_design(
+    full: Ensemble, goal: Goal, sensors: int, seed: int, found: Sequence[SampleDesign]
+) -> FullDesign:
+    """The search also starts from the best designs on samples, so that no regret is under 1."""
+    ranked = sorted(found, key=lambda design: design.scores[goal.statistic])
+    starts = [design.sensors for design in ranked[:_STARTS_FROM_SAMPLES]]
+    layout = full.design(goal, sensors, seed=seed, starts=starts)
+    return FullDesign(
+        statistic=goal.statistic,
+        sensors=layout,
+        value=full.score(layout, goal),
+        without_sensors=full.score((), goal),
+    )
+
+
+def _trial(way: _Way, designs: Sequence[SampleDesign], best: float) -> SampleTrial:
+    scores = [design.scores[way.goal.statistic] for design in designs]
+    return SampleTrial(
+        statistic=way.goal.statistic,
+        scheme=way.scheme,
+        size=int(way.size),
+        weighted=way.weighted,
+        designs=tuple(
+            replace(design, regret=regret(score, best)) for design, score in zip(designs, scores, strict=True)
+        ),
+        mean_regret=regret(sum(scores) / len(scores), best),
+        promised_share=regret(sum(design.promised for design in designs), sum(scores)),
+    )

@@ -1,0 +1,1 @@
+"""Designs on skeletons of a network."""

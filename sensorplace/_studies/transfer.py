@@ -1,0 +1,236 @@
+"""Designing on one set of scenarios, and scoring on another. Layouts cross over as node names."""
+
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from sensorplace._base.arrays import Doubles, Indices
+from sensorplace._base.errors import InputError, require_choice
+from sensorplace._base.progress import Progress, no_progress
+from sensorplace._base.text import FilePath
+from sensorplace._model.conditions import Conditions
+from sensorplace._model.impacts import DETECTION_TIME
+from sensorplace._model.study import Study
+from sensorplace._objectives.scoring import scenario_impacts
+from sensorplace._objectives.statistics import STATISTICS, statistic
+from sensorplace._objectives.table import ImpactTable, Statistic
+from sensorplace._scoring.impact_names import ImpactName
+from sensorplace._scoring.layouts import NodeList, find_candidates
+from sensorplace._scoring.sources import open_source
+from sensorplace._solvers.problem import Problem
+from sensorplace._solvers.swap import solve_by_swaps
+from sensorplace._store.address import DbName
+from sensorplace._studies.table_parts import Column, join_columns, keep_scenarios
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What a design minimizes: a statistic of an impact. Tail statistics take the worst 5%."""
+
+    objective: str
+    statistic: str = "mean"
+    dose_level_mg: float | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("--statistic", self.statistic, STATISTICS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SensorShare:
+    """The scenarios that a sensor sees first. A tie goes to the sensor that the layout lists first.
+
+    Attributes:
+        node: The sensor's.
+        scenario_share: Their share of all scenarios, by weight. What the sensors leave of 1 is missed.
+        impact_share: Their share of the layout's mean impact.
+        worst_impact: The largest impact among them; 0 if there are none.
+    """
+
+    node: str
+    scenario_share: float
+    impact_share: float
+    worst_impact: float
+
+
+class Ensemble:
+    """One set of scenarios, in memory. Scores are in the units of JSON: see `impact(goal).unit`.
+
+    Any layout of the network's nodes can be scored. Nodes that were not loaded cost another read of the
+    database, which must still exist; `load(layouts)` makes that one read for many layouts.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        impacts: dict[Goal, ImpactName],
+        candidates: tuple[str, ...],
+        table: ImpactTable,
+        rows: Indices,
+        read: Callable[[Sequence[str]], ImpactTable],
+    ) -> None:
+        self.study = study
+        self.candidates = candidates  # the columns of the table
+        self.rows = rows  # of `study.scenarios`, one for each scenario of the table
+        self._impacts, self._table, self._read = impacts, table, read
+        self._columns = {name: Column(table, place) for place, name in enumerate(candidates)}
+        self._goal_tables: dict[tuple[str, str], ImpactTable] = {}
+
+    def impact(self, goal: Goal) -> ImpactName:
+        """Its label and unit. Any statistic of an impact that was loaded will do."""
+        return self._impacts[replace(goal, statistic="mean")]
+
+    def design(
+        self, goal: Goal, sensors: int, *, seed: int = 0, starts: Iterable[Sequence[str]] = ()
+    ) -> tuple[str, ...]:
+        """The best layout found among the candidates, in the network's order.
+
+        It is no worse than any of `starts` that has `sensors` candidates. Other nodes of a start are dropped.
+        """
+        if not 1 <= sensors <= len(self.candidates):
+            raise InputError(
+                f"--sensors must be from 1 to the number of candidates in {self.study.network_name}, "
+                f"{len(self.candidates):,}, not {sensors:,}. Change it, or widen --candidates."
+            )
+        table, known = self.goal_table(goal), set(self.candidates)
+        given = {tuple(sorted({self._columns[n].place for n in start if n in known})) for start in starts}
+        problem = Problem(
+            table=table,
+            xy=np.zeros((table.columns, 2)),
+            count=sensors,
+            objective={table.measures[-1]: 1.0},
+            starts=tuple(np.array(start, dtype=np.int32) for start in sorted(given)),
+        )
+        return tuple(self.candidates[column] for column in solve_by_swaps(problem, seed=seed).layout)
+
+    def score(self, layout: Sequence[str], goal: Goal) -> float:
+        """An empty layout is no sensors."""
+        return statistic(self.impacts(layout, goal), self._table.weights, goal.statistic)
+
+    def impacts(self, layout: Sequence[str], goal: Goal) -> Doubles:
+        """The impact in the scenario of each of `rows`."""
+        impact = self.impact(goal)
+        table = self._table_of(layout, impact.name)
+        return impact.per_unit * scenario_impacts(table, impact.name, np.arange(len(layout), dtype=np.int32))
+
+    def first_shares(self, layout: Sequence[str], goal: Goal) -> tuple[SensorShare, ...]:
+        """In the order of `layout`."""
+        table = self._table_of(layout, DETECTION_TIME)
+        first, earliest_s = np.full(table.scenarios, -1), np.full(table.scenarios, np.inf)
+        for place in range(len(layout)):
+            pairs = Column(table, place).pairs
+            events, times_s = table.scenario[pairs], table.impacts[DETECTION_TIME].if_detected[pairs]
+            is_sooner = times_s < earliest_s[events]
+            first[events[is_sooner]], earliest_s[events[is_sooner]] = place, times_s[is_sooner]
+        weights = np.full(table.scenarios, 1 / table.scenarios) if table.weights is None else table.weights
+        values = self.impacts(layout, goal)
+        harm = weights * values
+        return tuple(
+            SensorShare(
+                node=node,
+                scenario_share=float(weights[first == place].sum()),
+                impact_share=float(harm[first == place].sum() / (harm.sum() or 1.0)),
+                worst_impact=float(values[(first == place) & (weights > 0)].max(initial=0.0)),
+            )
+            for place, node in enumerate(layout)
+        )
+
+    def subset(self, scenario_rows: Indices, weights: Doubles | None = None) -> "Ensemble":
+        """Some distinct rows of `study.scenarios`, with no new read.
+
+        `weights` follow the rows, and are scaled to sum to 1. By default the scenarios keep their own.
+        """
+        place_of = np.full(len(self.study.scenarios), -1)
+        place_of[self.rows] = np.arange(len(self.rows))
+        places = place_of[scenario_rows]
+        if not len(places) or (places < 0).any() or len(np.unique(places)) < len(places):
+            raise ValueError("a subset takes one or more distinct rows of its ensemble")
+        if weights is None and self._table.weights is not None:
+            weights = self._table.weights[places]
+        order = np.argsort(places)
+        kept = places[order].astype(np.int32)
+        shares = None if weights is None else np.asarray(weights, np.float64)[order] / np.sum(weights)
+        return Ensemble(
+            self.study,
+            self._impacts,
+            self.candidates,
+            keep_scenarios(self._table, kept, shares),
+            self.rows[kept],
+            lambda names: keep_scenarios(self._table_of(names, *self._table.impacts), kept, shares),
+        )
+
+    def load(self, layouts: Iterable[Sequence[str]]) -> None:
+        """Read, in one pass, whichever nodes of `layouts` are not in memory. They do not become candidates."""
+        if names := sorted({name for layout in layouts for name in layout if name not in self._columns}):
+            table = self._read(names)
+            self._columns.update({name: Column(table, place) for place, name in enumerate(names)})
+
+    def _table_of(self, layout: Sequence[str], *impact_names: str) -> ImpactTable:
+        self.load([layout])
+        return join_columns(self._table, [self._columns[name] for name in layout], impact_names)
+
+    def goal_table(self, goal: Goal) -> ImpactTable:
+        """Solvers score every measure of a table, so this one has only the goal's. It shares the arrays."""
+        name, kind = key = self.impact(goal).name, goal.statistic
+        if key not in self._goal_tables:
+            self._goal_tables[key] = replace(
+                self._table,
+                impacts={name: self._table.impacts[name]},
+                statistics={} if kind == "mean" else {f"{name}:{kind}": Statistic(impact=name, kind=kind)},
+            )
+        return self._goal_tables[key]
+
+
+def load_ensemble(
+    db: DbName,
+    goals: Iterable[Goal],
+    *,
+    candidates: NodeList | None = None,
+    conditions: Conditions | None = None,
+    progress: Progress = no_progress,
+) -> Ensemble:
+    """Read the impacts of all `goals` in one pass, at the candidates: by default, those of `optimize`.
+
+    An ensemble that only scores is cheapest with the nodes of its layouts as `candidates`.
+    """
+    with open_source(db, conditions) as source:
+        if source.store is None:
+            raise InputError("A study needs a database, not impact files.")
+        impacts = {
+            replace(goal, statistic="mean"): source.impact(goal.objective, goal.dose_level_mg)
+            for goal in goals
+        }
+        names = list(dict.fromkeys([*(impact.name for impact in impacts.values()), DETECTION_TIME]))
+        nodes = source.default_candidates if candidates is None else find_candidates(source, candidates)
+        study, table = source.store.study, source.table(nodes, names, progress)
+
+    def read(others: Sequence[str]) -> ImpactTable:
+        with open_source(db, conditions) as again:
+            return again.table(again.nodes.positions(others, "the layout"), names, progress)
+
+    return Ensemble(study, impacts, study.network.nodes.at(nodes), table, study.order, read)
+
+
+def regret(transplanted: float, own: float) -> float | None:
+    """The impact of a transplanted layout over that of the scenarios' own design. None if only that is 0."""
+    if own:
+        return transplanted / own
+    return None if transplanted else 1.0
+
+
+@contextmanager
+def study_folder(keep: FilePath | None) -> Iterator[Path]:
+    """Where a study's databases go: `keep`, made if need be, or else a folder that is removed afterwards."""
+    if keep is None:
+        with tempfile.TemporaryDirectory(prefix="sensorplace-study-", ignore_cleanup_errors=True) as folder:
+            yield Path(folder)
+        return
+    try:
+        Path(keep).mkdir(parents=True, exist_ok=True)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot make the folder {keep} ({reason}). Give --keep another one.") from None
+    yield Path(keep)

@@ -1,1 +1,0 @@
-"""What a user does. The Python API re-exports these functions."""
