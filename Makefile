@@ -5,11 +5,11 @@ READY := .venv/.installed
 DEMO := --db build/demo/net3.db
 SHOWN := recommended best-fitness spso-paper teva-spot-manual
 
-# The tests start Python hundreds of times, and idle BLAS threads spin at each start.
+# The tests start Python many times, and idle BLAS threads spin at each start.
 unexport PYTHONDONTWRITEBYTECODE
-test: export OPENBLAS_NUM_THREADS = 1
+test test-slow test-all: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: install demo picture test warm lint bench lock record-release
+.PHONY: install demo picture test test-slow test-all warm lint bench lock record-release
 
 install: $(READY)
 
@@ -38,9 +38,11 @@ demo: $(READY) $(KERNELS)
 picture: demo
 	$(BIN)/sensorplace compare recommended teva-spot-manual --units si --plot docs/net3.png $(DEMO)
 
-MARKS ?= not slow
-test: $(READY) $(KERNELS)
-	$(BIN)/pytest -n 2 --dist loadfile -q -m "$(MARKS)"
+# Quick enough for each commit. The slow tests need MariaDB and Chromium.
+test: MARKS = not slow
+test-slow: MARKS = slow
+test test-slow test-all: $(READY) $(KERNELS)
+	$(BIN)/pytest -n 2 --dist worksteal -q -m "$(MARKS)"
 
 warm: $(READY) $(KERNELS)
 	mkdir -p build

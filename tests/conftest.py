@@ -9,6 +9,18 @@ from benchmarks._common import public_file
 from sensorplace._cli.app import run
 from tests.mariadb import running_server
 
+SLOW_FIXTURES = {"mariadb", "dask", "browser", "held"}
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects
+def pytest_collection_modifyitems(items):
+    """A test is slow if it needs a server, a browser or a build in another process."""
+    for item in items:
+        arguments = item.callspec.params.values() if hasattr(item, "callspec") else ()
+        names_mysql = any(isinstance(each, str) and each == "mysql_db" for each in arguments)
+        if names_mysql or SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item, call):

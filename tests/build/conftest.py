@@ -36,7 +36,7 @@ def held(pytestconfig, scratch):
 
     def start(where, *arguments):
         build = HeldBuild(
-            [sys.executable, "-m", "tests.faults.held_build", where, "build-db", *map(str, arguments)],
+            [sys.executable, "-m", "tests.build.held_build", where, "build-db", *map(str, arguments)],
             cwd=pytestconfig.rootpath,
             env=os.environ | {"TMPDIR": str(scratch)},
             stdin=subprocess.PIPE,
