@@ -11,14 +11,13 @@ from sensorplace._base.progress import Progress, no_progress
 from sensorplace._solvers.problem import INFEASIBLE, Problem, Solution
 from sensorplace._solvers.snapping import CandidateMap
 from sensorplace._solvers.swap import restart_count, solve_by_swaps
-from sensorplace._solvers.swarm_backend import seeded_backend
+from sensorplace._solvers.swarm_backend import Backend, Swarm, seeded_backend
 
 PARTICLES, STEPS = 50, 200
 FIRST_INERTIA, LAST_INERTIA = 0.9, 0.4
 OWN_PULL = SWARM_PULL = 2.0  # c1 and c2
 PARTICLE_MUTATION = 0.1  # c3
 ELEMENT_MUTATION = 0.1  # θ
-TOP_SPEED = 0.5  # of the map's width or height in a step; the paper gives no figure
 _RESTARTS_PER_RUN = 40
 
 
@@ -67,38 +66,53 @@ def _fly(
     # Fixed sensors do not fly, and their sites are not on the map.
     free, flying = np.flatnonzero(~problem.is_fixed), problem.count - len(problem.fixed)
     low, high = (np.repeat(edge, flying) for edge in (candidates.xy.min(0), candidates.xy.max(0)))
-    shape, speed = (PARTICLES, len(low)), TOP_SPEED * (high - low)
+    shape, speed = (PARTICLES, len(low)), top_speed(len(free)) * (high - low)
     position = rng.uniform(low, high, shape)  # (4)
     for particle, start in zip(position, starts, strict=False):
         particle[:] = candidates.xy[np.searchsorted(free, start)].T.ravel()
     known: dict[bytes, float] = {}
     best_costs = []
     with seeded_backend(int(rng.integers(2**32))) as backend:
-        swarm = backend.operators.Swarm(
-            position=position,
-            velocity=rng.uniform(-speed, speed, shape),  # (6)
-            options={"c1": OWN_PULL, "c2": SWARM_PULL},
-            pbest_cost=np.full(PARTICLES, np.inf),
-        )
+        swarm = backend.new_swarm(position, velocity=rng.uniform(-speed, speed, shape))  # (6)
         for step in range(STEPS + 1):
-            swarm.current_cost = _costs(problem, _layouts(problem, candidates, swarm.position), known)
-            swarm.pbest_pos, swarm.pbest_cost = backend.operators.compute_pbest(swarm)  # (8)
-            swarm.best_pos, swarm.best_cost = backend.star.compute_gbest(swarm)  # (9)
+            remember_bests(
+                swarm, _costs(problem, _layouts(problem, candidates, swarm.position), known), backend
+            )
             best_costs.append(float(swarm.best_cost))
             if step == STEPS:
                 break
-            swarm.options["w"] = FIRST_INERTIA - (FIRST_INERTIA - LAST_INERTIA) * step / STEPS  # (12)
-            swarm.velocity = backend.star.compute_velocity(
-                swarm, (-speed, speed), backend.clip_velocity
-            )  # (11)
-            moved = backend.star.compute_position(swarm, (low, high), backend.clip_position)  # (10)
-            swarm.position = mutate(moved, low, high, rng)
+            move(swarm, step, speed, (low, high), backend)
+            swarm.position = mutate(swarm.position, low, high, rng)
             tick()
     return _Run(
         layout=_layouts(problem, candidates, swarm.best_pos[None])[0],
         cost=best_costs[-1],
         convergence=tuple(cost if cost < INFEASIBLE else None for cost in best_costs),
     )
+
+
+def top_speed(candidate_count: int) -> float:
+    """The longest step, as a share of the map's width or height. The paper gives no figure.
+
+    With the paper's pulls, particles swing at this speed for most of the flight. On a crowded map, long
+    steps keep them from settling, and mutation then only adds noise. The rule was fitted on Net3 and ky10.
+    """
+    return min(max(30 / candidate_count, 0.03), 0.5)
+
+
+def remember_bests(swarm: Swarm, costs: Doubles, backend: Backend) -> None:
+    """Each particle's best place so far (8), and the swarm's (9), given what the present places cost."""
+    swarm.current_cost = costs
+    swarm.pbest_pos, swarm.pbest_cost = backend.operators.compute_pbest(swarm)
+    swarm.best_pos, swarm.best_cost = backend.star.compute_gbest(swarm)
+
+
+def move(swarm: Swarm, step: int, speed: Doubles, bounds: tuple[Doubles, Doubles], backend: Backend) -> None:
+    """Pull each particle towards both bests, no faster than `speed` and not off the map."""
+    inertia = FIRST_INERTIA - (FIRST_INERTIA - LAST_INERTIA) * step / STEPS  # (12)
+    swarm.options = {"w": inertia, "c1": OWN_PULL, "c2": SWARM_PULL}
+    swarm.velocity = backend.star.compute_velocity(swarm, (-speed, speed), backend.clip_velocity)  # (11)
+    swarm.position = backend.star.compute_position(swarm, bounds, backend.clip_position)  # (10)
 
 
 def mutate(position: Doubles, low: Doubles, high: Doubles, rng: np.random.Generator) -> Doubles:

@@ -11,6 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from sensorplace._base.arrays import Doubles
+
+Swarm = Any  # pyswarms.backend.Swarm, which only _load may import
 _LOCK = threading.Lock()
 
 
@@ -20,6 +23,10 @@ class Backend:
     star: Any
     clip_position: Any
     clip_velocity: Any
+
+    def new_swarm(self, position: Doubles, velocity: Doubles) -> Swarm:
+        """Both are shaped (particles, coordinates). No place has been scored yet."""
+        return self.operators.Swarm(position, velocity, pbest_cost=np.full(len(position), np.inf))
 
 
 @contextmanager
