@@ -1,6 +1,5 @@
 import csv
 import io
-import random
 import re
 import sys
 from pathlib import Path
@@ -10,7 +9,6 @@ import pytest
 
 from sensorplace import evaluate, export
 from sensorplace._cli.output import progress_bar, tell
-from sensorplace._formats.csv_text import csv_line
 from sensorplace._formats.tables import read_names
 from tests.engines import CASES
 
@@ -88,12 +86,3 @@ def test_names_come_back_from_csv_and_from_a_workbook():
     book.save("a.xlsx")
     assert list(evaluate("a.csv").sensors) == NAMES
     assert read_names("a.xlsx")[:5] == NAMES[:5]
-
-
-def test_any_name_comes_back():
-    rng = random.Random(0)
-    for _ in range(150):
-        names = ["".join(rng.choices("=+-@'\"#,;|a0＝", k=rng.randint(1, 4))) for _ in range(3)]
-        lines = [csv_line(row) for row in [("node", "x"), *((name, -1.5) for name in names)]]
-        Path("a.csv").write_text("\n".join(lines), encoding="utf-8")
-        assert read_names("a.csv") == names

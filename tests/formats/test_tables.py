@@ -1,10 +1,16 @@
 import openpyxl
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from sensorplace import InputError
+from sensorplace._formats.csv_text import csv_line
 from sensorplace._formats.tables import NODE, Column, read_names, read_table
+from tests.properties import damaged, seeded
 
 COST = Column("cost", aliases=("price",), number=True, any_unit=True)
+NAMES = st.lists(st.sampled_from("=+-@'\"#,;|a0＝é"), min_size=1, max_size=4).map("".join)
+SCRAPS = [b"", b" ", *(bytes([byte]) for byte in b'\n\r\t,;|".#\0\xff'), b"sep=", b"1e999", b"node"]
 
 
 @pytest.fixture
@@ -33,6 +39,7 @@ def costs(path):
         "Sensors\n007\nJ-1\n1e3\n",
         "Sensors\n\nNODE_ID\n007\nJ-1\n1e3\n",
         "Layout; second try,,\n,,\nx,Node ID,y\n1,007,2\n3,J-1,4\n5,1e3,6\n,,\n",
+        "junction,node\n1,007\n2,J-1\n3,1e3\n",
         "id\tnode\n1\t007\n2\tJ-1\n3\t1e3\n",
         "sensor,junction\n1,007\n2,J-1\n3,1e3\n",
         "ID,Type\n007,junction\nJ-1,junction\n1e3,junction\n",
@@ -88,6 +95,14 @@ def test_the_column_settles_the_decimal_mark(file, text, values):
     assert [cost for _, cost in costs(file(text))] == values
 
 
+def test_a_typeset_minus_is_a_minus(file):
+    assert costs(file("A,−2.5")) == [("A", -2.5)]
+
+
+def test_we_quote_the_separators_of_every_country():
+    assert csv_line(["a,b", "a;b", "a|b", "a\tb", "ab"]) == '"a,b","a;b","a|b","a\tb",ab'
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -104,6 +119,8 @@ def test_the_column_settles_the_decimal_mark(file, text, values):
         ("node,cost\nA,12,5\n", "row 2 has more cells"),
         ("node;cost\nA;1.250\n", "could mean 1.25 or 1250"),
         ('node,cost\nA,"1,250"\n', "could mean 1.25 or 1250"),
+        ("node\tcost\nA\t0,5\nB\t0.5\nC\t1.250\n", "row 4: .* could mean 1.25 or 1250"),
+        ('node,cost,remark\nA,1,"two\nlines"\nB,ten,\n', "row 4: cost 'ten'"),
         ('node,cost,remark\nA,1,"open quote\nB,2,\n', "row 2: a quotation mark"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x01\x02", "not a table"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", r"old \.xls"),
@@ -140,6 +157,9 @@ def test_optional_columns_and_units(file):
 def test_a_workbook(tmp_path):
     book, path = openpyxl.Workbook(), tmp_path / "costs.xlsx"
     book.active.append(["Read me first"])
+    hidden = book.create_sheet("Last year")
+    hidden.append(["Node", "Cost"])
+    hidden.sheet_state = "hidden"
     sheet = book.create_sheet("Costs")
     for row in (["Sensor costs"], [], [None, "Node", "Cost"], [None, "007", 1.234], [None, 10.0, "2,5"]):
         sheet.append(row)
@@ -160,3 +180,42 @@ def test_a_code_page_is_given_or_the_guess_is_mentioned(file, caplog):
     assert not caplog.text
     read_names(path, code_page="utf-8")
     assert "is not Unicode" in caplog.text
+
+
+@seeded(50)
+@given(
+    rows=st.lists(st.tuples(NAMES, st.floats(allow_nan=False, allow_infinity=False)), min_size=1, max_size=3)
+)
+def test_whatever_we_write_as_csv_comes_back(file, rows):
+    path = file("\n".join(map(csv_line, [("node", "cost"), *rows])))
+    assert costs(path) == rows
+    assert read_names(path) == [name for name, _ in rows]
+
+
+@seeded(40)
+@given(
+    cents=st.lists(st.integers(-(10**10), 10**10), min_size=1, max_size=3),
+    marks=st.sampled_from([(",", "."), (".", ","), (" ", ","), ("'", "."), ("", ","), ("", ".")]),
+    separator=st.sampled_from(",;|\t"),
+    ending=st.sampled_from(["\n", "\r\n", "\r"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be"]),
+)
+def test_any_countrys_spreadsheet_gives_the_same_numbers(file, cents, marks, separator, ending, encoding):
+    local = str.maketrans(dict(zip(",.", marks, strict=True)))
+    cells = [f"{each / 100:,.2f}".translate(local) for each in cents]
+    rows = [f"007{separator}" + (f'"{cell}"' if separator in cell else cell) for cell in cells]
+    path = file(ending.join([f"Node{separator}Price", *rows]), encoding)
+    assert costs(path) == [("007", each / 100) for each in cents]
+
+
+@seeded(50)
+@given(content=damaged('Costs\nnode;cost\n"A 1";1,5\n# B;3\nC;2\n', SCRAPS))
+def test_a_damaged_table_is_read_or_refused_by_name(file, content):
+    for read in (costs, read_names):
+        try:
+            found = read(file(content))
+        except InputError as error:
+            assert "table.csv" in str(error)
+        else:
+            assert found
+            assert "inf" not in str(found)

@@ -1,7 +1,7 @@
-import random
-
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from sensorplace import InputError
 from sensorplace._formats.teva.chances import read_imperfect, read_probabilities, read_weights
@@ -9,9 +9,11 @@ from sensorplace._formats.teva.impact import read_impact
 from sensorplace._formats.teva.nodes import read_nodemap, read_sensors
 from sensorplace._formats.teva.sites import read_costs, read_locations
 from sensorplace._model.network import NodeNames
+from tests.properties import damaged, seeded
 
 NODES = NodeNames(("3", "1", "Lake"))
 IMPACT = "3\n1 0\n1 2 0 0\n1 1 5 1.5e1\n1 -1 60 40\n2 -1 60 7\n3 1 10 2\n3 -1 60 9\n"
+SCRAPS = [b"", b" ", b"\n", b"9" * 30, *b'-1 0 nan 1e999 \xff \0 # " , { .'.split()]
 
 
 def impact(path):
@@ -72,44 +74,24 @@ def test_every_saved_form_reads_alike(file, kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_mangled_file_is_read_or_refused_by_name(tmp_path, kind):
-    read, text, _ = KINDS[kind]
-    chance, path = random.Random(kind), tmp_path / "given"
-    scraps = [
-        b"",
-        b" ",
-        b"\n",
-        b"-1",
-        b"0",
-        b"nan",
-        b"1e999",
-        b"9" * 30,
-        b"\xff",
-        b"\0",
-        b"#",
-        b'"',
-        b",",
-        b"{",
-        b".",
-    ]
-    for _ in range(250):
-        data = bytearray(text.encode())
-        for _ in range(chance.randint(1, 3)):
-            at = chance.randrange(len(data) + 1)
-            data[at : at + chance.choice((0, 1, 1, 2, 99))] = chance.choice(scraps)
-        path.write_bytes(data)
-        try:
-            assert "inf" not in str(read(path))
-        except InputError as error:
-            assert str(path) in str(error)
+@seeded(12)
+@given(data=st.data())
+def test_a_mangled_file_is_read_or_refused_by_name(tmp_path, kind, data):
+    (read, text, _), path = KINDS[kind], tmp_path / "given"
+    path.write_bytes(data.draw(damaged(text, SCRAPS)))
+    try:
+        assert "inf" not in str(read(path))
+    except InputError as error:
+        assert str(path) in str(error)
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_a_bad_word_in_an_impact_file_is_traced_to_its_line(file, seed):
-    chance, lines = random.Random(seed), [line.split() for line in IMPACT.splitlines()]
-    words = chance.choice(lines)
-    words[chance.randrange(len(words))] = chance.choice(["x", "nan", "-2", "1,5", "inf", "1_0"])
-    lines.insert(chance.randrange(len(lines)), [])
+@seeded(30)
+@given(data=st.data(), word=st.sampled_from(["x", "nan", "-2", "1,5", "inf", "1_0"]))
+def test_a_bad_word_in_an_impact_file_is_traced_to_its_line(file, data, word):
+    lines = [line.split() for line in IMPACT.splitlines()]
+    words = lines[data.draw(st.integers(0, len(lines) - 1))]
+    words[data.draw(st.integers(0, len(words) - 1))] = word
+    lines.insert(data.draw(st.integers(0, len(lines))), [])
     with pytest.raises(InputError, match=f"given, line {lines.index(words) + 1}: "):
         read_impact(file("\n".join(map(" ".join, lines))))
 
@@ -147,19 +129,29 @@ def test_faults_are_explained(file, kind, text, message):
 def test_one_of_several_delays_is_chosen(file):
     path = file("1\n2 0 30\n1 1 5 1 2\n1 -1 60 3 4\n")
     assert [read_impact(path, delay).if_detected[0] for delay in (None, 0, 30)] == [1, 1, 2]
+    assert [read_impact(path, delay).delay_min for delay in (None, 30)] == [0, 30]
     with pytest.raises(InputError, match="0, 30 minutes, not 10"):
         read_impact(path, 10)
 
 
 def test_the_earliest_of_repeated_rows_counts(file, caplog):
-    assert impact(file(IMPACT.replace("3 1 10 2", "3 1 20 5\n3 1 10 2"))) == KINDS["impact"][2]
+    assert impact(file(IMPACT.replace("3 1 10 2", "3 1 20 1\n3 1 10 2"))) == KINDS["impact"][2]
     assert "line 7" in caplog.text
+
+
+def test_a_default_row_weighs_the_scenarios_left_out(file, caplog):
+    assert read_weights(file("2 2\n__default__ 1\n"), np.array([1, 2, 3])).tolist() == [0.25, 0.5, 0.25]
+    assert not caplog.text
 
 
 def test_costs_come_as_a_table_or_by_index(file, caplog):
     assert read_costs(file("Cost (EUR);Node\n1,5;Lake\n"), NODES).tolist() == [0, 0, 1.5]
     assert "is free" in caplog.text
     assert read_costs(file("1 5\n-1 2\n"), NODES).tolist() == [5, 2, 2]
+
+
+def test_a_name_may_begin_like_a_comment(file):
+    assert read_costs(file("#in euros\n#7 4\nb 1\n"), NodeNames(("#7", "b"))).tolist() == [4, 1]
 
 
 def test_names_follow_the_networks_code_page(file):

@@ -1,13 +1,16 @@
-import random
 import re
+from dataclasses import replace
 
 import pytest
+from hypothesis import example, given
 
 from sensorplace import InputError
 from sensorplace._formats.teva.tsg import read_tsg
 from tests.engines import CASES, job_of
+from tests.properties import damaged, seeded
 
 TEXT = "; two attacks\n\nJ3 MASS 100 0 3600 ; é\nNZD  J2\tflowpaced 2.5e1 7200 999999\n"
+SCRAPS = [b"\xff", *map(str.encode, [*'\n\r ;"-.,e09\0٣²', "ALL ", " MASS ", "1e999", "9" * 30, "T1 ", ""])]
 
 
 @pytest.fixture(scope="module")
@@ -34,6 +37,12 @@ def test_lines_expand_in_order(read):
 def test_simultaneous_sources_are_a_full_cross_product(read):
     names = [row[0] for row in read('ALL nzd "T1" MASS 1 0 60')]
     assert (len(names), names[:2], names[5]) == (35, ["J1 J2 T1", "J1 J3 T1"], "J2 T1")
+
+
+def test_a_negative_demand_is_not_zero(network, tmp_path):
+    (tmp_path / "a.tsg").write_text("NZD MASS 1 0 60")
+    supplying = replace(network, base_demand_m3_per_s=-network.base_demand_m3_per_s)
+    assert read_tsg(tmp_path / "a.tsg", supplying, 60).source_nodes.ravel().tolist() == [1, 2, 3, 4, 5]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -71,24 +80,16 @@ def test_a_file_without_scenarios(read, content):
         read(content)
 
 
-def test_a_damaged_file_gives_sound_scenarios_or_its_name(read):
-    rng, accepted = random.Random(0), 0
-    pieces = [*'\n\r ;"-.,e09\0٣²', "ALL ", " MASS ", "1e999", "9" * 30, "T1 ", ""]
-    for _ in range(1500):
-        content = bytearray(TEXT.encode())
-        for _ in range(rng.randint(1, 3)):
-            at = rng.randrange(len(content))
-            piece = rng.choice(pieces).encode() if rng.random() < 0.9 else rng.randbytes(1)
-            content[at : at + rng.randint(0, 3)] = piece
-        try:
-            rows = read(bytes(content))
-        except InputError as error:
-            message = str(error)
-        else:
-            accepted += 1
-            for names, kind, strength, start_s, stop_s in rows:
-                assert 0 < len(names.split()) == len(set(names.split()))
-                assert (kind < 4, 0 < strength <= 1e20, 0 <= start_s < stop_s <= 86_400) == (True,) * 3
-            continue
-        assert re.search(r"a\.tsg(, line \d| has no scenarios| is not plain text)", message), content
-    assert 50 < accepted < 1400
+@seeded(80)
+@given(content=damaged(TEXT, SCRAPS))
+@example(content=b"ALL T1 T1 ALL MASS 1 0 999999")
+def test_a_damaged_file_gives_sound_scenarios_or_its_name(read, content):
+    try:
+        rows = read(content)
+    except InputError as error:
+        assert re.search(r"a\.tsg(, line \d| has no scenarios| is not plain text)", str(error))
+        return
+    assert rows
+    for names, kind, strength, start_s, stop_s in rows:
+        assert 0 < len(names.split()) == len(set(names.split()))
+        assert (kind < 4, 0 < strength <= 1e20, 0 <= start_s < stop_s <= 86_400) == (True,) * 3

@@ -28,3 +28,9 @@ def test_quantiles_are_not_interpolated_and_the_tail_includes_the_var():
     assert [statistic(values, None, kind, 0.1) for kind in ("var", "tce", "cvar")] == pytest.approx(
         [18, 19, 19.5]
     )
+
+
+def test_the_worst_case_and_the_spread_follow_the_weights():
+    values, weights = np.array([0.0, 10, 99]), np.array([0.9, 0.1, 0])
+    assert statistic(values, weights, "worst") == 10
+    assert statistic(values, weights, "spread", 2) == pytest.approx(1 + 2 * 3)

@@ -1,15 +1,25 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from sensorplace import InputError
 from sensorplace._objectives.fitness import fitness_shares
-from sensorplace._objectives.harms import scenario_weights
+from sensorplace._objectives.harms import consumed_contamination, scenario_weights
 
 
 def test_a_worked_case():
     # The fit is exact and scales to 0, 1/16, 4/16, 9/16, 1, whose mean is 6/16.
     weights = scenario_weights(np.array([16.0, 0, 9, 1, 4]))
     assert weights == pytest.approx([1, 6 / 16, 9 / 16, 6 / 16, 6 / 16])
+
+
+def test_a_samples_weights_set_the_mean_that_weights_are_raised_to():
+    # The fit scales to 0, 1/2, 1. In block order the shares are 1/4, 1/4, 1/2, so its mean is 5/8.
+    study = SimpleNamespace(order=np.array([2, 0, 1]), sampling_weights=np.array([0.25, 0.5, 0.25]))
+    summary = SimpleNamespace(typical_volume_m3=np.ones(3), base_demand_m3_per_s=np.array([0.0, 1, 2]))
+    scale = consumed_contamination(study, [summary]).scale
+    assert scale / scale.max() == pytest.approx([5 / 8, 5 / 8, 1])
 
 
 @pytest.mark.parametrize("demands", [[0.0], [3.0], [0.0] * 5, [2.0] * 5, [0.3, 0.1 + 0.2, 0.3]])

@@ -2,15 +2,20 @@ import json
 import pickle
 import struct
 import zlib
+from itertools import accumulate
 
 import numpy as np
 import pytest
 import zstandard
+from hypothesis import example, given
+from hypothesis import strategies as st
+from hypothesis.extra import numpy as st_numpy
 
 from sensorplace._model.scenarios import Plumes
 from sensorplace._store.blocks import decode_block, encode_block
 from sensorplace._store.packing import Damaged, TooNew, is_whole, pack, unpack
 from sensorplace._store.plume_codec import ENCODING, decode_plumes, encode_plumes
+from tests.properties import seeded
 from tests.store.made_up import assert_same
 
 
@@ -23,7 +28,7 @@ def slow_unpack(record):
         start += entry["bytes"]
         count = int(np.prod(entry["shape"]))
         values = np.frombuffer(b"".join(planes[index::count] for index in range(count)), entry["dtype"])
-        arrays[entry["name"]] = (np.cumsum(values) if entry["delta"] else values).tolist()
+        arrays[entry["name"]] = (np.cumsum(values, dtype=values.dtype) if entry["delta"] else values).tolist()
     return arrays
 
 
@@ -45,23 +50,29 @@ def slow_changes(record):
     return changes
 
 
-def random_plumes(seed, nodes):
-    rng = np.random.default_rng(seed)
-    counts = rng.integers(1, 30, nodes)
-    steps = [np.cumsum(rng.choice([1, 2, 254, 255, 256, 2000], count)) - 1 for count in counts]
-    bits = rng.choice([0, 1, 1, 2, 3, 4, 5, 30, 64], counts.sum())
+def plumes_of(changes):
+    """From {node: [(steps since the change before, flips), ...]}."""
+    nodes = sorted(changes)
+    steps = [step for node in nodes for step in accumulate(gap for gap, _ in changes[node])]
     return Plumes(
-        nodes=np.sort(rng.choice(2_000_000, nodes, replace=False)).astype(np.int32),
-        first_change=np.r_[0, np.cumsum(counts)].astype(np.int64),
-        steps=np.concatenate([[], *steps]).astype(np.uint16),
-        flips=np.array([sum(2 ** int(lane) for lane in rng.permutation(64)[:n]) for n in bits], np.uint64),
+        nodes=np.array(nodes, np.int32),
+        first_change=np.cumsum([0, *(len(changes[node]) for node in nodes)], dtype=np.int64),
+        steps=np.array(steps, np.uint16),
+        flips=np.array([flips for node in nodes for _, flips in changes[node]], np.uint64),
     )
 
 
-@pytest.mark.parametrize("nodes", [0, 1, 40])
-@pytest.mark.parametrize("seed", range(5))
-def test_plumes_come_back_and_follow_the_documented_encoding(seed, nodes):
-    plumes = random_plumes(seed, nodes)
+GAPS = st.sampled_from([0, 1, 254, 255, 256]) | st.integers(0, 10_000)
+FEW_FLIPS = st.sets(st.integers(0, 63), max_size=5).map(lambda lanes: sum(2**lane for lane in lanes))
+CHANGES = st.lists(st.tuples(GAPS, FEW_FLIPS | st.integers(0, 2**64 - 1)), max_size=6)
+EVERY_FORM = {3: [(254, 1), (255, 0b1111), (256, 0b11111)], 2**31 - 1: [(0, 0), (65_535, 2**63)]}
+
+
+@seeded(40)
+@given(changes=st.dictionaries(st.integers(0, 2_000_000), CHANGES, max_size=4))
+@example(changes=EVERY_FORM)
+def test_plumes_come_back_and_follow_the_documented_encoding(changes):
+    plumes = plumes_of(changes)
     record = encode_plumes(plumes)
 
     assert_same(decode_plumes(record), plumes)
@@ -71,7 +82,7 @@ def test_plumes_come_back_and_follow_the_documented_encoding(seed, nodes):
 
 @pytest.mark.parametrize("stream", ["counts", "gaps", "long_gaps", "lanes", "words"])
 def test_a_short_stream_is_damage(stream):
-    arrays = unpack(encode_plumes(random_plumes(0, 10)), ENCODING)
+    arrays = unpack(encode_plumes(plumes_of(EVERY_FORM)), ENCODING)
     arrays[stream] = arrays[stream][:-1]
     with pytest.raises(Damaged):
         decode_plumes(pack(arrays, ENCODING))
@@ -89,6 +100,24 @@ def test_arrays_keep_their_type_and_shape():
     assert_same(unpack(record), arrays)
     assert is_whole(record)
     assert not any(is_whole(record[:length]) for length in range(len(record)))
+
+
+@seeded(40)
+@given(
+    array=st_numpy.arrays(
+        st.sampled_from(["?", "u1", "<u2", ">u2", "<i4", ">i4", "<i8", "<u8", "<f4", ">f4", "<f8"]),
+        st_numpy.array_shapes(min_dims=0, min_side=0, max_side=3),
+    ),
+    rising=st.booleans(),
+)
+@example(array=np.arange(500) ** 5, rising=False)  # long arrays are joined in another way
+def test_any_array_comes_back_to_the_bit_and_follows_the_documented_encoding(array, rising):
+    record = pack({"a": array.T}, rising=["a"] * (rising and array.dtype.kind in "iu"))
+    native = array.T.astype(array.dtype.newbyteorder("="))
+
+    found = unpack(record)["a"]
+    assert (found.dtype, found.shape, found.tobytes()) == (native.dtype, native.shape, native.tobytes())
+    np.testing.assert_array_equal(np.array(slow_unpack(record)["a"], native.dtype), native.ravel())
 
 
 def test_an_unknown_encoding_is_not_guessed_at():
