@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP_FLAGS ?=
+UV ?=
+INSTALL = $(if $(UV),$(UV) pip install --python $(BIN)/python,$(BIN)/python -m pip install $(PIP_FLAGS)) --quiet --no-deps
 READY := .venv/.installed
 DEMO := --db build/demo/net3.db
 SHOWN := recommended best-fitness spso-paper teva-spot-manual
@@ -13,10 +15,11 @@ test test-slow test-all: export OPENBLAS_NUM_THREADS = 1
 
 install: $(READY)
 
+# With uv it takes seconds: make install UV=uv
 $(READY): pyproject.toml requirements.lock
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --no-deps $(PIP_FLAGS) -r requirements.lock
-	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	$(PYTHON) -m venv $(if $(UV),--without-pip) .venv
+	$(INSTALL) -r requirements.lock
+	$(INSTALL) --no-build-isolation --editable .
 	touch $@
 
 # numba's cache misses a change to a helper that is compiled into a kernel of another file.
@@ -44,6 +47,7 @@ test-slow: MARKS = slow
 test test-slow test-all: $(READY) $(KERNELS)
 	$(BIN)/pytest -n 2 --dist worksteal -q -m "$(MARKS)"
 
+# Compiles the engine, which both test workers would otherwise do at once.
 warm: $(READY) $(KERNELS)
 	mkdir -p build
 	$(BIN)/sensorplace build-db Net1 --db build/warm.db --overwrite

@@ -1,20 +1,35 @@
+import gc
 import json
 import os
 from dataclasses import dataclass
+from functools import cache
 
 import pytest
+import typer.main
 
 import sensorplace
 from benchmarks._common import public_file
 from sensorplace._cli.app import run
 from tests.mariadb import running_server
 
-SLOW_FIXTURES = {"mariadb", "dask", "browser", "held"}
+SLOW_FIXTURES = {"mariadb", "browser", "held"}
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """The imports make objects that live to the end, and the garbage collector need not walk them."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.set_threshold(200_000, 20, 20)  # as the command does
+        gc.enable()
 
 
 @pytest.hookimpl(tryfirst=True)  # before -m selects
 def pytest_collection_modifyitems(items):
-    """A test is slow if it needs a server, a browser or a build in another process."""
+    """A test is slow if it needs a database server, a browser or a build in another process."""
     for item in items:
         arguments = item.callspec.params.values() if hasattr(item, "callspec") else ()
         names_mysql = any(isinstance(each, str) and each == "mysql_db" for each in arguments)
@@ -86,6 +101,14 @@ class Outcome:
         """The message of a command that turned its input down."""
         assert (self.code, self.out, self.err.count("Error: ")) == (2, "", 1), self.err
         return self.err
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_parser():
+    """Typer would build the parser of every command again for each call."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(typer.main, "get_command", cache(typer.main.get_command))
+        yield
 
 
 @pytest.fixture

@@ -2,9 +2,12 @@ import subprocess
 import sys
 import zipfile
 
+import pytest
+
 from benchmarks._common import ROOT
 
 
+@pytest.mark.slow
 def test_the_wheel_carries_migrations_and_layouts(tmp_path):
     build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT]
     subprocess.run(build, check=True, capture_output=True)

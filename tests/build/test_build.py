@@ -11,6 +11,14 @@ from sensorplace._simulate.transport import batch_engine
 from tests.engines import CASES
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "data" / "net3.json").read_text())
+SCORES = (
+    "fitness",
+    "blindspot",
+    "consumed_contamination",
+    "localization_efficiency",
+    "mean_detection_time_h",
+    "mean_volume_m3",
+)
 
 
 def test_net3_has_every_junction_and_hour_and_a_recorded_check(net3_db):
@@ -18,22 +26,34 @@ def test_net3_has_every_junction_and_hour_and_a_recorded_check(net3_db):
     assert (built.scenarios, built.engine, built.complete) == (2208, "batch", True)
     assert built.cross_check.scenarios == 3
     assert built.cross_check.cells > 10_000
-    assert built.cross_check.agreement >= 0.999
+    assert built.cross_check.differing_cells == 0
 
 
 @pytest.mark.parametrize("file", ["wntr_net3", pytest.param("classic_net3", marks=pytest.mark.slow)])
-def test_wntr_engine_meets_the_reference_scores(file, public, cli, tmp_path):
+def test_the_wntr_engine_scores_as_the_batch_engine_does(file, public, cli, tmp_path):
+    """The batch engine answers to the reference scores in test_evaluate.py."""
     network = "Net3" if file == "wntr_net3" else public("networks/Net3_classic.inp")
-    built = cli(
-        "build-db", network, "--engine", "wntr", "--workers", 2, "--db", tmp_path / "w.db", "--json"
-    ).json
-    assert (built["scenarios"], built["engine"]) == (2208, "wntr")
-    for expected in REFERENCE[file]["layouts"].values():
-        scores = cli("evaluate", *expected["sensors"], "--db", tmp_path / "w.db", "--json").json
-        for key in ("fitness", "blindspot", "consumed_contamination", "localization_efficiency"):
-            assert scores[key] == pytest.approx(expected[key], abs=0.001)
-        for key in ("mean_detection_time_h", "mean_volume_m3"):
-            assert scores[key] == pytest.approx(expected[key], rel=0.005)
+    layouts = [",".join(each["sensors"]) for each in REFERENCE[file]["layouts"].values()]
+    scores = {}
+    for engine in ("batch", "wntr"):
+        options = (
+            "--engine",
+            engine,
+            "--start-hours",
+            7,
+            "--sources",
+            "nzd",
+            "--workers",
+            1,
+            "--db",
+            tmp_path / engine,
+        )
+        built = cli("build-db", network, *options, "--json").json
+        assert (built["scenarios"], built["engine"]) == (59, engine)
+        compared = cli("compare", *layouts, "--db", tmp_path / engine, "--json").json["layouts"]
+        scores[engine] = [each[key] for each in compared for key in SCORES]
+    # Each engine sums the scenarios in its own order.
+    assert scores["wntr"] == pytest.approx(scores["batch"], rel=1e-12)
 
 
 def test_a_batch_engine_that_is_wrong_fails_the_build(cli, tmp_path, monkeypatch):
@@ -109,7 +129,8 @@ def test_bad_options_are_refused_and_leave_nothing(arguments, cause, cli, tmp_pa
 def test_help_loads_nothing_heavy():
     code = (
         "import sys; from sensorplace._cli.app import run; run(['--help']);"
-        "sys.exit(str({'numba', 'numpy', 'sqlalchemy', 'scipy', 'wntr'} & set(sys.modules) or '') or 0)"
+        "heavy = {'numba', 'numpy', 'sqlalchemy', 'scipy', 'wntr', 'matplotlib'};"
+        "sys.exit(str(heavy & set(sys.modules) or '') or 0)"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

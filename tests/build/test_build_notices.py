@@ -10,6 +10,7 @@ import sensorplace
 from sensorplace._base import limits
 from sensorplace._simulate.epanet import inp_text
 from tests.engines import CASES, job_of
+from tests.tiers import quick_then_slow
 
 BASE = (CASES / "base.inp").read_text()
 
@@ -89,7 +90,7 @@ MAPS = {
 }
 
 
-@pytest.mark.parametrize("kind", MAPS)
+@pytest.mark.parametrize("kind", quick_then_slow(MAPS, quick=3))
 def test_the_swarm_finds_the_best_pair_on_any_map(kind, build, tmp_path):
     outcome, db = build(with_map(MAPS[kind])), tmp_path / "a.db"
     assert ("coordinates" in outcome.err) == (kind in ("none", "partial", "one point"))

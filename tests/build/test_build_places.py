@@ -12,8 +12,9 @@ import pytest
 
 import sensorplace
 from tests.engines import CASES
+from tests.tiers import quick_then_slow
 
-FEW = sensorplace.Settings(start_hours=[0, 5, 11])
+FEW = sensorplace.Settings(start_hours=[0, 5], hours=16)
 
 
 def contents(db, node):
@@ -29,14 +30,23 @@ def read_only_folder(tmp_path):
 
 
 @pytest.mark.parametrize("engine", ["batch", "wntr"])
+@pytest.mark.slow
 def test_awkward_paths_from_a_read_only_folder_leave_no_scratch(engine, tmp_path, read_only_folder):
     folder, scratch = tmp_path / "réseau d'eau 水道 100%?", tmp_path / "一時 é"
     folder.mkdir(), scratch.mkdir()
     shutil.copy(CASES / "base.inp", folder / "配水管 #1.inp")
-    for command in (
-        ["build-db", folder / "配水管 #1.inp", "--engine", engine],
-        ["optimize", "--sensors", "2"],
-    ):
+    # Two blocks, so that the WNTR engine starts its processes. A search is the same after either engine.
+    build = [
+        "build-db",
+        folder / "配水管 #1.inp",
+        "--engine",
+        engine,
+        "--start-hours",
+        "0-9",
+        "--hours",
+        "12",
+    ]
+    for command in [build, ["optimize", "--sensors", "2"]] if engine == "batch" else [build]:
         done = subprocess.run(
             [sys.executable, "-m", "sensorplace", *command, "--db", folder / "結果 é.db"],
             cwd=read_only_folder,
@@ -88,17 +98,16 @@ def test_a_wntr_model_is_taken_as_it_stands(tmp_path):
         sensorplace.build_db({}, db=tmp_path / "other.db")
 
 
-@pytest.mark.parametrize(
-    "name",
-    ["Net3_classic", "BWSN_Network_1", "ky14", "12_Kandiah", "L-TOWN", "MICROPOLIS_v1", "BWSN_Network_2"],
-)
+PUBLIC = ["BWSN_Network_1", "Net3_classic", "ky14", "12_Kandiah", "L-TOWN", "MICROPOLIS_v1", "BWSN_Network_2"]
+
+
+@pytest.mark.parametrize("name", quick_then_slow(PUBLIC, quick=1))
 def test_public_networks_build_and_optimize(name, public, tmp_path):
-    settings = sensorplace.Settings(start_hours=[6], hours=28 if name == "BWSN_Network_2" else 48)
+    is_huge = name == "BWSN_Network_2"
+    settings = sensorplace.Settings(start_hours=[6], **({"hours": 28, "sample": 256} if is_huge else {}))
     built = sensorplace.build_db(public(f"networks/{name}.inp"), db=tmp_path / "a.db", settings=settings)
-    assert built.scenarios == built.junctions
+    assert built.scenarios == (256 if is_huge else built.junctions)
     assert built.cross_check.cells > 1000
-    assert built.cross_check.agreement >= 0.999
-    assert any("would halt" in notice and "27:00" in notice for notice in built.notices) == (
-        name == "BWSN_Network_2"
-    )
+    assert built.cross_check.differing_cells == 0
+    assert any("would halt" in notice and "27:00" in notice for notice in built.notices) == is_huge
     assert sensorplace.optimize(3, db=tmp_path / "a.db", solver="swap").blindspot < 1

@@ -8,12 +8,13 @@ import sys
 import time
 
 import pytest
-from distributed import Client
 
 import sensorplace
 from benchmarks._measure import contents_digest
 from sensorplace import InputError, SensorplaceError, Settings
 from sensorplace._build import build, cluster
+
+pytestmark = pytest.mark.slow  # even a refusal imports Dask
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 NO_SENSORPLACE = "import sys; sys.modules['sensorplace'] = None"
@@ -50,6 +51,8 @@ class Loopback:
         self.folder, self.processes, self.client = folder, [], None
 
     def start(self):
+        from distributed import Client
+
         file = self.folder / "scheduler.json"
         self.scheduler = self._run("scheduler", NO_SENSORPLACE, "--port", "0", "--scheduler-file", str(file))
         until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))

@@ -98,6 +98,7 @@ def test_a_node_that_was_no_source(tmp_path, cli):
     assert "25 scenarios" in cli("scenario", "a", 0, "--db", tmp_path / "few.db").refusal
 
 
+@pytest.mark.slow
 def test_scenario_is_quiet_on_a_closed_pipe(db):
     reading, writing = os.pipe()
     os.close(reading)

@@ -66,6 +66,7 @@ def test_a_full_disk(held, sqlite_db, assert_resumes):
     assert_resumes(sqlite_db)
 
 
+@pytest.mark.slow
 def test_no_room_for_temporary_files(sqlite_db):
     script = (
         "import resource; from sensorplace._cli.app import main; "

@@ -29,7 +29,7 @@ def test_a_duration_off_the_step_asks_for_hours(tsg):
 
 def test_engines_agree_on_simultaneous_sources(tsg):
     job = job_of(CASES / "base.inp", tsg=tsg, threshold_mg_per_l=10)
-    assert agreement(statuses("batch", job), statuses("wntr", job)) >= 0.999
+    assert agreement(statuses("batch", job), statuses("wntr", job)) == 1
 
 
 def test_info_and_scenario_describe_the_file(tsg, cli, tmp_path):

@@ -15,6 +15,7 @@ from sensorplace._chlorine.settings import ChlorineSettings, Detector
 from sensorplace._objectives.neighbours import Neighbours
 from sensorplace._objectives.scoring import score_layouts
 from sensorplace._objectives.table import FALSE_ALARMS
+from tests.tiers import quick_then_slow
 
 SETTINGS = ChlorineSettings(hours=72, warm_up_hours=24, step_s=3600)
 DETECTOR = Detector(12, 4)
@@ -45,7 +46,7 @@ def slow_values(watch, layout, gamma):
     return fmean(people) + gamma * pstdev(people), alarms
 
 
-@pytest.mark.parametrize(("seed", "gamma"), [(0, 0), (1, 1), (3, 3)])
+@pytest.mark.parametrize(("seed", "gamma"), quick_then_slow([(0, 0), (1, 1), (3, 3)], quick=2))
 def test_front_is_that_of_brute_force(seed, gamma):
     watch = made_up_watch(seed)
     every = {slow_values(watch, layout, gamma) for layout in combinations(range(9), 3)}

@@ -158,6 +158,7 @@ def test_own_model_with_a_parameter_for_one_pipe_and_varying_source(gather):
     assert (run.source_node, run.affected.max(), run.arrival_step.max()) == (-1, 0, -1)
 
 
+@pytest.mark.slow
 def test_an_interrupted_study_resumes_and_a_finished_one_simulates_nothing(gather, monkeypatch):
     counts = {"design": 3, "test": 2}
 

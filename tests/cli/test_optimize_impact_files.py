@@ -4,6 +4,8 @@ import shlex
 
 import pytest
 
+from tests.tiers import quick_then_slow
+
 EC_OPTIMUM = ["119", "141", "193", "207", "239"]
 
 
@@ -21,15 +23,18 @@ def optimize(cli, public, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("folder", "metric", "optimum"),
-    [
-        ("quarterly", "ec", 8499.9419),
-        ("quarterly", "mc", 21786.7482),
-        ("quarterly", "vc", 32470.7333),
-        ("quarterly", "td", 376.589),
-        ("quarterly", "nfd", 0.1144),
-        ("hourly", "ec", 8525.6843),
-        ("hourly", "mc", 22786.5539),
-    ],
+    quick_then_slow(
+        [
+            ("quarterly", "ec", 8499.9419),
+            ("quarterly", "mc", 21786.7482),
+            ("quarterly", "vc", 32470.7333),
+            ("quarterly", "td", 376.589),
+            ("quarterly", "nfd", 0.1144),
+            ("hourly", "ec", 8525.6843),
+            ("hourly", "mc", 22786.5539),
+        ],
+        quick=2,
+    ),
 )
 def test_the_optima_are_found_and_proven(optimize, tmp_path, folder, metric, optimum):
     found = optimize(metric, "--sensors 5 --json", folder).json
@@ -51,6 +56,7 @@ def test_fixed_and_forbidden_sites_come_as_options_or_a_file(optimize, tmp_path)
         assert result["value"] <= 9359.6864 + 1e-3
 
 
+@pytest.mark.slow
 def test_the_published_tails_are_matched_or_beaten(optimize):
     assert optimize("ec", "--sensors 5 --statistic tce --json").json["value"] <= 26376.2167 + 1e-3
     result = optimize("ec mc", "--sensors 5 --statistic tce --limit mc<=30000 --json").json
@@ -63,6 +69,10 @@ def test_the_fewest_sensors(optimize):
     one = optimize("ec", "--target 40000 --json").json
     assert (one["sensors"], one["proven_fewest"]) == (["161"], True)
     assert one["value"] == pytest.approx(27097.7191, abs=1e-3)
+
+
+@pytest.mark.slow
+def test_the_fewest_sensors_for_the_optimum_of_five(optimize):
     five = optimize("ec", "--target 8500 --solver exact --json").json
     assert (five["sensors"], five["proven_fewest"]) == (EC_OPTIMUM, True)
     assert (

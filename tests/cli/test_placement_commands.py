@@ -40,7 +40,7 @@ def test_optimize_json_can_be_evaluated_again(cli):
         assert cli("evaluate", "--layout", layout, "--json").json["fitness"] == result["fitness"]
 
 
-@pytest.mark.parametrize(("text", "counts"), [("2-4", [2, 3, 4]), ("3-3", [3]), ("6, 1-2", [1, 2, 6])])
+@pytest.mark.parametrize(("text", "counts"), [("2-3", [2, 3]), ("1-1", [1]), ("4, 1-2", [1, 2, 4])])
 def test_a_range_gives_a_curve(cli, text, counts):
     curve = cli("optimize", "--sensors", text, "--solver", "swap", "--json").json["layouts"]
     assert [len(result["sensors"]) for result in curve] == counts
@@ -94,6 +94,7 @@ def test_bad_input_gets_one_message(cli, command, message):
     assert message in cli(*command.split()).refusal
 
 
+@pytest.mark.slow
 def test_the_examples_in_the_guide_run(cli):
     guide = (Path(__file__).parents[2] / "docs" / "placement.md").read_text(encoding="utf-8")
     examples = re.findall(r"^\$ sensorplace (.*)\n((?:(?!\$ |```).*\n)*)", guide, re.MULTILINE)

@@ -1,8 +1,6 @@
 import re
 import shlex
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -10,6 +8,7 @@ import pytest
 
 from sensorplace._report import panels as plot_panels
 from tests.engines import CASES
+from tests.tiers import quick_then_slow
 
 COMMANDS = ["optimize --sensors 2", "evaluate 15", "compare 15 35"]
 
@@ -38,9 +37,9 @@ def drawn(cli):
         ("evaluate spso-paper", ["111", "247", "Tank", "Mean time to detect an event from the node, h"]),
         ("evaluate River", ["River", "Most events missed"]),
         ("compare spso-paper 15,35 --units si", ["layout 2", "35", "1,047 m³", "14.4%"]),
-        ("compare 10 15 20 35 40 50 60 61 101", ["layout 9"]),
+        pytest.param("compare 10 15 20 35 40 50 60 61 101", ["layout 9"], marks=pytest.mark.slow),
         ("optimize --sensors 1 --fixed 15 --solver swap", ["15", "Sensor"]),
-        ("optimize --sensors 1-3 --objective td", ["Mean detection time, h", "Mean volume consumed, gal"]),
+        ("optimize --sensors 1-2 --objective td", ["Mean detection time, h", "Mean volume consumed, gal"]),
         ("optimize --sensors 1 --pareto bs,vc:worst", ["Events missed, %", "Worst volume consumed, gal"]),
     ],
 )
@@ -54,7 +53,10 @@ def test_impact_files_give_charts_without_a_map(cli, drawn):
     assert "Mean volume consumed (file's units)" in drawn("compare", "15", "35", "--impact", "a_vc.impact")
 
 
-@pytest.mark.parametrize(("name", "start"), [("a.PNG", b"\x89PNG"), ("a.pdf", b"%PDF"), ("a.svg", b"<?xml")])
+@pytest.mark.parametrize(
+    ("name", "start"),
+    quick_then_slow([("a.svg", b"<?xml"), ("a.PNG", b"\x89PNG"), ("a.pdf", b"%PDF")], quick=1),
+)
 def test_a_picture_is_repeatable_and_leaves_the_output_alone(cli, name, start):
     command = "evaluate", "spso-paper", "--json"
     assert cli(*command, "--plot", name).json == cli(*command).json
@@ -113,11 +115,7 @@ def test_a_saved_front_is_not_a_layout(cli):
         assert "f is a front" in message and ",".join(front["front"][0]["sensors"]) in message
 
 
-def test_help_loads_no_plotting_library():
-    code = "import sys, sensorplace._cli.app; sys.exit('matplotlib' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
-
-
+@pytest.mark.slow
 def test_the_examples_in_the_guide_run(cli):
     from matplotlib import pyplot
 

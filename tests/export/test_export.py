@@ -65,6 +65,7 @@ def test_layouts_go_out_as_indexes_and_come_back(cli):
 
 
 @pytest.mark.filterwarnings("ignore:The inplace keyword")  # in Chama
+@pytest.mark.slow
 def test_chama_finds_the_same_optimum():
     import pandas as pd
     from chama.optimize import ImpactFormulation

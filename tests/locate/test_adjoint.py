@@ -41,7 +41,7 @@ def test_backward_pass_agrees_with_the_forward_engine(seed, tmp_path):
 
     ours = np.stack([dense(adjoint.origins(node, edges, 41), nodes, 64) for node in range(nodes)], axis=-1)
 
-    assert agreement(ours[:, starts], forwards(job, injection, starts)[:, :, 11:75]) >= 0.999
+    assert agreement(ours[:, starts], forwards(job, injection, starts)[:, :, 11:75]) == 1
 
 
 @pytest.mark.parametrize("length_s", [100, 750])

@@ -9,6 +9,7 @@ from sensorplace._formats.valves import read_valves
 from sensorplace._locate.response import plan_response
 from sensorplace._model.readings import NEVER, Ranking, Readings
 from sensorplace._store.reading import open_store
+from tests.tiers import quick_then_slow
 
 SENSORS = ["119", "141", "193", "207", "241", "111", "169", "265"]
 THRESHOLD_KG_PER_M3 = 1e-5
@@ -81,7 +82,7 @@ def stored(net3_db):
         return store.study, store.hydraulics()
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", quick_then_slow(range(4), quick=1))
 def test_closing_the_valves_contains_the_plume(seed, stored, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     study, _ = stored

@@ -10,6 +10,7 @@ from sensorplace._locate.cpsite import ranking as cpsite
 from sensorplace._locate.cpsite.tracking import TICK_S, Flows, Links, first_alarms_s
 from sensorplace._model.readings import NEVER, Readings
 from sensorplace._store.reading import open_store
+from tests.tiers import quick_then_slow
 
 HOUR_S = 3600
 SENSORS = ("141", "119", "193", "207", "241")
@@ -48,7 +49,7 @@ def tracked_alarms_s(net3, node, hour):
     return dict(zip(SENSORS, np.where(np.isinf(alarm_s), NEVER, alarm_s).astype(int).tolist(), strict=True))
 
 
-@pytest.mark.parametrize("method", ["cpsite", "probability"])
+@pytest.mark.parametrize("method", quick_then_slow(["cpsite", "probability"], quick=1))
 def test_scenario_1_of_the_paper(net3_db, method):
     suspects = sensorplace.locate(SCENARIOS[0].alarms, db=net3_db, method=method).suspects
     (true,) = [suspect for suspect in suspects[:6] if suspect.node == "101"]

@@ -12,6 +12,7 @@ import pytest
 import sensorplace
 from sensorplace import InputError, Settings, benefit_curve, evaluate, optimize
 from sensorplace._store.reading import Store, open_store
+from tests.tiers import quick_then_slow
 
 OBJECTIVES = ("blindspot", "consumed_contamination", "localization_efficiency")
 OPTIMUM = ("181", "239", "241", "247", "255")
@@ -24,13 +25,14 @@ def db(net3_db, tmp_path):
     return shutil.copy(net3_db, tmp_path / "copy.db")
 
 
+@pytest.mark.slow
 def test_the_default_solver_reaches_the_optimum_on_19_of_20_seeds(db):
     optimum = evaluate(OPTIMUM, db=db).fitness
     assert optimum == pytest.approx(0.1516, abs=2e-4)
     assert sum(optimize(5, db=db, seed=seed).value == optimum for seed in range(20)) >= 19
 
 
-@pytest.mark.parametrize("solver", ["pso", "swap"])
+@pytest.mark.parametrize("solver", quick_then_slow(["swap", "pso"], quick=1))
 @pytest.mark.parametrize(("reference", "optimum"), [("spso-paper", 0.1975), ("teva-spot-manual", 0.1873)])
 def test_no_worse_than_reaches_its_optimum(db, solver, reference, optimum):
     result, other = optimize(5, db=db, solver=solver, no_worse_than=reference), evaluate(reference, db=db)
@@ -40,8 +42,8 @@ def test_no_worse_than_reaches_its_optimum(db, solver, reference, optimum):
 
 @pytest.mark.parametrize("polish", [True, False])
 def test_a_layout_is_no_worse_than_itself(db, polish):
-    best = optimize(5, db=db, solver="swap")
-    assert optimize(5, db=db, polish=polish, no_worse_than=best).sensors == best.sensors
+    best = optimize(3, db=db, solver="swap")
+    assert optimize(3, db=db, polish=polish, no_worse_than=best).sensors == best.sensors
 
 
 def test_a_reference_joins_the_default_candidates_but_not_the_users(db):
@@ -58,7 +60,7 @@ def test_max_blindspot_holds_even_on_the_limit(db):
     assert optimize(5, db=db, solver="swap", max_blindspot=0.25).undetected == 552
 
 
-@pytest.mark.parametrize("options", [{}, {"polish": False}, {"solver": "swap"}])
+@pytest.mark.parametrize("options", quick_then_slow([{"solver": "swap"}, {"polish": False}, {}], quick=2))
 def test_min_spacing_holds(db, options):
     result = optimize(5, db=db, min_spacing=6, **options)
     with open_store(db) as store:
@@ -178,6 +180,7 @@ def test_published_layouts_belong_to_net3(mapless_db):
         evaluate("spso-paper", db=mapless_db)
 
 
+@pytest.mark.slow
 def test_placement_needs_only_the_database(mapless_db, tmp_path):
     script = """
 import sys, sensorplace

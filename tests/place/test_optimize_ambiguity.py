@@ -37,6 +37,7 @@ def test_evaluate_matches_the_definition_under_weights(net3_db, tmp_path):
     assert loss == pytest.approx(slow_ambiguity(without, sources, weights)[0] - mean)
 
 
+@pytest.mark.slow
 def test_five_sensors_beat_the_spso_layouts_and_are_no_cluster(net3_db):
     best = sensorplace.optimize(5, db=net3_db, objective="ambiguity")
     own, paper, cluster = sensorplace.compare(

@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 
 import sensorplace
@@ -16,19 +18,31 @@ def browser():
         yield running
 
 
+@pytest.fixture(scope="module")
+def tab(browser, tmp_path_factory):
+    """One page, the file it shows and its faults. A new window would cost more than most tests."""
+    file, faults = tmp_path_factory.mktemp("tab") / "shown.html", []
+    file.write_text("<body data-ready>Empty")
+    with open_page(browser, file, faults) as page:
+        yield page, file, faults
+
+
 @pytest.fixture
-def visit(browser):
+def visit(tab):
     """Opens a file. The test fails if the page logs an error or makes a request."""
-    faults, pages = [], []
+    page, shown, faults = tab
+    faults.clear()
 
     def call(file):
-        pages.append(open_page(browser, file, faults))
+        shutil.copy(file, shown)
+        page.mouse.move(0, 0)
+        page.goto(page.url)
+        page.wait_for_selector("body[data-ready]")
+        page.evaluate("scrollTo(0, 0)")
         assert not faults
-        return pages[-1]
+        return page
 
     yield call
-    for page in pages:
-        page.close()
     assert not faults
 
 

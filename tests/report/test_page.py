@@ -184,17 +184,17 @@ def test_names_stay_text(visit, tmp_path):
     assert page.locator("b, i, u, img").count() == 0
 
 
-def test_the_policy_refuses_to_load_anything(browser, net3, tmp_path):
-    (tmp_path / "beside.js").write_text("window.loaded = true")
-    (tmp_path / "r.html").write_bytes(net3["file"].read_bytes())
-    with browser.new_page() as page:
-        page.goto((tmp_path / "r.html").as_uri())
-        load = """() => new Promise(done => {
-          addEventListener("securitypolicyviolation", event => done(event.effectiveDirective));
-          document.body.append(element("script", {src: "beside.js", onload: () => done("loaded")}));
-        })"""
+def test_the_policy_refuses_to_load_anything(visit, tab, net3):
+    page, (_, shown, faults) = visit(net3["file"]), tab
+    shown.with_name("beside.js").write_text("window.loaded = true")
+    load = """() => new Promise(done => {
+      addEventListener("securitypolicyviolation", event => done(event.effectiveDirective));
+      document.body.append(element("script", {src: "beside.js", onload: () => done("loaded")}));
+    })"""
+    with page.expect_console_message():
         assert page.evaluate(load) == "script-src-elem"
-        assert page.locator("meta[http-equiv]").get_attribute("content").startswith("default-src 'none';")
+    assert page.locator("meta[http-equiv]").get_attribute("content").startswith("default-src 'none';")
+    faults.clear()  # the browser's word of its refusal
 
 
 def test_the_summary_shows_without_scripts(browser, net3):

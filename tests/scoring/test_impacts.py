@@ -119,6 +119,7 @@ def test_teva_spots_example_gives_its_published_mass_layout(public, cli, tmp_pat
     assert study.network.nodes.at(best.layout) == ("15", "35", "203", "219", "253")
 
 
+@pytest.mark.slow
 def test_worker_processes_gather_the_same_curves(tmp_path):
     (tmp_path / "people.csv").write_text("Junction,People\nJ3,120\nJ6,30\n")
     settings = Settings(hours=12, impacts="pe", population=tmp_path / "people.csv", ingestion="random")

@@ -11,11 +11,13 @@ from sensorplace._simulate.transport.batch_engine import BatchEngine
 from tests.engines import ENGINES, agreement, job_of, statuses
 
 
-@pytest.mark.parametrize(("network", "sampled"), [("Net1", 216), ("Net3", 150), ("ky4", 16)])
+@pytest.mark.parametrize(
+    ("network", "sampled"), [("Net1", 70), ("Net3", 70), pytest.param("ky4", 16, marks=pytest.mark.slow)]
+)
 def test_engines_agree(network, sampled):
     job = job_of(network)
     rows = np.random.default_rng(1).permutation(len(job.study.scenarios))[:sampled]
-    assert agreement(statuses("batch", job, rows), statuses("wntr", job, rows)) >= 0.999
+    assert agreement(statuses("batch", job, rows), statuses("wntr", job, rows)) == 1
 
 
 @pytest.mark.parametrize(
@@ -27,7 +29,7 @@ def test_engines_match_a_plain_wntr_script(network, node, hour, tmp_path, monkey
     job = job_of(network, sources=[node], start_hours=[hour])
     expected = plain_status(network, node, hour, tmp_path)[list(job.study.network.nodes.names)].to_numpy()
     for engine in ENGINES:
-        assert agreement(statuses(engine, job)[0], expected) >= 0.999
+        assert agreement(statuses(engine, job)[0], expected) == 1
 
 
 def test_a_scenario_does_not_depend_on_its_block():
@@ -58,7 +60,7 @@ def test_summary_matches_its_definition(injection_hours):
         assert summary.total_volume_m3[lane] == pytest.approx((status * drawn_m3)[:-1].sum())
 
 
-@pytest.mark.parametrize("injection_hours", [None, 2])
+@pytest.mark.parametrize("injection_hours", [pytest.param(None, marks=pytest.mark.slow), 2])
 def test_grouping_saves_work_and_loses_no_scenario(injection_hours):
     job = job_of("ky4", injection_hours=injection_hours, start_hours=[0, 8], hours=24)
     scenarios = job.study.scenarios

@@ -9,6 +9,7 @@ import pytest
 
 from sensorplace._simulate.epanet.toolkit import library_path
 from tests.engines import CASES, ENGINES, agreement, job_of, statuses
+from tests.tiers import quick_then_slow
 
 SHOULD_GIVE = dict(
     re.findall(r"(?m)^\| (\w+)\.inp \| [^|]+ \| ([^|]+) \|", (CASES / "README.md").read_text("utf-8"))
@@ -34,10 +35,10 @@ def test_every_file_is_covered():
     assert covered == {file.stem for file in CASES.glob("*.inp")}
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", quick_then_slow(["batch", "wntr"], quick=1))
 @pytest.mark.parametrize("name", SAME_AS)
 def test_same_network_same_result(name, engine):
-    assert agreement(result(name, engine), result(SAME_AS[name], "wntr")) >= 0.999
+    assert agreement(result(name, engine), result(SAME_AS[name], "wntr")) == 1
     ours, theirs = (job(each).study for each in (name, SAME_AS[name]))
     drawn_m3 = [study.consumption.m3_per_step[:, study.consumption.epoch_of_step] for study in (ours, theirs)]
     np.testing.assert_allclose(*drawn_m3, rtol=1e-4)
@@ -70,7 +71,7 @@ def test_other_flows_are_those_of_epanet(name, tmp_path):
         hydraulics.link_flow_cfs * 28.317, list(expected.values()), rtol=1e-5, atol=1e-4
     )
     assert not np.array_equal(hydraulics.link_flow_cfs, job("base").hydraulics.link_flow_cfs)
-    assert agreement(result(name, "batch"), result(name, "wntr")) >= 0.999
+    assert agreement(result(name, "batch"), result(name, "wntr")) == 1
 
 
 @pytest.mark.parametrize("name", OTHER_MIXING)
@@ -79,7 +80,7 @@ def test_tank_mixing_changes_only_quality(name):
     ours, mixed = (
         job_of(CASES / f"{each}.inp", threshold_mg_per_l=100, start_hours=[0]) for each in (name, "base")
     )
-    assert agreement(statuses("batch", ours), statuses("wntr", ours)) >= 0.999
+    assert agreement(statuses("batch", ours), statuses("wntr", ours)) == 1
     assert agreement(statuses("batch", ours), statuses("batch", mixed)) < 0.999
 
 

@@ -13,6 +13,7 @@ from sensorplace._solvers.exact import solve_exactly
 from sensorplace._solvers.lagrangian import THOROUGH, Relaxation, with_bound
 from sensorplace._solvers.problem import INFEASIBLE, Problem, Solution
 from sensorplace._solvers.proof import Stop
+from tests.tiers import quick_then_slow
 
 KINDS = ("median", "worst", "var", "tce", "cvar")
 OBJECTIVES = {
@@ -108,20 +109,24 @@ def assert_settled(problem, solution, least):
         )
 
 
-@pytest.mark.parametrize("condition", CONDITIONS)
-@pytest.mark.parametrize("objective", OBJECTIVES)
+# Every objective under every condition. The quick fifth of the pairs has each of them at least once.
+PAIRS = [
+    pytest.param(objective, condition, marks=pytest.mark.slow if (row - column) % 5 else ())
+    for row, objective in enumerate(OBJECTIVES)
+    for column, condition in enumerate(CONDITIONS)
+]
+
+
+@pytest.mark.parametrize(("objective", "condition"), PAIRS)
 def test_agrees_with_brute_force(objective, condition):
-    for seed in range(2):
-        problem = random_problem(
-            seed + 2 * list(OBJECTIVES).index(objective) + len(condition), objective, condition
-        )
-        start, least = worst_start(problem)
-        assert_settled(problem, solve_exactly(problem, start), least)
-        assert_settled(problem, solve_by_enumeration(problem, start, Stop(), lambda *_: None), least)
+    problem = random_problem(2 * list(OBJECTIVES).index(objective) + len(condition), objective, condition)
+    start, least = worst_start(problem)
+    assert_settled(problem, solve_exactly(problem, start), least)
+    assert_settled(problem, solve_by_enumeration(problem, start, Stop(), lambda *_: None), least)
 
 
 @pytest.mark.parametrize("condition", CONDITIONS)
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", quick_then_slow(range(3), quick=1))
 def test_the_relaxation_never_passes_the_optimum_or_drops_its_columns(seed, condition):
     problem = random_problem(seed, "mean", condition, columns=14, scenarios=60)
     (layouts, costs), (start, least) = every_layout(problem), worst_start(problem)

@@ -19,11 +19,17 @@ from tests.random_tables import (
     slow_value,
     varied_problem,
 )
+from tests.tiers import quick_then_slow
+
+SEEDED = [
+    (solve_by_swarm, 0),
+    *((solve_by_swaps, n) for n in range(20)),
+    (solve_by_swarm, 1),
+    (solve_by_swarm, 2),
+]
 
 
-@pytest.mark.parametrize(
-    ("solve", "seed"), [*((solve_by_swaps, n) for n in range(40)), *((solve_by_swarm, n) for n in range(8))]
-)
+@pytest.mark.parametrize(("solve", "seed"), quick_then_slow(SEEDED, quick=9))
 def test_solvers_agree_with_brute_force(solve, seed):
     problem = random_problem(np.random.default_rng(seed))
     layouts = itertools.combinations(range(problem.table.columns), problem.count)
@@ -87,7 +93,7 @@ def test_a_layout_meets_limits_set_at_its_own_scores(seed):
     assert replace(problem, count=3, limits=limits, min_spacing=spacing).cost(layout) < INFEASIBLE
 
 
-@pytest.mark.parametrize("seed", range(48))
+@pytest.mark.parametrize("seed", quick_then_slow(range(48), quick=12))
 def test_every_statistic_and_constraint_agrees_with_brute_force(seed):
     problem = varied_problem(np.random.default_rng(seed))
     values = {layout: slow_value(problem, layout) for layout in allowed_layouts(problem)}

@@ -182,6 +182,7 @@ def test_a_server_has_a_label_and_no_folder():
     assert local_folder(url) is None
 
 
+@pytest.mark.slow
 def test_opening_loads_neither_alembic_nor_numba(sqlite_db, first):
     replace(first, content=b"").write(sqlite_db)
     script = "import sys, sensorplace; sensorplace.info(db=sys.argv[1]); print(*sys.modules)"

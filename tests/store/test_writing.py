@@ -56,6 +56,7 @@ with made_up.open(db, overwrite=True) as writer, writer._database.writing() as c
 """
 
 
+@pytest.mark.slow
 def test_a_killed_writer_leaves_the_old_build_and_resumes(db, first, second, pytestconfig):
     first.write(db)
     second.write(db, overwrite=True, stop_after=1)
