@@ -139,7 +139,7 @@ def test_limits_are_refused_with_what_to_reduce(build, monkeypatch, tmp_path):
     usage = namedtuple("usage", "free")
     for owner, name, value, remedy in [
         (inp_text, "MAX_NODES", 8, "Skeletonize"),
-        (sensorplace._model.text, "MAX_FILE_BYTES", 100, "limit"),
+        (sensorplace._base.text, "MAX_FILE_BYTES", 100, "limit"),
         (limits, "available_memory_bytes", lambda: 10_000, "Reduce --hours"),
         (shutil, "disk_usage", lambda folder: usage(1_000), "Free some space"),
     ]:
