@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sensorplace._objectives.statistics import STATISTICS
+from sensorplace._model.objectives import STATISTICS
 from sensorplace._objectives.table import Impact, ImpactTable, Statistic
 from sensorplace._solvers.problem import Problem
 

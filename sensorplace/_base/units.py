@@ -19,6 +19,35 @@ class DisplayUnits:
     length: str
     m_per_length: float
 
+    def of(self, unit: str) -> tuple[str, float]:
+        """The unit shown in place of one of JSON's, and its size in that."""
+        converted = {"m3": (self.volume, self.m3_per_volume), "m": (self.length, self.m_per_length)}
+        return converted.get(unit, (unit, 1.0))
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """How a measure is shown."""
+
+    label: str
+    unit: str = ""
+    scale: float = 1.0  # turns a value in the units of JSON into `unit`
+
+    @property
+    def title(self) -> str:
+        return f"{self.label}, {self.unit}" if self.unit else self.label
+
+    @property
+    def in_sentence(self) -> str:
+        first, _, rest = self.label.partition(" ")
+        return f"{first.lower() if first.istitle() else first} {rest}".rstrip()  # VaR keeps its capitals
+
+    def shown(self, value: float) -> str:
+        value *= self.scale
+        if self.unit == "%":
+            return f"{value:.1f}%"
+        return (f"{value:,.0f} {self.unit}" if abs(value) >= 99.95 else f"{value:#.3g} {self.unit}").rstrip()
+
 
 _SYSTEMS = {
     "si": DisplayUnits("m³", 1.0, "m", 1.0),

@@ -23,8 +23,8 @@ from sensorplace._chlorine.msx.text import Chemistry, read_chemistry
 from sensorplace._chlorine.msx.workers import simulate_events
 from sensorplace._chlorine.results import ChlorineRun
 from sensorplace._chlorine.settings import GROUPS, ChlorineSettings
-from sensorplace._model.impacts import POPULATION_AFFECTED
 from sensorplace._model.network import Network, NodeKind
+from sensorplace._model.objectives import POPULATION_AFFECTED
 from sensorplace._simulate.epanet.inp_text import load_network_file
 from sensorplace._simulate.epanet.toolkit import Project, open_project
 from sensorplace._simulate.job import Job

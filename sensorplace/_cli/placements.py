@@ -10,7 +10,8 @@ from sensorplace._cli.scores import print_comparison, print_scores
 from sensorplace._model.placement import ParetoFront, Placement
 
 if TYPE_CHECKING:
-    from sensorplace._place.measures import Limit, Measure
+    from sensorplace._objectives.measure import Measure
+    from sensorplace._place.limits import Limit
 
 
 def print_placement(
@@ -20,11 +21,9 @@ def print_placement(
     say()
     rows = []
     if objective.objective != "spso":
-        rows.append(
-            [f"Minimized: {objective.label}", objective.shown(result.value / objective.per_unit, units)]
-        )
+        rows.append([f"Minimized: {objective.label}", objective.shown(result.value, units)])
     if result.bound and not result.proven_optimal:
-        bound = objective.shown(result.bound / objective.per_unit, units)
+        bound = objective.shown(result.bound, units)
         rows.append(["No layout can beat", f"{bound} (gap {_certainty(result)})"])
     # In the unit they were read in, which may not be the one that the user had in mind.
     rows += [
@@ -47,7 +46,7 @@ def print_curve(results: Sequence[Placement], objective: "Measure", units: Displ
     print_comparison("Sensors", labels, results, units)
     if objective.objective != "spso" or any(result.bound for result in results):
         rows = [
-            [label, objective.shown(result.value / objective.per_unit, units), _certainty(result)]
+            [label, objective.shown(result.value, units), _certainty(result)]
             for label, result in zip(labels, results, strict=True)
         ]
         say()
@@ -61,10 +60,7 @@ def print_front(result: ParetoFront, axes: Sequence["Measure"], units: DisplayUn
         [
             str(number),
             " ".join(point.sensors),
-            *(
-                axis.shown(value / axis.per_unit, units)
-                for axis, value in zip(axes, point.values, strict=True)
-            ),
+            *(axis.shown(value, units) for axis, value in zip(axes, point.values, strict=True)),
         ]
         for number, point in enumerate(result.front, start=1)
     ]

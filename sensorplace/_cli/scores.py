@@ -13,7 +13,7 @@ from sensorplace._cli.output import print_table, say
 from sensorplace._model.results import Evaluation
 
 if TYPE_CHECKING:
-    from sensorplace._scoring.impact_names import ImpactName
+    from sensorplace._objectives.measure import Measure
 
 Weights = Annotated[
     str,
@@ -46,13 +46,11 @@ def as_json(result: Evaluation) -> dict[str, Any]:
     return {key: value for key, value in asdict(result).items() if key != "convergence"}
 
 
-def mean_printers(
-    impacts: Mapping[str, "ImpactName"], units: DisplayUnits
-) -> dict[str, Callable[[float], str]]:
+def mean_printers(impacts: Mapping[str, "Measure"], units: DisplayUnits) -> dict[str, Callable[[float], str]]:
     """By objective, how to show a value that is in the units of JSON."""
 
-    def printer(impact: "ImpactName") -> Callable[[float], str]:
-        return lambda value: impact.shown(value / impact.per_unit, units)
+    def printer(impact: "Measure") -> Callable[[float], str]:
+        return lambda value: impact.shown(value, units)
 
     return {"spso": "{:.4f}".format, **{key: printer(impact) for key, impact in impacts.items()}}
 

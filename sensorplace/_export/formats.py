@@ -18,9 +18,9 @@ from sensorplace._export.job import Export
 from sensorplace._export.tables import write_node_csv, write_scenario_csv, write_sensor_csv
 from sensorplace._formats.csv_text import is_like_formula
 from sensorplace._formats.teva.nodes import nodemap_text, scenariomap_text, sensors_text
-from sensorplace._place.evaluate import require_dose_level_used
+from sensorplace._objectives.measure import Measure
 from sensorplace._scoring.impact_files import beside
-from sensorplace._scoring.impact_names import DETECTED, ImpactName, metric_of, split_file_name
+from sensorplace._scoring.measures import require_dose_level_used, split_file_name
 from sensorplace._scoring.sources import Source
 
 
@@ -32,7 +32,7 @@ class Format:
 
 def _impact(job: Export, drafts: Drafts) -> None:
     source, impact = job.source, _chosen_impact(job)
-    named, metric = split_file_name(job.out)[1], metric_of(impact.objective)
+    named, metric = split_file_name(job.out)[1], impact.metric or None
     if named and named != metric:
         raise InputError(
             f"The name {job.out} stands for the metric {named}, and the objective is {impact.objective}. "
@@ -55,11 +55,11 @@ def _impact(job: Export, drafts: Drafts) -> None:
         )
     unit, scale = _teva_unit(impact, source.unit_system)
     drafts.write(job.out, _impact_text(job, impact, scale))
-    if unit and not impact.is_from_file:
+    if unit and not impact.file_key:
         log.info(f"The impacts are in {unit}, as in TEVA-SPOT.")
 
 
-def _teva_unit(impact: ImpactName, unit_system: str) -> tuple[str, float]:
+def _teva_unit(impact: Measure, unit_system: str) -> tuple[str, float]:
     """The unit, and what to multiply a table's values by."""
     shown = display_units(unit_system)
     units = {
@@ -72,7 +72,7 @@ def _teva_unit(impact: ImpactName, unit_system: str) -> tuple[str, float]:
     return unit, impact.per_unit * size
 
 
-def _impact_text(job: Export, impact: ImpactName, scale: float) -> Iterator[str]:
+def _impact_text(job: Export, impact: Measure, scale: float) -> Iterator[str]:
     yield f"{len(job.source.nodes)}\n1 {job.source.response_delay_min:.15g}\n"
     with closing(impact_rows(job.source, job.nodes, impact.name, job.out.parent, job.progress)) as runs:
         for rows, misses in runs:
@@ -90,10 +90,10 @@ def _impact_text(job: Export, impact: ImpactName, scale: float) -> Iterator[str]
 
 def _chama(job: Export, drafts: Drafts) -> None:
     source, impact = job.source, _chosen_impact(job)
-    if impact.objective.startswith(DETECTED):
+    if impact.is_detected_only:
         raise InputError(
             "Chama may always choose to leave a scenario undetected, so every layout would score 0 on "
-            f"{impact.objective}. Use --objective {impact.objective.removeprefix(DETECTED)}."
+            f"{impact.objective}. Use --objective {impact.entry.name}."
         )
     names = np.array(['"' + name.replace('"', '""') + '"' for name in source.nodes.names], dtype=object)
     second, undetected = job.sibling("scenarios"), []
@@ -126,7 +126,7 @@ def _chama(job: Export, drafts: Drafts) -> None:
     drafts.write(second, ["Scenario,Undetected Impact,Probability\n", *lines])
 
 
-def _chosen_impact(job: Export) -> ImpactName:
+def _chosen_impact(job: Export) -> Measure:
     source = job.source
     objective = (
         job.objective or split_file_name(job.out)[1] or (None if source.store else source.default_objective)
@@ -134,7 +134,7 @@ def _chosen_impact(job: Export) -> ImpactName:
     if objective is None:
         raise InputError("Choose the impact to export with --objective, such as volume or detection-time.")
     impact = source.impact(objective, job.dose_level_mg)
-    require_dose_level_used([impact.objective], job.dose_level_mg)
+    require_dose_level_used([impact], job.dose_level_mg)
     return impact
 
 

@@ -7,11 +7,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from sensorplace._base.errors import InputError, require_choice
-from sensorplace._model.impacts import MASS, POPULATION_AFFECTED, dosed_above
+from sensorplace._model.objectives import (
+    GATHERED,
+    MASS,
+    POPULATION_AFFECTED,
+    Origin,
+    dosed_above,
+    objective_named,
+)
 
 _DOSED, _AFFECTED = "population-dosed", "population-affected"
-_SHORT_NAMES = {"mc": "mass", "pd": _DOSED, "pe": _AFFECTED}
-_IMPACTS = tuple(_SHORT_NAMES.values())
 _MOST_DOSE_LEVELS = 32
 _MOST_DRINKS = 48
 _OPTIONS = {
@@ -137,9 +142,12 @@ class ExposureSettings:
 def _impact_names(given: str | Sequence[str]) -> tuple[str, ...]:
     chosen: set[str] = set()
     for word in given.split(",") if isinstance(given, str) else given:
-        name = word.strip().lower().replace("_", "-")
-        if name in ("volume", "vc", "extent", "ec", "detection-time", "td", "missed", "nfd"):
+        name, known = word.strip().lower(), objective_named(word)
+        if known and known.is_impact and known.origin is Origin.PLUMES:
             raise InputError(f"Every database gives {name}. Leave it out of --impacts.")
-        require_choice("--impacts", name, (*_IMPACTS, *_SHORT_NAMES, "all"))
-        chosen.update(_IMPACTS if name == "all" else [_SHORT_NAMES.get(name, name)])
-    return tuple(name for name in _IMPACTS if name in chosen)
+        if known not in GATHERED:
+            require_choice(
+                "--impacts", name, [*(e.name for e in GATHERED), *(e.short for e in GATHERED), "all"]
+            )
+        chosen.update(each.name for each in GATHERED if known in (each, None))
+    return tuple(each.name for each in GATHERED if each.name in chosen)

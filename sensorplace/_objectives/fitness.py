@@ -4,8 +4,7 @@ import math
 from collections.abc import Sequence
 
 from sensorplace._base.errors import InputError
-from sensorplace._objectives.harms import CONSUMED
-from sensorplace._objectives.table import BLINDSPOT, LOCALIZATION
+from sensorplace._model.objectives import BLINDSPOT, CONSUMED, LOCALIZATION
 
 SPSO_OBJECTIVES = (BLINDSPOT, CONSUMED, LOCALIZATION)
 

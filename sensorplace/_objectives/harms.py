@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Longs
-from sensorplace._model.impacts import CONSUMED, DETECTION_TIME, EXTENT, MISSED, VOLUME
+from sensorplace._model.objectives import CONSUMED, DETECTION_TIME, EXTENT, MISSED, OBJECTIVES, VOLUME, Origin
 from sensorplace._model.scenarios import Block, BlockSummary
 from sensorplace._model.study import Study
 from sensorplace._objectives.curves import consumed_m3, elapsed_s, gathered, nothing
 
-FROM_PLUMES = (CONSUMED, DETECTION_TIME, MISSED, VOLUME, EXTENT)  # every database gives these
+FROM_PLUMES = tuple(each.key for each in OBJECTIVES if each.origin is Origin.PLUMES)
 
 # Sums of the same demands, taken in another order, differ in their last bits.
 _SAME_SUM = 1e-9
@@ -32,10 +32,9 @@ class Harm:
 
 def harm_named(name: str, study: Study, summaries: Sequence[BlockSummary]) -> Harm:
     """A name that is not in `FROM_PLUMES` is that of a stored curve."""
-    if name in _FROM_SUMMARIES:
-        return _FROM_SUMMARIES[name](study, summaries)
-    curve = None if name == EXTENT else partial(gathered, name)
-    return Harm(curve=curve, cap=None, scale=np.ones(len(study.order)))
+    if name in FROM_PLUMES:
+        return _FORMULAS[name](study, summaries)
+    return Harm(curve=partial(gathered, name), cap=None, scale=np.ones(len(study.order)))
 
 
 def detection_time(study: Study, summaries: Sequence[BlockSummary]) -> Harm:
@@ -56,6 +55,11 @@ def volume(study: Study, summaries: Sequence[BlockSummary]) -> Harm:
     return Harm(curve=consumed_m3, cap=total_m3, scale=np.ones(len(total_m3)))
 
 
+def extent(study: Study, summaries: Sequence[BlockSummary]) -> Harm:
+    """The length of pipe that contaminated water has entered."""
+    return Harm(curve=None, cap=None, scale=np.ones(len(study.order)))
+
+
 def consumed_contamination(study: Study, summaries: Sequence[BlockSummary]) -> Harm:
     """Scaled so that the mean over the scenarios is
 
@@ -71,9 +75,10 @@ def consumed_contamination(study: Study, summaries: Sequence[BlockSummary]) -> H
     return Harm(curve=consumed_m3, cap=typical_m3, scale=weights / (np.mean(weights * typical_m3) or 1.0))
 
 
-_FROM_SUMMARIES = {
+_FORMULAS = {
     CONSUMED: consumed_contamination,
     DETECTION_TIME: detection_time,
+    EXTENT: extent,
     MISSED: missed,
     VOLUME: volume,
 }

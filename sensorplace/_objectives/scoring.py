@@ -6,10 +6,11 @@ import numpy as np
 
 from sensorplace._base.arrays import Doubles, Indices, Longs, Singles
 from sensorplace._base.compiled import kernel
+from sensorplace._model.objectives import AMBIGUITY
 from sensorplace._objectives.ambiguity import Lookalikes, scenario_ambiguities
 from sensorplace._objectives.fallible import Alarms
 from sensorplace._objectives.statistics import row_statistics
-from sensorplace._objectives.table import AMBIGUITY, Impact, ImpactTable, in_parts
+from sensorplace._objectives.table import Impact, ImpactTable, in_parts
 
 _VALUES_AT_ONCE = 1_000_000  # bounds the memory that statistics take
 

@@ -9,14 +9,15 @@ import numpy as np
 
 from sensorplace._base.arrays import Doubles
 from sensorplace._base.errors import require_choice
+from sensorplace._model.objectives import STATISTICS
 
-STATISTICS = ("mean", "median", "worst", "var", "tce", "cvar")
+DEFAULT_GAMMA = 0.05
 TAIL_STATISTICS = ("var", "tce", "cvar")  # those that take a gamma
 SPREAD = "spread"  # not TEVA-SPOT's, and not offered as a --statistic: no proof covers it
 _SLACK = 1e-7  # a running sum of weights that is this near a share has reached it
 
 
-def statistic(values: Doubles, weights: Doubles | None, kind: str, gamma: float = 0.05) -> float:
+def statistic(values: Doubles, weights: Doubles | None, kind: str, gamma: float = DEFAULT_GAMMA) -> float:
     return float(row_statistics(np.asarray(values, np.float64)[None], weights, kind, gamma)[0])
 
 

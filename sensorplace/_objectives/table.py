@@ -10,11 +10,9 @@ import numpy as np
 
 from sensorplace._base.arrays import Doubles, Indices, Longs, Singles, Words
 from sensorplace._base.threads import core_count, map_on_threads
+from sensorplace._model.objectives import AMBIGUITY, BLINDSPOT, LOCALIZATION
 
-AMBIGUITY = "ambiguity"
-BLINDSPOT = "blindspot"
 FALSE_ALARMS = "false_alarms"
-LOCALIZATION = "localization_efficiency"
 
 _STEPS_WORTH_A_THREAD = 1_000_000
 Result = TypeVar("Result")

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from sensorplace._base.errors import listing
+from sensorplace._model.objectives import BLINDSPOT
 from sensorplace._model.results import Evaluation
 from sensorplace._objectives.scoring import score_layouts
-from sensorplace._objectives.table import BLINDSPOT
 from sensorplace._place.pose import Posed
 from sensorplace._solvers.problem import Problem, Solution
 

@@ -12,15 +12,27 @@ from sensorplace._base.errors import InputError
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.units import S_PER_H
 from sensorplace._model.conditions import Conditions
-from sensorplace._model.impacts import CONSUMED, DETECTION_TIME, VOLUME
+from sensorplace._model.objectives import (
+    AMBIGUITY,
+    BLINDSPOT,
+    CONSUMED,
+    DETECTION_TIME,
+    LOCALIZATION,
+    SPSO,
+    STATISTICS,
+    VOLUME,
+)
 from sensorplace._model.results import Distribution, Evaluation, SensorRole
+from sensorplace._objectives.first_alarms import first_alarms
 from sensorplace._objectives.fitness import SPSO_OBJECTIVES, fitness_shares
+from sensorplace._objectives.measure import ALARM_TIME, Measure
+from sensorplace._objectives.regret import regret
 from sensorplace._objectives.scoring import scenario_impacts, score_layouts
-from sensorplace._objectives.statistics import STATISTICS, quantile, statistic
-from sensorplace._objectives.table import AMBIGUITY, BLINDSPOT, LOCALIZATION, ImpactTable
+from sensorplace._objectives.statistics import quantile, statistic
+from sensorplace._objectives.table import ImpactTable
 from sensorplace._scoring.ambiguity import find_impact, read_measures
-from sensorplace._scoring.impact_names import ALARM_TIME, SPSO, ImpactName
 from sensorplace._scoring.layouts import Layout, LayoutLike, find_layout, find_layouts
+from sensorplace._scoring.measures import require_dose_level_used
 from sensorplace._scoring.sources import Source, open_source
 
 
@@ -83,7 +95,7 @@ def compare(
 
 def reported_impacts(
     source: Source, objective: str | Sequence[str] | None, dose_level_mg: float | None
-) -> tuple[ImpactName | None, dict[str, ImpactName]]:
+) -> tuple[Measure | None, dict[str, Measure]]:
     """The objective's impact, or None for the fitness; and by objective, all that are reported."""
     asked = [objective] if isinstance(objective, str) else list(objective or [source.default_objective])
     is_fitness = [str(each).lower() == SPSO for each in asked]
@@ -94,11 +106,6 @@ def reported_impacts(
     named = [each for each, fitness in zip(asked, is_fitness, strict=True) if not fitness]
     impacts = [find_impact(source, each, dose_level_mg) for each in (*named, *source.quick_objectives)]
     return None if is_fitness[0] else impacts[0], {impact.objective: impact for impact in impacts}
-
-
-def require_dose_level_used(impacts: Iterable[str], dose_level_mg: float | None) -> None:
-    if dose_level_mg is not None and not any(name.endswith("population-dosed") for name in impacts):
-        raise InputError("--dose-level is for --objective population-dosed. Give both, or neither.")
 
 
 def evaluate_layouts(
@@ -116,7 +123,7 @@ def evaluate_layouts(
     if not (isinstance(gamma, Real) and 0 < gamma < 1):
         raise InputError(f"--gamma is the weight of the tail, between 0 and 1, such as 0.05, not {gamma!r}.")
     focus, impacts = reported_impacts(source, objective, dose_level_mg)
-    require_dose_level_used(impacts, dose_level_mg)
+    require_dose_level_used(list(impacts.values()), dose_level_mg)
     nodes = np.unique(np.concatenate([layout.nodes for layout in layouts]))
     names = [*([CONSUMED] if source.store else []), *(impact.name for impact in impacts.values())]
     table = read_measures(source, nodes, [*names, ALARM_TIME], progress)
@@ -167,10 +174,7 @@ def regrets(evaluations: Sequence[Evaluation]) -> list[dict[str, float | None]]:
         for each in evaluations
     ]
     best = {key: min(row[key] for row in means) for key in means[0]}
-    return [
-        {key: mean / best[key] - 1 if best[key] else None if mean else 0.0 for key, mean in row.items()}
-        for row in means
-    ]
+    return [{key: regret(mean, best[key]) for key, mean in row.items()} for row in means]
 
 
 def _only(table: ImpactTable, names: Sequence[str]) -> ImpactTable:
@@ -189,7 +193,7 @@ def _fitness(scores: Mapping[str, float], shares: Mapping[str, float]) -> float:
 
 
 def _distribution(
-    source: Source, table: ImpactTable, columns: Indices, impact: ImpactName, gamma: float
+    source: Source, table: ImpactTable, columns: Indices, impact: Measure, gamma: float
 ) -> Distribution:
     values = source.unrounded(impact.name, scenario_impacts(table, impact.name, columns)) * impact.per_unit
     return Distribution(
@@ -207,10 +211,8 @@ def _roles(
     """Each sensor's role, and how many scenarios reach none."""
     spans = [slice(table.first_pair[column], table.first_pair[column + 1]) for column in columns]
     seen = [(table.scenario[span], table.impacts[ALARM_TIME].if_detected[span]) for span in spans]
-    earliest, alarms = np.full(table.scenarios, np.inf), np.zeros(table.scenarios, dtype=np.int32)
-    for events, times in seen:
-        earliest[events] = np.minimum(earliest[events], times)
-        alarms[events] += 1
+    earliest = first_alarms(table, table.impacts[ALARM_TIME], columns).impacts(table.impacts[ALARM_TIME])
+    alarms = np.bincount(np.concatenate([events for events, _ in seen]), minlength=table.scenarios)
     roles = tuple(
         SensorRole(
             node=node,

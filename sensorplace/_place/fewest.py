@@ -7,9 +7,9 @@ import numpy as np
 
 from sensorplace._base.errors import InputError, listing
 from sensorplace._base.progress import Progress
-from sensorplace._objectives.table import AMBIGUITY
+from sensorplace._model.objectives import AMBIGUITY
 from sensorplace._place.advice import sensors_text, unmet_constraints
-from sensorplace._place.measures import checked_limit
+from sensorplace._place.limits import checked_limit
 from sensorplace._place.pose import Posed
 from sensorplace._place.solve import prove, search
 from sensorplace._scoring.ambiguity import require_provable

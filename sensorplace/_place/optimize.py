@@ -8,18 +8,18 @@ from typing import Any
 from sensorplace._base.errors import InputError, log
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._model.conditions import Conditions
+from sensorplace._model.objectives import SPSO
 from sensorplace._model.placement import Placement
 from sensorplace._model.results import Evaluation
 from sensorplace._objectives.fitness import fitness_shares
 from sensorplace._place.advice import repeated_alarms, unmet_constraints
 from sensorplace._place.evaluate import evaluate_layouts
 from sensorplace._place.fewest import find_fewest
-from sensorplace._place.measures import find_objective
+from sensorplace._place.limits import find_objective
 from sensorplace._place.options import Options, check_counts, combined, sensor_counts
 from sensorplace._place.pose import Posed, pose
 from sensorplace._place.saving import save
 from sensorplace._place.solve import solve
-from sensorplace._scoring.impact_names import SPSO
 from sensorplace._scoring.layouts import Layout
 from sensorplace._scoring.sources import Source, open_source
 from sensorplace._solvers.problem import Solution
@@ -121,13 +121,16 @@ def _solve_each(posed: Posed, counts: Sequence[int], progress: Progress) -> list
 def _evaluate(posed: Posed, solutions: Sequence[Solution], progress: Progress) -> tuple[Evaluation, ...]:
     """The impacts that are limited are reported too."""
     options, objective = posed.options, posed.objective
-    first = objective.objective if objective.impact else posed.source.default_objective
+    first = objective.objective if objective.entry.has_spread else posed.source.default_objective
     return evaluate_layouts(
         posed.source,
         [Layout(name=None, nodes=posed.nodes[solution.layout]) for solution in solutions],
         fitness_shares(options.weights),
         progress,
-        objective=[first, *(limit.measure.objective for limit in posed.limits if limit.measure.impact)],
+        objective=[
+            first,
+            *(limit.measure.objective for limit in posed.limits if limit.measure.entry.has_spread),
+        ],
         gamma=options.tail,
         dose_level_mg=options.dose_level_mg,
     )

@@ -12,14 +12,13 @@ from typing import Any
 from sensorplace._base.errors import InputError, require_choice, suggestion
 from sensorplace._base.text import FilePath
 from sensorplace._formats.layouts import published_layouts
+from sensorplace._model.objectives import SOLVERS, STATISTICS
 from sensorplace._objectives.fitness import fitness_shares
-from sensorplace._objectives.statistics import STATISTICS
+from sensorplace._objectives.statistics import DEFAULT_GAMMA
 from sensorplace._scoring.layouts import LayoutLike, NodeList
 from sensorplace._store.reading import check_result_name
 
-SOLVERS = ("pso", "swap", "exact")
 MAX_CURVE_POINTS = 1000
-DEFAULT_GAMMA = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,8 +29,7 @@ class Options:
     files they are in the file's own units.
 
     Attributes:
-        objective: spso, bs, cc, le, ambiguity, detection-time, missed, volume, mass, extent, population-dosed,
-            population-affected, or a TEVA-SPOT name such as ec or dvc. By default spso, or the first
+        objective: A name from docs/reference-objectives.md, such as volume or ec. By default spso, or the first
             impact file's metric.
         statistic: Of the objective over the scenarios: mean, median, worst, var, tce or cvar.
         gamma: The weight of the tail in var, tce and cvar. By default 0.05.

@@ -8,9 +8,11 @@ from typing import Any
 from sensorplace._base.errors import InputError
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._model.conditions import Conditions
+from sensorplace._model.objectives import SPSO
 from sensorplace._model.placement import FrontPoint, ParetoFront
+from sensorplace._objectives.measure import Measure
 from sensorplace._place.advice import unmet_constraints
-from sensorplace._place.measures import Measure, find_measure
+from sensorplace._place.limits import find_measure
 from sensorplace._place.options import (
     Options,
     check_counts,
@@ -22,7 +24,6 @@ from sensorplace._place.options import (
 from sensorplace._place.pose import pose
 from sensorplace._place.saving import save
 from sensorplace._place.solve import search, solve
-from sensorplace._scoring.impact_names import SPSO
 from sensorplace._scoring.sources import Source, open_source
 from sensorplace._solvers.front import FrontSearch
 

@@ -8,18 +8,18 @@ import numpy as np
 from sensorplace._base.arrays import Indices
 from sensorplace._base.errors import InputError
 from sensorplace._base.progress import Progress
-from sensorplace._model.impacts import CONSUMED
+from sensorplace._model.objectives import AMBIGUITY, CONSUMED
 from sensorplace._objectives.fitness import SPSO_OBJECTIVES
+from sensorplace._objectives.measure import Measure
 from sensorplace._objectives.scoring import score_layouts
 from sensorplace._objectives.statistics import TAIL_STATISTICS
-from sensorplace._objectives.table import AMBIGUITY, ImpactTable
-from sensorplace._place.evaluate import require_dose_level_used
-from sensorplace._place.measures import Limit, Measure, find_limits, find_measure
+from sensorplace._objectives.table import ImpactTable
+from sensorplace._place.limits import Limit, find_limits, find_measure
 from sensorplace._place.options import Options
 from sensorplace._place.sites import Sites, find_sites
 from sensorplace._scoring.ambiguity import read_measures, require_provable
-from sensorplace._scoring.impact_names import SPSO
 from sensorplace._scoring.layouts import Layout, find_layout
+from sensorplace._scoring.measures import require_dose_level_used
 from sensorplace._scoring.sources import Source
 from sensorplace._solvers.problem import Problem
 
@@ -49,7 +49,7 @@ def pose(
         )
     solver, limits = _choose_solver(source, options, measures[0], count), find_limits(source, options)
     scored = [*measures, *(limit.measure for limit in limits)]
-    require_dose_level_used([measure.objective for measure in scored], options.dose_level_mg)
+    require_dose_level_used(scored, options.dose_level_mg)
     if options.gamma is not None and not any(measure.kind in TAIL_STATISTICS for measure in scored):
         raise InputError("--gamma is for the statistics var, tce and cvar. Choose one of them, or drop it.")
     reference, parts = None, []
@@ -109,7 +109,7 @@ def pose(
 
 
 def _choose_solver(source: Source, options: Options, objective: Measure, count: int | None) -> str:
-    suits_swarm = (objective.objective == SPSO and count is not None) or not options.polish
+    suits_swarm = (objective.entry.solvers[0] == "pso" and count is not None) or not options.polish
     solver = options.solver or ("pso" if suits_swarm else "swap")
     if solver == "pso" and source.network is None:
         raise InputError(
@@ -130,7 +130,7 @@ def _check_count(count: int, sites: Sites) -> None:
 
 
 def _table(source: Source, nodes: Indices, measures: Sequence[Measure], progress: Progress) -> ImpactTable:
-    names = [each.impact.name for each in measures if each.impact]
+    names = [each.name for each in measures if each.entry.has_spread]
     names += [CONSUMED for each in measures if CONSUMED in each.terms]
     # Blindspot and localization need no impact, but a table has at least one.
     names = names or [CONSUMED if source.store else source.impact(source.default_objective).name]

@@ -1,20 +1,22 @@
 """From results to what is drawn: single panels, and the whole figures of --plot."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sensorplace._base.progress import Progress, no_progress
-from sensorplace._base.units import DisplayUnits
+from sensorplace._base.units import DisplayUnits, Quantity
 from sensorplace._draw import palette
 from sensorplace._draw.figures.charts import draw_curve, draw_front, draw_roles, draw_scores, draw_trend
 from sensorplace._draw.figures.layouts import draw_layout, draw_layouts
 from sensorplace._draw.figures.map import NetworkMap, map_inches
-from sensorplace._draw.figures.text import Quantity, set_heading, shortened
+from sensorplace._draw.figures.text import set_heading, shortened
+from sensorplace._model.objectives import BLINDSPOT, SPSO
 from sensorplace._model.placement import ParetoFront, Placement
 from sensorplace._model.results import Evaluation
-from sensorplace._scoring.impact_names import DETECTED, SPSO, metric_of
+from sensorplace._objectives.measure import Measure
 from sensorplace._scoring.layouts import Layout
 from sensorplace._scoring.outcomes import read_outcomes
 from sensorplace._scoring.sources import Source
@@ -22,14 +24,6 @@ from sensorplace._scoring.sources import Source
 Inches = tuple[float, float]
 CHART_INCHES = (7.5, 5.2)
 _MOST_LAYOUTS, _MOST_SENSORS = 20, 30  # as bars
-_MISSED = Quantity("Events missed", "%", 100)
-_SCORES = {
-    SPSO: Quantity("Fitness"),
-    "blindspot": _MISSED,
-    "consumed-contamination": Quantity("Consumed contamination"),
-    "localization-efficiency": Quantity("Localization efficiency"),
-}
-_STATISTICS = {"var": "VaR of", "tce": "TCE of", "cvar": "CVaR of"}
 
 
 def layout_figure(
@@ -65,7 +59,9 @@ def curve_figure(figure: Figure, results: Sequence[Placement], units: DisplayUni
     """Beside the objective go the plain measures, which the fitness may trade away."""
     first, counts = results[0], [len(each.sensors) for each in results]
     quantity = quantity_of(first.objective, first.unit, units, first.statistic)
-    others = [each for each in _scores(results, units) if each[0] not in (quantity, _SCORES[SPSO])][:2]
+    others = [
+        each for each in _scores(results, units) if each[0] not in (quantity, quantity_of(SPSO, "", units))
+    ][:2]
     figure.set_size_inches(CHART_INCHES[0] + 3.5 * bool(others), CHART_INCHES[1])
     grid = figure.add_gridspec(max(len(others), 1), 3, wspace=0.08)
     draw_curve(figure.add_subplot(grid[:, :2] if others else grid[:, :]), results, quantity)
@@ -89,7 +85,7 @@ def show_layout(
     count = len(result.sensors)
     title = f"{count:,} sensor{'s' * (count > 1)}"
     title = f"{shortened(result.name)}: {title}" if result.name else title
-    plain = [each for each in _scores([result], units) if each[0] != _SCORES[SPSO]][:3]
+    plain = [each for each in _scores([result], units) if each[0] != quantity_of(SPSO, "", units)][:3]
     scores = [f"{quantity.label} {quantity.shown(value)}" for quantity, (value,) in plain]
     summary = " · ".join(scores[:2]), *scores[2:]  # one line would be wider than a small axis
     if source.network is None:
@@ -137,30 +133,20 @@ def front_quantities(front: ParetoFront, units: DisplayUnits) -> list[Quantity]:
 
 def quantity_of(objective: str, unit: str, units: DisplayUnits, statistic: str = "mean") -> Quantity:
     """`objective` and `unit` are as in a result."""
-    if objective in _SCORES or (objective, statistic) == ("missed", "mean"):
-        return _SCORES.get(objective, _MISSED)
-    words = shortened(objective)  # an impact file's name, unless it is one of ours
-    if metric_of(objective):
-        words = objective.removeprefix(DETECTED).replace("-", " ")
-        words += " consumed" * (words in ("volume", "mass"))
-        words += " when detected" * objective.startswith(DETECTED)
-    if not unit and objective != "missed":
-        words += " (file's units)"
-    converted = {"m3": (units.volume, units.m3_per_volume), "m": (units.length, units.m_per_length)}
-    name, size = converted.get(unit, (unit, 1.0))
-    return Quantity(f"{_STATISTICS.get(statistic, statistic.capitalize())} {words}", name, 1 / size)
+    quantity = Measure.of_result(objective, unit, statistic).quantity(units)
+    return replace(quantity, label=shortened(quantity.label, 70))  # an impact file may have any name
 
 
 def _scores(results: Sequence[Evaluation], units: DisplayUnits) -> list[tuple[Quantity, list[float]]]:
     """The measures that all the results have, in one unit."""
-    scores = [(_MISSED, [each.blindspot for each in results])]
+    scores = [(quantity_of(BLINDSPOT, "", units), [each.blindspot for each in results])]
     for objective, spread in results[0].impacts.items():
         alike = [each.impacts[objective] for each in results if objective in each.impacts]
         means = [each.mean for each in alike if each.unit == spread.unit]
         if objective != "missed" and len(means) == len(results):
             scores.append((quantity_of(objective, spread.unit, units), means))
     fitness = [each.fitness for each in results if each.fitness is not None]
-    return [*scores, (_SCORES[SPSO], fitness)] if len(fitness) == len(results) else scores
+    return [*scores, (quantity_of(SPSO, "", units), fitness)] if len(fitness) == len(results) else scores
 
 
 def _names(results: Sequence[Evaluation]) -> list[str]:

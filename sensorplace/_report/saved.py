@@ -3,38 +3,25 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from itertools import groupby
 from pathlib import PurePath
 from typing import Any
 
 from sensorplace._base.errors import InputError, listing
-from sensorplace._base.units import DisplayUnits
+from sensorplace._base.units import DisplayUnits, Quantity
 from sensorplace._formats.layouts import published_layouts
-from sensorplace._place.measures import find_measure
+from sensorplace._objectives.statistics import TAIL_STATISTICS
+from sensorplace._place.limits import find_measure
 from sensorplace._place.options import Options
-from sensorplace._scoring.impact_names import SPSO, metric_of
 from sensorplace._scoring.layouts import Layout
+from sensorplace._scoring.measures import metric_of
 from sensorplace._scoring.sources import Source
 
 MOST_SAVED_LAYOUTS = 8
 MOST_CHARTS = 3  # of curves, and of fronts
 _SHORTEST_RANGE = 3
 Record = Mapping[str, Any]
-
-
-@dataclass(frozen=True)
-class _Axis:
-    label: str
-    unit: str
-    scale: float  # from a saved value to a shown one
-
-    @property
-    def title(self) -> str:
-        return self.label[0].upper() + self.label[1:] + (f" ({self.unit})" if self.unit else "")
-
-    def scaled(self, values: Sequence[float | None]) -> list[float | None]:
-        return [None if value is None else value * self.scale for value in values]
 
 
 class SavedResults:
@@ -54,7 +41,9 @@ class SavedResults:
             name, front = list(self._fronts.items())[-1]
             for place, axis in enumerate(self._front_axes(front)):
                 values = [point["values"][place] for point in front["front"]]
-                sensors[f"{name}, least {axis.label}"] = front["front"][values.index(min(values))]["sensors"]
+                sensors[f"{name}, least {axis.in_sentence}"] = front["front"][values.index(min(values))][
+                    "sensors"
+                ]
         source = self._source
         for name, each in published_layouts().items():
             is_here = each.network.casefold() in source.network_name.casefold()
@@ -86,7 +75,7 @@ class SavedResults:
         if not record or not record.get("convergence"):
             return None
         axis = self._axis_of(record)
-        runs = [axis.scaled(run) for run in record["convergence"]]
+        runs = [_scaled(axis, run) for run in record["convergence"]]
         return {"axis": axis.title, "runs": runs, "final": record["value"] * axis.scale}
 
     def curves(self) -> list[dict[str, Any]]:
@@ -113,8 +102,8 @@ class SavedResults:
             "axis": axis.title,
             "names": names,
             "counts": [len(each["sensors"]) for each in records],
-            "values": axis.scaled([each["value"] for each in records]),
-            "bounds": axis.scaled([each.get("bound") for each in records]),
+            "values": _scaled(axis, [each["value"] for each in records]),
+            "bounds": _scaled(axis, [each.get("bound") for each in records]),
             "caught": [100 * (1 - each["blindspot"]) for each in records],
         }
 
@@ -126,7 +115,9 @@ class SavedResults:
             "name": name,
             "caption": f"{self._search(record, axes)} {proof}",
             "axes": [axis.title for axis in axes],
-            "values": [axis.scaled([each["values"][at] for each in points]) for at, axis in enumerate(axes)],
+            "values": [
+                _scaled(axis, [each["values"][at] for each in points]) for at, axis in enumerate(axes)
+            ],
             "sensors": [each["sensors"] for each in points],
         }
 
@@ -166,37 +157,36 @@ class SavedResults:
         ranged = set().union(*ranges)
         return sorted((name for name in saved if name in kept), key=lambda name: name not in ranged)
 
-    def _axis_of(self, record: Record) -> _Axis:
+    def _axis_of(self, record: Record) -> Quantity:
         return self._axis(record, record["objective"], record.get("statistic", "mean"))
 
-    def _front_axes(self, record: Record) -> list[_Axis]:
+    def _front_axes(self, record: Record) -> list[Quantity]:
         pairs = zip(record["objectives"], record["statistics"], strict=True)
         return [self._axis(record, objective, statistic) for objective, statistic in pairs]
 
-    def _axis(self, record: Record, objective: str, statistic: str) -> _Axis:
+    def _axis(self, record: Record, objective: str, statistic: str) -> Quantity:
         saved, units = record.get("options", {}), self._units
         options = Options(gamma=saved.get("gamma"), dose_level_mg=saved.get("dose_level_mg"))
         measure = find_measure(self._source, objective, statistic, options)
-        if measure.objective == SPSO:
-            weights = saved.get("weights", (1, 1, 1))
-            weighted = f" weighted {':'.join(f'{each:g}' for each in weights)}"
-            return _Axis("fitness" + weighted * (len(set(weights)) > 1), "", 1.0)
-        if measure.objective in ("blindspot", "missed") and statistic == "mean":
-            return _Axis("events missed", "%", 100.0)
-        unit, size = {"m3": (units.volume, units.m3_per_volume), "m": (units.length, units.m_per_length)}.get(
-            measure.unit, (measure.unit, 1.0)
-        )
-        return _Axis(measure.label, unit, 1 / size)
+        quantity, weights = measure.quantity(units), saved.get("weights", (1, 1, 1))
+        if measure.is_fitness and len(set(weights)) > 1:
+            return replace(quantity, label=f"Fitness weighted {':'.join(f'{each:g}' for each in weights)}")
+        tail = f" (worst {100 * measure.gamma:g}%)" if statistic in TAIL_STATISTICS else ""
+        return replace(quantity, label=quantity.label + tail)
 
-    def _search(self, record: Record, axes: Sequence[_Axis]) -> str:
+    def _search(self, record: Record, axes: Sequence[Quantity]) -> str:
         words = [
-            f"Chosen by the {record['solver']} solver for the lowest {' and '.join(a.label for a in axes)}"
+            f"Chosen by the {record['solver']} solver for the lowest {' and '.join(a.in_sentence for a in axes)}"
         ]
         if constraints := _constraints(record.get("options", {})):
             words.append(f"with {', '.join(constraints)}")
         if assumed := assumptions(record.get("conditions", {})):
             words.append(f"assuming {' and '.join(assumed)}")
         return ", ".join(words) + "."
+
+
+def _scaled(axis: Quantity, values: Sequence[float | None]) -> list[float | None]:
+    return [None if value is None else value * axis.scale for value in values]
 
 
 def assumptions(conditions: Record) -> list[str]:

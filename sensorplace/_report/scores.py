@@ -11,8 +11,8 @@ from sensorplace._base.errors import listing
 from sensorplace._base.units import S_PER_H, DisplayUnits
 from sensorplace._model.outcomes import Outcomes
 from sensorplace._model.results import Evaluation
+from sensorplace._objectives.measure import Measure
 from sensorplace._objectives.statistics import quantile
-from sensorplace._scoring.impact_names import ImpactName
 from sensorplace._scoring.sources import Source
 
 _MOST_COMPARED = 4
@@ -63,16 +63,16 @@ class Scorecard:
     def no_sensors(self) -> dict[str, Any]:
         return {"volume": self._unguarded_m3 / self._units.m3_per_volume}
 
-    def comparison(self, impacts: Sequence[ImpactName]) -> dict[str, Any]:
+    def comparison(self, impacts: Sequence[Measure]) -> dict[str, Any]:
         """A row for each layout, and a last one for no sensors."""
         unit, settings = self._units.volume, self._study.settings
         header = ["Layout", "Sensors", "Events caught", "Median time to alarm", "Mean detection time (h)"]
         header += [f"Mean volume ({unit})", f"Worst volume ({unit})"]
-        header += [*(f"Mean {each.label}" for each in impacts), "Fitness", "BS", "CC", "LE"]
+        header += [*(f"Mean {each.noun}" for each in impacts), "Fitness", "BS", "CC", "LE"]
         rows = []
         for scores, median_s in zip(self._evaluations, self._medians_s, strict=True):
             parts = scores.blindspot, scores.consumed_contamination, scores.localization_efficiency
-            means = [scores.impacts[each.objective].mean / each.per_unit for each in impacts]
+            means = [scores.impacts[each.objective].mean for each in impacts]
             rows.append(
                 [
                     scores.name,

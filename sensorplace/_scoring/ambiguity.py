@@ -9,10 +9,10 @@ from sensorplace._base.arrays import Indices
 from sensorplace._base.errors import InputError
 from sensorplace._base.limits import require_memory
 from sensorplace._base.progress import Progress
-from sensorplace._model.impacts import DETECTION_TIME
+from sensorplace._model.objectives import AMBIGUITY, DETECTION_TIME
 from sensorplace._objectives.ambiguity import with_ambiguity
-from sensorplace._objectives.table import AMBIGUITY, ImpactTable
-from sensorplace._scoring.impact_names import ImpactName
+from sensorplace._objectives.measure import Measure
+from sensorplace._objectives.table import ImpactTable
 from sensorplace._scoring.sources import Source
 from sensorplace._solvers.problem import Problem
 
@@ -20,9 +20,10 @@ _MOST_PROOF_STEPS = 2 * 10**10  # layouts times scenarios: some minutes
 _FEWEST_STEPS_PER_LAYOUT = 2000
 
 
-def find_impact(source: Source, objective: str, dose_level_mg: float | None) -> ImpactName:
+def find_impact(source: Source, objective: str, dose_level_mg: float | None) -> Measure:
     """As `source.impact`, and ambiguity too."""
-    if str(objective).lower() != AMBIGUITY:
+    measure = Measure.named(objective)
+    if measure is None or measure.name != AMBIGUITY:
         return source.impact(objective, dose_level_mg)
     if source.store is None:
         raise InputError(
@@ -34,7 +35,7 @@ def find_impact(source: Source, objective: str, dose_level_mg: float | None) -> 
             f"Ambiguity counts the sources that look alike, and {source.label} holds only a sample of them. "
             "Build without --sample, or choose another objective."
         )
-    return ImpactName(name=AMBIGUITY, objective=AMBIGUITY, label=AMBIGUITY, unit="nodes")
+    return measure
 
 
 def require_provable(problem: Problem, time_limit_s: float | None) -> None:

@@ -12,8 +12,10 @@ from sensorplace._base.text import FilePath, is_file, read_bytes
 from sensorplace._formats.teva.impact import ImpactFile, read_impact
 from sensorplace._formats.teva.nodes import read_nodemap
 from sensorplace._model.network import NodeNames
+from sensorplace._model.objectives import SPSO
+from sensorplace._objectives.measure import ALARM_TIME
 from sensorplace._objectives.table import Impact, ImpactTable
-from sensorplace._scoring.impact_names import ALARM_TIME, SPSO, split_file_name
+from sensorplace._scoring.measures import split_file_name
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

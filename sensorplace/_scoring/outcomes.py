@@ -7,9 +7,10 @@ import numpy as np
 from sensorplace._base.arrays import Doubles, Indices, Longs
 from sensorplace._base.errors import InputError
 from sensorplace._base.progress import Progress, no_progress
-from sensorplace._model.impacts import DETECTION_TIME, VOLUME
+from sensorplace._model.objectives import DETECTION_TIME, VOLUME
 from sensorplace._model.outcomes import Outcomes
 from sensorplace._model.study import Study
+from sensorplace._objectives.first_alarms import first_alarms
 from sensorplace._objectives.table import ImpactTable
 from sensorplace._scoring.layouts import Layout
 from sensorplace._scoring.sources import Source
@@ -30,15 +31,8 @@ def read_outcomes(
 
 def _outcomes(study: Study, table: ImpactTable, columns: Longs) -> Outcomes:
     times, volumes = table.impacts[DETECTION_TIME], table.impacts[VOLUME]
-    first = np.full(table.scenarios, -1, dtype=np.int32)
-    time_s, volume_m3 = times.if_missed.copy(), volumes.if_missed.copy()
-    for place, column in enumerate(columns):
-        pairs = np.arange(table.first_pair[column], table.first_pair[column + 1])
-        events = table.scenario[pairs]
-        is_sooner = (first[events] < 0) | (times.if_detected[pairs] < time_s[events])
-        pairs, events = pairs[is_sooner], events[is_sooner]
-        first[events] = place
-        time_s[events], volume_m3[events] = times.if_detected[pairs], volumes.if_detected[pairs]
+    alarms = first_alarms(table, times, columns)
+    first, time_s, volume_m3 = alarms.sensor, alarms.impacts(times), alarms.impacts(volumes)
 
     row_of = np.argsort(study.order)  # of each scenario, in the table
     first, time_s = first[row_of], time_s[row_of]

@@ -14,18 +14,12 @@ from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
 from sensorplace._formats.teva.chances import read_imperfect, read_probabilities, read_weights
 from sensorplace._model.conditions import Conditions
-from sensorplace._model.impacts import CONSUMED, DETECTION_TIME
 from sensorplace._model.network import Network, NodeNames
+from sensorplace._model.objectives import CONSUMED, DETECTION_TIME, SPSO
+from sensorplace._objectives.measure import ALARM_TIME, DETECTED, Measure
 from sensorplace._objectives.table import Impact, ImpactTable
 from sensorplace._scoring.impact_files import find_nodes, find_weights, read_impact_files
-from sensorplace._scoring.impact_names import (
-    ALARM_TIME,
-    DETECTED,
-    SPSO,
-    ImpactName,
-    file_impact,
-    stored_impact,
-)
+from sensorplace._scoring.measures import file_impact, stored_impact
 from sensorplace._scoring.stored_impacts import available_impacts, read_table
 from sensorplace._store.address import DbName
 from sensorplace._store.reading import Store, open_store
@@ -69,7 +63,7 @@ class Source(ABC):
         self._chances = self._read_chances()
 
     @abstractmethod
-    def impact(self, objective: str, dose_level_mg: float | None = None) -> ImpactName:
+    def impact(self, objective: str, dose_level_mg: float | None = None) -> Measure:
         """Find an impact by our name or TEVA-SPOT's. The dose level counts for population-dosed only."""
 
     @abstractmethod
@@ -201,7 +195,7 @@ class _Database(Source):
             f"{self.label} holds a sample: {study.scenarios_per_draw:,} of {study.sampled_from:,} scenarios. {how}"
         )
 
-    def impact(self, objective: str, dose_level_mg: float | None = None) -> ImpactName:
+    def impact(self, objective: str, dose_level_mg: float | None = None) -> Measure:
         return stored_impact(objective, dose_level_mg, available_impacts(self.store), self.label)
 
     def detections(self) -> Longs:
@@ -245,7 +239,7 @@ class _Files(Source):
         weights = conditions.scenario_weights
         super().__init__(conditions, find_weights(paths) if weights is None else weights)
 
-    def impact(self, objective: str, dose_level_mg: float | None = None) -> ImpactName:
+    def impact(self, objective: str, dose_level_mg: float | None = None) -> Measure:
         if dose_level_mg is not None:
             raise InputError("An impact file has its dose level built in. Leave out --dose-level.")
         return file_impact(objective, self._files.metrics)

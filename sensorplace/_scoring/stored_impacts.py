@@ -8,7 +8,7 @@ from functools import partial
 from sensorplace._base.arrays import Indices
 from sensorplace._base.errors import InputError, listing
 from sensorplace._base.progress import Progress
-from sensorplace._model.impacts import MASS, POPULATION_AFFECTED, POPULATION_DOSED, dose_level_mg
+from sensorplace._model.objectives import GATHERED, POPULATION_DOSED, dose_level_mg
 from sensorplace._objectives.gather import gather_table
 from sensorplace._objectives.harms import FROM_PLUMES
 from sensorplace._objectives.table import ImpactTable
@@ -68,6 +68,6 @@ def _not_built(label: str, name: str, available: Sequence[str]) -> str:
         )
     if name == POPULATION_DOSED:
         return f"The population dosed needs a dose level. {label} was built with: {', '.join(available)}."
-    if option := {MASS: "mass", POPULATION_AFFECTED: "population-affected"}.get(name):
+    if option := next((each.name for each in GATHERED if each.key == name), None):
         return f"{label} does not hold the impact {option}, which needs concentrations. {again} {option}."
     return f"Unknown impact '{name}'. {label} gives {', '.join(available)}."

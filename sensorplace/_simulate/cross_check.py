@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensorplace._base.arrays import Flags, Indices, Singles
-from sensorplace._model.impacts import MASS, dose_level_mg
+from sensorplace._model.objectives import MASS, dose_level_mg
 from sensorplace._model.scenarios import BLOCK_SIZE
 from sensorplace._model.study import Study
 from sensorplace._simulate.job import Job

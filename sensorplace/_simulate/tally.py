@@ -6,7 +6,7 @@ import numpy as np
 
 from sensorplace._base.arrays import Doubles, Indices, Singles
 from sensorplace._base.compiled import inlined, kernel
-from sensorplace._model.impacts import MASS, POPULATION_AFFECTED, dosed_above
+from sensorplace._model.objectives import MASS, POPULATION_AFFECTED, dosed_above
 from sensorplace._model.settings import Settings
 from sensorplace._simulate.drinkers import PROBIT_SHIFT, Drinkers
 

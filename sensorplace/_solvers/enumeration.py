@@ -12,8 +12,8 @@ import numpy as np
 from sensorplace._base.arrays import Doubles, Indices, Longs, Singles
 from sensorplace._base.compiled import kernel
 from sensorplace._base.progress import Progress
+from sensorplace._model.objectives import AMBIGUITY, BLINDSPOT, LOCALIZATION
 from sensorplace._objectives.ambiguity import Lookalikes
-from sensorplace._objectives.table import AMBIGUITY, BLINDSPOT, LOCALIZATION
 from sensorplace._solvers.problem import Problem, Solution
 from sensorplace._solvers.proof import (
     PROOF_TOLERANCE,

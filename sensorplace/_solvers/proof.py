@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Indices
-from sensorplace._objectives.table import AMBIGUITY, BLINDSPOT, Impact, ImpactTable
+from sensorplace._model.objectives import AMBIGUITY, BLINDSPOT
+from sensorplace._objectives.table import Impact, ImpactTable
 from sensorplace._solvers.problem import Problem, Solution
 
 PROOF_TOLERANCE = 1e-9  # relative: sums of floats differ by this much

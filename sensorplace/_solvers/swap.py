@@ -7,7 +7,7 @@ import numpy as np
 
 from sensorplace._base.arrays import Indices
 from sensorplace._base.progress import Progress, no_progress
-from sensorplace._objectives.table import AMBIGUITY, LOCALIZATION
+from sensorplace._model.objectives import AMBIGUITY, LOCALIZATION
 from sensorplace._solvers.descent import Descent
 from sensorplace._solvers.greedy import Greedy
 from sensorplace._solvers.problem import Problem, Solution

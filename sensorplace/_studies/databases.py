@@ -13,8 +13,9 @@ from sensorplace._base.errors import InputError, log, suggestion
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import is_file
 from sensorplace._build.build import build_db
+from sensorplace._model.objectives import GATHERED, POPULATION_DOSED, STORED_IMPACTS
 from sensorplace._model.settings import Settings
-from sensorplace._scoring.impact_names import METRICS, metric_of
+from sensorplace._objectives.measure import Measure
 from sensorplace._simulate.epanet.inp_text import load_network_file
 from sensorplace._studies.transfer import Goal
 
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
     from wntr.network import WaterNetworkModel
 
 NetworkLike: TypeAlias = "str | os.PathLike[str] | WaterNetworkModel"
-_GATHERED = ("mc", "pd", "pe")
 
 
 def settings_for(settings: Settings | None, goals: Iterable[Goal]) -> Settings:
@@ -30,20 +30,21 @@ def settings_for(settings: Settings | None, goals: Iterable[Goal]) -> Settings:
     settings = settings or Settings()
     impacts, levels_mg = list(settings.impacts), []
     for goal in goals:
-        metric = (metric_of(goal.objective) or "").removeprefix("d")
-        if metric not in METRICS:
-            known = [long for long, _, _ in METRICS.values()]
+        measure = Measure.named(goal.objective)
+        if measure is None or measure.entry not in STORED_IMPACTS:
+            known = [each.name for each in STORED_IMPACTS]
             raise InputError(
                 f"A study cannot minimize '{goal.objective}'.{suggestion(str(goal.objective), known)} "
                 f"Choose --objective from {', '.join(known)}."
             )
-        if metric in _GATHERED:
-            impacts.append(metric)
+        is_dosed = measure.entry.key == POPULATION_DOSED
+        if measure.entry in GATHERED:
+            impacts.append(measure.entry.name)
         if goal.dose_level_mg is not None:
-            if metric != "pd":
+            if not is_dosed:
                 raise InputError("A dose level is for --objective population-dosed. Choose that, or drop it.")
             levels_mg.append(goal.dose_level_mg)
-        elif metric == "pd" and len(settings.dose_levels_mg) > 1:
+        elif is_dosed and len(settings.dose_levels_mg) > 1:
             raise InputError("--objective population-dosed needs a dose level, such as --dose-level 0.01.")
     is_held = "population-dosed" in settings.impacts and set(levels_mg) <= set(settings.dose_levels_mg)
     wanted_mg = settings.dose_levels_mg if is_held or not levels_mg else levels_mg

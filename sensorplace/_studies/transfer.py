@@ -13,12 +13,13 @@ from sensorplace._base.errors import InputError, require_choice
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
 from sensorplace._model.conditions import Conditions
-from sensorplace._model.impacts import DETECTION_TIME
+from sensorplace._model.objectives import DETECTION_TIME, STATISTICS
 from sensorplace._model.study import Study
+from sensorplace._objectives.first_alarms import first_alarms
+from sensorplace._objectives.measure import Measure
 from sensorplace._objectives.scoring import scenario_impacts
-from sensorplace._objectives.statistics import STATISTICS, statistic
+from sensorplace._objectives.statistics import statistic
 from sensorplace._objectives.table import ImpactTable, Statistic
-from sensorplace._scoring.impact_names import ImpactName
 from sensorplace._scoring.layouts import NodeList, find_candidates
 from sensorplace._scoring.sources import open_source
 from sensorplace._solvers.problem import Problem
@@ -66,7 +67,7 @@ class Ensemble:
     def __init__(
         self,
         study: Study,
-        impacts: dict[Goal, ImpactName],
+        impacts: dict[Goal, Measure],
         candidates: tuple[str, ...],
         table: ImpactTable,
         rows: Indices,
@@ -79,7 +80,7 @@ class Ensemble:
         self._columns = {name: Column(table, place) for place, name in enumerate(candidates)}
         self._goal_tables: dict[tuple[str, str], ImpactTable] = {}
 
-    def impact(self, goal: Goal) -> ImpactName:
+    def impact(self, goal: Goal) -> Measure:
         """Its label and unit. Any statistic of an impact that was loaded will do."""
         return self._impacts[replace(goal, statistic="mean")]
 
@@ -119,12 +120,7 @@ class Ensemble:
     def first_shares(self, layout: Sequence[str], goal: Goal) -> tuple[SensorShare, ...]:
         """In the order of `layout`."""
         table = self._table_of(layout, DETECTION_TIME)
-        first, earliest_s = np.full(table.scenarios, -1), np.full(table.scenarios, np.inf)
-        for place in range(len(layout)):
-            pairs = Column(table, place).pairs
-            events, times_s = table.scenario[pairs], table.impacts[DETECTION_TIME].if_detected[pairs]
-            is_sooner = times_s < earliest_s[events]
-            first[events[is_sooner]], earliest_s[events[is_sooner]] = place, times_s[is_sooner]
+        first = first_alarms(table, table.impacts[DETECTION_TIME], range(len(layout))).sensor
         weights = np.full(table.scenarios, 1 / table.scenarios) if table.weights is None else table.weights
         values = self.impacts(layout, goal)
         harm = weights * values
@@ -212,13 +208,6 @@ def load_ensemble(
             return again.table(again.nodes.positions(others, "the layout"), names, progress)
 
     return Ensemble(study, impacts, study.network.nodes.at(nodes), table, study.order, read)
-
-
-def regret(transplanted: float, own: float) -> float | None:
-    """The impact of a transplanted layout over that of the scenarios' own design. None if only that is 0."""
-    if own:
-        return transplanted / own
-    return None if transplanted else 1.0
 
 
 @contextmanager

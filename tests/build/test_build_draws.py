@@ -16,7 +16,7 @@ import sensorplace
 from sensorplace import Conditions, InputError, Settings
 from sensorplace._base.progress import no_progress
 from sensorplace._build import prepare, realizations
-from sensorplace._model.impacts import CONSUMED
+from sensorplace._model.objectives import CONSUMED
 from sensorplace._report.plumes import _read, asked_scenarios
 from sensorplace._scoring.sources import open_source
 from sensorplace._scoring.stored_impacts import available_impacts

@@ -16,7 +16,7 @@ from sensorplace._chlorine import runs as chlorine_runs
 from sensorplace._chlorine.msx import library as msx_library
 from sensorplace._chlorine.runs import gather_runs
 from sensorplace._chlorine.settings import ChlorineSettings
-from sensorplace._model.impacts import POPULATION_AFFECTED
+from sensorplace._model.objectives import POPULATION_AFFECTED
 from sensorplace._simulate.epanet.inp_text import load_network_file
 from sensorplace._simulate.epanet.toolkit import open_project
 from sensorplace._simulate.epanet.wntr_engine import WntrEngine

@@ -11,11 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
+from sensorplace._base.units import Quantity
 from sensorplace._draw.figures import fonts as figure_fonts
 from sensorplace._draw.figures.files import render_figure
 from sensorplace._draw.figures.fonts import choose_fonts, literal
 from sensorplace._draw.figures.labels import MOST_LABELS, label_points
-from sensorplace._draw.figures.text import Quantity, set_heading
+from sensorplace._draw.figures.text import set_heading
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sensorplace._model.hydraulics import Consumption
-from sensorplace._model.impacts import CONSUMED, DETECTION_TIME, MISSED, VOLUME
+from sensorplace._model.objectives import CONSUMED, DETECTION_TIME, MISSED, VOLUME
 from sensorplace._model.scenarios import Block, BlockSummary, Plumes, block_count, block_rows
 from sensorplace._model.settings import Settings
 from sensorplace._model.study import Study

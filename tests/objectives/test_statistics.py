@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from sensorplace._objectives.statistics import STATISTICS, quantile, statistic
+from sensorplace._model.objectives import STATISTICS
+from sensorplace._objectives.statistics import quantile, statistic
 from tests.random_tables import random_weights, slow_statistic
 
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 import sensorplace
-from sensorplace._model.impacts import DETECTION_TIME
+from sensorplace._model.objectives import DETECTION_TIME
 from sensorplace._scoring.sources import open_source
 from tests.objectives.test_ambiguity import slow_ambiguity
 

@@ -8,7 +8,7 @@ import sensorplace
 from benchmarks._plain_wntr import plain_run
 from sensorplace import InputError, Settings
 from sensorplace._base.progress import no_progress
-from sensorplace._model.impacts import (
+from sensorplace._model.objectives import (
     DETECTION_TIME,
     EXTENT,
     MASS,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from sensorplace._model.impacts import MASS, POPULATION_AFFECTED, dosed_above
+from sensorplace._model.objectives import MASS, POPULATION_AFFECTED, dosed_above
 from sensorplace._simulate.cross_check import curve_difference
 from sensorplace._simulate.drinkers import random_times_s
 from sensorplace._simulate.epanet import wntr_engine

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sensorplace._objectives.table import BLINDSPOT, LOCALIZATION, Impact, ImpactTable, Statistic
+from sensorplace._model.objectives import BLINDSPOT, LOCALIZATION
+from sensorplace._objectives.table import Impact, ImpactTable, Statistic
 from sensorplace._solvers import exact
 from sensorplace._solvers.enumeration import solve_by_enumeration
 from sensorplace._solvers.exact import solve_exactly

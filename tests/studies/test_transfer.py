@@ -5,8 +5,9 @@ import pytest
 
 import sensorplace
 from sensorplace import Conditions, InputError, Settings
+from sensorplace._objectives.regret import ratio
 from sensorplace._studies.databases import build_in, settings_for
-from sensorplace._studies.transfer import Goal, load_ensemble, regret, study_folder
+from sensorplace._studies.transfer import Goal, load_ensemble, study_folder
 
 VOLUME, TIME, DOSED = Goal("volume"), Goal("detection-time"), Goal("pd", "worst", 0.1)
 SETTINGS = settings_for(Settings(start_hours=range(9), hours=12), [VOLUME, DOSED])
@@ -65,7 +66,7 @@ def test_first_shares_match_the_roles_of_evaluate(db, ensemble):
 
 
 def test_regret_is_a_ratio():
-    assert [regret(3, 2), regret(0, 0), regret(1, 0)] == [1.5, 1.0, None]
+    assert [ratio(3, 2), ratio(0, 0), ratio(1, 0)] == [1.5, 1.0, None]
 
 
 def test_a_kept_database_is_reused(db):

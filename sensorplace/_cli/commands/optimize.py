@@ -211,7 +211,7 @@ def _place(
     json: bool,
     picture: Path | None,
 ) -> None:
-    from sensorplace._place.measures import checked_limit, find_limits, find_objective
+    from sensorplace._place.limits import checked_limit, find_limits, find_objective
     from sensorplace._place.optimize import place
 
     with progress_bar() as progress:

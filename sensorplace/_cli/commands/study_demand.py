@@ -87,10 +87,10 @@ def command(
 
 
 def _print_impacts(result: DemandStudy, units: DisplayUnits) -> None:
-    from sensorplace._scoring.impact_names import ImpactName
+    from sensorplace._objectives.measure import Measure
 
     def shown(value: float) -> str:
-        return ImpactName(name="", objective=result.objective, label="", unit=result.unit).shown(value, units)
+        return Measure.of_result(result.objective, result.unit).shown(value, units)
 
     def spread(values: list[float]) -> list[str]:
         return [shown(fmean(values)), shown(min(values)), shown(max(values))]

@@ -19,7 +19,7 @@ from sensorplace._model.settings import (
 )
 
 if TYPE_CHECKING:
-    from sensorplace._draw.figures.text import Quantity
+    from sensorplace._base.units import Quantity
     from sensorplace._studies.sampling.study import SampleTrial, SamplingStudy
 
 

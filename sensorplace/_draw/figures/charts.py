@@ -7,18 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from sensorplace._base.units import Quantity
 from sensorplace._draw import palette
 from sensorplace._draw.figures.fonts import choose_fonts, literal
 from sensorplace._draw.figures.labels import MOST_LABELS, label_points
-from sensorplace._draw.figures.text import (
-    MUTED,
-    SMALL_PT,
-    Entry,
-    Quantity,
-    add_legend,
-    set_heading,
-    shortened,
-)
+from sensorplace._draw.figures.text import MUTED, SMALL_PT, Entry, add_legend, set_heading, shortened
 from sensorplace._model.placement import ParetoFront, Placement
 from sensorplace._model.results import SensorRole
 

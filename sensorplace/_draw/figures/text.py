@@ -1,7 +1,6 @@
 """Titles, legends and numbers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -12,25 +11,6 @@ from sensorplace._draw.figures.fonts import literal
 Entry = tuple[Artist, str]  # of a legend
 SMALL_PT = 9
 MUTED = "#50565e"
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """How a measure is shown."""
-
-    label: str
-    unit: str = ""
-    scale: float = 1.0  # turns a value in the units of JSON into `unit`
-
-    @property
-    def title(self) -> str:
-        return f"{self.label}, {self.unit}" if self.unit else self.label
-
-    def shown(self, value: float) -> str:
-        value *= self.scale
-        if self.unit == "%":
-            return f"{value:.1f}%"
-        return (f"{value:,.0f} {self.unit}" if abs(value) >= 99.95 else f"{value:#.3g} {self.unit}").rstrip()
 
 
 def shortened(name: str, most: int = 40) -> str:

@@ -4,11 +4,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sensorplace._base.units import Quantity
 from sensorplace._draw import palette
 from sensorplace._draw.figures.charts import UNDER_X_TITLE_PT, style_axes
 from sensorplace._draw.figures.fonts import literal
 from sensorplace._draw.figures.map import NetworkMap, map_inches, swatch
-from sensorplace._draw.figures.text import MUTED, SMALL_PT, Quantity, add_legend, set_heading, shortened
+from sensorplace._draw.figures.text import MUTED, SMALL_PT, add_legend, set_heading, shortened
 from sensorplace._model.network import Network
 from sensorplace._studies.demand.results import ALL_DRAWS, GIVEN, NOMINAL, DemandStudy
 

@@ -16,6 +16,7 @@ from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
 from sensorplace._model.settings import Settings
 from sensorplace._model.study import Study
+from sensorplace._objectives.regret import ratio
 from sensorplace._place.options import is_whole, sensor_counts
 from sensorplace._scoring.layouts import LayoutLike, NodeList, find_candidates, find_layout
 from sensorplace._scoring.sources import open_source
@@ -29,7 +30,7 @@ from sensorplace._studies.demand.results import (
     DemandSite,
     DemandStudy,
 )
-from sensorplace._studies.transfer import Ensemble, Goal, load_ensemble, regret, study_folder
+from sensorplace._studies.transfer import Ensemble, Goal, load_ensemble, study_folder
 
 _DEFAULT_SENSORS = 5
 _FRESH_SEED_BIT = 2**31  # far from the seeds that people choose, so a given layout has not seen these draws
@@ -227,7 +228,7 @@ def _score_draws(
 def _summary(
     name: str, sensors: tuple[str, ...], nominal: float, fresh: tuple[float, ...], own: Sequence[DemandDraw]
 ) -> DemandLayout:
-    regrets = [regret(value, draw.impact) for value, draw in zip(fresh, own, strict=True)]
+    regrets = [ratio(value, draw.impact) for value, draw in zip(fresh, own, strict=True)]
     known = [each for each in regrets if each is not None]
     is_defined = len(known) == len(regrets)
     return DemandLayout(

@@ -13,17 +13,18 @@ from sensorplace._base.text import FilePath
 from sensorplace._base.units import S_PER_H
 from sensorplace._build.sampling import draw_sample, scenario_chances
 from sensorplace._formats.population import read_population
+from sensorplace._model.objectives import STATISTICS
 from sensorplace._model.settings import (
     DEFAULT_SAMPLING_WINDOW_HOURS,
     SAMPLING_SCHEMES,
     Settings,
     require_positive,
 )
-from sensorplace._objectives.statistics import STATISTICS
+from sensorplace._objectives.regret import ratio
 from sensorplace._scoring.layouts import NodeList
 from sensorplace._store.reading import open_store
 from sensorplace._studies.databases import NetworkLike, build_in, notices_once, settings_for
-from sensorplace._studies.transfer import Ensemble, Goal, load_ensemble, regret, study_folder
+from sensorplace._studies.transfer import Ensemble, Goal, load_ensemble, study_folder
 
 _STARTS_FROM_SAMPLES = 5
 
@@ -258,8 +259,8 @@ def _trial(way: _Way, designs: Sequence[SampleDesign], best: float) -> SampleTri
         size=int(way.size),
         weighted=way.weighted,
         designs=tuple(
-            replace(design, regret=regret(score, best)) for design, score in zip(designs, scores, strict=True)
+            replace(design, regret=ratio(score, best)) for design, score in zip(designs, scores, strict=True)
         ),
-        mean_regret=regret(sum(scores) / len(scores), best),
-        promised_share=regret(sum(design.promised for design in designs), sum(scores)),
+        mean_regret=ratio(sum(scores) / len(scores), best),
+        promised_share=ratio(sum(design.promised for design in designs), sum(scores)),
     )

@@ -18,6 +18,7 @@ from sensorplace._build.plan import resolve_sources
 from sensorplace._formats.population import read_population
 from sensorplace._model.network import LinkKind, Network
 from sensorplace._model.settings import LOWEST_THRESHOLD_MG_PER_L, Settings
+from sensorplace._objectives.regret import ratio
 from sensorplace._simulate.epanet.inp_text import load_network_file
 from sensorplace._studies.databases import NetworkLike, build_in, notices_once, settings_for
 from sensorplace._studies.skeleton.designs import Case, Designs, design_all, improved
@@ -28,7 +29,7 @@ from sensorplace._studies.skeleton.results import (
     median_ratio,
 )
 from sensorplace._studies.skeleton.trimming import Skeleton, skeletonize
-from sensorplace._studies.transfer import Ensemble, Goal, load_ensemble, regret, study_folder
+from sensorplace._studies.transfer import Ensemble, Goal, load_ensemble, study_folder
 
 PAPER_SETTINGS = Settings(
     start_hours=[0],
@@ -194,9 +195,9 @@ def _model(
                 impact=impact,
                 predicted_impact=predicted[case],
                 worst_impact=worst_impact,
-                regret=regret(impact, full.score(own[case], goal)),
-                worst_case_regret=regret(worst_impact, full.score(own[Case(case.sensors, worst)], worst)),
-                underestimate=regret(impact, predicted[case]),
+                regret=ratio(impact, full.score(own[case], goal)),
+                worst_case_regret=ratio(worst_impact, full.score(own[Case(case.sensors, worst)], worst)),
+                underestimate=ratio(impact, predicted[case]),
                 reduction=1 - impact / unguarded if unguarded else 0.0,
                 shares=full.first_shares(layout, goal),
             )

@@ -1,0 +1,161 @@
+"""An objective as it was asked for: its statistic, its dose level, and where its values come from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from sensorplace._base.arrays import Doubles
+from sensorplace._base.units import DisplayUnits, Quantity
+from sensorplace._model.objectives import (
+    BLINDSPOT,
+    MISSED,
+    SPSO,
+    Objective,
+    Origin,
+    dosed_above,
+    objective_named,
+)
+from sensorplace._objectives.statistics import DEFAULT_GAMMA, TAIL_STATISTICS
+from sensorplace._objectives.table import ImpactTable, Statistic
+
+DETECTED = "detected-"  # before an objective or an impact's key: a miss costs nothing
+ALARM_TIME = "alarm_time_s"  # from the start of the simulation, without the response delay
+_STATISTIC_WORDS = {"var": "VaR of", "tce": "TCE of", "cvar": "CVaR of"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measure:
+    """Something to minimize, limit or show. Values are in the table's units, unless they are called public."""
+
+    entry: Objective
+    is_detected_only: bool = False
+    dose_level_mg: float | None = None
+    file_key: str | None = None  # its key in a table that was read from impact files
+    kind: str = "mean"
+    gamma: float = DEFAULT_GAMMA
+    shares: Mapping[str, float] = field(default_factory=dict)  # of the parts of the fitness
+
+    @classmethod
+    def named(cls, word: str) -> "Measure | None":
+        """By its name, its short name, or the detected-only form of either."""
+        if entry := objective_named(word):
+            return cls(entry=entry)
+        word = str(word).lower()
+        for entry in filter(None, map(objective_named, (word.removeprefix(DETECTED), word[1:]))):
+            if entry.has_detected_form and word in (DETECTED + entry.name, f"d{entry.short}"):
+                return cls(entry=entry, is_detected_only=True)
+        return None
+
+    @classmethod
+    def of_file(cls, metric: str, key: str) -> "Measure":
+        """A file may bear any name, and is then an objective of its own."""
+        known = cls.named(metric)
+        if known is None or not known.entry.is_impact:
+            known = cls(entry=Objective(name=metric, key=key, origin=Origin.FILES, definition=""))
+        return replace(known, file_key=key)
+
+    @classmethod
+    def of_result(cls, objective: str, unit: str, kind: str = "mean") -> "Measure":
+        """Enough to show a result's values. Only one from a file can have another unit than the registry's."""
+        known = cls.named(objective)
+        is_ours = known is not None and known.unit == unit
+        return replace(known if known and is_ours else cls.of_file(objective, objective), kind=kind)
+
+    @property
+    def objective(self) -> str:
+        """As --objective spells it in full."""
+        return DETECTED * self.is_detected_only + self.entry.name
+
+    @property
+    def metric(self) -> str:
+        """TEVA-SPOT's name for it. Empty if there is none."""
+        return "d" * self.is_detected_only + self.entry.short if self.entry.is_impact else ""
+
+    @property
+    def name(self) -> str:
+        """The key of its mean in a table."""
+        key = self.entry.key if self.dose_level_mg is None else dosed_above(self.dose_level_mg)
+        return self.file_key or DETECTED * self.is_detected_only + key
+
+    @property
+    def key(self) -> str:
+        """Its key in a table. The fitness has none, but `terms`."""
+        return self.name if self.kind == "mean" else f"{self.name}:{self.kind}"
+
+    @property
+    def terms(self) -> Mapping[str, float]:
+        """Measure of the table: coefficient."""
+        return self.shares or {self.key: 1.0}
+
+    @property
+    def statistic(self) -> Statistic | None:
+        return None if self.kind == "mean" else Statistic(impact=self.name, kind=self.kind, gamma=self.gamma)
+
+    @property
+    def is_fitness(self) -> bool:
+        return self.entry.key == SPSO
+
+    @property
+    def is_share(self) -> bool:
+        return not self.entry.unit and self.entry.origin is not Origin.FILES
+
+    @property
+    def unit(self) -> str:
+        """Of public values. Empty for a share, and where an impact file does not say."""
+        if self.file_key:
+            return "min" if self.entry.unit == "h" else ""
+        return self.entry.unit
+
+    @property
+    def per_unit(self) -> float:
+        """Turns a table's value into a public one."""
+        return 1.0 if self.file_key else self.entry.per_unit
+
+    @property
+    def noun(self) -> str:
+        """What is measured, without the statistic."""
+        level = "" if self.dose_level_mg is None else f" above {self.dose_level_mg:g} mg"
+        return self._words(self.entry.title if self.is_fitness else "") + level
+
+    @property
+    def label(self) -> str:
+        if not self.entry.has_spread:
+            return self.noun
+        tail = f", worst {100 * self.gamma:g}%" if self.kind in TAIL_STATISTICS else ""
+        return f"{_STATISTIC_WORDS.get(self.kind, self.kind)} {self.noun}{tail}"
+
+    def _words(self, title: str) -> str:
+        name = self.entry.name.replace("-", " ") if self.entry.definition else self.entry.name
+        return (title or name) + " when detected" * self.is_detected_only
+
+    def of(self, table: ImpactTable, scores: Doubles) -> float:
+        return float(sum(share * scores[table.measures.index(key)] for key, share in self.terms.items()))
+
+    def shown(self, public_value: float, units: DisplayUnits) -> str:
+        """With its unit, in a table or a sentence."""
+        if self.file_key:
+            return f"{public_value:,.4f} {self.unit}".rstrip()  # as many decimals as TEVA-SPOT prints
+        if self.is_share:
+            return f"{public_value:.1%}" if self.entry.has_spread else f"{public_value:.4f}"
+        if self.unit == "h":
+            return f"{public_value:.2f} h"
+        unit, size = units.of(self.unit)
+        value = public_value / size
+        return f"{value:,.0f} {unit}" if abs(value) >= 100 else f"{value:.3g} {unit}"
+
+    def stated(self, value: float) -> str:
+        """In the unit that limits and targets are given in."""
+        if not self.entry.has_spread:
+            return f"{value:.4f}"
+        return f"{value * self.per_unit:,.9g} {self.unit.replace('m3', 'm³')}".rstrip()
+
+    def quantity(self, units: DisplayUnits) -> Quantity:
+        """For the axis of a chart."""
+        if self.entry.key in (BLINDSPOT, MISSED) and self.kind == "mean":
+            return Quantity("Events missed", "%", 100)
+        words = self._words(self.entry.title)
+        if not self.entry.has_spread:
+            return Quantity(words.capitalize())
+        words += "" if self.dose_level_mg is None else f" above {self.dose_level_mg:g} mg"
+        words += " (file's units)" * (not self.unit and not self.is_share)
+        unit, size = units.of(self.unit)
+        return Quantity(f"{_STATISTIC_WORDS.get(self.kind, self.kind.capitalize())} {words}", unit, 1 / size)

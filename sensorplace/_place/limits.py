@@ -1,0 +1,73 @@
+"""From a placement's options to what is minimized, and what is limited."""
+
+from dataclasses import dataclass, replace
+
+from sensorplace._base.errors import InputError, listing
+from sensorplace._model.objectives import BLINDSPOT
+from sensorplace._objectives.fitness import fitness_shares
+from sensorplace._objectives.measure import Measure
+from sensorplace._place.options import Options, parse_limit
+from sensorplace._scoring.ambiguity import find_impact
+from sensorplace._scoring.sources import Source
+
+
+def find_measure(source: Source, objective: str, kind: str, options: Options) -> Measure:
+    measure = Measure.named(objective)
+    if measure is None or measure.entry.has_spread:
+        measure = find_impact(source, objective, options.dose_level_mg)
+    elif measure.entry.needs_database and source.store is None:
+        raise InputError(
+            f"{objective} needs a database. With --impact, use {source.default_objective} or another file's metric."
+        )
+    if kind != "mean" and not measure.entry.has_spread:
+        raise InputError(
+            f"{objective} is a score of all scenarios together, so it has no {kind}. "
+            "Take the statistic of an impact, as in --objective volume."
+        )
+    if kind not in measure.entry.statistics:
+        raise InputError(
+            f"Only the {listing(measure.entry.statistics)} of {measure.objective} can be minimized or limited, not "
+            f"its {kind}. Drop the statistic; evaluate --objective {measure.objective} shows the others for a layout."
+        )
+    shares = fitness_shares(options.weights) if measure.is_fitness else {}
+    return replace(measure, kind=kind, gamma=options.tail, shares=shares)
+
+
+def find_objective(source: Source, options: Options) -> Measure:
+    objective = source.default_objective if options.objective is None else options.objective
+    return find_measure(source, objective, options.statistic, options)
+
+
+@dataclass(frozen=True)
+class Limit:
+    measure: Measure
+    most: float
+    option: str  # that asked for it
+
+
+def find_limits(source: Source, options: Options) -> list[Limit]:
+    """Those that the user gave as numbers."""
+    limits = []
+    for objective, kind, most in map(parse_limit, options.limits):
+        measure = find_measure(source, objective, kind, options)
+        if measure.is_fitness:
+            raise InputError("--limit cannot hold the whole fitness. Limit bs, cc or le, or use --target.")
+        limits.append(checked_limit(measure, most, "--limit"))
+    if options.max_blindspot is not None:
+        blindspot = find_measure(source, BLINDSPOT, "mean", options)
+        limits.append(Limit(blindspot, float(options.max_blindspot), "--max-blindspot"))
+    return limits
+
+
+def checked_limit(measure: Measure, public_value: float, option: str) -> Limit:
+    """A percentage given for a share would limit nothing."""
+    if public_value > 1 and measure.is_share:
+        raise InputError(
+            f"{option} for {measure.objective} is a share from 0 to 1, such as 0.15, not {public_value:g}."
+        )
+    if public_value < (least := measure.entry.least):
+        raise InputError(
+            f"{option} for {measure.objective} is a number of {measure.unit} from {least:g} up, such as 10, "
+            f"not {public_value:g}."
+        )
+    return Limit(measure, float(public_value) / measure.per_unit, option)
