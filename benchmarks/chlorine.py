@@ -17,9 +17,10 @@ from benchmarks._common import public_file, show
 from sensorplace import ChlorineLayout, ChlorineSettings, ChlorineStudy, DetectorTrial, study_chlorine
 from sensorplace._chlorine.alarms import watch_runs
 from sensorplace._chlorine.dips import alarms
+from sensorplace._chlorine.figure import draw_chlorine
 from sensorplace._chlorine.runs import gather_runs
 from sensorplace._chlorine.settings import Detector
-from sensorplace._cli.commands.study_chlorine import _plot
+from sensorplace._draw.plotting import write_plot
 from sensorplace._studies.transfer import study_folder
 
 SETTINGS = ChlorineSettings()
@@ -128,7 +129,7 @@ def main() -> None:
             report_front(study)
             report_detectors(study)
             if given.keep:
-                _plot(folder / f"{name}.png", study)
+                write_plot(folder / f"{name}.png", partial(draw_chlorine, study=study))
             report_detectors(run(windows=[200], thresholds=[2, 2.5, 3]))
             few = partial(run, windows=[100], thresholds=[1.5, 4])
             report_detectors(few(noise_mg_per_l=0.05))

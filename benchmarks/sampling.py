@@ -11,9 +11,9 @@ import numpy as np
 from scipy.stats import sem, t
 
 from benchmarks._common import public_file, show
-from sensorplace import Settings
-from sensorplace._cli.commands.study_sampling import _plot
-from sensorplace._studies.sampling.study import FullDesign, SampleTrial, SamplingStudy, study_sampling
+from sensorplace import FullDesign, SampleTrial, SamplingStudy, Settings, study_sampling
+from sensorplace._draw.plotting import write_plot
+from sensorplace._studies.sampling.figure import draw_sampling_study
 
 # BWSN's injection, at each junction and hour of the first day. A miss does harm for 36.5 h on average.
 SETTINGS = Settings(injection_hours=2, hours=48)
@@ -78,7 +78,7 @@ def main() -> None:
     if not given.mean_only:
         report(study, "mean", study.full_designs[1])
     if given.plot:
-        _plot(given.plot, study)
+        write_plot(given.plot, lambda figure: draw_sampling_study(figure, study))
 
 
 if __name__ == "__main__":

@@ -1,19 +1,22 @@
 """Simulate every scenario once, and store the results."""
 
 import importlib.metadata
+import logging
 import os
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 import sensorplace
+from sensorplace._base.audience import public
 from sensorplace._base.compiled import telling_of_compilation
-from sensorplace._base.errors import InputError, log, require_choice
+from sensorplace._base.errors import InputError, require_choice
 from sensorplace._base.full_disk import explaining_full_disk
 from sensorplace._base.limits import require_disk
+from sensorplace._base.notices import Kind, Notice
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.threads import core_count
 from sensorplace._build.cluster import open_cluster
-from sensorplace._build.inspect import DatabaseInfo, info
+from sensorplace._build.inspect import DatabaseInfo, describe, notices_of
 from sensorplace._build.prepare import plan_build, prepare_job
 from sensorplace._build.realizations import refuse_unbalanced, store_draws
 from sensorplace._build.simulate_all import simulate_all, traced
@@ -22,6 +25,8 @@ from sensorplace._simulate.epanet import toolkit as epanet
 from sensorplace._simulate.epanet.inp_text import load_network_file
 from sensorplace._simulate.job import Job
 from sensorplace._store.address import DbName
+from sensorplace._store.notices import stored_notices
+from sensorplace._store.reading import open_store
 from sensorplace._store.writing import check_target, local_folder, open_build
 
 if TYPE_CHECKING:
@@ -32,6 +37,7 @@ _BYTES_PER_SCENARIO = 1_000  # a little over what whole-city models take
 _BYTES_PER_CURVE_STEP = 1  # the mean over the seven curves of --impacts all; mass alone takes 2
 
 
+@public()
 @explaining_full_disk()
 def build_db(
     network: "str | os.PathLike[str] | WaterNetworkModel" = "Net3",
@@ -80,7 +86,7 @@ def build_db(
             cluster = None if scheduler is None else stack.enter_context(open_cluster(scheduler))
             job = prepare_job(project, plan, strict=strict)
         for notice in job.study.notices:
-            log.warning(notice)
+            notice.tell()
         _require_disk(job, db)
         stack.enter_context(telling_of_compilation())
         job, batch = traced(job)
@@ -91,28 +97,31 @@ def build_db(
             if settings.demand_cv:
                 troubles = store_draws(job, writer, cores, progress, strict=strict)
             for notice in troubles:
-                log.warning(notice)
+                notice.tell()
             facts = simulate_all(job, batch, writer, cluster or cores, progress)
-            facts |= {"draw_notices": troubles} if troubles else {}
+            facts |= stored_notices(troubles, "draw_notices") if troubles else {}
             versions = {
                 "sensorplace": sensorplace.__version__,
                 "epanet": epanet.version(),
                 "wntr": importlib.metadata.version("wntr"),
             }
             writer.finish(facts | {"versions": versions})
-    built = info(db=db)
-    for notice in built.notices[len(job.study.notices) + len(troubles) :]:
-        log.info(notice)
-    return built
+    with open_store(db) as store:
+        for notice in notices_of(store):
+            if notice not in (*job.study.notices, *troubles):
+                notice.tell(logging.INFO)
+        return describe(store)
 
 
 def _already_built(db: DbName, *, strict: bool) -> DatabaseInfo:
-    built = info(db=db)
+    with open_store(db) as store:
+        built, notices = describe(store), notices_of(store)
     if strict:
-        refuse_unbalanced(built.notices)
-    for notice in built.notices:
-        log.warning(notice)
-    log.info("The database already holds this build. Add --overwrite to simulate it again.")
+        refuse_unbalanced(notices)
+    for notice in notices:
+        notice.tell()
+    text = "The database already holds this build. Add --overwrite to simulate it again."
+    Notice(Kind.ALREADY_BUILT, text).tell(logging.INFO)
     return built
 
 

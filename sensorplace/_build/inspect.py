@@ -8,12 +8,15 @@ from dataclasses import dataclass, field, fields
 import numpy as np
 
 from sensorplace._base.arrays import Flags, Longs
+from sensorplace._base.audience import public
 from sensorplace._base.errors import InputError, listing
+from sensorplace._base.notices import Kind, Notice, texts
 from sensorplace._base.units import S_PER_H, elapsed
 from sensorplace._model.scenarios import MASS
 from sensorplace._model.settings import SOURCE_TYPES, Settings
 from sensorplace._model.study import Study
-from sensorplace._store.reading import OnlySignals, open_store
+from sensorplace._store.notices import read_notices
+from sensorplace._store.reading import Store, open_store
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,45 +99,56 @@ class TimeStatus:
     status: Flags = field(repr=False)
 
 
+@public()
 def info(*, db: str | os.PathLike[str] | None = None) -> DatabaseInfo:
     """Describe a database, even an unfinished one. It must hold a build, not just chlorine signals."""
     with open_store(db, allow_unfinished=True) as store:
-        study, check = store.study, store.facts.get("cross_check")
-        notices = [*study.notices, *store.facts.get("draw_notices", ())]
-        if idle := store.facts.get("injected_nothing"):
-            notices.append(f"Scenarios that injected nothing, as their node had no outflow: {idle:,}.")
-        if store.rebuilding:
-            notices.append("A build-db --overwrite is unfinished. Until it ends, the old build is in use.")
-        return DatabaseInfo(
-            database=store.label,
-            complete=store.complete,
-            share_done=store.share_done(),
-            size_bytes=store.size_bytes(),
-            network=study.network_name,
-            nodes=len(study.network.nodes),
-            junctions=len(study.network.junctions),
-            links=len(study.network.link_names),
-            candidates=len(study.network.default_candidates),
-            scenarios=len(study.scenarios),
-            sampled_from=study.sampled_from,
-            engine=study.engine,
-            settings=study.settings,
-            injections=() if study.settings.tsg is None else _injections(study),
-            population=store.facts.get("population"),
-            cross_check=CrossCheck(**{each.name: check.get(each.name) for each in fields(CrossCheck)})
-            if check
-            else None,
-            notices=tuple(notices),
-            results={name: tuple(saved.get("sensors", ())) for name, saved in store.results().items()},
-            chlorine_runs=store.chlorine_runs(),
+        return describe(store)
+
+
+def describe(store: Store) -> DatabaseInfo:
+    study, check = store.study, store.facts.get("cross_check")
+    return DatabaseInfo(
+        database=store.label,
+        complete=store.complete,
+        share_done=store.share_done(),
+        size_bytes=store.size_bytes(),
+        network=study.network_name,
+        nodes=len(study.network.nodes),
+        junctions=len(study.network.junctions),
+        links=len(study.network.link_names),
+        candidates=len(study.network.default_candidates),
+        scenarios=len(study.scenarios),
+        sampled_from=study.sampled_from,
+        engine=study.engine,
+        settings=study.settings,
+        injections=() if study.settings.tsg is None else _injections(study),
+        population=store.facts.get("population"),
+        cross_check=CrossCheck(**{each.name: check.get(each.name) for each in fields(CrossCheck)})
+        if check
+        else None,
+        notices=texts(notices_of(store)),
+        results={name: tuple(saved.get("sensors", ())) for name, saved in store.results().items()},
+        chlorine_runs=store.chlorine_runs(),
+    )
+
+
+def notices_of(store: Store) -> list[Notice]:
+    notices = [*store.study.notices, *read_notices(store.facts, "draw_notices")]
+    if idle := store.facts.get("injected_nothing"):
+        notices.append(
+            Notice(
+                Kind.IDLE_SOURCES, f"Scenarios that injected nothing, as their node had no outflow: {idle:,}."
+            )
         )
-
-
-def info_or_signals(db: str | None) -> DatabaseInfo | OnlySignals:
-    try:
-        return info(db=db)
-    except OnlySignals as found:
-        return found
+    if store.rebuilding:
+        notices.append(
+            Notice(
+                Kind.REBUILDING,
+                "A build-db --overwrite is unfinished. Until it ends, the old build is in use.",
+            )
+        )
+    return notices
 
 
 def _injections(study: Study) -> tuple[str, ...]:
@@ -153,6 +167,7 @@ def _injections(study: Study) -> tuple[str, ...]:
     return tuple(lines)
 
 
+@public()
 def scenario(
     node: str,
     hour: float,

@@ -10,6 +10,7 @@ import numpy as np
 from sensorplace._base.arrays import Doubles
 from sensorplace._base.errors import InputError
 from sensorplace._base.limits import MAX_SCENARIOS
+from sensorplace._base.notices import Kind, Notice
 from sensorplace._base.units import S_PER_H, elapsed
 from sensorplace._build.plan import plan_scenarios, resolve_sources
 from sensorplace._build.sampling import draw_sample, scenario_chances
@@ -39,7 +40,7 @@ class Plan:
     scenarios: Scenarios
     people: Doubles | None
     engine: str
-    notices: list[str]
+    notices: list[Notice]
     identity: dict[str, Any]  # two builds with the same one give the same database
 
 
@@ -49,7 +50,10 @@ def plan_build(project: Project, settings: Settings, engine: str) -> Plan:
     if settings.threshold_mg_per_l < LOWEST_THRESHOLD_MG_PER_L:
         settings = replace(settings, threshold_mg_per_l=LOWEST_THRESHOLD_MG_PER_L)
         notices.append(
-            f"The threshold is {LOWEST_THRESHOLD_MG_PER_L:g} mg/L, the lowest that single precision can follow."
+            Notice(
+                Kind.THRESHOLD_RAISED,
+                f"The threshold is {LOWEST_THRESHOLD_MG_PER_L:g} mg/L, the lowest that single precision can follow.",
+            )
         )
     if settings.tsg is None:
         settings = _resolved(settings, network, encoding)
@@ -65,7 +69,10 @@ def plan_build(project: Project, settings: Settings, engine: str) -> Plan:
     if engine == "batch" and (scenarios.source_type == SETPOINT).any():
         engine = "wntr"
         notices.append(
-            "The batch engine cannot run setpoint sources, which are not linear. Using the WNTR engine."
+            Notice(
+                Kind.ENGINE_CHANGED,
+                "The batch engine cannot run setpoint sources, which are not linear. Using the WNTR engine.",
+            )
         )
     identity = {
         "network file": hashlib.sha256(project.file.content).hexdigest(),

@@ -3,30 +3,29 @@
 So memory holds the flows of few draws, and a build that resumes goes on with the very flows that it began on.
 """
 
-import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
 from sensorplace._base.errors import InputError
+from sensorplace._base.notices import UNBALANCED, Kind, Notice
 from sensorplace._base.progress import Progress
 from sensorplace._base.threads import map_ahead
 from sensorplace._simulate.drinkers import population
 from sensorplace._simulate.epanet.demand_noise import DemandNoise
 from sensorplace._simulate.epanet.solve_hydraulics import solve_hydraulics, solver_threads
 from sensorplace._simulate.epanet.toolkit import open_project
+from sensorplace._simulate.epanet.trouble import FAULTS
 from sensorplace._simulate.job import Job
 from sensorplace._store.studies import encode_draw
 from sensorplace._store.writing import BuildWriter
 
-_AFTER_THE_FAULT = re.compile(r" in [\d,]+ of [\d,]+ periods")
-
 
 def store_draws(
     job: Job, writer: BuildWriter, workers: int, progress: Progress, *, strict: bool
-) -> list[str]:
+) -> list[Notice]:
     """Solve and store the draws that are missing. Returns the hydraulic trouble of them all.
 
     Raises:
@@ -52,10 +51,10 @@ def store_draws(
     return notices
 
 
-def refuse_unbalanced(notices: Iterable[str]) -> None:
+def refuse_unbalanced(notices: Iterable[Notice]) -> None:
     for notice in notices:
-        if "unbalanced" in notice:
-            raise InputError(f"{notice} Correct the model, or leave out --strict.")
+        if notice.kind in UNBALANCED:
+            raise InputError(f"{notice.text} Correct the model, or leave out --strict.")
 
 
 def draw_job(nominal: Job, writer: BuildWriter, draw: int) -> Job:
@@ -79,18 +78,18 @@ def _solved(job: Job, strict: bool, draw: int) -> dict[str, bytes] | InputError:
         return InputError(
             f"Demand draw {draw + 1} failed, which a lower --demand-cv or another --seed may avoid. {error}"
         )
-    troubles = [each for each in run.notices if _AFTER_THE_FAULT.search(each)]  # the rest is about the file
+    troubles = [each for each in run.notices if each.kind in FAULTS]  # the rest is about the file
     return encode_draw(run.hydraulics, run.consumption, troubles)
 
 
-def _summarized(notices: list[list[str]]) -> list[str]:
+def _summarized(notices: Sequence[Sequence[Notice]]) -> list[Notice]:
     """A line for each kind of trouble, however many draws have it."""
-    cases: dict[str, list[tuple[int, str]]] = {}
-    for draw, texts in enumerate(notices, 1):
-        for text in texts:
-            cases.setdefault(_AFTER_THE_FAULT.split(text)[0], []).append((draw, text))
+    cases: dict[Kind, list[tuple[int, str]]] = {}
+    for draw, troubles in enumerate(notices, 1):
+        for trouble in troubles:
+            cases.setdefault(trouble.kind, []).append((draw, trouble.text))
     lines = []
-    for (draw, text), *others in cases.values():
+    for kind, ((draw, text), *others) in cases.items():
         more = f" and {len(others):,} more like it" if others else ""
-        lines.append(f"Demand draw {draw}{more}: {text}")
+        lines.append(Notice(kind, f"Demand draw {draw}{more}: {text}"))
     return lines

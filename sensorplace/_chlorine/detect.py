@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from sensorplace._base.arrays import Longs
+from sensorplace._base.audience import public
 from sensorplace._base.errors import InputError, listing, log
 from sensorplace._chlorine.dips import baseline, deviations, episodes
 from sensorplace._chlorine.settings import Detector
@@ -59,6 +60,7 @@ class Detection:
     alarms: tuple[ChlorineAlarm, ...]
 
 
+@public({"--threshold": "threshold"})
 def detect(
     readings: str | os.PathLike[str],
     *,

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from sensorplace._chlorine.results import ChlorineLayout, ChlorineScore, ChlorineStudy
+from sensorplace._chlorine.results import ChlorineLayout, ChlorineScore, ChlorineStudy, summary
 from sensorplace._draw import palette
 from sensorplace._draw.figures.charts import style_axes
 from sensorplace._draw.figures.text import MUTED, Entry, add_legend, set_heading
@@ -14,12 +14,12 @@ from sensorplace._draw.figures.text import MUTED, Entry, add_legend, set_heading
 _Pick = Callable[[ChlorineLayout], ChlorineScore]
 
 
-def draw_chlorine(figure: Figure, study: ChlorineStudy, *details: str) -> None:
+def draw_chlorine(figure: Figure, study: ChlorineStudy) -> None:
     figure.set_size_inches(7.5, 9)
     above, below = figure.subplots(2, 1, sharex=True, sharey=True)
     _draw_panel(above, study, lambda layout: layout.design, has_errors=False)
     entries = _draw_panel(below, study, lambda layout: layout.test, has_errors=True)
-    set_heading(above, "On the design events", *details)
+    set_heading(above, "On the design events", *summary(study))
     set_heading(below, "On independent events", "The same layouts. A bar is one standard error each way.")
     figure.set_layout_engine("constrained", hspace=0.06)
     above.tick_params(labelbottom=True)

@@ -125,3 +125,13 @@ class ChlorineStudy:
     detectors: tuple[DetectorTrial, ...]
     perfect_sensors: ChlorineLayout
     no_sensors: ChlorineLayout
+
+
+def summary(result: ChlorineStudy) -> tuple[str, str]:
+    """The heading of its printout and its figure."""
+    runs = result.runs
+    return (
+        f"{result.network}. Sensors: {len(result.perfect_sensors.sensors)}. Noise: {result.noise_mg_per_l:g} mg/L.",
+        f"Events: {runs['design']:,} to design on, {runs['test']:,} to test. "
+        f"Clean runs: {runs['design-clean']:,} each.",
+    )

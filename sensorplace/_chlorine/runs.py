@@ -178,7 +178,7 @@ class _Simulator:
         self._build: Job = prepare_job(project, plan, strict=False)
         hydraulics = self._build.hydraulics
         for notice in self._build.study.notices:
-            log.warning(notice)
+            notice.tell()
         self._chemistry, self._workers = chemistry, workers
         self._job = ChlorineJob(
             settings=replace(settings, msx=None, population=None),

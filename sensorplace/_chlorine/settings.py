@@ -5,6 +5,7 @@ import os
 from dataclasses import dataclass
 from numbers import Integral, Real
 
+from sensorplace._base.audience import public
 from sensorplace._base.errors import InputError
 from sensorplace._base.units import S_PER_DAY, S_PER_H
 from sensorplace._model.exposure import ExposureSettings
@@ -62,6 +63,7 @@ class ChlorineSettings:
     d50_mg_per_kg: float = ExposureSettings.d50_mg_per_kg
     body_mass_kg: float = ExposureSettings.body_mass_kg
 
+    @public({"--strength": "injection_mg_per_min"})
     def __post_init__(self) -> None:
         for option, value in (
             ("--chlorine", self.chlorine_mg_per_l),

@@ -8,8 +8,10 @@ from numbers import Real
 import numpy as np
 
 from sensorplace._base.arrays import Indices
+from sensorplace._base.audience import announce, public
 from sensorplace._base.errors import InputError, log
 from sensorplace._base.progress import Progress, no_progress
+from sensorplace._base.text import FilePath
 from sensorplace._base.units import S_PER_H
 from sensorplace._chlorine.alarms import watch_runs
 from sensorplace._chlorine.front import least_affected, search_front, undominated
@@ -17,6 +19,7 @@ from sensorplace._chlorine.results import ChlorineLayout, ChlorineStudy, Detecto
 from sensorplace._chlorine.runs import gather_runs
 from sensorplace._chlorine.scores import Scorer
 from sensorplace._chlorine.settings import GROUPS, ChlorineSettings, Detector
+from sensorplace._draw.plotting import plot_path, write_plot
 from sensorplace._place.options import is_whole
 from sensorplace._scoring.layouts import BareNetwork, NodeList, find_candidates
 from sensorplace._simulate.epanet.inp_text import load_network_file
@@ -29,6 +32,7 @@ _PAPER_WINDOWS = (50, 100, 200)
 _EVENTS_PER_CLEAN_RUN = 5
 
 
+@public({"--threshold": "thresholds", "--window": "windows", "--strength": "injection_mg_per_min"})
 def study_chlorine(
     network: NetworkLike = "Net3",
     *,
@@ -49,6 +53,7 @@ def study_chlorine(
     workers: int | None = None,
     overwrite: bool = False,
     encoding: str | None = None,
+    plot: FilePath | None = None,
     progress: Progress = no_progress,
 ) -> ChlorineStudy:
     """Trade the population affected against false alarms, and score the layouts on independent events.
@@ -76,10 +81,12 @@ def study_chlorine(
         overwrite: Replace signals that were made from another network or other settings.
         encoding: Of the file, if it is not Unicode and the guess is wrong.
         progress: Called with a stage's name, its work done and its total.
+        plot: A .png, .svg or .pdf file to draw the result in.
 
     Raises:
         InputError: The network, the chemistry or an argument cannot be used.
     """
+    picture = plot_path(plot)
     settings = settings or ChlorineSettings()
     counts = _run_counts(events, test_events, clean_runs)
     detectors = _detectors(windows, thresholds, settings)
@@ -129,7 +136,7 @@ def study_chlorine(
         progress("Tracing each detector's front", done, len(detectors))
     front = undominated((point for trial in trials for point in trial.front), _values)
     allowed = [each for each in front if each.design.excess is not None and each.design.excess <= 0]
-    return ChlorineStudy(
+    result = ChlorineStudy(
         network=runs.network_name,
         runs=counts,
         simulated=runs.simulated,
@@ -144,6 +151,12 @@ def study_chlorine(
         perfect_sensors=scorer.layout(perfect, None),
         no_sensors=scorer.layout(perfect[:0], None),
     )
+    announce(result)
+    if picture:
+        from sensorplace._chlorine.figure import draw_chlorine
+
+        write_plot(picture, lambda figure: draw_chlorine(figure, result))
+    return result
 
 
 def _values(point: ChlorineLayout) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""The `sensorplace` command. Command modules import their workflows only when they run."""
+"""The `sensorplace` command. Command modules import their features only when they run."""
 
 import gc
 import logging
@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 import sensorplace
+from sensorplace._base.audience import command_line
 from sensorplace._base.errors import InputError, SensorplaceError, log
 from sensorplace._cli.commands import (
     build_db,
@@ -72,7 +73,8 @@ def run(arguments: list[str] | None = None) -> int:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        app(arguments, prog_name="sensorplace")
+        with command_line():
+            app(arguments, prog_name="sensorplace")
     except SensorplaceError as error:
         tell(f"Error: {error}")
         return 2 if isinstance(error, InputError) else 1

@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict
 from typing import Any
 
 from sensorplace._base.progress import Progress
@@ -30,6 +31,16 @@ def tell(text: str) -> None:
 
 def print_json(record: dict[str, Any]) -> None:
     print(json.dumps(record, indent=2, allow_nan=False))
+
+
+def to_json(result: Any) -> dict[str, Any]:
+    """Several layouts go under one key. The swarm's history is hundreds of numbers, and stays in the database."""
+    if isinstance(result, tuple):
+        regrets = [each.regrets for each in result]
+        return {"layouts": list(map(to_json, result))} | ({"regret": regrets} if all(regrets) else {})
+    return asdict(
+        result, dict_factory=lambda pairs: {key: each for key, each in pairs if key != "convergence"}
+    )
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], *, text_columns: int = 1) -> None:

@@ -1,58 +1,11 @@
-"""The weights option, and the printing of scored layouts."""
+"""Printing scored layouts."""
 
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Callable, Sequence
 
-import typer
-
-from sensorplace._base.errors import InputError
 from sensorplace._base.units import DisplayUnits
 from sensorplace._cli.output import print_table, say
 from sensorplace._model.results import Evaluation
-
-if TYPE_CHECKING:
-    from sensorplace._objectives.measure import Measure
-
-Weights = Annotated[
-    str,
-    typer.Option(
-        metavar="BS,CC,LE",
-        help="Weights of blindspot, consumed contamination and localization efficiency in the fitness.",
-    ),
-]
-Objectives = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--objective",
-        metavar="NAME",
-        help="Also report ambiguity, extent, mass, population-dosed, population-affected, or a TEVA-SPOT "
-        "name such as ec or dvc. May repeat; the first gives the value and each sensor's loss.",
-    ),
-]
-Gamma = Annotated[float, typer.Option(metavar="SHARE", help="The weight of the tail in VaR, TCE and CVaR.")]
-
-
-def parse_weights(text: str) -> list[float]:
-    try:
-        return [float(part) for part in text.split(",")]
-    except ValueError:
-        raise InputError(f"--weights takes three numbers, such as 2,1,1, not '{text}'.") from None
-
-
-def as_json(result: Evaluation) -> dict[str, Any]:
-    """The swarm's history is hundreds of numbers, and stays in the database."""
-    return {key: value for key, value in asdict(result).items() if key != "convergence"}
-
-
-def mean_printers(impacts: Mapping[str, "Measure"], units: DisplayUnits) -> dict[str, Callable[[float], str]]:
-    """By objective, how to show a value that is in the units of JSON."""
-
-    def printer(impact: "Measure") -> Callable[[float], str]:
-        return lambda value: impact.shown(value, units)
-
-    return {"spso": "{:.4f}".format, **{key: printer(impact) for key, impact in impacts.items()}}
 
 
 def print_scores(result: Evaluation, units: DisplayUnits) -> None:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
+from sensorplace._base.audience import public
 from sensorplace._base.drafts import drafting
 from sensorplace._base.errors import InputError, require_choice
 from sensorplace._base.progress import Progress, no_progress
@@ -16,6 +17,7 @@ from sensorplace._scoring.layouts import LayoutLike, NodeList, find_candidates, 
 from sensorplace._scoring.sources import open_source
 
 
+@public()
 def export(
     format: str | None,
     out: str | os.PathLike[str],

@@ -1,15 +1,16 @@
 """What `locate` was asked and what it found, as a public record and as maps."""
 
 import datetime as dt
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from sensorplace._base.notices import texts
 from sensorplace._base.text import FilePath
 from sensorplace._base.units import elapsed
+from sensorplace._draw.plotting import plot_path
 from sensorplace._formats.alarms import Alarms
 from sensorplace._formats.alarms_time import ModelClock, When
 from sensorplace._locate.location import GrabSample, Location, Response, SuggestedSample, Suspect
@@ -113,29 +114,24 @@ class Maps:
     @classmethod
     def checked(cls, plot: FilePath | None, report: FilePath | None) -> "Maps":
         """Call it ahead of slow work. Nothing that draws is loaded unless it is asked for."""
-        picture = page = None
-        if plot is not None:
-            from sensorplace._draw.figures.files import check_figure_path
-
-            picture = check_figure_path(os.fspath(plot))
+        picture, page = plot_path(plot), None
         if report is not None:
             from sensorplace._locate.views.files import check_report_path
 
             page = check_report_path(report)
         return cls(picture, page)
 
-    def write(self, found: Findings, units: str | None = None) -> list[Path]:
+    def write(self, found: Findings, units: str | None = None) -> None:
         if not (self.plot or self.report):
-            return []
+            return
         from sensorplace._locate.views.files import write_alarm_plot, write_alarm_report
 
         shown = found.study, found.readings, found.ranking, found.response, found.samples
         show_time = found.clock.show if found.clock.start else elapsed
         if self.report:
-            notices = [*found.warnings, *found.study.notices]
+            notices = [*found.warnings, *texts(found.study.notices)]
             write_alarm_report(
                 self.report, *shown, facts=found.facts(), notices=notices, show_time=show_time, units=units
             )
         if self.plot:
             write_alarm_plot(self.plot, *shown, show_time=show_time, units=units)
-        return [path for path in (self.report, self.plot) if path]

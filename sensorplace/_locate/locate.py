@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+from sensorplace._base.audience import announce, public
 from sensorplace._base.compiled import telling_of_compilation
 from sensorplace._base.errors import InputError, log, require_choice
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
-from sensorplace._base.units import S_PER_H, elapsed
+from sensorplace._base.units import S_PER_H, display_units, elapsed
 from sensorplace._formats.alarms import Alarms, read_alarms
 from sensorplace._formats.alarms_time import Duration, ModelClock, When, duration_s
 from sensorplace._formats.valves import read_valves
@@ -30,6 +31,7 @@ _SAMPLING_TRIP_S = S_PER_H // 2  # samples are planned for so long after now
 _MOST_SETS = 100_000
 
 
+@public()
 def locate(
     alarms: Alarms,
     *,
@@ -46,6 +48,7 @@ def locate(
     samples: int = 3,
     plot: FilePath | None = None,
     report: FilePath | None = None,
+    units: str | None = None,
     progress: Progress = no_progress,
 ) -> Location:
     """Find where and when a contaminant entered, how far it may have spread, and what to close.
@@ -65,6 +68,7 @@ def locate(
         samples: The most grab samples to suggest. CPSITE suggests none.
         plot: A .png, .svg or .pdf file to draw the maps in.
         report: An .html file to write.
+        units: "si" or "us", for both files. By default those of the network file.
     """
     maps = Maps.checked(plot, report)
     question = Question(
@@ -81,8 +85,12 @@ def locate(
         samples=samples,
     )
     findings = investigate(question, db, progress)
-    maps.write(findings)
-    return findings.location()
+    location = findings.location()
+    if not location.explained:
+        log.warning("No single source explains these readings.")
+    announce(location, findings, display_units(units or findings.study.unit_system))
+    maps.write(findings, units)
+    return location
 
 
 def investigate(question: Question, db: DbName, progress: Progress) -> Findings:

@@ -3,24 +3,28 @@
 import datetime as dt
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Indices
+from sensorplace._base.audience import announce, public
+from sensorplace._base.compiled import telling_of_compilation
 from sensorplace._base.drafts import check_place, replace_file
 from sensorplace._base.errors import InputError, log
+from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath, is_file
 from sensorplace._base.units import S_PER_DAY, S_PER_H, elapsed
-from sensorplace._draw.figures.files import check_figure_path
+from sensorplace._draw.plotting import plot_path
 from sensorplace._formats.alarms_time import ModelClock, When
 from sensorplace._formats.csv_text import csv_line, rounded
 from sensorplace._locate.coverage import last_seen_ago_s
 from sensorplace._locate.response import mean_demand_m3_per_s
 from sensorplace._locate.views import files as alarm_maps
 from sensorplace._model.study import Study
+from sensorplace._model.words import Words
 from sensorplace._scoring.layouts import LayoutLike, find_layout
 from sensorplace._scoring.sources import Source, open_source
 
@@ -54,6 +58,7 @@ class Coverage:
     seen_ago_s: Mapping[str, int | None]
 
 
+@public()
 def coverage(
     layout: LayoutLike,
     *,
@@ -63,6 +68,7 @@ def coverage(
     csv: FilePath | None = None,
     plot: FilePath | None = None,
     report: FilePath | None = None,
+    progress: Progress = no_progress,
 ) -> Coverage:
     """Find how recently each node's water was seen by a sensor.
 
@@ -74,15 +80,19 @@ def coverage(
         csv: Write a row for each node to this .csv file.
         plot: Draw a map as .png, .svg or .pdf.
         report: Write an offline .html page.
+        progress: Called with a stage's name, the work done and its total.
 
     Raises:
         InputError: The database, the layout, a time or a file name cannot be used.
     """
     files = CoverageFiles.checked(csv, plot, report, layout)
-    with open_source(db) as source:
+    with open_source(db) as source, telling_of_compilation():
+        progress("Following the water", 0, 1)
         survey = survey_coverage(source, layout, now, model_start)
-    list(files.write(survey))
-    return survey.result()
+    result = survey.result()
+    announce(result, survey.clock.show(survey.now_s))
+    files.write(survey)
+    return result
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,28 +149,25 @@ class CoverageFiles:
         """Call it ahead of slow work."""
         return cls(
             None if csv is None else _check_csv_path(Path(csv), layout),
-            None if plot is None else check_figure_path(os.fspath(plot)),
+            plot_path(plot),
             None if report is None else alarm_maps.check_report_path(report),
         )
 
-    def write(self, survey: Survey) -> Iterator[Path]:
-        """Yields each file once it is written."""
+    def write(self, survey: Survey) -> None:
         if self.csv:
             replace_file(self.csv, _csv_text(survey).encode(), option="--csv")
-            yield self.csv
         shown = survey.study, survey.sensors, survey.seen_ago_s, survey.now_s
         show_time = survey.clock.show if survey.clock.start else elapsed
         if self.plot:
             alarm_maps.write_coverage_plot(self.plot, *shown, show_time=show_time)
-            yield self.plot
         if self.report:
             alarm_maps.write_coverage_report(self.report, *shown, show_time=show_time)
-            yield self.report
 
 
 def _check_csv_path(path: Path, layout: LayoutLike) -> Path:
     if path.suffix.lower() != ".csv" or "\0" in str(path):
         raise InputError(f"--csv needs a file name that ends in .csv, not '{path}'.")
+    layout = layout[0] if isinstance(layout, Words) else layout
     if isinstance(layout, str | os.PathLike) and is_file(layout) and is_file(path) and path.samefile(layout):
         raise InputError(f"{path} is the layout. Give --csv another name.")
     check_place(path, option="--csv")

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 
+from sensorplace._base.audience import public
 from sensorplace._base.errors import InputError
 from sensorplace._base.text import FilePath
 
@@ -40,6 +41,7 @@ class Conditions:
     imperfect_jc: FilePath | None = None
     sampling_weights: bool = True
 
+    @public()
     def __post_init__(self) -> None:
         files = self.impact_files
         files = (files,) if isinstance(files, str | os.PathLike) else tuple(files or ())

@@ -67,6 +67,8 @@ class Evaluation:
         value: The fitness if the objective is spso, else its mean.
         impacts: By objective, the spread of each impact that was read.
         per_sensor: In the order of `sensors`.
+        regrets: By objective, its value / the best − 1; None where only the best is 0. In `compare`, the best
+            is that of the layouts compared. Empty where there is nothing to compare with.
     """
 
     name: str | None
@@ -83,3 +85,4 @@ class Evaluation:
     value: float
     impacts: dict[str, Distribution] = field(repr=False, hash=False)
     per_sensor: tuple[SensorRole, ...] = field(repr=False)
+    regrets: dict[str, float | None] = field(default_factory=dict, repr=False, compare=False)

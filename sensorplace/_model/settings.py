@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
+from sensorplace._base.audience import public
 from sensorplace._base.errors import InputError, require_choice
 from sensorplace._base.limits import MAX_STEPS
 from sensorplace._base.units import S_PER_DAY, S_PER_H
@@ -100,6 +101,7 @@ class Settings(ExposureSettings):
     demand_cv: float = 0.0
     realizations: int = 1
 
+    @public()
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check_random()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Indices
+from sensorplace._base.notices import Notice
 from sensorplace._model.hydraulics import Consumption
 from sensorplace._model.network import Network
 from sensorplace._model.scenarios import BLOCK_SIZE, Scenarios, block_count
@@ -23,7 +24,7 @@ class Study:
     start_clock_s: int
     engine: str
     settings: Settings  # sources are "all", "nzd", a tuple of names, or None with a .tsg file
-    notices: tuple[str, ...]  # hydraulic trouble, and what was guessed
+    notices: tuple[Notice, ...]  # hydraulic trouble, and what was guessed
     network: Network
     consumption: Consumption  # under the nominal demands, unless this is the study of a single draw
     scenarios: Scenarios

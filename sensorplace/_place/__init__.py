@@ -1,1 +1,1 @@
-"""Finding layouts, and scoring given ones."""
+"""Finding layouts, scoring given ones, and plotting both."""

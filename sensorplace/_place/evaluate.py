@@ -8,9 +8,12 @@ from numbers import Real
 import numpy as np
 
 from sensorplace._base.arrays import Indices
+from sensorplace._base.audience import announce, public
 from sensorplace._base.errors import InputError
 from sensorplace._base.progress import Progress, no_progress
-from sensorplace._base.units import S_PER_H
+from sensorplace._base.text import FilePath
+from sensorplace._base.units import S_PER_H, display_units
+from sensorplace._draw.plotting import plot_path, write_plot
 from sensorplace._model.conditions import Conditions
 from sensorplace._model.objectives import (
     AMBIGUITY,
@@ -36,6 +39,7 @@ from sensorplace._scoring.measures import require_dose_level_used
 from sensorplace._scoring.sources import Source, open_source
 
 
+@public()
 def evaluate(
     layout: LayoutLike,
     *,
@@ -45,6 +49,9 @@ def evaluate(
     gamma: float = 0.05,
     dose_level_mg: float | None = None,
     conditions: Conditions | None = None,
+    plot: FilePath | None = None,
+    units: str | None = None,
+    progress: Progress = no_progress,
 ) -> Evaluation:
     """Score a layout against every scenario of a database, or of impact files.
 
@@ -57,18 +64,28 @@ def evaluate(
         gamma: The weight of the tail in VaR, TCE and CVaR.
         dose_level_mg: The level for population-dosed, if the database holds several.
         conditions: Impact files, scenario weights, a response delay or sensors that may fail.
+        plot: A .png, .svg or .pdf file to draw the result in.
+        units: "si" or "us", for the plot. By default those of the network file.
+        progress: Called with a stage's name, the work done and its total.
 
     Raises:
         InputError: The database, a file, the layout or an option cannot be used.
     """
-    shares = fitness_shares(weights)
+    picture, shares = plot_path(plot), fitness_shares(weights)
     with open_source(db, conditions) as source:
-        found = [find_layout(source, layout)]
-        return evaluate_layouts(
-            source, found, shares, objective=objective, gamma=gamma, dose_level_mg=dose_level_mg
-        )[0]
+        shown, found = display_units(units or source.unit_system), [find_layout(source, layout)]
+        (result,) = evaluate_layouts(
+            source, found, shares, progress, objective=objective, gamma=gamma, dose_level_mg=dose_level_mg
+        )
+        announce(result, _measures(source, objective, dose_level_mg), shown)
+        if picture:
+            from sensorplace._place.panels import layout_figure
+
+            write_plot(picture, lambda figure: layout_figure(figure, source, result, shown, progress))
+    return result
 
 
+@public()
 def compare(
     layouts: Iterable[LayoutLike],
     *,
@@ -78,19 +95,36 @@ def compare(
     gamma: float = 0.05,
     dose_level_mg: float | None = None,
     conditions: Conditions | None = None,
+    plot: FilePath | None = None,
+    units: str | None = None,
+    progress: Progress = no_progress,
 ) -> tuple[Evaluation, ...]:
     """Score several layouts, in the order given, with one read of the database. See `evaluate`.
 
-    A .sensors file stands for all its designs.
+    A .sensors file stands for all its designs. Each result has its `regrets` against the best of them.
     """
     if isinstance(layouts, str | os.PathLike | Evaluation):
         raise InputError("compare takes a list of layouts. Use evaluate for a single one.")
-    shares = fitness_shares(weights)
+    picture, shares = plot_path(plot), fitness_shares(weights)
     with open_source(db, conditions) as source:
-        found = find_layouts(source, layouts)
-        return evaluate_layouts(
-            source, found, shares, objective=objective, gamma=gamma, dose_level_mg=dose_level_mg
+        shown, found = display_units(units or source.unit_system), find_layouts(source, layouts)
+        results = _with_regrets(
+            evaluate_layouts(
+                source, found, shares, progress, objective=objective, gamma=gamma, dose_level_mg=dose_level_mg
+            )
         )
+        announce(results, _measures(source, objective, dose_level_mg), shown)
+        if picture:
+            from sensorplace._place.panels import comparison_figure
+
+            write_plot(picture, lambda figure: comparison_figure(figure, source, results, shown))
+    return results
+
+
+def _measures(
+    source: Source, objective: str | Sequence[str] | None, dose_level_mg: float | None
+) -> dict[str, Measure]:
+    return {SPSO: Measure.of_result(SPSO, ""), **reported_impacts(source, objective, dose_level_mg)[1]}
 
 
 def reported_impacts(
@@ -163,18 +197,17 @@ def evaluate_layouts(
     return tuple(evaluations)
 
 
-def regrets(evaluations: Sequence[Evaluation]) -> list[dict[str, float | None]]:
-    """For each layout and objective, mean / (the least mean among these layouts) − 1.
-
-    None where that least is 0 and the layout's mean is not.
-    """
+def _with_regrets(evaluations: Sequence[Evaluation]) -> tuple[Evaluation, ...]:
     means = [
         ({} if each.fitness is None else {SPSO: each.fitness})
         | {key: spread.mean for key, spread in each.impacts.items()}
         for each in evaluations
     ]
     best = {key: min(row[key] for row in means) for key in means[0]}
-    return [{key: regret(mean, best[key]) for key, mean in row.items()} for row in means]
+    return tuple(
+        replace(each, regrets={key: regret(mean, best[key]) for key, mean in row.items()})
+        for each, row in zip(evaluations, means, strict=True)
+    )
 
 
 def _only(table: ImpactTable, names: Sequence[str]) -> ImpactTable:

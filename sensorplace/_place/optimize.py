@@ -5,8 +5,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
+from sensorplace._base.audience import announce, public
 from sensorplace._base.errors import InputError, log
 from sensorplace._base.progress import Progress, no_progress
+from sensorplace._base.text import FilePath
+from sensorplace._base.units import display_units
+from sensorplace._draw.plotting import plot_path, write_plot
 from sensorplace._model.conditions import Conditions
 from sensorplace._model.objectives import SPSO
 from sensorplace._model.placement import Placement
@@ -15,7 +19,7 @@ from sensorplace._objectives.fitness import fitness_shares
 from sensorplace._place.advice import repeated_alarms, unmet_constraints
 from sensorplace._place.evaluate import evaluate_layouts
 from sensorplace._place.fewest import find_fewest
-from sensorplace._place.limits import find_objective
+from sensorplace._place.limits import checked_limit, find_limits, find_objective
 from sensorplace._place.options import Options, check_counts, combined, sensor_counts
 from sensorplace._place.pose import Posed, pose
 from sensorplace._place.saving import save
@@ -26,12 +30,16 @@ from sensorplace._solvers.problem import Solution
 from sensorplace._store.reading import check_result_name
 
 
+@public()
 def optimize(
     sensors: int | None = None,
     *,
     db: str | os.PathLike[str] | None = None,
     conditions: Conditions | None = None,
     options: Options | None = None,
+    plot: FilePath | None = None,
+    units: str | None = None,
+    progress: Progress = no_progress,
     **changes: Any,
 ) -> Placement:
     """Search for the best layout, and save it in the database.
@@ -42,6 +50,9 @@ def optimize(
         db: A SQLite path or a SQLAlchemy URL. By default $SENSORPLACE_DB, or else sensorplace.db.
         conditions: Impact files, scenario weights, a response delay or sensors that may fail.
         options: What to minimize, the constraints and the solver.
+        plot: A .png, .svg or .pdf file to draw the result in.
+        units: "si" or "us", for the plot. By default those of the network file.
+        progress: Called with a stage's name, the work done and its total.
         changes: Any attribute of `Options`, as in `optimize(5, objective="volume", solver="exact")`.
 
     Raises:
@@ -49,16 +60,29 @@ def optimize(
     """
     options, counts = combined(options, changes), [] if sensors is None else sensor_counts([sensors])
     check_counts(counts, options)
+    picture = plot_path(plot)
     with open_source(db, conditions) as source:
-        return place(source, options, counts, is_curve=False)[0]
+        shown, objective = display_units(units or source.unit_system), find_objective(source, options)
+        (result,) = place(source, options, counts, is_curve=False, progress=progress)
+        targets = [] if options.target is None else [checked_limit(objective, options.target, "--target")]
+        announce(result, objective, [*targets, *find_limits(source, options)], shown)
+        if picture:
+            from sensorplace._place.panels import layout_figure
+
+            write_plot(picture, lambda figure: layout_figure(figure, source, result, shown, progress))
+    return result
 
 
+@public()
 def benefit_curve(
     sensors: Iterable[int],
     *,
     db: str | os.PathLike[str] | None = None,
     conditions: Conditions | None = None,
     options: Options | None = None,
+    plot: FilePath | None = None,
+    units: str | None = None,
+    progress: Progress = no_progress,
     **changes: Any,
 ) -> tuple[Placement, ...]:
     """What `optimize` gives for each number of sensors, ascending, with one read of the database.
@@ -68,8 +92,16 @@ def benefit_curve(
     """
     options, counts = combined(options, changes), sensor_counts(sensors)
     check_counts(counts, options)
+    picture = plot_path(plot)
     with open_source(db, conditions) as source:
-        return place(source, options, counts, is_curve=True)
+        shown = display_units(units or source.unit_system)
+        results = place(source, options, counts, is_curve=True, progress=progress)
+        announce(results, find_objective(source, options), shown)
+    if picture:
+        from sensorplace._place.panels import curve_figure
+
+        write_plot(picture, lambda figure: curve_figure(figure, results, shown))
+    return results
 
 
 def place(

@@ -9,6 +9,7 @@ from itertools import islice
 from numbers import Integral, Real
 from typing import Any
 
+from sensorplace._base.audience import public
 from sensorplace._base.errors import InputError, require_choice, suggestion
 from sensorplace._base.text import FilePath
 from sensorplace._formats.layouts import published_layouts
@@ -82,6 +83,7 @@ class Options:
     seed: int = 0
     name: str | None = None
 
+    @public()
     def __post_init__(self) -> None:
         if isinstance(self.limits, Mapping) or not isinstance(self.limits, Iterable):
             raise InputError(f"Give limits as a list, such as ['volume<=500'], not {self.limits!r}.")

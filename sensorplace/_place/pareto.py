@@ -1,12 +1,16 @@
 """Finding the trade-offs between objectives."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
+from sensorplace._base.audience import announce, public
 from sensorplace._base.errors import InputError
 from sensorplace._base.progress import Progress, no_progress
+from sensorplace._base.text import FilePath
+from sensorplace._base.units import display_units
+from sensorplace._draw.plotting import plot_path, write_plot
 from sensorplace._model.conditions import Conditions
 from sensorplace._model.objectives import SPSO
 from sensorplace._model.placement import FrontPoint, ParetoFront
@@ -30,6 +34,7 @@ from sensorplace._solvers.front import FrontSearch
 DEFAULT_POINTS = 30
 
 
+@public()
 def pareto_front(
     sensors: int | None,
     objectives: str | Sequence[str],
@@ -38,6 +43,9 @@ def pareto_front(
     db: str | os.PathLike[str] | None = None,
     conditions: Conditions | None = None,
     options: Options | None = None,
+    plot: FilePath | None = None,
+    units: str | None = None,
+    progress: Progress = no_progress,
     **changes: Any,
 ) -> ParetoFront:
     """Search for the layouts that no other beats on all of `objectives`, and save them in the database.
@@ -49,9 +57,17 @@ def pareto_front(
 
     The other arguments, and the errors, are those of `optimize`.
     """
-    options, counts = combined(options, changes), [] if sensors is None else sensor_counts([sensors])
+    options, picture = combined(options, changes), plot_path(plot)
+    counts = [] if sensors is None else sensor_counts(sensors if isinstance(sensors, Iterable) else [sensors])
     with open_source(db, conditions) as source:
-        return trace_front(source, options, counts, find_axes(source, objectives, options), points)
+        shown, axes = display_units(units or source.unit_system), find_axes(source, objectives, options)
+        result = trace_front(source, options, counts, axes, points, progress)
+    announce(result, axes, shown)
+    if picture:
+        from sensorplace._place.panels import front_figure
+
+        write_plot(picture, lambda figure: front_figure(figure, result, shown))
+    return result
 
 
 def find_axes(source: Source, objectives: str | Sequence[str], options: Options) -> list[Measure]:

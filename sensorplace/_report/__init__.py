@@ -1,1 +1,1 @@
-"""The HTML report, and plots of layouts and their scores."""
+"""The HTML report."""

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sensorplace._base.audience import public
 from sensorplace._base.drafts import drafting
 from sensorplace._base.errors import InputError, log
 from sensorplace._base.progress import Progress, no_progress
@@ -33,6 +34,7 @@ _ASSETS = Path(__file__).with_name("assets")
 _SCRIPTS = ("report_colours.js", "report_plume.js", "report_charts.js", "report_tables.js", "report.js")
 
 
+@public()
 def report(
     out: str | os.PathLike[str] = "report.html",
     *,

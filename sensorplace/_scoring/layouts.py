@@ -16,6 +16,7 @@ from sensorplace._formats.layouts import published_layouts, read_layout
 from sensorplace._formats.teva.nodes import read_sensors
 from sensorplace._model.network import Network, NodeNames
 from sensorplace._model.results import Evaluation
+from sensorplace._model.words import Words
 from sensorplace._scoring.sources import Source
 
 NodeList = str | os.PathLike[str] | Sequence[str]
@@ -68,6 +69,10 @@ def _names_and_sensors(source: Source, layout: LayoutLike) -> list[_Named]:
         return [(layout.name, layout.sensors)]
     if isinstance(layout, os.PathLike):
         return _read_file(source, os.fspath(layout))
+    if isinstance(layout, Words):
+        if len(layout) == 1 and layout[0] not in source.nodes:  # a saved result may have a node's name
+            return _names_and_sensors(source, layout[0])
+        return [(None, [name for word in layout for name in split_names(word, source.nodes)])]
     if not isinstance(layout, str):
         return [(None, _as_names(layout))]
     published, known = published_layouts(), source.nodes

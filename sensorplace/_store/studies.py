@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import sqlalchemy as sa
 
+from sensorplace._base.notices import Notice
 from sensorplace._model.hydraulics import Consumption, Hydraulics
 from sensorplace._model.network import Network, NodeNames
 from sensorplace._model.scenarios import Scenarios
@@ -15,6 +16,7 @@ from sensorplace._model.settings import RANDOM_OPTIONS, Settings
 from sensorplace._model.study import Study
 from sensorplace._store import rows, schema
 from sensorplace._store.builds import Build, to_json
+from sensorplace._store.notices import read_notices, stored_notices
 from sensorplace._store.packing import Damaged, TooNew, pack, unpack
 
 Record = TypeVar("Record", Consumption, Hydraulics, Scenarios)
@@ -45,7 +47,7 @@ def describe(study: Study) -> str:
             "settings": {
                 name: value for name, value in _fields(study.settings).items() if name not in unused
             },
-            "notices": study.notices,
+            **stored_notices(study.notices),
             "nodes": len(study.network.nodes),
             "links": len(study.network.link_names),
         }
@@ -82,11 +84,11 @@ def write_study(
     rows.insert_records(connection, build_id, ((name, 0, pack(arrays)) for name, arrays in records.items()))
 
 
-def encode_draw(hydraulics: Hydraulics, consumption: Consumption, notices: list[str]) -> dict[str, bytes]:
+def encode_draw(hydraulics: Hydraulics, consumption: Consumption, notices: list[Notice]) -> dict[str, bytes]:
     return {
         DRAW_HYDRAULICS: pack(_fields(hydraulics)),
         DRAW_CONSUMPTION: pack(_fields(consumption)),
-        DRAW_NOTICES: pack({"json": np.frombuffer(to_json(notices).encode(), np.uint8)}),
+        DRAW_NOTICES: pack({"json": np.frombuffer(to_json(stored_notices(notices)).encode(), np.uint8)}),
     }
 
 
@@ -97,7 +99,7 @@ def read_study(connection: sa.Connection, build: Build) -> Study:
     study = Study(
         **{name: described[name] for name in _SCALARS},
         settings=_settings(described["settings"]),
-        notices=tuple(described["notices"]),
+        notices=read_notices(described),
         network=_read_network(connection, build.id, described),
         consumption=_read(connection, build.id, "consumption", Consumption),
         scenarios=_read(connection, build.id, "scenarios", Scenarios),
@@ -122,10 +124,9 @@ def read_draw_consumption(connection: sa.Connection, build_id: int, draw: int) -
     return _read(connection, build_id, DRAW_CONSUMPTION, Consumption, draw)
 
 
-def read_draw_notices(connection: sa.Connection, build_id: int, draw: int) -> list[str]:
-    return list(
-        json.loads(unpack(rows.read_record(connection, build_id, DRAW_NOTICES, draw))["json"].tobytes())
-    )
+def read_draw_notices(connection: sa.Connection, build_id: int, draw: int) -> tuple[Notice, ...]:
+    stored = json.loads(unpack(rows.read_record(connection, build_id, DRAW_NOTICES, draw))["json"].tobytes())
+    return read_notices({"notices": stored} if isinstance(stored, list) else stored)  # once a bare list
 
 
 def read_network_content(connection: sa.Connection, build_id: int) -> bytes:

@@ -11,6 +11,7 @@ import sqlalchemy as sa
 
 from sensorplace._base.arrays import Singles
 from sensorplace._base.errors import InputError, SensorplaceError, log
+from sensorplace._base.notices import Notice
 from sensorplace._model.hydraulics import Consumption, Hydraulics
 from sensorplace._model.scenarios import Plumes
 from sensorplace._model.study import Study
@@ -153,7 +154,7 @@ class BuildWriter:
             place = connection, self._build.id, draw
             return studies.read_draw_hydraulics(*place), studies.read_draw_consumption(*place)
 
-    def draw_notices(self, draw: int) -> list[str]:
+    def draw_notices(self, draw: int) -> tuple[Notice, ...]:
         with self._reading() as connection:
             return studies.read_draw_notices(connection, self._build.id, draw)
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from sensorplace._base.errors import InputError, log, suggestion
+from sensorplace._base.notices import Kind
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import is_file
 from sensorplace._build.build import build_db
@@ -98,7 +99,10 @@ def notices_once() -> Iterator[None]:
 
     def is_news(record: logging.LogRecord) -> bool:
         message = record.getMessage()
-        is_new = message not in told and "--overwrite" not in message
+        is_new = message not in told and getattr(record, "kind", None) not in (
+            Kind.ALREADY_BUILT,
+            Kind.REBUILDING,
+        )
         told.add(message)
         return is_new
 

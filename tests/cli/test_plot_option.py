@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from sensorplace._report import panels as plot_panels
+from sensorplace._place import panels as plot_panels
 from tests.engines import CASES
 from tests.tiers import quick_then_slow
 

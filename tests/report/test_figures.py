@@ -12,7 +12,7 @@ from sensorplace import Conditions, FrontPoint, InputError, ParetoFront
 from sensorplace._draw import palette
 from sensorplace._draw.figures.layouts import draw_layouts
 from sensorplace._draw.figures.map import NetworkMap
-from sensorplace._report.plots import plot_comparison, plot_curve, plot_front, plot_layout
+from sensorplace._place.plots import plot_comparison, plot_curve, plot_front, plot_layout
 from sensorplace._scoring.layouts import find_layouts
 from sensorplace._scoring.outcomes import read_outcomes
 from sensorplace._scoring.sources import open_source

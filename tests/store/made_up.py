@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields, is_dataclass
 
 import numpy as np
 
+from sensorplace._base.notices import Kind, Notice
 from sensorplace._model.hydraulics import Consumption, Hydraulics
 from sensorplace._model.network import Network, NodeNames
 from sensorplace._model.scenarios import Block, BlockSummary, Plumes, Scenarios, block_count
@@ -62,7 +63,7 @@ def made_up(seed=0, content_bytes=100):
         start_clock_s=0,
         engine="batch",
         settings=Settings(sources=NAMES, start_hours=START_HOURS, hours=4),
-        notices=("Pressures were negative at 2 nodes.",),
+        notices=(Notice(Kind.NEGATIVE_PRESSURE, "Pressures were negative at 2 nodes."),),
         network=network,
         consumption=Consumption.from_steps(rng.random((STEPS + 1, n), np.float32)),
         scenarios=Scenarios(

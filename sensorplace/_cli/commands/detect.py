@@ -1,46 +1,48 @@
 """sensorplace detect"""
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Any
 
-import typer
-
+import sensorplace
 from sensorplace._chlorine.settings import Detector
+from sensorplace._cli.flags import common
+from sensorplace._cli.flags.declaring import Flag, takes
 from sensorplace._cli.output import print_json, print_table, say
 
 if TYPE_CHECKING:
     from sensorplace._chlorine.detect import Detection
 
 
-def command(
-    readings: Annotated[
-        str,
-        typer.Argument(
-            metavar="READINGS", help="CSV or .xlsx with a time column, and a column of mg/L for each sensor."
-        ),
-    ],
-    window: Annotated[
-        int, typer.Option(metavar="N", help="How many earlier readings each is compared with.")
-    ] = Detector.window_steps,
-    threshold: Annotated[
-        float, typer.Option(metavar="X", help="Alarm this many standard deviations below their mean.")
-    ] = Detector.threshold,
-    floor: Annotated[
-        float, typer.Option(metavar="MG/L", help="The least standard deviation: the sensors' resolution.")
-    ] = Detector.floor_mg_per_l,
-    sensors: Annotated[
-        str | None, typer.Option(metavar="A,B,C", help="The columns to read. [default: all with numbers]")
-    ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
-) -> None:
+@takes(
+    Flag(
+        "readings",
+        "READINGS",
+        "CSV or .xlsx with a time column, and a column of mg/L for each sensor.",
+        is_required=True,
+    ),
+    Flag("--window", "N", "How many earlier readings each is compared with.", int, Detector.window_steps),
+    Flag(
+        "--threshold",
+        "X",
+        "Alarm this many standard deviations below their mean.",
+        float,
+        Detector.threshold,
+        argument="threshold",
+    ),
+    Flag(
+        "--floor",
+        "MG/L",
+        "The least standard deviation: the sensors' resolution.",
+        float,
+        Detector.floor_mg_per_l,
+    ),
+    Flag("--sensors", "A,B,C", "The columns to read.", unset="all with numbers"),
+    common.JSON.but(help="Print one JSON object."),
+)
+def command(json: bool = False, **arguments: Any) -> None:
     """Find dips in your own chlorine readings."""
-    from sensorplace._chlorine.detect import detect
-
-    found = detect(readings, window=window, threshold=threshold, floor_mg_per_l=floor, sensors=sensors)
-    if as_json:
-        print_json(asdict(found))
-    else:
-        _print(found)
+    found = sensorplace.detect(**arguments)
+    print_json(asdict(found)) if json else _print(found)
 
 
 def _print(found: "Detection") -> None:

@@ -3,95 +3,52 @@
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Annotated
+from typing import Any
 
-import typer
-
-from sensorplace._cli.conditions import (
-    DoseLevel,
-    ImpactFiles,
-    Nodemap,
-    NoSamplingWeights,
-    ResponseDelay,
-    ScenarioWeights,
-    parse_conditions,
-)
-from sensorplace._cli.options import Db, Json
+import sensorplace
+from sensorplace._cli.flags import common, scoring
+from sensorplace._cli.flags.declaring import Flag, takes
 from sensorplace._cli.output import print_json, progress_bar, say
 
 
+@takes(
+    common.OUT.but(is_required=True),
+    Flag(
+        "--format",
+        "NAME",
+        "For a layout: csv (its sensors), node-csv, scenario-csv, geojson or inp. For TEVA-SPOT: "
+        "impact, nodemap, scenariomap or sensors. Or chama.",
+        unset="the ending of --out",
+    ),
+    common.LAYOUTS.but(help=f"{common.LAYOUTS.help} Several only for sensors."),
+    common.LAYOUT.but(help="The same as a LAYOUT. May repeat.", repeats=True),
+    Flag(
+        "--crs",
+        "EPSG:N|local",
+        "For geojson: the system that the network's coordinates are in. They are not converted.",
+    ),
+    scoring.OBJECTIVE.but(
+        help="The impact to write, or to measure each sensor's loss in.",
+        unset="that in a name like Net3_vc.impact; for a loss, the fitness",
+    ),
+    scoring.DOSE_LEVEL,
+    scoring.CANDIDATES.but(help="Whose detections to write: junctions, a file or A,B,C.", unset="all"),
+    common.DB,
+    scoring.conditions(*scoring.IMPACT_FILES, *scoring.EVENTS),
+    common.JSON,
+)
 def command(
-    out: Annotated[str, typer.Option("--out", metavar="FILE", help="The file to write.")],
-    format: Annotated[
-        str | None,
-        typer.Option(
-            "--format",
-            metavar="NAME",
-            help="For a layout: csv (its sensors), node-csv, scenario-csv, geojson or inp. For TEVA-SPOT: "
-            "impact, nodemap, scenariomap or sensors. Or chama. [default: the ending of --out]",
-        ),
-    ] = None,
-    layouts: Annotated[
-        list[str] | None,
-        typer.Argument(
-            metavar="[LAYOUT]...",
-            help="A saved result, a published name, a file or A,B,C. Several only for sensors.",
-        ),
-    ] = None,
-    layout: Annotated[
-        list[str] | None, typer.Option(metavar="FILE_OR_NAME", help="The same as a LAYOUT. May repeat.")
-    ] = None,
-    crs: Annotated[
-        str | None,
-        typer.Option(
-            "--crs",
-            metavar="EPSG:N|local",
-            help="For geojson: the system that the network's coordinates are in. They are not converted.",
-        ),
-    ] = None,
-    objective: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME",
-            help="The impact to write, or to measure each sensor's loss in. "
-            "[default: that in a name like Net3_vc.impact; for a loss, the fitness]",
-        ),
-    ] = None,
-    dose_level: DoseLevel = None,
-    candidates: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NODES", help="Whose detections to write: junctions, a file or A,B,C. [default: all]"
-        ),
-    ] = None,
-    db: Db = None,
-    impact: ImpactFiles = None,
-    nodemap: Nodemap = None,
-    scenario_weights: ScenarioWeights = None,
-    no_sampling_weights: NoSamplingWeights = False,
-    response_delay: ResponseDelay = None,
-    json: Json = False,
+    format: str | None = None,
+    layouts: Sequence[str] = (),
+    layout: Sequence[str] = (),
+    json: bool = False,
+    **arguments: Any,
 ) -> None:
     """Write a layout or impacts for a spreadsheet, a GIS, EPANET, TEVA-SPOT or Chama."""
-    from sensorplace._export.export import export
-
     with _unwinding_when_killed(), progress_bar() as progress:
-        paths = export(
-            format,
-            out,
-            db=db,
-            layouts=[*(layouts or ()), *(layout or ())],
-            objective=objective,
-            dose_level_mg=dose_level,
-            candidates=candidates,
-            crs=crs,
-            conditions=parse_conditions(
-                impact, nodemap, scenario_weights, response_delay, no_sampling_weights=no_sampling_weights
-            ),
-            progress=progress,
-        )
+        paths = sensorplace.export(format, layouts=[*layouts, *layout], progress=progress, **arguments)
     if json:
         print_json({"files": [str(path) for path in paths]})
     else:

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
+import sensorplace
 from sensorplace._base.errors import listing
 from sensorplace._base.units import S_PER_H, elapsed
-from sensorplace._cli import options
+from sensorplace._cli.flags import common
+from sensorplace._cli.flags.declaring import takes
 from sensorplace._cli.output import print_json, say
 from sensorplace._model.settings import DEFAULT_MASS_MG_PER_MIN, Settings
 
@@ -16,21 +18,22 @@ if TYPE_CHECKING:
 _MOST_LINES = 8
 
 
-def command(db: options.Db = None, as_json: options.Json = False) -> None:
+@takes(common.DB, common.JSON)
+def command(db: str | None = None, json: bool = False) -> None:
     """Show what a database holds: network, settings, notices and saved results."""
-    from sensorplace._build.inspect import DatabaseInfo, info_or_signals
+    from sensorplace._store.reading import OnlySignals
 
-    found = info_or_signals(db)
-    if isinstance(found, DatabaseInfo):
+    try:
+        found = sensorplace.info(db=db)
         record, sections = asdict(found), _sections(found)
-    else:
-        record = {"database": found.label, "scenarios": 0, "chlorine_runs": found.runs}
+    except OnlySignals as signals:
+        record = {"database": signals.label, "scenarios": 0, "chlorine_runs": signals.runs}
         sections = {
-            "Database": [found.label],
+            "Database": [signals.label],
             "Scenarios": ["none. Run sensorplace build-db to add them."],
-            "Chlorine runs": _chlorine_runs(found.runs),
+            "Chlorine runs": _chlorine_runs(signals.runs),
         }
-    if as_json:
+    if json:
         print_json(record)
         return
     for title, lines in sections.items():

@@ -3,11 +3,11 @@
 import json
 import os
 import sys
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Any
 
-import typer
-
-from sensorplace._cli import options
+import sensorplace
+from sensorplace._cli.flags import common
+from sensorplace._cli.flags.declaring import Flag, takes
 from sensorplace._cli.output import say
 from sensorplace._formats.csv_text import csv_line
 
@@ -15,24 +15,17 @@ if TYPE_CHECKING:
     from sensorplace._build.inspect import TimeStatus
 
 
-def command(
-    node: Annotated[
-        str, typer.Argument(metavar="NODE", help="Where the injection is; A,B for simultaneous sources.")
-    ],
-    hour: Annotated[float, typer.Argument(metavar="HOUR", help="When it starts, in elapsed model hours.")],
-    number: Annotated[
-        int | None, typer.Option(help="The scenario's number in the .tsg file, if several fit.")
-    ] = None,
-    realization: Annotated[
-        int | None, typer.Option(metavar="N", help="The demand draw, from 1, if the database holds several.")
-    ] = None,
-    db: options.Db = None,
-    as_json: options.Json = False,
-) -> None:
+@takes(
+    Flag("node", "NODE", "Where the injection is; A,B for simultaneous sources.", is_required=True),
+    Flag("hour", "HOUR", "When it starts, in elapsed model hours.", float, is_required=True),
+    Flag("--number", "N", "The scenario's number in the .tsg file, if several fit.", int),
+    Flag("--realization", "N", "The demand draw, from 1, if the database holds several.", int),
+    common.DB,
+    common.JSON.but(argument="as_json"),
+)
+def command(as_json: bool = False, **arguments: Any) -> None:
     """Print one scenario as CSV: time_s, then a column for each node, 1 where it is contaminated."""
-    from sensorplace._build.inspect import scenario
-
-    found = scenario(node, hour, number=number, realization=realization, db=db)
+    found = sensorplace.scenario(**arguments)
     try:
         (_print_json if as_json else _print_csv)(found)
         sys.stdout.flush()

@@ -1,17 +1,14 @@
 """sensorplace study chlorine"""
 
-from dataclasses import asdict
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Any
 
-from typer import Option
-
+import sensorplace
 from sensorplace._chlorine.settings import ChlorineSettings as Defaults
-from sensorplace._cli import options
+from sensorplace._cli.asking import ask
 from sensorplace._cli.commands import study
-from sensorplace._cli.output import print_json, print_table, progress_bar, say
-from sensorplace._cli.plot import Plot, plot_path, write_plot
-from sensorplace._model.settings import require_positive
+from sensorplace._cli.flags import common, parsing, scoring, simulation
+from sensorplace._cli.flags.declaring import Flag, Record, takes
+from sensorplace._cli.output import print_table, say
 
 if TYPE_CHECKING:
     from sensorplace._chlorine.results import ChlorineLayout, ChlorineStudy
@@ -25,137 +22,90 @@ _SCORE_HEADER = [
 ]
 
 
-def command(
-    network: study.Network = "Net3",
-    sensors: Annotated[int, Option(help="In each layout.")] = 5,
-    events: Annotated[int, Option(help="Contamination events to design on.")] = 100,
-    test_events: Annotated[int | None, Option(help="Others to score on. [default: as --events]")] = None,
-    clean_runs: Annotated[
-        int | None,
-        Option(help="To count false alarms in; as many again for the test. [default: a fifth of --events]"),
-    ] = None,
-    window: Annotated[
-        str | None,
-        Option(metavar="N,...", help="Detector windows to try, in readings. [default: 50,100,200]"),
-    ] = None,
-    threshold: Annotated[
-        str, Option(metavar="SD,...", help="Detector thresholds to try, in standard deviations.")
-    ] = "1.5,2.5,4,8",
-    gamma: Annotated[float, Option(help="Standard deviations added to the mean population affected.")] = 1.0,
-    max_population: Annotated[
-        float | None, Option(metavar="PEOPLE", help="The most that this sum is allowed to be.")
-    ] = None,
-    noise: Annotated[float, Option(metavar="MG/L", help="Standard deviation of a reading's error.")] = 0.0,
-    credit_hours: Annotated[
-        float, Option(help="How long after the contaminant's arrival an alarm counts as a detection.")
-    ] = 6.0,
-    candidates: study.Candidates = None,
-    points: Annotated[int, Option(help="Stop a detector's search at this many layouts.")] = 12,
-    msx: Annotated[
-        str | None, Option(metavar="FILE", help="An EPANET-MSX model. [default: WNTR's nicotine model]")
-    ] = None,
-    chlorine_species: Annotated[str, Option(help="What sensors read.")] = Defaults.chlorine_species,
-    contaminant_species: Annotated[str, Option(help="What is injected.")] = Defaults.contaminant_species,
-    hours: Annotated[float, Option(help="Length of a run, with its warm-up.")] = Defaults.hours,
-    warm_up: Annotated[
-        float, Option(metavar="HOURS", help="No event starts before this.")
-    ] = Defaults.warm_up_hours,
-    step: Annotated[int, Option(metavar="SECONDS", help="Between readings.")] = Defaults.step_s,
-    reaction_step: Annotated[
-        int, Option(metavar="SECONDS", help="MSX's quality step.")
-    ] = Defaults.reaction_step_s,
-    chlorine: Annotated[
-        float, Option(metavar="MG/L", help="The baseline at the sources.")
-    ] = Defaults.chlorine_mg_per_l,
-    variation: Annotated[
-        float, Option(metavar="SHARE", help="Source chlorine is drawn within this of the baseline.")
-    ] = Defaults.variation,
-    variation_hours: Annotated[float, Option(help="How long each draw lasts.")] = Defaults.variation_hours,
-    strength: study.Strength = Defaults.injection_mg_per_min,
-    injection_hours: Annotated[float, Option(help="How long an injection lasts.")] = Defaults.injection_hours,
-    arrival_level: Annotated[
-        float, Option(metavar="MG/L", help="A perfect sensor sees the contaminant above this.")
-    ] = Defaults.threshold_mg_per_l,
-    population: Annotated[
-        str | None, Option(metavar="FILE", help="A table of node and population. [default: from demand]")
-    ] = None,
-    probit_slope: Annotated[float, Option(help="Of the dose-response curve.")] = Defaults.probit_slope,
-    d50: Annotated[
-        float, Option("--d50", metavar="MG/KG", help="The dose that affects half.")
-    ] = Defaults.d50_mg_per_kg,
-    seed: study.Seed = 0,
-    db: options.Db = None,
-    overwrite: Annotated[
-        bool, Option("--overwrite", help="Replace signals that were made with other settings.")
-    ] = False,
-    workers: study.Workers = None,
-    encoding: study.Encoding = None,
-    plot: Plot = None,
-    as_json: options.Json = False,
-) -> None:
+_SETTINGS = (
+    Flag("--msx", "FILE", "An EPANET-MSX model.", unset="WNTR's nicotine model"),
+    Flag("--chlorine-species", "NAME", "What sensors read.", default=Defaults.chlorine_species),
+    Flag("--contaminant-species", "NAME", "What is injected.", default=Defaults.contaminant_species),
+    simulation.HOURS.but(help="Length of a run, with its warm-up.", default=Defaults.hours, unset=""),
+    Flag("--warm-up", "HOURS", "No event starts before this.", float, Defaults.warm_up_hours),
+    simulation.STEP.but(help="Between readings.", default=Defaults.step_s),
+    Flag("--reaction-step", "SECONDS", "MSX's quality step.", int, Defaults.reaction_step_s),
+    Flag("--chlorine", "MG/L", "The baseline at the sources.", float, Defaults.chlorine_mg_per_l),
+    Flag(
+        "--variation",
+        "SHARE",
+        "Source chlorine is drawn within this of the baseline.",
+        float,
+        Defaults.variation,
+    ),
+    Flag("--variation-hours", "HOURS", "How long each draw lasts.", float, Defaults.variation_hours),
+    simulation.STRENGTH.but(argument="injection_mg_per_min"),
+    simulation.INJECTION_HOURS.but(default=Defaults.injection_hours, unset=""),
+    Flag(
+        "--arrival-level",
+        "MG/L",
+        "A perfect sensor sees the contaminant above this.",
+        float,
+        Defaults.threshold_mg_per_l,
+    ),
+    simulation.POPULATION,
+    simulation.PROBIT_SLOPE,
+    simulation.D50,
+    common.SEED,
+)
+
+
+@takes(
+    simulation.NETWORK,
+    study.SENSORS,
+    Flag("--events", "N", "Contamination events to design on.", int, 100),
+    Flag("--test-events", "N", "Others to score on.", int, unset="as --events"),
+    Flag(
+        "--clean-runs",
+        "N",
+        "To count false alarms in; as many again for the test.",
+        int,
+        unset="a fifth of --events",
+    ),
+    Flag(
+        "--window",
+        "N,...",
+        "Detector windows to try, in readings.",
+        unset="50,100,200",
+        parse=parsing.numbers("50,100,200", int),
+        argument="windows",
+    ),
+    Flag(
+        "--threshold",
+        "SD,...",
+        "Detector thresholds to try, in standard deviations.",
+        default="1.5,2.5,4,8",
+        parse=parsing.numbers("1.5,4,8"),
+        argument="thresholds",
+    ),
+    Flag("--gamma", "X", "Standard deviations added to the mean population affected.", float, 1.0),
+    Flag("--max-population", "PEOPLE", "The most that this sum is allowed to be.", float),
+    Flag("--noise", "MG/L", "Standard deviation of a reading's error.", float, 0.0),
+    Flag(
+        "--credit-hours",
+        "HOURS",
+        "How long after the contaminant's arrival an alarm counts as a detection.",
+        float,
+        6.0,
+    ),
+    scoring.CANDIDATES,
+    Flag("--points", "N", "Stop a detector's search at this many layouts.", int, 12),
+    Record("settings", Defaults, _SETTINGS),
+    common.DB,
+    common.OVERWRITE.but(help="Replace signals that were made with other settings."),
+    simulation.WORKERS,
+    simulation.ENCODING,
+    common.PLOT,
+    common.JSON,
+)
+def command(**arguments: Any) -> None:
     """Place chlorine sensors: people affected against false alarms."""
-    require_positive("--arrival-level", arrival_level)
-    settings = Defaults(
-        msx=msx,
-        chlorine_species=chlorine_species,
-        contaminant_species=contaminant_species,
-        hours=hours,
-        warm_up_hours=warm_up,
-        step_s=step,
-        reaction_step_s=reaction_step,
-        chlorine_mg_per_l=chlorine,
-        variation=variation,
-        variation_hours=variation_hours,
-        injection_mg_per_min=strength,
-        injection_hours=injection_hours,
-        threshold_mg_per_l=arrival_level,
-        population=population,
-        probit_slope=probit_slope,
-        d50_mg_per_kg=d50,
-        seed=seed,
-    )
-    windows = None if window is None else study.parse_whole_numbers(window, "--window", "50,100,200")
-    thresholds = study.parse_numbers(threshold, "--threshold", "1.5,4,8")
-    figure_path = plot_path(plot)
-    from sensorplace._chlorine.study import study_chlorine
-
-    with progress_bar() as progress:
-        result = study_chlorine(
-            network,
-            db=db,
-            settings=settings,
-            sensors=sensors,
-            events=events,
-            test_events=test_events,
-            clean_runs=clean_runs,
-            windows=windows,
-            thresholds=thresholds,
-            gamma=gamma,
-            max_population=max_population,
-            noise_mg_per_l=noise,
-            credit_hours=credit_hours,
-            candidates=candidates,
-            points=points,
-            workers=workers,
-            overwrite=overwrite,
-            encoding=encoding,
-            progress=progress,
-        )
-    if as_json:
-        print_json(asdict(result))
-    else:
-        _print(result)
-    if figure_path:
-        _plot(figure_path, result)
-
-
-def _summary(result: "ChlorineStudy") -> tuple[str, str]:
-    runs = result.runs
-    return (
-        f"{result.network}. Sensors: {len(result.perfect_sensors.sensors)}. Noise: {result.noise_mg_per_l:g} mg/L.",
-        f"Events: {runs['design']:,} to design on, {runs['test']:,} to test. "
-        f"Clean runs: {runs['design-clean']:,} each.",
-    )
+    ask(sensorplace.study_chlorine, _print, **arguments)
 
 
 def _people(value: float) -> str:
@@ -181,13 +131,15 @@ def _row(layout: "ChlorineLayout") -> list[str]:
 
 
 def _print(result: "ChlorineStudy") -> None:
+    from sensorplace._chlorine.results import summary
+
     header = [
         "Window",
         "Threshold",
         *_SCORE_HEADER,
         *["Within\nmaximum"] * (result.max_population is not None),
     ]
-    say(" ".join(_summary(result)))
+    say(" ".join(summary(result)))
     say(f"Runs simulated now: {result.simulated:,} of {sum(result.runs.values()):,}.")
     say(f"People are those affected: the mean + {result.gamma:g} SD over the events, ± a standard error.")
     say("By chance is the share of events that clean signals would seem to detect, through false alarms.")
@@ -217,9 +169,3 @@ def _verdict(result: "ChlorineStudy") -> str:
         f"With the fewest false alarms, {','.join(chosen.sensors)} (window {chosen.window}, threshold "
         f"{chosen.threshold:g}) meets {maximum}, {tested}."
     )
-
-
-def _plot(path: Path, result: "ChlorineStudy") -> None:
-    from sensorplace._chlorine.figure import draw_chlorine
-
-    write_plot(path, lambda figure: draw_chlorine(figure, result, *_summary(result)))

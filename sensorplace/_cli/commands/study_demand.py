@@ -1,96 +1,50 @@
 """sensorplace study demand"""
 
-from dataclasses import asdict
+from collections.abc import Callable
+from functools import partial
 from statistics import fmean
-from typing import Annotated
+from typing import TYPE_CHECKING, Any
 
-from typer import Option
-
-from sensorplace._base.units import DisplayUnits, display_units
-from sensorplace._cli import options
+import sensorplace
+from sensorplace._base.units import DisplayUnits
+from sensorplace._cli.asking import ask
 from sensorplace._cli.commands import study
-from sensorplace._cli.output import print_json, print_table, progress_bar, say
-from sensorplace._cli.plot import Plot, plot_path, write_plot
-from sensorplace._model.settings import DEFAULT_HOURS, DEFAULT_MASS_MG_PER_MIN, Settings
+from sensorplace._cli.flags import common, scoring, simulation
+from sensorplace._cli.flags.declaring import Flag, takes
+from sensorplace._cli.output import print_table, say
 from sensorplace._studies.demand.results import DemandStudy
 
+if TYPE_CHECKING:
+    from sensorplace._objectives.measure import Measure
 _MOST_SITES = 30
 
 
-def command(
-    network: study.Network,
-    sensors: Annotated[
-        int | None, Option(help="How many each design has. [default: as many as --layout, or 5]")
-    ] = None,
-    layout: Annotated[
-        str | None,
-        Option(metavar="A,B|FILE|NAME", help="A layout of yours, or a published one, to score too."),
-    ] = None,
-    demand_cv: Annotated[
-        float, Option(help="The spread of each junction's demand in each pattern period: 0.2 is 20%.")
-    ] = 0.2,
-    realizations: Annotated[int, Option(help="Training draws, for the all-draws design.")] = 10,
-    fresh_draws: Annotated[int, Option(help="Other draws, on which the layouts are scored.")] = 10,
-    objective: study.Objective = "volume",
-    statistic: study.Statistic = "mean",
-    dose_level: study.DoseLevel = None,
-    candidates: study.Candidates = None,
-    sources: study.Sources = "all",
-    start_hours: study.StartHours = None,
-    hours: study.Hours = DEFAULT_HOURS,
-    step: study.Step = Settings.step_s,
-    threshold: study.Threshold = Settings.threshold_mg_per_l,
-    strength: study.Strength = DEFAULT_MASS_MG_PER_MIN,
-    injection_hours: study.InjectionHours = None,
-    seed: study.Seed = 0,
-    keep: study.Keep = None,
-    workers: study.Workers = None,
-    encoding: study.Encoding = None,
-    units: options.Units = None,
-    plot: Plot = None,
-    as_json: options.Json = False,
-) -> None:
+@takes(
+    simulation.NETWORK.but(default=None, is_required=True),
+    study.SENSORS.but(default=None, unset="as many as --layout, or 5"),
+    common.LAYOUT.but(help="A layout of yours, or a published one, to score too."),
+    simulation.DEMAND_CV,
+    simulation.REALIZATIONS.but(help="Training draws, for the all-draws design.", default=10),
+    Flag("--fresh-draws", "N", "Other draws, on which the layouts are scored.", int, 10),
+    scoring.IMPACT_OBJECTIVE.but(default="volume"),
+    scoring.STATISTIC,
+    scoring.DOSE_LEVEL,
+    scoring.CANDIDATES,
+    study.SCENARIOS,
+    common.UNITS,
+    *study.RUNNING,
+)
+def command(**arguments: Any) -> None:
     """Score layouts on demands that no design saw, and see which sites stay chosen."""
-    settings = study.scenario_settings(
-        sources, start_hours, hours, step, threshold, strength, injection_hours
-    )
-    asked_units, path = None if units is None else display_units(units), plot_path(plot)
-    from sensorplace._studies.demand.study import Draws, run_demand_study
-    from sensorplace._studies.transfer import Goal
-
-    with progress_bar() as progress:
-        result, nominal = run_demand_study(
-            network,
-            Goal(objective, statistic.lower(), dose_level),
-            sensors=sensors,
-            layout=layout,
-            draws=Draws(demand_cv, realizations, fresh_draws, seed),
-            candidates=candidates,
-            settings=settings,
-            keep=keep,
-            workers=workers,
-            encoding=encoding,
-            progress=progress,
-        )
-    shown_units = asked_units or display_units(nominal.unit_system)
-    if as_json:
-        print_json(asdict(result))
-    else:
-        _print_impacts(result, shown_units)
-        _print_sites(result)
-    if path:
-        from sensorplace._report.panels import quantity_of
-        from sensorplace._studies.demand.figure import demand_figure
-
-        quantity = quantity_of(result.objective, result.unit, shown_units, result.statistic)
-        write_plot(path, lambda figure: demand_figure(figure, result, nominal.network, quantity))
+    ask(sensorplace.study_demand, _print, **arguments)
 
 
-def _print_impacts(result: DemandStudy, units: DisplayUnits) -> None:
-    from sensorplace._objectives.measure import Measure
+def _print(result: DemandStudy, measure: "Measure", units: DisplayUnits) -> None:
+    _print_impacts(result, partial(measure.shown, units=units))
+    _print_sites(result)
 
-    def shown(value: float) -> str:
-        return Measure.of_result(result.objective, result.unit).shown(value, units)
+
+def _print_impacts(result: DemandStudy, shown: Callable[[float], str]) -> None:
 
     def spread(values: list[float]) -> list[str]:
         return [shown(fmean(values)), shown(min(values)), shown(max(values))]

@@ -1,90 +1,65 @@
 """sensorplace study skeleton"""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
-from typing import TYPE_CHECKING, Annotated
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
-from typer import Option
-
+import sensorplace
+from sensorplace._cli.asking import ask
 from sensorplace._cli.commands import study
 from sensorplace._cli.commands.study import shown_ratio
-from sensorplace._cli.options import Json
-from sensorplace._cli.output import print_json, print_table, progress_bar, say
-from sensorplace._cli.plot import Plot, plot_path, write_plot
+from sensorplace._cli.flags import parsing, simulation
+from sensorplace._cli.flags.declaring import Flag, Record, switch, takes
+from sensorplace._cli.output import print_table, say
 from sensorplace._model.settings import LOWEST_THRESHOLD_MG_PER_L, Settings
 
 if TYPE_CHECKING:
     from sensorplace._studies.skeleton.results import SkeletonDesign, SkeletonModel, SkeletonStudy
 
 
-def command(
-    network: study.Network,
-    sensors: Annotated[str, Option(metavar="N,...", help="One number of sensors, or several.")] = "5",
-    trims_mm: Annotated[
-        str, Option(metavar="MM,...", help="A skeleton for each: pipes up to it are trimmed or merged.")
-    ] = "205,305,407",
-    dose_levels: Annotated[
-        str, Option(metavar="MG,...", help="An impact is the number of people dosed above a level.")
-    ] = "0.0001,0.001,0.01,0.1,1",
-    shares: Annotated[bool, Option("--shares", help="Print a row for every sensor of every design.")] = False,
-    candidates: Annotated[
-        str, Option(metavar="junctions|branching", help="All junctions, or those with 3 links or more.")
-    ] = "junctions",
-    sources: study.Sources = "all",
-    start_hours: study.StartHours = "0",
-    hours: study.Hours = 168,
-    step: study.Step = Settings.step_s,
-    threshold: study.Threshold = LOWEST_THRESHOLD_MG_PER_L,
-    strength: Annotated[
-        float | None, Option(metavar="MG/MIN", help="Of each injection. [default: 0.5 kg an hour]")
-    ] = None,
-    injection_hours: Annotated[float, Option(help="How long an injection lasts.")] = 1,
-    ingestion: Annotated[
-        str, Option(metavar="demand|fixed|random", help="When people drink.")
-    ] = Settings.ingestion,
-    population: Annotated[
-        str | None, Option(metavar="FILE", help="A table of node and population. [default: from demand]")
-    ] = None,
-    seed: study.Seed = 0,
-    keep: study.Keep = None,
-    workers: study.Workers = None,
-    encoding: study.Encoding = None,
-    json: Json = False,
-    plot: Plot = None,
-) -> None:
+_SETTINGS = (
+    simulation.DOSE_LEVELS,
+    simulation.SOURCES,
+    simulation.START_HOURS.but(default="0", unset=""),
+    simulation.HOURS.but(default=168, unset=""),
+    simulation.STEP,
+    simulation.THRESHOLD.but(default=LOWEST_THRESHOLD_MG_PER_L),
+    simulation.STRENGTH.but(default=0.5e6 / 60, unset="0.5 kg an hour"),
+    simulation.INJECTION_HOURS.but(default=1, unset=""),
+    simulation.INGESTION,
+    simulation.POPULATION,
+)
+
+
+@takes(
+    simulation.NETWORK.but(default=None, is_required=True),
+    Flag(
+        "--sensors",
+        "N,...",
+        "One number of sensors, or several.",
+        default="5",
+        parse=parsing.numbers("5,10,25", int),
+    ),
+    Flag(
+        "--trims-mm",
+        "MM,...",
+        "A skeleton for each: pipes up to it are trimmed or merged.",
+        default="205,305,407",
+        parse=parsing.numbers("205,305,407"),
+    ),
+    switch("--shares", "Print a row for every sensor of every design."),
+    Flag(
+        "--candidates",
+        "junctions|branching",
+        "All junctions, or those with 3 links or more.",
+        default="junctions",
+    ),
+    Record("settings", partial(Settings, impacts="population-dosed"), _SETTINGS),
+    *study.RUNNING,
+)
+def command(shares: bool = False, **arguments: Any) -> None:
     """Design on skeletons of a network, and score the designs on the full model."""
-    from sensorplace._studies.skeleton.study import PAPER_SETTINGS, study_skeleton
-
-    picture = plot_path(plot)
-    mg_per_min = float(PAPER_SETTINGS.strength or 0) if strength is None else strength
-    settings = replace(
-        study.scenario_settings(sources, start_hours, hours, step, threshold, mg_per_min, injection_hours),
-        impacts="population-dosed",
-        dose_levels_mg=study.parse_numbers(dose_levels, "--dose-levels", "1e-4,0.01,1"),
-        ingestion=ingestion.lower(),
-        population=population,
-    )
-    with progress_bar() as progress:
-        found = study_skeleton(
-            network,
-            sensors=study.parse_whole_numbers(sensors, "--sensors", "5,10,25"),
-            trims_mm=study.parse_numbers(trims_mm, "--trims-mm", "205,305,407"),
-            settings=settings,
-            candidates=candidates,
-            seed=seed,
-            keep=keep,
-            workers=workers,
-            encoding=encoding,
-            progress=progress,
-        )
-    if json:
-        print_json(asdict(found))
-    else:
-        _print(found, shares=shares)
-    if picture:
-        from sensorplace._studies.skeleton.figure import draw_skeleton_study
-
-        write_plot(picture, lambda figure: draw_skeleton_study(figure, found))
+    ask(sensorplace.study_skeleton, partial(_print, shares=shares), **arguments)
 
 
 def _print(found: "SkeletonStudy", *, shares: bool) -> None:

@@ -10,6 +10,7 @@ from sensorplace import __version__
 from sensorplace._base.arrays import Doubles, Indices
 from sensorplace._base.drafts import check_place, replace_file
 from sensorplace._base.errors import InputError
+from sensorplace._base.notices import texts
 from sensorplace._base.text import FilePath
 from sensorplace._base.units import display_units, elapsed
 from sensorplace._draw.briefing import Briefing
@@ -94,7 +95,7 @@ def write_coverage_report(
 ) -> None:
     briefing = coverage_briefing(study, sensors, seen_ago_s, now_s, show_time)
     facts = [("Network", study.network_name), ("Sensors", ", ".join(study.network.nodes.at(sensors)))]
-    _write_page(path, briefing, facts, study.notices, show_time)
+    _write_page(path, briefing, facts, texts(study.notices), show_time)
 
 
 def _write_plot(path: Path, briefing: Briefing) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from sensorplace._base.arrays import Doubles, Flags, Indices
 from sensorplace._base.errors import listing
+from sensorplace._base.notices import Kind, Notice
 from sensorplace._base.units import M3_PER_US_GALLON, M_PER_FT, S_PER_DAY, S_PER_H
 from sensorplace._model.network import Network, NodeKind, NodeNames
 from sensorplace._simulate.epanet.inp_text import lines_cut_short, pipes_without_sizes
@@ -90,28 +91,47 @@ def _base_demand(project: Project, node: int) -> float:
     return sum(project.number("getbasedemand", node, category) for category in categories)
 
 
-def reading_notices(project: Project, network: Network) -> list[str]:
+def reading_notices(project: Project, network: Network) -> list[Notice]:
     """What was guessed or made up while reading."""
     notices, file = [], project.file
     unplaced = network.nodes.at(np.flatnonzero(~network.has_coordinates))
     if len(unplaced) == len(network.nodes):
-        notices.append("The file has no usable coordinates, so the map was computed from the pipes.")
+        notices.append(
+            Notice(
+                Kind.MAP_MADE_UP,
+                "The file has no usable coordinates, so the map was computed from the pipes.",
+            )
+        )
     elif unplaced:
-        notices.append(f"Nodes without coordinates were placed near their neighbours: {listing(unplaced)}.")
+        notices.append(
+            Notice(
+                Kind.MAP_MADE_UP,
+                f"Nodes without coordinates were placed near their neighbours: {listing(unplaced)}.",
+            )
+        )
     accented = [name for name in network.nodes.names if not name.isascii()]
     if file.encoding_is_guess and accented:
         notices.append(
-            f"The file is not Unicode, and was read as {file.encoding}: {listing(accented, 3)}. "
-            "If these names look wrong, give --encoding."
+            Notice(
+                Kind.ENCODING_GUESSED,
+                f"The file is not Unicode, and was read as {file.encoding}: {listing(accented, 3)}. "
+                "If these names look wrong, give --encoding.",
+            )
         )
     if cut := lines_cut_short(file):
         notices.append(
-            f"EPANET reads only the first 39 multipliers of a pattern line and ignores the rest. "
-            f"Split line {listing([str(number) for number in cut])} to have them all used."
+            Notice(
+                Kind.LONG_PATTERN_LINE,
+                f"EPANET reads only the first 39 multipliers of a pattern line and ignores the rest. "
+                f"Split line {listing([str(number) for number in cut])} to have them all used.",
+            )
         )
     if short := pipes_without_sizes(file):
         notices.append(
-            "Some pipes lack a length, diameter or roughness, and got EPANET's defaults. "
-            f"Complete line {listing([str(number) for number in short])}."
+            Notice(
+                Kind.PIPE_SIZES_MISSING,
+                "Some pipes lack a length, diameter or roughness, and got EPANET's defaults. "
+                f"Complete line {listing([str(number) for number in short])}.",
+            )
         )
     return notices

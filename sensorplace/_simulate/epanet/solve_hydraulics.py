@@ -9,6 +9,7 @@ import numpy as np
 from sensorplace._base.arrays import Doubles
 from sensorplace._base.errors import InputError
 from sensorplace._base.limits import MAX_VERTICES, require_memory
+from sensorplace._base.notices import Kind, Notice
 from sensorplace._base.units import M_PER_FT, S_PER_H, elapsed
 from sensorplace._model.hydraulics import Consumption, Hydraulics
 from sensorplace._model.network import LinkKind, Network, NodeKind
@@ -31,7 +32,7 @@ class HydraulicRun:
     hydraulics: Hydraulics
     consumption: Consumption
     start_clock_s: int
-    notices: list[str]
+    notices: list[Notice]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,8 +57,11 @@ def solve_hydraulics(
     notices = []
     if project.seconds("gettimeparam", Time.DURATION) == 0:
         notices.append(
-            f"The file describes a steady state (duration 0). It was extended to {settings.duration_s / S_PER_H:g} h "
-            "with its own patterns, tanks and controls."
+            Notice(
+                Kind.STEADY_STATE,
+                f"The file describes a steady state (duration 0). It was extended to "
+                f"{settings.duration_s / S_PER_H:g} h with its own patterns, tanks and controls.",
+            )
         )
     would_halt = _override(project, network, settings)
     if demand_noise and demand_noise.cv:

@@ -4,12 +4,21 @@ import numpy as np
 
 from sensorplace._base.arrays import Doubles, Flags
 from sensorplace._base.errors import InputError, listing
+from sensorplace._base.notices import UNBALANCED, Kind, Notice
 from sensorplace._base.units import elapsed
 from sensorplace._model.network import Network, NodeKind
 from sensorplace._simulate.epanet.toolkit import LinkValue, NodeValue, Option, Project
 
 _ITERATIONS, _RELATIVE_ERROR = 0, 1  # EPANET's statistics
-_DEVICE_WARNINGS = {4: "A pump could not deliver its flow or head", 5: "A valve could not deliver its flow"}
+_DEVICE_WARNINGS = {4: Kind.PUMP_FALLS_SHORT, 5: Kind.VALVE_FALLS_SHORT}
+FAULTS = {
+    Kind.UNBALANCED: "The hydraulics stayed unbalanced",
+    Kind.STATUSES_HELD: "The hydraulics were unbalanced until link statuses were held fixed",
+    Kind.PUMP_FALLS_SHORT: "A pump could not deliver its flow or head",
+    Kind.VALVE_FALLS_SHORT: "A valve could not deliver its flow",
+    Kind.NEGATIVE_PRESSURE: "Negative pressures",
+    Kind.DISCONNECTED: "Nodes with demand were disconnected from every source",
+}
 _ROUNDING_PRESSURE = 1e-3  # pressure-driven nodes settle a hair below zero
 
 
@@ -20,8 +29,8 @@ class TroubleLog:
         self._trials = project.number("getoption", Option.TRIALS)
         self._accuracy = project.number("getoption", Option.ACCURACY)
         self._periods = 0
-        self._times_s: dict[str, list[int]] = {}
-        self._nodes: dict[str, Flags] = {}
+        self._times_s: dict[Kind, list[int]] = {}
+        self._nodes: dict[Kind, Flags] = {}
         self._parts: tuple[bytes, np.ndarray] | None = None
 
     def record(self, time_s: int, warning: int, demand: Doubles) -> None:
@@ -34,16 +43,16 @@ class TroubleLog:
                     "Correct the model or raise TRIALS, or leave out --strict to continue with extra trials."
                 )
             if self._project.number("getstatistic", _RELATIVE_ERROR) > self._accuracy:
-                self._note("The hydraulics stayed unbalanced", time_s)
+                self._note(Kind.UNBALANCED, time_s)
             else:
-                self._note("The hydraulics were unbalanced until link statuses were held fixed", time_s)
+                self._note(Kind.STATUSES_HELD, time_s)
         if warning in _DEVICE_WARNINGS:
             self._note(_DEVICE_WARNINGS[warning], time_s)
         low = (self._project.values(NodeValue.PRESSURE) < -_ROUNDING_PRESSURE) & (demand > 0)
-        self._note("Negative pressures", time_s, low)
-        self._note("Nodes with demand were disconnected from every source", time_s, self._cut_off(demand))
+        self._note(Kind.NEGATIVE_PRESSURE, time_s, low)
+        self._note(Kind.DISCONNECTED, time_s, self._cut_off(demand))
 
-    def _note(self, fault: str, time_s: int, nodes: Flags | None = None) -> None:
+    def _note(self, fault: Kind, time_s: int, nodes: Flags | None = None) -> None:
         if nodes is not None:
             if not nodes.any():
                 return
@@ -60,21 +69,21 @@ class TroubleLog:
         # A pressure-driven node that is cut off draws nothing, so its base demand counts too.
         return ~supplied[part] & ((demand > 0) | (self._network.base_demand_m3_per_s > 0))
 
-    def notices(self) -> list[str]:
+    def notices(self) -> list[Notice]:
         notices = []
         for fault, times_s in self._times_s.items():
             when = listing([elapsed(time_s) for time_s in times_s], 3)
             until = f", the last at {elapsed(times_s[-1])}" if len(times_s) > 3 else ""
-            text = f"{fault} in {len(times_s):,} of {self._periods:,} periods: at {when}{until}."
+            text = f"{FAULTS[fault]} in {len(times_s):,} of {self._periods:,} periods: at {when}{until}."
             if fault in self._nodes:
                 names = self._network.nodes.at(np.flatnonzero(self._nodes[fault]))
                 text += f" Nodes affected: {len(names):,} ({listing(names)})."
-            if "unbalanced" in fault:
+            if fault in UNBALANCED:
                 text += " Flows then may be wrong."
                 text += (
                     " EPANET would halt there; extra trials were used instead." if self._would_halt else ""
                 )
-            notices.append(text)
+            notices.append(Notice(fault, text))
         return notices
 
 

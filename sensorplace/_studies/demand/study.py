@@ -10,10 +10,13 @@ from statistics import fmean, stdev
 
 import numpy as np
 
+from sensorplace._base.audience import announce, public
 from sensorplace._base.errors import InputError, listing, log
 from sensorplace._base.limits import MAX_SCENARIOS
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
+from sensorplace._base.units import display_units
+from sensorplace._draw.plotting import plot_path, write_plot
 from sensorplace._model.settings import Settings
 from sensorplace._model.study import Study
 from sensorplace._objectives.regret import ratio
@@ -34,64 +37,6 @@ from sensorplace._studies.transfer import Ensemble, Goal, load_ensemble, study_f
 
 _DEFAULT_SENSORS = 5
 _FRESH_SEED_BIT = 2**31  # far from the seeds that people choose, so a given layout has not seen these draws
-
-
-def study_demand(
-    network: NetworkLike,
-    sensors: int | None = None,
-    *,
-    layout: LayoutLike | None = None,
-    demand_cv: float = 0.2,
-    realizations: int = 10,
-    fresh_draws: int = 10,
-    objective: str = "volume",
-    statistic: str = "mean",
-    dose_level_mg: float | None = None,
-    candidates: NodeList | None = None,
-    settings: Settings | None = None,
-    seed: int = 0,
-    keep: FilePath | None = None,
-    workers: int | None = None,
-    encoding: str | None = None,
-    progress: Progress = no_progress,
-) -> DemandStudy:
-    """Design for nominal demands and for several random draws of them, and score both on fresh draws.
-
-    Args:
-        network: An EPANET .inp file, the name of a WNTR example, or a WNTR model.
-        sensors: How many each design has. By default as many as `layout`, or else 5.
-        layout: One to score beside the designs: node names, a file, a published name or a `Placement`.
-        demand_cv: The coefficient of variation of each junction's demand in each pattern period.
-        realizations: How many training draws the all-draws design sees.
-        fresh_draws: How many other draws the layouts are scored on.
-        objective: The impact to minimize.
-        statistic: Of that impact, over the scenarios.
-        dose_level_mg: For population-dosed.
-        candidates: Where designs may put sensors. By default, junctions with three links or more,
-            and the nodes of `layout`.
-        settings: The scenarios of each draw, as for `build_db`, with no sample or demand draws.
-        seed: Of the draws and the searches.
-        keep: A folder in which the databases are kept and reused. By default they are removed.
-        workers: Cores to use. The default is all.
-        encoding: Of the file, if it is not Unicode and the guess is wrong.
-        progress: Called with a stage's name, its work done and its total.
-
-    Raises:
-        InputError: The network or an option cannot be used.
-    """
-    return run_demand_study(
-        network,
-        Goal(objective, statistic, dose_level_mg),
-        sensors=sensors,
-        layout=layout,
-        draws=Draws(demand_cv, realizations, fresh_draws, seed),
-        candidates=candidates,
-        settings=settings,
-        keep=keep,
-        workers=workers,
-        encoding=encoding,
-        progress=progress,
-    )[0]
 
 
 @dataclass(frozen=True)
@@ -124,21 +69,56 @@ class Draws:
                 )
 
 
-def run_demand_study(
+@public()
+def study_demand(
     network: NetworkLike,
-    goal: Goal,
+    sensors: int | None = None,
     *,
-    sensors: int | None,
-    layout: LayoutLike | None,
-    draws: Draws,
-    candidates: NodeList | None,
-    settings: Settings | None,
-    keep: FilePath | None,
-    workers: int | None,
-    encoding: str | None,
-    progress: Progress,
-) -> tuple[DemandStudy, Study]:
-    """The nominal database's study comes too, for its map and units."""
+    layout: LayoutLike | None = None,
+    demand_cv: float = 0.2,
+    realizations: int = 10,
+    fresh_draws: int = 10,
+    objective: str = "volume",
+    statistic: str = "mean",
+    dose_level_mg: float | None = None,
+    candidates: NodeList | None = None,
+    settings: Settings | None = None,
+    seed: int = 0,
+    keep: FilePath | None = None,
+    workers: int | None = None,
+    encoding: str | None = None,
+    plot: FilePath | None = None,
+    units: str | None = None,
+    progress: Progress = no_progress,
+) -> DemandStudy:
+    """Design for nominal demands and for several random draws of them, and score both on fresh draws.
+
+    Args:
+        network: An EPANET .inp file, the name of a WNTR example, or a WNTR model.
+        sensors: How many each design has. By default as many as `layout`, or else 5.
+        layout: One to score beside the designs: node names, a file, a published name or a `Placement`.
+        demand_cv: The coefficient of variation of each junction's demand in each pattern period.
+        realizations: How many training draws the all-draws design sees.
+        fresh_draws: How many other draws the layouts are scored on.
+        objective: The impact to minimize.
+        statistic: Of that impact, over the scenarios.
+        dose_level_mg: For population-dosed.
+        candidates: Where designs may put sensors. By default, junctions with three links or more,
+            and the nodes of `layout`.
+        settings: The scenarios of each draw, as for `build_db`, with no sample or demand draws.
+        seed: Of the draws and the searches.
+        keep: A folder in which the databases are kept and reused. By default they are removed.
+        workers: Cores to use. The default is all.
+        encoding: Of the file, if it is not Unicode and the guess is wrong.
+        progress: Called with a stage's name, its work done and its total.
+        plot: A .png, .svg or .pdf file to draw the result in.
+        units: "si" or "us", for the plot. By default those of the network file.
+
+    Raises:
+        InputError: The network or an option cannot be used.
+    """
+    picture = plot_path(plot)
+    goal, draws = Goal(objective, statistic, dose_level_mg), Draws(demand_cv, realizations, fresh_draws, seed)
     settings = settings_for(settings, [goal])
     training_settings, fresh_settings = draws.settings(settings)
     if sensors is not None:
@@ -166,7 +146,7 @@ def run_demand_study(
             for (name, nodes), each in zip(layouts.items(), values, strict=True)
         )
     gains = [before - after for before, after in zip(scored[-2].fresh, scored[-1].fresh, strict=True)]
-    return DemandStudy(
+    result = DemandStudy(
         network=study.network_name,
         objective=impact.objective,
         statistic=goal.statistic,
@@ -182,7 +162,16 @@ def run_demand_study(
         sites=_sites(study, scored, own),
         gain=fmean(gains),
         gain_standard_error=stdev(gains) / math.sqrt(len(gains)),
-    ), study
+    )
+
+    shown = display_units(units or study.unit_system)
+    announce(result, impact, shown)
+    if picture:
+        from sensorplace._studies.demand.figure import demand_figure
+
+        quantity = replace(impact, kind=statistic).quantity(shown)
+        write_plot(picture, lambda figure: demand_figure(figure, result, study.network, quantity))
+    return result
 
 
 def _given(db: Path, layout: LayoutLike, candidates: NodeList | None) -> tuple[tuple[str, ...], NodeList]:

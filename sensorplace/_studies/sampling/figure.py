@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from sensorplace._draw import palette
 from sensorplace._draw.figures.charts import style_axes
 from sensorplace._draw.figures.text import MUTED, add_legend, set_heading
+from sensorplace._studies.sampling.results import SamplingStudy, quantity_of, summary
 
 _COLOURS = dict(zip(("uniform", "outflow", "importance"), palette.CATEGORIES, strict=False))
 
@@ -53,3 +54,11 @@ def _draw_panel(ax: Axes, trials: Sequence[Regrets]) -> None:
     ax.set_xlim(-0.5, len(sizes) - 0.5)
     ax.grid(False, axis="x")
     add_legend(ax, [(dots, label) for label, dots in entries.items()], below_pt=32)
+
+
+def draw_sampling_study(figure: Figure, result: SamplingStudy) -> None:
+    panels: dict[str, list[Regrets]] = {}
+    for trial in result.trials:
+        regrets = Regrets(trial.scheme, trial.weighted, trial.size, [each.regret for each in trial.designs])
+        panels.setdefault(quantity_of(result, trial.statistic).label, []).append(regrets)
+    draw_sampling(figure, panels, summary(result))

@@ -7,11 +7,13 @@ from itertools import product
 import numpy as np
 
 from sensorplace._base.arrays import Doubles
+from sensorplace._base.audience import announce, public
 from sensorplace._base.errors import InputError, require_choice
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
 from sensorplace._base.units import S_PER_H
 from sensorplace._build.sampling import draw_sample, scenario_chances
+from sensorplace._draw.plotting import plot_path, write_plot
 from sensorplace._formats.population import read_population
 from sensorplace._model.objectives import STATISTICS
 from sensorplace._model.settings import (
@@ -24,79 +26,13 @@ from sensorplace._objectives.regret import ratio
 from sensorplace._scoring.layouts import NodeList
 from sensorplace._store.reading import open_store
 from sensorplace._studies.databases import NetworkLike, build_in, notices_once, settings_for
+from sensorplace._studies.sampling.results import FullDesign, SampleDesign, SampleTrial, SamplingStudy
 from sensorplace._studies.transfer import Ensemble, Goal, load_ensemble, study_folder
 
 _STARTS_FROM_SAMPLES = 5
 
 
-@dataclass(frozen=True, kw_only=True)
-class SampleDesign:
-    """The layout designed on one sample.
-
-    Attributes:
-        seed: Of the sample. build-db draws the same one from it.
-        sensors: Node names.
-        promised: The statistic that was minimized, on the sample.
-        scores: Each statistic of the study, on all scenarios.
-        regret: Its score over that of the design on all scenarios. None if only that is 0.
-    """
-
-    seed: int
-    sensors: tuple[str, ...]
-    promised: float
-    scores: dict[str, float]
-    regret: float | None
-
-
-@dataclass(frozen=True, kw_only=True)
-class SampleTrial:
-    """One way to sample and design, repeated over the seeds.
-
-    Attributes:
-        statistic: What the designs minimize.
-        scheme: "uniform", "outflow" or "importance".
-        size: Scenarios in each sample.
-        weighted: Whether the sampling weights were used. None where they make no difference: in a
-            uniform sample, and for the worst case.
-        designs: One for each seed.
-        mean_regret: Over the seeds. None if any design has none.
-        promised_share: What the samples promised over what all scenarios gave, both summed over the seeds.
-    """
-
-    statistic: str
-    scheme: str
-    size: int
-    weighted: bool | None
-    designs: tuple[SampleDesign, ...]
-    mean_regret: float | None
-    promised_share: float | None
-
-
-@dataclass(frozen=True, kw_only=True)
-class FullDesign:
-    """The best layout found for a statistic on all scenarios, its value, and the value with no sensors."""
-
-    statistic: str
-    sensors: tuple[str, ...]
-    value: float
-    without_sensors: float
-
-
-@dataclass(frozen=True, kw_only=True)
-class SamplingStudy:
-    """Designs on samples, beside those on all `scenarios`. Impacts are in `unit`."""
-
-    network: str
-    unit_system: str
-    scenarios: int
-    objective: str
-    dose_level_mg: float | None
-    unit: str
-    window_hours: float
-    full_designs: tuple[FullDesign, ...]
-    trials: tuple[SampleTrial, ...]
-
-
+@public({"--sampling-window": "window_hours"})
 def study_sampling(
     network: NetworkLike = "Net3",
     *,
@@ -114,6 +50,7 @@ def study_sampling(
     keep: FilePath | None = None,
     workers: int | None = None,
     encoding: str | None = None,
+    plot: FilePath | None = None,
     progress: Progress = no_progress,
 ) -> SamplingStudy:
     """Simulate all scenarios, design on samples of them, and score those designs on all.
@@ -135,10 +72,12 @@ def study_sampling(
         workers: Cores that simulate. The default is all.
         encoding: Of the file, if it is not Unicode and the guess is wrong.
         progress: Called with a stage's name, its work done and its total.
+        plot: A .png, .svg or .pdf file to draw the result in.
 
     Raises:
         InputError: The network or an argument cannot be used.
     """
+    picture = plot_path(plot)
     for statistic in statistics:
         require_choice("--statistics", statistic, STATISTICS)
     goals = [Goal(objective, statistic, dose_level_mg) for statistic in dict.fromkeys(statistics)]
@@ -174,7 +113,7 @@ def study_sampling(
         progress("Designing on samples", done, len(ways) * repeats)
     found = [design for each in designs.values() for design in each]
     best = {goal: _full_design(full, goal, sensors, seed, found) for goal in goals}
-    return SamplingStudy(
+    result = SamplingStudy(
         network=study.network_name,
         unit_system=study.unit_system,
         scenarios=len(study.scenarios),
@@ -185,6 +124,12 @@ def study_sampling(
         full_designs=tuple(best.values()),
         trials=tuple(_trial(way, designs[way], best[way.goal].value) for way in ways),
     )
+    announce(result)
+    if picture:
+        from sensorplace._studies.sampling.figure import draw_sampling_study
+
+        write_plot(picture, lambda figure: draw_sampling_study(figure, result))
+    return result
 
 
 @dataclass(frozen=True)

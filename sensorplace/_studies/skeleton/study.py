@@ -10,11 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
+from sensorplace._base.audience import announce, public
 from sensorplace._base.errors import InputError, log, require_choice
 from sensorplace._base.full_disk import explaining_full_disk
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
 from sensorplace._build.plan import resolve_sources
+from sensorplace._draw.plotting import plot_path, write_plot
 from sensorplace._formats.population import read_population
 from sensorplace._model.network import LinkKind, Network
 from sensorplace._model.settings import LOWEST_THRESHOLD_MG_PER_L, Settings
@@ -41,6 +43,7 @@ PAPER_SETTINGS = Settings(
 _CANDIDATES = {"junctions": "junctions", "branching": None}
 
 
+@public()
 @explaining_full_disk()
 def study_skeleton(
     network: NetworkLike,
@@ -53,6 +56,7 @@ def study_skeleton(
     keep: FilePath | None = None,
     workers: int | None = None,
     encoding: str | None = None,
+    plot: FilePath | None = None,
     progress: Progress = no_progress,
 ) -> SkeletonStudy:
     """Make mean-case and worst-case designs on skeletons of a network, and score them on the full model.
@@ -69,10 +73,12 @@ def study_skeleton(
         workers: Cores to use. The default is all.
         encoding: Of the file, if it is not Unicode and the guess is wrong.
         progress: Called with a stage's name, its work done and its total.
+        plot: A .png, .svg or .pdf file to draw the result in.
 
     Raises:
         InputError: The network or an option cannot be used, or WNTR would change more than it should.
     """
+    picture = plot_path(plot)
     counts, trims_mm = _checked(sensors, trims_mm, seed)
     require_choice("--candidates", candidates, _CANDIDATES)
     settings = settings or PAPER_SETTINGS
@@ -117,7 +123,7 @@ def study_skeleton(
             del ensemble  # one table in memory at a time
         full, own = designed("full", full_db)
         own = improved(full, own, [designs for _, designs, _ in made], seed, progress)
-        return SkeletonStudy(
+        result = SkeletonStudy(
             network=file.name,
             seed=seed,
             full=_model(None, whole, len(full.rows), own, _scores(full, own), full, own),
@@ -126,6 +132,12 @@ def study_skeleton(
                 for trim_mm, skeleton, each in zip(trims_mm, skeletons, made, strict=True)
             ),
         )
+    announce(result)
+    if picture:
+        from sensorplace._studies.skeleton.figure import draw_skeleton_study
+
+        write_plot(picture, lambda figure: draw_skeleton_study(figure, result))
+    return result
 
 
 def _checked(

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from matplotlib.axes import Axes
 
+from sensorplace._base.audience import public
 from sensorplace._base.errors import InputError, require_choice
 from sensorplace._base.units import display_units
 from sensorplace._draw.figures.charts import draw_curve, draw_front
@@ -16,7 +17,7 @@ from sensorplace._model.placement import ParetoFront, Placement
 from sensorplace._model.results import Evaluation
 from sensorplace._objectives.fitness import fitness_shares
 from sensorplace._place.evaluate import evaluate_layouts
-from sensorplace._report.panels import (
+from sensorplace._place.panels import (
     CHART_INCHES,
     front_quantities,
     layout_inches,
@@ -31,6 +32,7 @@ from sensorplace._scoring.sources import open_source
 Record = TypeVar("Record", bound=Evaluation)
 
 
+@public()
 def plot_layout(
     layout: LayoutLike,
     *,
@@ -62,6 +64,7 @@ def plot_layout(
     return ax
 
 
+@public()
 def plot_comparison(evaluations: Iterable[Evaluation], *, units: str = "si", ax: Axes | None = None) -> Axes:
     """Draw the scores of layouts as bars: the fitness, the events missed and the mean of each impact.
 
@@ -77,6 +80,7 @@ def plot_comparison(evaluations: Iterable[Evaluation], *, units: str = "si", ax:
     return ax
 
 
+@public()
 def plot_curve(placements: Iterable[Placement], *, units: str = "si", ax: Axes | None = None) -> Axes:
     """Draw what was minimized against the number of sensors, with any bounds.
 
@@ -97,6 +101,7 @@ def plot_curve(placements: Iterable[Placement], *, units: str = "si", ax: Axes |
     return ax
 
 
+@public()
 def plot_front(front: ParetoFront, *, units: str = "si", ax: Axes | None = None) -> Axes:
     """Draw the trade-offs between two objectives, with a third as colour.
 

@@ -1,0 +1,102 @@
+"""From declared flags to a Typer command whose function is given the arguments of the public API."""
+
+import inspect
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
+
+import typer
+
+from sensorplace._base.audience import argument_of
+
+Parser = Callable[[Any, str], Any]  # from what was typed, and the flag to name in an error
+
+
+@dataclass(frozen=True)
+class Flag:
+    """An option, or a positional argument if `spelling` has no dashes. One that is left out is not passed on."""
+
+    spelling: str
+    metavar: str
+    help: str
+    kind: type = str
+    default: Any = None  # as it would be typed
+    unset: str = ""  # what happens without it, where `default` cannot say
+    parse: Parser | None = None
+    repeats: bool = False  # it is then given as a list
+    is_required: bool = False
+    argument: str = ""  # if `argument_of` does not give it
+
+    @property
+    def name(self) -> str:
+        return self.argument or argument_of(self.spelling.split("/")[0])
+
+    def but(self, **changes: Any) -> "Flag":
+        return replace(self, **changes)
+
+    def parameter(self) -> inspect.Parameter:
+        shown = self.unset or ("" if self.default is None else str(self.default))
+        text = f"{self.help} [default: {shown}]" if shown else self.help
+        kind: Any = list[self.kind] if self.repeats else self.kind  # type: ignore[name-defined]
+        if self.spelling.startswith("--"):
+            declared = typer.Option(
+                self.spelling, metavar=self.metavar or None, help=text, show_default=False
+            )
+        else:
+            declared = typer.Argument(metavar=self.metavar, help=text, show_default=False)
+        return inspect.Parameter(
+            self.key,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=inspect.Parameter.empty if self.is_required else None,
+            annotation=Annotated[kind if self.is_required else kind | None, declared],
+        )
+
+    @property
+    def key(self) -> str:
+        return self.spelling.split("/")[0].lstrip("-").replace("-", "_")
+
+    def value(self, typed: Any) -> Any:
+        typed = self.default if typed is None or typed == [] else typed
+        return self.parse(typed, self.spelling) if self.parse and typed is not None else typed
+
+
+def switch(spelling: str, help: str, **traits: Any) -> Flag:
+    return Flag(spelling, "", help, bool, **traits)
+
+
+@dataclass(frozen=True)
+class Record:
+    """Flags that make one argument together."""
+
+    name: str
+    make: Callable[..., Any]
+    flags: Sequence[Flag]
+
+
+def takes(*parts: Flag | Record) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    def declare(function: Callable[..., None]) -> Callable[..., None]:
+        def command(**typed: Any) -> None:
+            function(**_arguments(parts, typed))
+
+        command.__doc__ = function.__doc__
+        parameters = [flag.parameter() for flag in _flags(parts)]
+        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {each.name: each.annotation for each in parameters}
+        return command
+
+    return declare
+
+
+def _flags(parts: Sequence[Flag | Record]) -> Iterator[Flag]:
+    for part in parts:
+        yield from part.flags if isinstance(part, Record) else [part]
+
+
+def _arguments(parts: Sequence[Flag | Record], typed: dict[str, Any]) -> dict[str, Any]:
+    values = {
+        part.name: part.make(**_arguments(part.flags, typed))
+        if isinstance(part, Record)
+        else part.value(typed[part.key])
+        for part in parts
+    }
+    return {name: value for name, value in values.items() if value is not None}

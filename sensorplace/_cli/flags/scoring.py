@@ -1,0 +1,94 @@
+"""Flags for what layouts are scored on, and under which conditions."""
+
+from sensorplace._base.errors import InputError
+from sensorplace._cli.flags import parsing
+from sensorplace._cli.flags.declaring import Flag, Record, switch
+from sensorplace._model.conditions import Conditions
+from sensorplace._model.objectives import IN_DATABASES, STATISTICS, STORED_IMPACTS, names
+
+
+def _weights(text: str, flag: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"{flag} takes three numbers, such as 2,1,1, not '{text}'.") from None
+
+
+OBJECTIVE = Flag(
+    "--objective",
+    "NAME",
+    f"What to minimize: {names(IN_DATABASES)}; or a short name such as bs, ec or dvc.",
+    unset="spso, or the first --impact",
+)
+IMPACT_OBJECTIVE = OBJECTIVE.but(metavar="IMPACT", help=f"One of {names(STORED_IMPACTS)}.", unset="")
+REPORTED_OBJECTIVES = OBJECTIVE.but(
+    help=f"Also report one of {names(tuple(each for each in IN_DATABASES if each.has_spread))}; or a short name "
+    "such as ec or dvc. May repeat; the first gives the value and each sensor's loss.",
+    unset="",
+    repeats=True,
+)
+STATISTIC = Flag(
+    "--statistic",
+    "|".join(STATISTICS),
+    "Of the objective over the events.",
+    default="mean",
+    parse=parsing.lower,
+)
+GAMMA = Flag("--gamma", "SHARE", "The weight of the tail in VaR, TCE and CVaR.", float, unset="0.05")
+DOSE_LEVEL = Flag("--dose-level", "MG", "The level for population-dosed, if there are several.", float)
+WEIGHTS = Flag(
+    "--weights",
+    "BS,CC,LE",
+    "Weights of blindspot, consumed contamination and localization efficiency in the fitness.",
+    unset="1,1,1",
+    parse=_weights,
+)
+CANDIDATES = Flag(
+    "--candidates",
+    "NODES",
+    "Where sensors may go: all, junctions, a file or A,B,C.",
+    unset="junctions with 3 links or more",
+)
+
+IMPACT_FILES = (
+    Flag(
+        "--impact",
+        "FILE",
+        "A TEVA-SPOT .impact file to use in place of a database. May repeat.",
+        repeats=True,
+    ),
+    Flag("--nodemap", "FILE", "The impact file's .nodemap.", unset="the one beside it"),
+)
+EVENTS = (
+    Flag("--scenario-weights", "FILE", "Scenario numbers, from 1, and their weights."),
+    switch(
+        "--no-sampling-weights",
+        "Count the scenarios of a sampled database alike, which biases means.",
+        parse=lambda is_given, flag: not is_given,
+    ),
+    Flag(
+        "--response-delay",
+        "MINUTES",
+        "Harm goes on for this long after the alarm.",
+        float,
+        unset="0, or the impact file's",
+    ),
+)
+FAILURES = (
+    Flag(
+        "--detection-probability",
+        "P|FILE",
+        "The chance that a sensor works: one number, or a table of nodes and probabilities.",
+        parse=parsing.number_or_file,
+    ),
+    Flag("--imperfect-sc", "FILE", "TEVA-SPOT's detection probability of each class."),
+    Flag("--imperfect-jc", "FILE", "TEVA-SPOT's class of each node index."),
+)
+
+
+def conditions(*flags: Flag) -> Record:
+    return Record("conditions", Conditions, flags)
+
+
+CONDITIONS = conditions(*IMPACT_FILES, *EVENTS, *FAILURES)
+SCORING = (REPORTED_OBJECTIVES, GAMMA, DOSE_LEVEL, WEIGHTS, CONDITIONS)

@@ -1,0 +1,66 @@
+"""Flags for what is simulated, and how."""
+
+from sensorplace._cli.flags import parsing
+from sensorplace._cli.flags.declaring import Flag
+from sensorplace._model.settings import (
+    DEFAULT_HOURS,
+    DEFAULT_MASS_MG_PER_MIN,
+    DEFAULT_SAMPLING_WINDOW_HOURS,
+    Settings,
+)
+
+NETWORK = Flag("network", "NETWORK", "An EPANET .inp file, or the name of a WNTR example.", default="Net3")
+WORKERS = Flag("--workers", "N", "Cores to use.", int, unset="all")
+ENCODING = Flag("--encoding", "NAME", "Of the file, such as cp1252.", unset="detected")
+
+SOURCES = Flag(
+    "--sources",
+    "all|nzd|A,B|FILE",
+    "Where to inject: all junctions, those with demand, or a list.",
+    unset="all",
+)
+START_HOURS = Flag(
+    "--start-hours",
+    "LIST",
+    "Elapsed hours at which injections start, such as 0,6.5,8:15,12-17.",
+    unset="0-23",
+    parse=parsing.hours,
+)
+HOURS = Flag("--hours", "HOURS", "Length of the run.", float, unset=f"{DEFAULT_HOURS:g}")
+STEP = Flag("--step", "SECONDS", "Quality and report step.", int, Settings.step_s)
+THRESHOLD = Flag(
+    "--threshold", "MG/L", "A node is contaminated above this.", float, Settings.threshold_mg_per_l
+)
+STRENGTH = Flag("--strength", "MG/MIN", "Of each injection.", float, DEFAULT_MASS_MG_PER_MIN)
+INJECTION_HOURS = Flag(
+    "--injection-hours", "HOURS", "How long an injection lasts.", float, unset="to the end"
+)
+SCENARIOS = (SOURCES, START_HOURS, HOURS, STEP, THRESHOLD, STRENGTH, INJECTION_HOURS)
+
+SAMPLING_WINDOW = Flag(
+    "--sampling-window",
+    "HOURS",
+    "How long after the start outflow and importance sampling look.",
+    float,
+    unset=f"{DEFAULT_SAMPLING_WINDOW_HOURS:g}",
+)
+DEMAND_CV = Flag("--demand-cv", "CV", "By what share each demand varies at random: 0.2 is 20%.", float, 0.2)
+REALIZATIONS = Flag("--realizations", "N", "How many draws of the demands to simulate.", int)
+
+DOSE_LEVELS = Flag(
+    "--dose-levels",
+    "MG,...",
+    "The population dosed is counted above each.",
+    unset=",".join(f"{level:g}" for level in Settings.dose_levels_mg),
+    parse=parsing.numbers("1e-4,0.01,1"),
+)
+POPULATION = Flag("--population", "FILE", "A table of node and population.", unset="from demand")
+INGESTION = Flag(
+    "--ingestion",
+    "demand|fixed|random",
+    "When people drink.",
+    default=Settings.ingestion,
+    parse=parsing.lower,
+)
+PROBIT_SLOPE = Flag("--probit-slope", "X", "Of the dose-response curve.", float, Settings.probit_slope)
+D50 = Flag("--d50", "MG/KG", "The dose that affects half.", float, Settings.d50_mg_per_kg)
