@@ -11,7 +11,7 @@ SHOWN := recommended best-fitness spso-paper teva-spot-manual
 unexport PYTHONDONTWRITEBYTECODE
 test test-slow test-all: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: install demo picture test test-slow test-all warm lint bench lock record-release
+.PHONY: install demo picture test test-slow test-all warm lint bench lock record-release reference
 
 install: $(READY)
 
@@ -67,6 +67,9 @@ bench: $(READY) $(KERNELS)
 # What a commit promises becomes a test: make record-release COMMIT=main
 record-release: $(READY)
 	$(BIN)/python tests/releases/record.py $(COMMIT)
+
+reference: $(READY)
+	$(BIN)/python docs/write_reference.py
 
 # Needs uv on the PATH.
 lock:

@@ -8,11 +8,11 @@ from unittest.mock import patch
 
 import numpy as np
 from scipy.stats import sem
+from sensorplace._place.measures import find_objective
 
 import sensorplace
 from benchmarks._common import show
 from sensorplace._base.progress import no_progress
-from sensorplace._place.measures import find_objective
 from sensorplace._place.pose import pose
 from sensorplace._scoring.sources import open_source
 from sensorplace._solvers import pso

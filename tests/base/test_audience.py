@@ -37,7 +37,9 @@ def test_the_command_line_is_told_of_flags(cli):
     assert "--max-blindspot is a share" in cli("optimize", "--sensors", 5, "--max-blindspot", 15).refusal
 
 
-@pytest.mark.parametrize("text", ["Unknown node 'a --seed'.", "No file x/--seed.", "--seed.csv", "P--1 --> J2"])
+@pytest.mark.parametrize(
+    "text", ["Unknown node 'a --seed'.", "No file x/--seed.", "--seed.csv", "P--1 --> J2"]
+)
 def test_the_users_own_text_is_left_alone(text):
     assert with_arguments(text, {}) == text
 
@@ -48,7 +50,7 @@ def test_every_flag_is_an_argument_of_the_public_api():
         if dataclasses.is_dataclass(thing) or inspect.isfunction(thing):
             arguments |= set(inspect.signature(thing).parameters)
     flags = {flag for command in commands().values() for flag in command["flags"]}
-    only_for_printing = {"--json", "--shares", "--version"}
+    only_for_printing = {"--json", "--version"}
     assert {flag for flag in flags if argument_of(flag) not in arguments} == only_for_printing
 
 
@@ -56,4 +58,6 @@ def test_every_command_calls_the_public_api():
     folder = Path(sensorplace.__file__).parent / "_cli" / "commands"
     for module in folder.glob("[a-z]*.py"):
         if "def command(" in (text := module.read_text(encoding="utf-8")):
-            assert set(re.findall(r"\bsensorplace\.([a-z_]+)[(,]", text)) & set(sensorplace.__all__), module.name
+            assert set(re.findall(r"\bsensorplace\.([a-z_]+)[(,]", text)) & set(sensorplace.__all__), (
+                module.name
+            )

@@ -219,7 +219,7 @@ def test_bad_options_are_refused(options, told, cli, tmp_path):
 
 
 def test_other_draws_are_another_build(drawn_db):
-    with pytest.raises(InputError, match="--seed was 7, now 8"):
+    with pytest.raises(InputError, match="`seed` was 7, now 8"):
         build(drawn_db, replace(DRAWN, seed=8))
 
 

@@ -122,7 +122,7 @@ def test_weights_that_are_not_there_cannot_be_turned_off(cli, full_db, tmp_path)
         assert source.weights is None
     for db, why in ((full_db, "not a sample"), (uniform, "weigh the same")):
         assert why in cli("evaluate", 22, "--no-sampling-weights", "--db", db).refusal
-    with pytest.raises(InputError, match="not for --impact"):
+    with pytest.raises(InputError, match="not for `impact_files`"):
         Conditions(impact_files=["a.impact"], sampling_weights=False)
 
 

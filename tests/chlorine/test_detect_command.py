@@ -112,7 +112,7 @@ def test_a_bad_row_is_named(run, last, cause):
         (rows(), "time,A,A", "2 columns are headed 'A'"),
         ([], "time,A", "no readings"),
         (["1,ok"], "time,A", "no column of readings"),
-        (rows()[:8], "time,A,B", "smaller --window"),
+        (rows()[:8], "time,A,B", "smaller `window`"),
         (rows(lambda step: f"{TIMES[step]:%H:%M}"), "time,A,B", "row 10: .* another day"),
     ],
 )

@@ -232,11 +232,11 @@ def test_a_library_that_cannot_be_loaded(gather, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("changes", "option"),
     [
-        ({"variation": 30}, "--variation"),
-        ({"hours": 48}, "--warm-up"),
-        ({"hours": 600}, "--hours"),
-        ({"reaction_step_s": 400}, "--reaction-step"),
-        ({"injection_hours": 0.1}, "--injection-hours"),
+        ({"variation": 30}, "`variation`"),
+        ({"hours": 48}, "`warm_up_hours`"),
+        ({"hours": 600}, "`hours=600`"),
+        ({"reaction_step_s": 400}, "`reaction_step_s`"),
+        ({"injection_hours": 0.1}, "`injection_hours=0.1`"),
         ({"contaminant_species": "hocl"}, "two species"),
     ],
 )

@@ -20,7 +20,9 @@ def db(tmp_path_factory):
 
 @pytest.mark.parametrize("entry", IN_DATABASES, ids=lambda entry: entry.name)
 def test_each_can_be_minimized_as_the_registry_says(entry, db, cli):
-    found = sensorplace.optimize(2, db=db, objective=entry.short or entry.name, statistic=entry.statistics[-1])
+    found = sensorplace.optimize(
+        2, db=db, objective=entry.short or entry.name, statistic=entry.statistics[-1]
+    )
     assert (found.objective, found.unit, found.solver) == (entry.name, entry.unit, entry.solvers[0])
     assert found.value >= entry.least
     assert entry.name in "".join(cli("optimize", "--help").out.split())
@@ -48,7 +50,11 @@ def test_the_reference_page_is_current(pytestconfig):
 )
 def test_names_keys_and_units(word, objective, key, shown):
     measure = Measure.named(word)
-    assert (measure.objective, measure.key, measure.shown(0.5, display_units("us"))) == (objective, key, shown)
+    assert (measure.objective, measure.key, measure.shown(0.5, display_units("us"))) == (
+        objective,
+        key,
+        shown,
+    )
 
 
 @pytest.mark.parametrize("word", ["dnfd", "dvolume", "detected-vc", "", "d"])

@@ -123,7 +123,7 @@ def test_weights_count_scenarios_as_the_user_does(net3_db, tmp_path):
     ("options", "message"),
     [
         ({"objective": "volum"}, "Did you mean volume"),
-        ({"objective": "pd"}, "--impacts"),
+        ({"objective": "pd"}, "`impacts="),
         ({"dose_level_mg": 1}, "both"),
     ],
 )

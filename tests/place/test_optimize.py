@@ -130,28 +130,28 @@ def test_clustered_sensors_are_pointed_out(db, caplog):
     assert not caplog.text
     optimize(5, db=db, solver="swap")
     assert "repeat each other's alarms" in caplog.text
-    assert "--max-blindspot" in caplog.text
+    assert "`max_blindspot`" in caplog.text
 
 
 @pytest.mark.parametrize(
     ("sensors", "options", "message"),
     [
-        (52, {}, "more than the number of candidates, 51.*--candidates all"),
-        (5, {"max_blindspot": 0.01}, "all 51 candidates would still leave.*--max-blindspot"),
-        (1, {"max_blindspot": 0.15}, r"blindspot 0\.\d+ \(limit 0.1500\). Loosen --max-blindspot"),
-        (5, {"min_spacing": 1000}, "map units apart.*Loosen --min-spacing"),
-        (1, {"no_worse_than": "spso-paper"}, "Loosen --no-worse-than"),
+        (52, {}, "more than the number of candidates, 51.*`candidates='all'`"),
+        (5, {"max_blindspot": 0.01}, "all 51 candidates would still leave.*`max_blindspot`"),
+        (1, {"max_blindspot": 0.15}, r"blindspot 0\.\d+ \(limit 0.1500\). Loosen `max_blindspot`"),
+        (5, {"min_spacing": 1000}, "map units apart.*Loosen `min_spacing`"),
+        (1, {"no_worse_than": "spso-paper"}, "Loosen `no_worse_than`"),
         (1, {"candidates": ["River"]}, "No scenario reaches any candidate"),
-        (1, {"candidates": "111,river"}, "in --candidates. Did you mean River"),
+        (1, {"candidates": "111,river"}, "in `candidates`. Did you mean River"),
         (1, {"candidates": "sites.csv"}, "no file sites.csv"),
         (1, {"candidates": []}, "names no nodes"),
-        *((count, {}, "--sensors") for count in (0, -1, 2.5, True, "5", None)),
-        *((5, {"max_blindspot": share}, "--max-blindspot") for share in (-0.1, 15, math.nan, "0.1")),
-        *((5, {"min_spacing": gap}, "--min-spacing") for gap in (-1, math.inf, math.nan)),
-        *((5, {"seed": seed}, "--seed") for seed in (-1, 1.5, None)),
+        *((count, {}, "`sensors`") for count in (0, -1, 2.5, True, "5", None)),
+        *((5, {"max_blindspot": share}, "`max_blindspot`") for share in (-0.1, 15, math.nan, "0.1")),
+        *((5, {"min_spacing": gap}, "`min_spacing`") for gap in (-1, math.inf, math.nan)),
+        *((5, {"seed": seed}, "`seed`") for seed in (-1, 1.5, None)),
         *((5, {"name": name}, "name") for name in ("", "a,b", " a", "x" * 500, "spso-paper", 3)),
         (5, {"solver": "genetic"}, "Choose from pso, swap"),
-        (5, {"polish": False}, "--no-polish"),
+        (5, {"polish": False}, "`polish=False`"),
     ],
 )
 def test_bad_requests_are_refused(net3_db, sensors, options, message):
@@ -171,7 +171,7 @@ def mapless_db(tmp_path_factory):
 
 
 def test_spacing_needs_a_real_map(mapless_db):
-    with pytest.raises(InputError, match="--min-spacing needs a map"):
+    with pytest.raises(InputError, match="`min_spacing` needs a map"):
         optimize(2, db=mapless_db, min_spacing=1)
 
 

@@ -98,7 +98,7 @@ def test_title_in_another_encoding(read):
 
 
 def test_pipe_without_sizes_is_reported(read):
-    assert "line 31." in read(BASE.replace("P9 J5 J7 200 100 110 0 OPEN", "P9 J5 J7"))[2][0]
+    assert "line 31." in read(BASE.replace("P9 J5 J7 200 100 110 0 OPEN", "P9 J5 J7"))[2][0].text
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,10 @@ from sensorplace._store.notices import read_notices, stored_notices
 
 
 def test_a_kind_is_stored_and_not_guessed_from_the_text():
-    notices = (Notice(Kind.MAP_MADE_UP, "Negative pressures, unbalanced"), Notice(Kind.UNBALANCED, "Reworded"))
+    notices = (
+        Notice(Kind.MAP_MADE_UP, "Negative pressures, unbalanced"),
+        Notice(Kind.UNBALANCED, "Reworded"),
+    )
     assert read_notices(json.loads(json.dumps(stored_notices(notices)))) == notices
 
 
