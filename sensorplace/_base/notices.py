@@ -1,7 +1,8 @@
 """What a build had to assume, or found wrong. Code goes by a notice's kind, and only people read its text."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import StrEnum, auto
 
@@ -44,3 +45,24 @@ class Notice:
 
 def texts(notices: Iterable[Notice]) -> tuple[str, ...]:
     return tuple(notice.text for notice in notices)
+
+
+@contextmanager
+def notices_once() -> Iterator[None]:
+    """For work in several rounds, which repeat each other's notices and have no --overwrite to advise."""
+    told: set[str] = set()
+
+    def is_news(record: logging.LogRecord) -> bool:
+        message = record.getMessage()
+        is_new = message not in told and getattr(record, "kind", None) not in (
+            Kind.ALREADY_BUILT,
+            Kind.REBUILDING,
+        )
+        told.add(message)
+        return is_new
+
+    log.addFilter(is_news)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_news)

@@ -64,3 +64,10 @@ def elapsed(time_s: int) -> str:
     """H:MM, or H:MM:SS off the minute. Hours may pass 24."""
     hours, seconds = divmod(int(time_s), S_PER_H)
     return f"{hours}:{seconds // 60:02d}" + (f":{seconds % 60:02d}" if seconds % 60 else "")
+
+
+def spoken(time_s: float) -> str:
+    """As in 1 h 30 min."""
+    hours, seconds = divmod(round(time_s, 3), S_PER_H)
+    parts = ((hours, "h"), (seconds // 60, "min"), (seconds % 60, "s"))
+    return " ".join(f"{amount:g} {unit}" for amount, unit in parts if amount) or "0 min"

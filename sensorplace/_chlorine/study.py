@@ -227,8 +227,9 @@ def _sites(
     file = load_network_file(given, encoding)
     with open_project(file, settings._as_build()) as project:
         network = read_network(project)
-    sites = network.default_candidates
-    if candidates is not None:
+    if candidates is None:
+        sites = network.candidates_for(sensors)
+    else:
         sites = find_candidates(BareNetwork(network=network, code_page=file.encoding), candidates)
     if sensors > len(sites):
         raise InputError(

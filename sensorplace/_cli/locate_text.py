@@ -3,7 +3,7 @@
 import textwrap
 
 from sensorplace._base.errors import listing
-from sensorplace._base.units import DisplayUnits, elapsed
+from sensorplace._base.units import DisplayUnits, spoken
 from sensorplace._cli.output import print_table, say
 from sensorplace._draw.briefing import counted, percent
 from sensorplace._locate.findings import Findings
@@ -27,7 +27,7 @@ def print_findings(found: Findings, units: DisplayUnits) -> None:
     demands = f"with a CV of {asked.demand_cv:g} ({counted(found.demand_sets, 'random set')})"
     say()
     _say(
-        f"Assumed: one source, alarms up to {elapsed(asked.max_delay_s)} late, "
+        f"Assumed: one source, alarms up to {spoken(asked.max_delay_s)} late, "
         f"demands {demands if asked.demand_cv else 'as in the model'}."
     )
 

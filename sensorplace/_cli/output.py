@@ -4,6 +4,7 @@ import json
 import logging
 import re
 import sys
+import textwrap
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -25,6 +26,10 @@ def say(text: str = "") -> None:
     print(_printable(text, keep="\n\t"))
 
 
+def paragraph(text: str) -> None:
+    say(textwrap.fill(text, 100, break_long_words=False, break_on_hyphens=False))
+
+
 def tell(text: str) -> None:
     print(_printable(text, keep="\n\t"), file=sys.stderr)
 
@@ -37,7 +42,9 @@ def to_json(result: Any) -> dict[str, Any]:
     """Several layouts go under one key. The swarm's history is hundreds of numbers, and stays in the database."""
     if isinstance(result, tuple):
         regrets = [each.regrets for each in result]
-        return {"layouts": list(map(to_json, result))} | ({"regret": regrets} if all(regrets) else {})
+        return {"layouts": list(map(to_json, result))} | (
+            {} if hasattr(result[0], "solver") else {"regret": regrets}
+        )
     return asdict(
         result, dict_factory=lambda pairs: {key: each for key, each in pairs if key != "convergence"}
     )

@@ -4,89 +4,114 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from sensorplace._base.errors import listing
-from sensorplace._base.units import DisplayUnits
-from sensorplace._cli.output import print_table, say
+from sensorplace._cli.balances import print_recommended_curve, print_regrets, print_side_by_side
+from sensorplace._cli.output import paragraph, print_table, say
 from sensorplace._cli.scores import print_comparison, print_scores
 from sensorplace._model.placement import ParetoFront, Placement
 
 if TYPE_CHECKING:
-    from sensorplace._objectives.measure import Measure
-    from sensorplace._place.limits import Limit
+    from sensorplace._place.showing import Showing
+
+_HAIRLINE_GAP = 1e-4
 
 
-def print_placement(
-    result: Placement, objective: "Measure", limits: Sequence["Limit"], units: DisplayUnits
-) -> None:
-    print_scores(result, units)
-    say()
-    rows = []
-    if objective.objective != "spso":
-        rows.append([f"Minimized: {objective.label}", objective.shown(result.value, units)])
-    if result.bound and not result.proven_optimal:
-        bound = objective.shown(result.bound, units)
-        rows.append(["No layout can beat", f"{bound} (gap {_certainty(result)})"])
+def print_placement(result: Placement, showing: "Showing") -> None:
+    (objective,), units, rows = showing.measures, showing.units, []
+    if result.recommended:
+        print_side_by_side(result, result.recommended, showing)
+    else:
+        print_scores(result, units)
+        say()
+        if result.regrets:
+            print_regrets(result, showing.balanced, showing)
+        if not objective.is_fitness:
+            rows.append([f"Minimized: {objective.label}", objective.shown(result.value, units)])
+        if result.site_cost is not None:
+            rows.append(["Cost of the sites", f"{result.site_cost:,.9g}"])
     # In the unit they were read in, which may not be the one that the user had in mind.
     rows += [
         [f"{each.option}: {each.measure.label}", f"at most {each.measure.stated(each.most)}"]
-        for each in limits
+        for each in showing.limits
     ]
-    if result.site_cost is not None:
-        rows.append(["Cost of the sites", f"{result.site_cost:,.9g}"])
     if rows:
         print_table([], rows, text_columns=2)
         say()
     if result.proven_fewest is not None:
-        claim = "proven" if result.proven_fewest else "found; fewer are not ruled out"
-        say(f"Fewest sensors: {len(result.sensors)}, {claim}.")
-    say(_verdict([result]))
+        claim = "proven" if result.proven_fewest else "found, with fewer not ruled out"
+        paragraph(f"Fewest sensors: {len(result.sensors)}, {claim} {_scope(result, showing)}.")
+    _print_verdicts([result], showing)
 
 
-def print_curve(results: Sequence[Placement], objective: "Measure", units: DisplayUnits) -> None:
+def print_curve(results: Sequence[Placement], showing: "Showing") -> None:
+    (objective,), units = showing.measures, showing.units
     labels = [str(len(result.sensors)) for result in results]
+    if recommended := [each.recommended for each in results if each.recommended]:
+        print_recommended_curve(recommended, showing)
+        say("SPSO layouts\n")
     print_comparison("Sensors", labels, results, units)
-    if objective.objective != "spso" or any(result.bound for result in results):
+    say()
+    if not objective.is_fitness or any(result.bound for result in results):
         rows = [
             [label, objective.shown(result.value, units), _certainty(result)]
             for label, result in zip(labels, results, strict=True)
         ]
-        say()
         print_table(["Sensors", f"Minimized:\n{objective.label}", "Gap"], rows)
         say()
-    say(_verdict(results))
+    _print_verdicts(results, showing)
 
 
-def print_front(result: ParetoFront, axes: Sequence["Measure"], units: DisplayUnits) -> None:
+def print_front(result: ParetoFront, showing: "Showing") -> None:
+    axes = showing.measures
     rows = [
         [
             str(number),
             " ".join(point.sensors),
-            *(axis.shown(value, units) for axis, value in zip(axes, point.values, strict=True)),
+            *(axis.shown(value, showing.units) for axis, value in zip(axes, point.values, strict=True)),
         ]
         for number, point in enumerate(result.front, start=1)
     ]
     print_table(["No.", "Sensors", *(axis.label for axis in axes)], rows, text_columns=2)
     say()
-    found = f"Found by {result.solver} with seed {result.seed}, and not proven complete"
-    say(
-        f"{'The whole front, proven' if result.complete else found}: {result.stopping_reason}.{_saved([result])}"
-    )
+    scope = _scope(result, showing)
+    claim = f"Found by {result.solver} with seed {result.seed} {scope}, and not proven complete"
+    claim = f"The whole front, proven {scope}" if result.complete else claim
+    paragraph(f"{claim}: {result.stopping_reason}.{_saved([result])}")
+    paragraph(showing.assumed)
+
+
+def _print_verdicts(results: Sequence[Placement], showing: "Showing") -> None:
+    if recommended := [each.recommended for each in results if each.recommended]:
+        paragraph(f"Recommended layout. {_verdict(recommended, showing)}")
+    paragraph("SPSO layout. " * bool(recommended) + _verdict(results, showing))
+    paragraph(showing.assumed)
+
+
+def _scope(result: Placement | ParetoFront, showing: "Showing") -> str:
+    return f"among {result.candidates}" + ", under the constraints given" * showing.is_constrained
 
 
 def _certainty(result: Placement) -> str:
     if result.proven_optimal or result.gap is None:
         return "optimal" if result.proven_optimal else "unknown"
-    return "under 0.01%" if result.gap < 1e-4 else f"{result.gap:.2%}"
+    return "under 0.01%" if result.gap < _HAIRLINE_GAP else f"{result.gap:.2%}"
 
 
-def _verdict(results: Sequence[Placement]) -> str:
-    unproven = [result for result in results if not result.proven_optimal]
+def _verdict(results: Sequence[Placement], showing: "Showing") -> str:
+    unproven, scope = [result for result in results if not result.proven_optimal], _scope(results[0], showing)
     if not unproven:
-        return f"Proven optimal.{_saved(results)}"
+        return f"Proven optimal {scope}.{_saved(results)}"
     first, which = unproven[0], "not" if len(unproven) == len(results) else "not all"
     why = f": {first.stopping_reason}" if first.solver == "exact" else ""
-    return (
-        f"Best found by {first.solver} with seed {first.seed}; {which} proven optimal{why}.{_saved(results)}"
-    )
+    sentences = [f"Best found by {first.solver} with seed {first.seed} {scope}; {which} proven optimal{why}."]
+    if len(results) == 1 and first.bound and not first.regrets:
+        bound = showing.measures[0].shown(first.bound, showing.units)
+        sentences.append(f"No layout of those candidates can beat {bound} (gap {_certainty(first)}).")
+    if any(each.gap is not None and each.gap < _HAIRLINE_GAP for each in unproven):
+        remedy = "" if first.solver == "exact" else ", which --solver exact can reach"
+        sentences.append(
+            f"A gap so small is as good as optimal in practice, but a proof needs a gap of 0{remedy}."
+        )
+    return " ".join(sentences) + _saved(results)
 
 
 def _saved(results: Sequence[Placement | ParetoFront]) -> str:

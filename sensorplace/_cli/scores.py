@@ -9,7 +9,7 @@ from sensorplace._model.results import Evaluation
 
 
 def print_scores(result: Evaluation, units: DisplayUnits) -> None:
-    say(_wrapped("Sensors: ", result.sensors))
+    say(wrapped("Sensors: ", result.sensors))
     say()
     count = f"{result.undetected:,} of {result.scenarios:,}"
     if abs(result.blindspot - result.undetected / result.scenarios) > 1e-9:  # weights, or sensors that fail
@@ -53,7 +53,7 @@ def print_comparison(
     say()
     width = max(map(len, labels)) + 2
     for label, result in zip(labels, results, strict=True):
-        say(_wrapped(f"{label}:".ljust(width), result.sensors))
+        say(wrapped(f"{label}:".ljust(width), result.sensors))
     consumed = "" if results[0].consumed_contamination is None else "CC consumed contamination, "
     say(f"\nBS blindspot, {consumed}LE localization efficiency. Lower is better throughout.")
 
@@ -63,7 +63,7 @@ def _volume(volume_m3: float, units: DisplayUnits) -> str:
     return f"{volume:,.0f}" if volume >= 100 else f"{volume:.3g}"
 
 
-def _wrapped(lead: str, sensors: Sequence[str]) -> str:
+def wrapped(lead: str, sensors: Sequence[str]) -> str:
     return textwrap.fill(
         " ".join(sensors),
         width=max(100, len(lead) + 40),

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from sensorplace._base.arrays import Doubles
+from sensorplace._base.errors import counted as counted
 from sensorplace._draw.lines import pipe_lines
 from sensorplace._model.network import Network
 
@@ -66,10 +67,6 @@ class Briefing:
         points, first_point = pipe_lines(self.network)
         middles = [_middle(points[first_point[link] : first_point[link + 1]]) for link, _ in self.link_marks]
         return np.vstack([self.network.plane_xy(), *middles])
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def percent(share: float) -> str:

@@ -14,8 +14,9 @@ from sensorplace._base.units import S_PER_DAY, S_PER_H, elapsed
 Duration = str | float | dt.timedelta  # H:MM, or hours
 When = Duration | dt.datetime | dt.time
 
-_AMOUNT = re.compile(r"(\d{1,9}(?:[.,]\d*)?|[.,]\d+) ?(h|hrs?|hours?|mins?|minutes?|s|secs?|seconds?)?")
-_S_PER_UNIT = {"h": S_PER_H, "m": 60, "s": 1}
+_NUMBER = r"\d{1,9}(?:[.,]\d*)?|[.,]\d+"
+_AMOUNT = re.compile(rf"({_NUMBER}) ?(days?|d|hours?|hrs?|h|minutes?|mins?|m|seconds?|secs?|s) ?")
+_S_PER_UNIT = {"d": S_PER_DAY, "h": S_PER_H, "m": 60, "s": 1}
 _H_MM = r"(?P<h>\d{1,6})[:h](?P<m>[0-5]\d)(?::(?P<s>[0-5]\d(?:[.,]\d+)?))?"
 _ELAPSED = re.compile(rf"(?P<plus>\+)?(?:(?P<days>\d{{1,4}}) days?,? )?{_H_MM}")
 _CLOCK = re.compile(
@@ -95,12 +96,13 @@ class ModelClock:
             return Moment(_seconds(value, what))
         text = _plain(value)
         may_be_clock = self.start is not None and self.start.seconds > 0
-        if amount := _AMOUNT.fullmatch(text.removeprefix("+")):
-            if not amount[2] and in_table and re.search(r"[.,]\d*[1-9]", text):
+        is_bare = re.fullmatch(_NUMBER, text.removeprefix("+"))
+        if is_bare or _AMOUNT.fullmatch(text.removeprefix("+")):
+            if is_bare and in_table and re.search(r"[.,]\d*[1-9]", text):
                 raise InputError(
                     f"{what} could be hours, hours and minutes, or a part of a day. Write it like 8:30 or 8.5h."
                 )
-            if not amount[2] and may_be_clock and text[0] != "+":
+            if is_bare and may_be_clock and text[0] != "+":
                 raise InputError(f"{what} could be a clock time or elapsed hours. Write it like 08:00 or 8h.")
             return Moment(_seconds(text, what))
         if (span := _ELAPSED.fullmatch(text)) and (not self.start or span["plus"] or span["days"]):
@@ -153,12 +155,22 @@ def _seconds(value: Duration, what: str) -> int:
         return round(value.total_seconds())
     if isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value):
         return round(float(value) * S_PER_H)
-    text = _plain(value)
-    if amount := _AMOUNT.fullmatch(text.removeprefix("+")):
-        return round(float(amount[1].replace(",", ".")) * _S_PER_UNIT[(amount[2] or "h")[0]])
-    if span := _ELAPSED.fullmatch(text):
-        return int(span["days"] or 0) * S_PER_DAY + _h_mm_s(span)
-    raise InputError(f"{what} is not a length of time. Write it like 1:30, 1.5 (hours) or 90min.")
+    if (seconds := written_seconds(str(value), S_PER_H)) is None:
+        raise InputError(f"{what} is not a length of time. Write it like 1:30, 1.5 (hours) or 90min.")
+    return round(seconds)
+
+
+def written_seconds(written: str, s_per_bare_number: float) -> float | None:
+    """Of 1:30, 90min, 1.5 h, 1h 30min, 2d or a bare number. None for anything else."""
+    text = _plain(written).removeprefix("+")
+    if re.fullmatch(_NUMBER, text):
+        return float(text.replace(",", ".")) * s_per_bare_number
+    if text and not _AMOUNT.sub("", text):
+        return sum(
+            float(number.replace(",", ".")) * _S_PER_UNIT[unit[0]] for number, unit in _AMOUNT.findall(text)
+        )
+    span = _ELAPSED.fullmatch(text)
+    return int(span["days"] or 0) * S_PER_DAY + _h_mm_s(span) if span else None
 
 
 def _plain(value: object) -> str:

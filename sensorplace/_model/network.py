@@ -6,9 +6,10 @@ from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sensorplace._base.arrays import Bytes, Doubles, Flags, Indices
-from sensorplace._base.errors import InputError, suggestion
+from sensorplace._base.errors import InputError, log, suggestion
 
 MIN_CANDIDATE_LINKS = 3
 
@@ -94,6 +95,17 @@ class Network:
         """Junctions with at least three links."""
         links = np.bincount(self.link_nodes.ravel(), minlength=len(self.nodes))
         return self.junctions[links[self.junctions] >= MIN_CANDIDATE_LINKS]
+
+    def candidates_for(self, sensors: int, *, also: ArrayLike = (), without: ArrayLike = ()) -> Indices:
+        """The default candidates; or all junctions if those, with and without these nodes, are too few."""
+        left = len(np.setdiff1d(np.union1d(self.default_candidates, also), without))
+        if left >= sensors or len(self.default_candidates) == len(self.junctions):
+            return self.default_candidates
+        log.info(
+            f"The default candidates, junctions with {MIN_CANDIDATE_LINKS} links or more, leave {left:,} for "
+            f"{sensors:,} sensor{'s' * (sensors > 1)}. All junctions were candidates instead."
+        )
+        return self.junctions
 
     @cached_property
     def is_geographic(self) -> bool:

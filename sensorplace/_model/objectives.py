@@ -184,6 +184,15 @@ OBJECTIVES = (
         has_detected_form=True,
     ),
 )
+# What --balance minimizes. It is made of other objectives, so it is not one of them.
+BALANCE = Objective(
+    name="balance",
+    key="balance",
+    origin=Origin.ALARMS,
+    definition="The largest regret.",
+    title="worst regret",
+    has_spread=False,
+)
 IN_DATABASES = tuple(each for each in OBJECTIVES if each.origin is not Origin.FILES)
 STORED_IMPACTS = tuple(each for each in IN_DATABASES if each.is_impact)
 GATHERED = tuple(each for each in OBJECTIVES if each.origin is Origin.BUILD)

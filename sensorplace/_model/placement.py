@@ -14,7 +14,7 @@ class Placement(Evaluation):
     Attributes:
         statistic: mean, median, worst, var, tce or cvar.
         unit: Of `value` and `bound`. Empty for a share, and where an impact file does not say.
-        bound: A value that no layout can beat, if one is known.
+        bound: A value that no layout of the `candidates` can beat, if one is known.
         gap: (value − bound) / value.
         proven_optimal: Whether it was proved that no layout is better.
         proven_fewest: Whether it was proved that fewer sensors cannot do. None unless the fewest were asked for.
@@ -24,6 +24,14 @@ class Placement(Evaluation):
         stopping_reason: Why the search ended, in words.
         convergence: For each swarm run, its best value at the start and after each step.
             An entry is None while no particle has met the constraints.
+        candidates: In words, the sites that the search, `bound` and both proofs are limited to.
+        recommended: The balance of missed share, detection time and volume. None if an objective, weights, a
+            solver or a target was named, and for impact files.
+        bests: For a balance, whose objective is "balance" and whose value is the worst of `regrets`: the least
+            that each objective reaches alone.
+        bests_proven: Whether those are proven. If not, the true regrets may be larger.
+        reached: For a balance, the value of each objective.
+        no_sensors: For a balance, each objective with no sensors.
     """
 
     statistic: str
@@ -37,6 +45,12 @@ class Placement(Evaluation):
     seed: int
     stopping_reason: str
     convergence: tuple[tuple[float | None, ...], ...] = field(repr=False)
+    candidates: str = ""
+    recommended: "Placement | None" = field(default=None, repr=False)
+    bests: dict[str, float] = field(default_factory=dict, repr=False, hash=False)
+    bests_proven: bool | None = field(default=None, repr=False)
+    reached: dict[str, float] = field(default_factory=dict, repr=False, hash=False)
+    no_sensors: dict[str, float] = field(default_factory=dict, repr=False, hash=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +75,7 @@ class ParetoFront:
         solver: The solver's name.
         seed: As in Placement.
         stopping_reason: Why the search ended, in words.
+        candidates: As in Placement.
     """
 
     name: str | None
@@ -72,3 +87,4 @@ class ParetoFront:
     solver: str
     seed: int
     stopping_reason: str
+    candidates: str = ""

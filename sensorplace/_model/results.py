@@ -35,7 +35,7 @@ class SensorRole:
         detects: How many scenarios reach it.
         sees_first: How many of those reach no other sensor earlier. A tie counts for each sensor in it.
         sees_alone: How many of those reach no other sensor at all.
-        loss_if_failed: The rise in the objective's mean, or in the fitness, without this sensor.
+        loss_if_failed: The rise in the mean of the layout's `loss_objective` without this sensor.
     """
 
     node: str
@@ -63,12 +63,14 @@ class Evaluation:
         mean_volume_m3: Contaminated water consumed until then.
         scenarios: How many scenarios there are.
         undetected: How many of them reach no sensor, whatever their weights.
-        objective: What `value` and each sensor's loss measure.
+        objective: What `value` measures. By default, what a saved layout was chosen for.
         value: The fitness if the objective is spso, else its mean.
+        loss_objective: What each sensor's loss measures. It differs from `objective` only for a balance, and in
+            `compare`, where each saved layout keeps its own.
         impacts: By objective, the spread of each impact that was read.
         per_sensor: In the order of `sensors`.
-        regrets: By objective, its value / the best − 1; None where only the best is 0. In `compare`, the best
-            is that of the layouts compared. Empty where there is nothing to compare with.
+        regrets: By objective, its value / the best − 1; None where only the best is 0. In `compare` the best is
+            that of the layouts compared, and in a balance that of the objective alone. Otherwise empty.
     """
 
     name: str | None
@@ -85,4 +87,5 @@ class Evaluation:
     value: float
     impacts: dict[str, Distribution] = field(repr=False, hash=False)
     per_sensor: tuple[SensorRole, ...] = field(repr=False)
+    loss_objective: str = field(default="", repr=False)
     regrets: dict[str, float | None] = field(default_factory=dict, repr=False, compare=False)

@@ -2,4 +2,4 @@
 
 
 class Words(tuple[str, ...]):
-    """Each word is a node or a list with commas. One alone may also be a file or the name of a layout."""
+    """Each word is a node or a list with commas, and may be a file. One alone may also name a layout."""

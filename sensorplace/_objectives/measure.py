@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from sensorplace._base.arrays import Doubles
 from sensorplace._base.units import DisplayUnits, Quantity
 from sensorplace._model.objectives import (
+    BALANCE,
     BLINDSPOT,
     MISSED,
     SPSO,
@@ -56,7 +57,7 @@ class Measure:
     @classmethod
     def of_result(cls, objective: str, unit: str, kind: str = "mean") -> "Measure":
         """Enough to show a result's values. Only one from a file can have another unit than the registry's."""
-        known = cls.named(objective)
+        known = cls(entry=BALANCE) if objective == BALANCE.name else cls.named(objective)
         is_ours = known is not None and known.unit == unit
         return replace(known if known and is_ours else cls.of_file(objective, objective), kind=kind)
 
@@ -64,6 +65,11 @@ class Measure:
     def objective(self) -> str:
         """As --objective spells it in full."""
         return DETECTED * self.is_detected_only + self.entry.name
+
+    @property
+    def spelling(self) -> str:
+        """With its statistic, as in volume:worst."""
+        return self.objective if self.kind == "mean" else f"{self.objective}:{self.kind}"
 
     @property
     def metric(self) -> str:
@@ -79,6 +85,8 @@ class Measure:
     @property
     def key(self) -> str:
         """Its key in a table. The fitness has none, but `terms`."""
+        if self.kind == "mean" and self.name == MISSED:
+            return BLINDSPOT  # the same number, which every table has without a value for each detection
         return self.name if self.kind == "mean" else f"{self.name}:{self.kind}"
 
     @property
@@ -114,7 +122,7 @@ class Measure:
     def noun(self) -> str:
         """What is measured, without the statistic."""
         level = "" if self.dose_level_mg is None else f" above {self.dose_level_mg:g} mg"
-        return self._words(self.entry.title if self.is_fitness else "") + level
+        return self._words("" if self.entry.has_spread else self.entry.title) + level
 
     @property
     def label(self) -> str:
@@ -135,7 +143,11 @@ class Measure:
         if self.file_key:
             return f"{public_value:,.4f} {self.unit}".rstrip()  # as many decimals as TEVA-SPOT prints
         if self.is_share:
-            return f"{public_value:.1%}" if self.entry.has_spread else f"{public_value:.4f}"
+            return (
+                f"{public_value:.1%}"
+                if self.entry.has_spread or self.entry is BALANCE
+                else f"{public_value:.4f}"
+            )
         if self.unit == "h":
             return f"{public_value:.2f} h"
         unit, size = units.of(self.unit)

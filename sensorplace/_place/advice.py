@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sensorplace._base.errors import listing
+from sensorplace._base.errors import counted, listing
 from sensorplace._model.objectives import BLINDSPOT
 from sensorplace._model.results import Evaluation
 from sensorplace._objectives.scoring import score_layouts
@@ -14,10 +14,6 @@ from sensorplace._solvers.problem import Problem, Solution
 
 # On Net3 the published layouts repeat about half of each other's alarms, and the best fitness nine tenths.
 _LARGELY = 0.75
-
-
-def sensors_text(count: int) -> str:
-    return f"{count:,} sensor{'' if count == 1 else 's'}"
 
 
 def unmet_constraints(posed: Posed, problem: Problem, nearest: Solution) -> str:
@@ -58,9 +54,10 @@ def unmet_constraints(posed: Posed, problem: Problem, nearest: Solution) -> str:
         remedy += (
             f" {'A longer --time-limit' if posed.solver == 'exact' else '--solver exact'} may settle it."
         )
-    size = "" if problem.up_to_count else f" of {sensors_text(problem.count)}"
+    size = "" if problem.up_to_count else f" of {counted(problem.count, 'sensor')}"
     return (
-        f"No layout{size} {'can meet' if is_proven else 'was found that meets'} the constraints. "
+        f"No layout{size} {'can meet' if is_proven else 'was found that meets'} the constraints, among "
+        f"{posed.candidates}. "
         f"The nearest found ({listing(posed.names(layout), 8)}) has {' and '.join(faults)}. {remedy}"
     )
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from sensorplace._base.arrays import Indices
 from sensorplace._base.audience import announce, public
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import InputError, log
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
-from sensorplace._base.units import S_PER_H, display_units
+from sensorplace._base.units import S_PER_H
 from sensorplace._draw.plotting import plot_path, write_plot
 from sensorplace._model.conditions import Conditions
 from sensorplace._model.objectives import (
@@ -33,7 +33,9 @@ from sensorplace._objectives.regret import regret
 from sensorplace._objectives.scoring import scenario_impacts, score_layouts
 from sensorplace._objectives.statistics import quantile, statistic
 from sensorplace._objectives.table import ImpactTable
-from sensorplace._scoring.ambiguity import find_impact, read_measures
+from sensorplace._place.showing import Showing
+from sensorplace._scoring.ambiguity import find_named, read_measures
+from sensorplace._scoring.goals import assumptions
 from sensorplace._scoring.layouts import Layout, LayoutLike, find_layout, find_layouts
 from sensorplace._scoring.measures import require_dose_level_used
 from sensorplace._scoring.sources import Source, open_source
@@ -60,7 +62,8 @@ def evaluate(
         db: A SQLite path or a SQLAlchemy URL. By default $SENSORPLACE_DB, or else sensorplace.db.
         weights: Of blindspot, consumed contamination and localization efficiency in the fitness.
         objective: One or more impacts, or ambiguity, to report beside the cheap ones. The first is the result's
-            `objective`; by default that is spso, or the first impact file's metric.
+            `objective`; by default that is what a result was chosen for, else spso or the first
+            impact file's metric.
         gamma: The weight of the tail in VaR, TCE and CVaR.
         dose_level_mg: The level for population-dosed, if the database holds several.
         conditions: Impact files, scenario weights, a response delay or sensors that may fail.
@@ -73,15 +76,16 @@ def evaluate(
     """
     picture, shares = plot_path(plot), fitness_shares(weights)
     with open_source(db, conditions) as source:
-        shown, found = display_units(units or source.unit_system), [find_layout(source, layout)]
+        showing, found = Showing.of(source, units), [find_layout(source, layout)]
+        _mention_conditions(source, found)
         (result,) = evaluate_layouts(
             source, found, shares, progress, objective=objective, gamma=gamma, dose_level_mg=dose_level_mg
         )
-        announce(result, _measures(source, objective, dose_level_mg), shown)
+        announce(result, replace(showing, measures=_Reported(source, found, objective, dose_level_mg).all))
         if picture:
             from sensorplace._place.panels import layout_figure
 
-            write_plot(picture, lambda figure: layout_figure(figure, source, result, shown, progress))
+            write_plot(picture, lambda figure: layout_figure(figure, source, result, showing.units, progress))
     return result
 
 
@@ -107,39 +111,67 @@ def compare(
         raise InputError("compare takes a list of layouts. Use evaluate for a single one.")
     picture, shares = plot_path(plot), fitness_shares(weights)
     with open_source(db, conditions) as source:
-        shown, found = display_units(units or source.unit_system), find_layouts(source, layouts)
+        showing, found = Showing.of(source, units), find_layouts(source, layouts)
+        _mention_conditions(source, found)
         results = _with_regrets(
             evaluate_layouts(
                 source, found, shares, progress, objective=objective, gamma=gamma, dose_level_mg=dose_level_mg
             )
         )
-        announce(results, _measures(source, objective, dose_level_mg), shown)
+        announce(results, replace(showing, measures=_Reported(source, found, objective, dose_level_mg).all))
         if picture:
             from sensorplace._place.panels import comparison_figure
 
-            write_plot(picture, lambda figure: comparison_figure(figure, source, results, shown))
+            write_plot(picture, lambda figure: comparison_figure(figure, source, results, showing.units))
     return results
 
 
-def _measures(
-    source: Source, objective: str | Sequence[str] | None, dose_level_mg: float | None
-) -> dict[str, Measure]:
-    return {SPSO: Measure.of_result(SPSO, ""), **reported_impacts(source, objective, dose_level_mg)[1]}
+def _mention_conditions(source: Source, layouts: Sequence[Layout]) -> None:
+    for layout in layouts:
+        if layout.goal and (
+            lacking := [each for each in layout.goal.assumed if each not in assumptions(source.conditions)]
+        ):
+            log.info(f"{layout.name} was chosen assuming {' and '.join(lacking)}. These scores do not.")
 
 
-def reported_impacts(
-    source: Source, objective: str | Sequence[str] | None, dose_level_mg: float | None
-) -> tuple[Measure | None, dict[str, Measure]]:
-    """The objective's impact, or None for the fitness; and by objective, all that are reported."""
-    asked = [objective] if isinstance(objective, str) else list(objective or [source.default_objective])
-    is_fitness = [str(each).lower() == SPSO for each in asked]
-    if any(is_fitness) and source.store is None:
-        raise InputError(
-            f"The SPSO fitness needs a database. With --impact, use --objective {source.default_objective}."
-        )
-    named = [each for each, fitness in zip(asked, is_fitness, strict=True) if not fitness]
-    impacts = [find_impact(source, each, dose_level_mg) for each in (*named, *source.quick_objectives)]
-    return None if is_fitness[0] else impacts[0], {impact.objective: impact for impact in impacts}
+class _Reported:
+    """What `value` measures, what each layout's losses measure, and by objective, all that is read."""
+
+    def __init__(
+        self,
+        source: Source,
+        layouts: Sequence[Layout],
+        objective: str | Sequence[str] | None,
+        dose_level_mg: float | None,
+    ) -> None:
+        self._source, self._dose_level_mg = source, dose_level_mg
+        asked = [
+            self._find(each) for each in ([objective] if isinstance(objective, str) else objective or ())
+        ]
+        default = asked[0] if asked else self._find(source.default_objective)
+        self.losses = [default if asked else self._own(layout) or default for layout in layouts]
+        self.value = self.losses[0] if len(layouts) == 1 else default
+        every = [*asked, *self.losses, *map(self._find, source.quick_objectives)]
+        self.impacts = {each.objective: each for each in every if each.entry.has_spread}
+        self.all = [Measure.of_result(SPSO, ""), *every]
+        require_dose_level_used(every, dose_level_mg)
+
+    def _find(self, objective: str) -> Measure:
+        return find_named(self._source, objective, self._dose_level_mg)
+
+    def _own(self, layout: Layout) -> Measure | None:
+        if layout.goal is None:
+            return None
+        try:
+            measure = find_named(
+                self._source, layout.goal.objective, self._dose_level_mg or layout.goal.dose_level_mg
+            )
+        except InputError:  # it was chosen on other data, which held more
+            return None
+        if measure.name == AMBIGUITY and self._source.may_fail:
+            return None
+        self._dose_level_mg = measure.dose_level_mg or self._dose_level_mg  # one table holds one level
+        return measure
 
 
 def evaluate_layouts(
@@ -156,22 +188,25 @@ def evaluate_layouts(
         raise InputError("There is nothing to compare. Give at least one layout.")
     if not (isinstance(gamma, Real) and 0 < gamma < 1):
         raise InputError(f"--gamma is the weight of the tail, between 0 and 1, such as 0.05, not {gamma!r}.")
-    focus, impacts = reported_impacts(source, objective, dose_level_mg)
-    require_dose_level_used(list(impacts.values()), dose_level_mg)
+    reported = _Reported(source, layouts, objective, dose_level_mg)
+    focus, impacts = reported.value, reported.impacts
     nodes = np.unique(np.concatenate([layout.nodes for layout in layouts]))
     names = [*([CONSUMED] if source.store else []), *(impact.name for impact in impacts.values())]
     table = read_measures(source, nodes, [*names, ALARM_TIME], progress)
-    scored, focused = _only(table, names), _only(table, [focus.name if focus else CONSUMED])
+    scored = _only(table, names)
 
-    def value_of(scores: Mapping[str, float]) -> float:
-        return scores[focus.name] * focus.per_unit if focus else _fitness(scores, shares)
+    def value_of(measure: Measure, scores: Mapping[str, float]) -> float:
+        return _fitness(scores, shares) if measure.is_fitness else scores[measure.name] * measure.per_unit
 
     evaluations = []
-    for layout in layouts:
+    for layout, loss in zip(layouts, reported.losses, strict=True):
         columns = np.searchsorted(nodes, layout.nodes).astype(np.int32)
         (scores,) = _scores(scored, columns[None])
         without = np.array([np.delete(columns, place) for place in range(len(columns))])
-        losses = [value_of(each) - value_of(scores) for each in _scores(focused, without)]
+        losses = [
+            value_of(loss, each) - value_of(loss, scores)
+            for each in _scores(_only(table, [loss.name if loss.entry.has_spread else names[0]]), without)
+        ]
         sensors = source.nodes.at(layout.nodes)
         roles, undetected = _roles(table, columns, sensors, losses)
         spreads = {key: _distribution(source, table, columns, each, gamma) for key, each in impacts.items()}
@@ -188,8 +223,9 @@ def evaluate_layouts(
                 mean_volume_m3=scores[VOLUME] if source.store else None,
                 scenarios=table.scenarios,
                 undetected=undetected,
-                objective=focus.objective if focus else SPSO,
-                value=spreads[focus.objective].mean if focus else _fitness(scores, shares),
+                objective=focus.objective,
+                loss_objective=loss.objective,
+                value=spreads[focus.objective].mean if focus.entry.has_spread else value_of(focus, scores),
                 impacts=spreads,
                 per_sensor=roles,
             )

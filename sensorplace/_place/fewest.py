@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sensorplace._base.errors import InputError, listing
+from sensorplace._base.errors import InputError, counted, listing
 from sensorplace._base.progress import Progress
 from sensorplace._model.objectives import AMBIGUITY
-from sensorplace._place.advice import sensors_text, unmet_constraints
+from sensorplace._place.advice import unmet_constraints
 from sensorplace._place.limits import checked_limit
 from sensorplace._place.pose import Posed
 from sensorplace._place.solve import prove, search
@@ -64,7 +64,8 @@ def _out_of_reach(posed: Posed, nearest: Solution, *, is_proven: bool) -> str:
     objective, layout = posed.objective, nearest.layout
     wider = ["--candidates", *(["--budget"] if posed.problem.has_budget else [])]
     return (
-        f"No layout {'reaches' if is_proven else 'was found that reaches'} the target. The best found, with "
-        f"{sensors_text(len(layout))} ({listing(posed.names(layout), 8)}), has {objective.label} "
+        f"No layout {'reaches' if is_proven else 'was found that reaches'} the target, among {posed.candidates}. "
+        "The best found, with "
+        f"{counted(len(layout), 'sensor')} ({listing(posed.names(layout), 8)}), has {objective.label} "
         f"{objective.stated(nearest.cost)}. Raise --target, or widen {' or '.join(wider)}."
     )

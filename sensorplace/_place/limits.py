@@ -7,18 +7,12 @@ from sensorplace._model.objectives import BLINDSPOT
 from sensorplace._objectives.fitness import fitness_shares
 from sensorplace._objectives.measure import Measure
 from sensorplace._place.options import Options, parse_limit
-from sensorplace._scoring.ambiguity import find_impact
+from sensorplace._scoring.ambiguity import find_named
 from sensorplace._scoring.sources import Source
 
 
 def find_measure(source: Source, objective: str, kind: str, options: Options) -> Measure:
-    measure = Measure.named(objective)
-    if measure is None or measure.entry.has_spread:
-        measure = find_impact(source, objective, options.dose_level_mg)
-    elif measure.entry.needs_database and source.store is None:
-        raise InputError(
-            f"{objective} needs a database. With --impact, use {source.default_objective} or another file's metric."
-        )
+    measure = find_named(source, objective, options.dose_level_mg)
     if kind != "mean" and not measure.entry.has_spread:
         raise InputError(
             f"{objective} is a score of all scenarios together, so it has no {kind}. "

@@ -1,33 +1,24 @@
 """Finding the best places for sensors."""
 
 import os
-from collections.abc import Iterable, Sequence
-from dataclasses import fields, replace
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from sensorplace._base.audience import announce, public
-from sensorplace._base.errors import InputError, log
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
-from sensorplace._base.units import display_units
 from sensorplace._draw.plotting import plot_path, write_plot
 from sensorplace._model.conditions import Conditions
-from sensorplace._model.objectives import SPSO
+from sensorplace._model.objectives import BALANCE
 from sensorplace._model.placement import Placement
-from sensorplace._model.results import Evaluation
-from sensorplace._objectives.fitness import fitness_shares
-from sensorplace._place.advice import repeated_alarms, unmet_constraints
-from sensorplace._place.evaluate import evaluate_layouts
-from sensorplace._place.fewest import find_fewest
+from sensorplace._objectives.measure import Measure
+from sensorplace._place.balance import find_parts, recommending
 from sensorplace._place.limits import checked_limit, find_limits, find_objective
 from sensorplace._place.options import Options, check_counts, combined, sensor_counts
-from sensorplace._place.pose import Posed, pose
-from sensorplace._place.saving import save
-from sensorplace._place.solve import solve
-from sensorplace._scoring.layouts import Layout
+from sensorplace._place.place import place
+from sensorplace._place.showing import Showing
 from sensorplace._scoring.sources import Source, open_source
-from sensorplace._solvers.problem import Solution
-from sensorplace._store.reading import check_result_name
 
 
 @public()
@@ -43,6 +34,9 @@ def optimize(
     **changes: Any,
 ) -> Placement:
     """Search for the best layout, and save it in the database.
+
+    With no objective, weights or solver, the result has the least SPSO fitness. Its `recommended` is the layout to
+    use: the balance of missed share, detection time and volume, over all junctions unless `candidates` are given.
 
     Args:
         sensors: How many to place, the fixed ones included. Leave it out to place as many as `budget` pays
@@ -62,14 +56,15 @@ def optimize(
     check_counts(counts, options)
     picture = plot_path(plot)
     with open_source(db, conditions) as source:
-        shown, objective = display_units(units or source.unit_system), find_objective(source, options)
+        showing = _showing(source, options, units)
         (result,) = place(source, options, counts, is_curve=False, progress=progress)
-        targets = [] if options.target is None else [checked_limit(objective, options.target, "--target")]
-        announce(result, objective, [*targets, *find_limits(source, options)], shown)
+        announce(result, showing)
         if picture:
-            from sensorplace._place.panels import layout_figure
+            from sensorplace._place.panels import placement_figure
 
-            write_plot(picture, lambda figure: layout_figure(figure, source, result, shown, progress))
+            write_plot(
+                picture, lambda figure: placement_figure(figure, source, result, showing.units, progress)
+            )
     return result
 
 
@@ -94,101 +89,24 @@ def benefit_curve(
     check_counts(counts, options)
     picture = plot_path(plot)
     with open_source(db, conditions) as source:
-        shown = display_units(units or source.unit_system)
+        showing = _showing(source, options, units)
         results = place(source, options, counts, is_curve=True, progress=progress)
-        announce(results, find_objective(source, options), shown)
+        announce(results, showing)
     if picture:
         from sensorplace._place.panels import curve_figure
 
-        write_plot(picture, lambda figure: curve_figure(figure, results, shown))
+        write_plot(picture, lambda figure: curve_figure(figure, results, showing.units))
     return results
 
 
-def place(
-    source: Source,
-    options: Options,
-    counts: Sequence[int],
-    *,
-    is_curve: bool,
-    progress: Progress = no_progress,
-) -> tuple[Placement, ...]:
-    if options.name and is_curve:
-        check_result_name(f"{options.name}-{max(counts)}")
-    posed = pose(source, options, [find_objective(source, options)], max(counts, default=None), progress)
-    is_fewest = None
-    if options.wants_fewest:
-        solution, is_fewest = find_fewest(posed, progress)
-        solutions = [solution]
-    else:
-        solutions = _solve_each(posed, counts or [posed.problem.count], progress)
-    evaluations = _evaluate(posed, solutions, progress)
-    if posed.objective.objective == SPSO and (advice := repeated_alarms(evaluations)):
-        log.warning(advice)
-    placements = [_placement(posed, *each, is_fewest) for each in zip(solutions, evaluations, strict=True)]
-    return save(posed, placements, is_curve=is_curve)
-
-
-def _solve_each(posed: Posed, counts: Sequence[int], progress: Progress) -> list[Solution]:
-    """The solutions that meet the constraints; there is at least one."""
-    solutions, failures = [], []
-    for count in counts:
-        if count < len(posed.problem.fixed):
-            failures.append(f"--sensors {count} is left out: it is less than the number of fixed sensors.")
-            continue
-        problem = replace(posed.problem, count=count)
-        solution = solve(posed, problem, progress)
-        if solution.is_feasible:
-            solutions.append(solution)
-        else:
-            failures.append(unmet_constraints(posed, problem, solution))
-    if not solutions:
-        raise InputError(
-            failures[-1] + (" No smaller number in the range did either." if failures[1:] else "")
-        )
-    for failure in failures:
-        log.warning(failure)
-    return solutions
-
-
-def _evaluate(posed: Posed, solutions: Sequence[Solution], progress: Progress) -> tuple[Evaluation, ...]:
-    """The impacts that are limited are reported too."""
-    options, objective = posed.options, posed.objective
-    first = objective.objective if objective.entry.has_spread else posed.source.default_objective
-    return evaluate_layouts(
-        posed.source,
-        [Layout(name=None, nodes=posed.nodes[solution.layout]) for solution in solutions],
-        fitness_shares(options.weights),
-        progress,
-        objective=[
-            first,
-            *(limit.measure.objective for limit in posed.limits if limit.measure.entry.has_spread),
-        ],
-        gamma=options.tail,
-        dose_level_mg=options.dose_level_mg,
-    )
-
-
-def _placement(posed: Posed, solution: Solution, evaluation: Evaluation, is_fewest: bool | None) -> Placement:
-    objective, costs = posed.objective, posed.problem.site_costs
-    value = evaluation.value if objective.objective == SPSO else solution.cost * objective.per_unit
-    bound = None if solution.bound is None else min(solution.bound * objective.per_unit, value)
-    bound = value if solution.proven_optimal else bound
-    scores = {each.name: getattr(evaluation, each.name) for each in fields(evaluation)}
-    scores.update(objective=objective.objective, value=value)
-    return Placement(
-        **scores,
-        statistic=objective.kind,
-        unit=objective.unit,
-        bound=bound,
-        gap=None if bound is None else (value - bound) / (value or 1.0),
-        proven_optimal=solution.proven_optimal,
-        proven_fewest=is_fewest,
-        site_cost=None if costs is None else float(costs[solution.layout].sum()),
-        solver=posed.solver,
-        seed=int(posed.options.seed),
-        stopping_reason=solution.stopping_reason,
-        convergence=tuple(
-            tuple(None if cost is None else cost * objective.per_unit for cost in run)
-            for run in solution.convergence
-        ),
+def _showing(source: Source, options: Options, units: str | None) -> Showing:
+    objective = Measure(entry=BALANCE) if options.balance else find_objective(source, options)
+    targets = [] if options.target is None else [checked_limit(objective, options.target, "--target")]
+    is_recommending = options.names_no_goal and source.store is not None
+    return replace(
+        Showing.of(source, units),
+        measures=[objective],
+        balanced=find_parts(source, recommending(options) if is_recommending else options),
+        limits=[*targets, *find_limits(source, options)],
+        is_constrained=options.is_constrained,
     )

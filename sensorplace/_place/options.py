@@ -22,6 +22,13 @@ from sensorplace._store.reading import check_result_name
 MAX_CURVE_POINTS = 1000
 
 
+class _Unnamed(tuple[int, ...]):
+    """A default that can be told from the same value given by the user."""
+
+
+_UNNAMED_WEIGHTS = _Unnamed((1, 1, 1))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """What to minimize, under which constraints, and how to search.
@@ -57,13 +64,15 @@ class Options:
         gap: Let an exact solve stop once it is proven within this share of the best.
         seed: The same database, options and seed give the same layout.
         name: Save under this name, replacing any result that has it. By default, a new name is made up.
+        balance: In place of `objective`: two or more, each as in "missed" or "volume:worst". Minimize the worst
+            regret among them.
     """
 
     objective: str | None = None
     statistic: str = "mean"
     gamma: float | None = None
     dose_level_mg: float | None = None
-    weights: Sequence[float] = (1, 1, 1)
+    weights: Sequence[float] = _UNNAMED_WEIGHTS
     candidates: NodeList | None = None
     fixed: NodeList | None = None
     forbidden: NodeList | None = None
@@ -82,6 +91,7 @@ class Options:
     gap: float | None = None
     seed: int = 0
     name: str | None = None
+    balance: str | Sequence[str] | None = None
 
     @public()
     def __post_init__(self) -> None:
@@ -90,6 +100,7 @@ class Options:
         object.__setattr__(
             self, "limits", (self.limits,) if isinstance(self.limits, str) else (*self.limits,)
         )
+        self._check_balance()
         self._check_goal()
         self._check_constraints()
         self._check_search()
@@ -101,6 +112,45 @@ class Options:
     @property
     def tail(self) -> float:
         return DEFAULT_GAMMA if self.gamma is None else float(self.gamma)
+
+    @property
+    def names_no_goal(self) -> bool:
+        """Then the recommended layout is found too. A target is for the fitness, and so names it."""
+        named = self.objective, self.balance, self.solver, self.target
+        return all(each is None for each in named) and self.polish and isinstance(self.weights, _Unnamed)
+
+    @property
+    def is_constrained(self) -> bool:
+        rules = (
+            self.fixed,
+            self.locations,
+            self.budget,
+            self.max_blindspot,
+            self.min_spacing,
+            self.no_worse_than,
+        )
+        return bool(self.limits) or any(each is not None for each in rules)
+
+    def _check_balance(self) -> None:
+        if (given := self.balance) is None:
+            return
+        lists = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
+        texts = tuple(part.strip() for each in lists for part in str(each).split(",") if part.strip())
+        if len(texts) < 2:
+            raise InputError(
+                f"--balance takes two or more objectives, such as missed,volume:worst, not {','.join(texts)!r}. "
+                "For one, use --objective."
+            )
+        if self.objective is not None or self.statistic != "mean":
+            raise InputError(
+                "--balance names its own objectives and statistics, as in volume:worst,missed. "
+                "Drop --objective and --statistic."
+            )
+        if self.target is not None:
+            raise InputError(
+                "--target is for one objective. With --balance, give --fewest and a --limit instead."
+            )
+        object.__setattr__(self, "balance", texts)
 
     def _check_goal(self) -> None:
         if not isinstance(self.objective, str | None):

@@ -1,6 +1,6 @@
 """From results to what is drawn: single panels, and the whole figures of --plot."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from matplotlib.axes import Axes
@@ -33,6 +33,16 @@ def layout_figure(
     show_layout(figure.add_subplot(), source, result, units, "detection-time", progress)
 
 
+def placement_figure(
+    figure: Figure, source: Source, result: Placement, units: DisplayUnits, progress: Progress
+) -> None:
+    if result.recommended:
+        both = replace(result.recommended, name="Recommended"), replace(result, name="SPSO")
+        comparison_figure(figure, source, both, units)
+    else:
+        layout_figure(figure, source, result, units, progress)
+
+
 def comparison_figure(
     figure: Figure, source: Source, results: Sequence[Evaluation], units: DisplayUnits
 ) -> None:
@@ -58,6 +68,12 @@ def comparison_figure(
 def curve_figure(figure: Figure, results: Sequence[Placement], units: DisplayUnits) -> None:
     """Beside the objective go the plain measures, which the fitness may trade away."""
     first, counts = results[0], [len(each.sensors) for each in results]
+    recommended = [each.recommended for each in results if each.recommended]
+    if recommended or first.regrets:
+        _balance_curves(
+            figure, {"Recommended": recommended, "SPSO": results} if recommended else {"": results}, units
+        )
+        return
     quantity = quantity_of(first.objective, first.unit, units, first.statistic)
     others = [
         each for each in _scores(results, units) if each[0] not in (quantity, quantity_of(SPSO, "", units))
@@ -67,6 +83,23 @@ def curve_figure(figure: Figure, results: Sequence[Placement], units: DisplayUni
     draw_curve(figure.add_subplot(grid[:, :2] if others else grid[:, :]), results, quantity)
     for row, (other, values) in enumerate(others):
         draw_trend(figure.add_subplot(grid[row, 2]), counts, values, other)
+
+
+def _balance_curves(figure: Figure, curves: Mapping[str, Sequence[Placement]], units: DisplayUnits) -> None:
+    """A regret says nothing of what another sensor buys, so each measure gets a panel."""
+    scores = [_scores(results, units)[:4] for results in curves.values()]
+    figure.set_size_inches(3.3 * len(scores[0]), 3.8)
+    for ax, *lines in zip(figure.subplots(1, len(scores[0]), squeeze=False)[0], *scores, strict=True):
+        for (name, results), (quantity, values), colour in zip(
+            curves.items(), lines, palette.CATEGORIES, strict=False
+        ):
+            draw_trend(ax, [len(each.sensors) for each in results], values, quantity)
+            ax.lines[-1].set(color=colour, label=name)
+        ax.set_ylim(0, 1.08 * max(value * each.scale for each, values in lines for value in values) or 1.0)
+    if len(curves) > 1:
+        figure.legend(
+            *figure.axes[0].get_legend_handles_labels(), loc="outside upper left", ncols=2, frameon=False
+        )
 
 
 def front_figure(figure: Figure, front: ParetoFront, units: DisplayUnits) -> None:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,6 @@ from sensorplace._base.audience import announce, public
 from sensorplace._base.errors import InputError
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
-from sensorplace._base.units import display_units
 from sensorplace._draw.plotting import plot_path, write_plot
 from sensorplace._model.conditions import Conditions
 from sensorplace._model.objectives import SPSO
@@ -27,6 +27,7 @@ from sensorplace._place.options import (
 )
 from sensorplace._place.pose import pose
 from sensorplace._place.saving import save
+from sensorplace._place.showing import Showing
 from sensorplace._place.solve import search, solve
 from sensorplace._scoring.sources import Source, open_source
 from sensorplace._solvers.front import FrontSearch
@@ -60,13 +61,13 @@ def pareto_front(
     options, picture = combined(options, changes), plot_path(plot)
     counts = [] if sensors is None else sensor_counts(sensors if isinstance(sensors, Iterable) else [sensors])
     with open_source(db, conditions) as source:
-        shown, axes = display_units(units or source.unit_system), find_axes(source, objectives, options)
+        showing, axes = Showing.of(source, units), find_axes(source, objectives, options)
         result = trace_front(source, options, counts, axes, points, progress)
-    announce(result, axes, shown)
+    announce(result, replace(showing, measures=axes, is_constrained=options.is_constrained))
     if picture:
         from sensorplace._place.panels import front_figure
 
-        write_plot(picture, lambda figure: front_figure(figure, result, shown))
+        write_plot(picture, lambda figure: front_figure(figure, result, showing.units))
     return result
 
 
@@ -121,6 +122,7 @@ def trace_front(
         solver=posed.solver,
         seed=int(options.seed),
         stopping_reason=reason,
+        candidates=posed.candidates,
     )
     return save(posed, [result])[0]
 
@@ -131,6 +133,8 @@ def _check(options: Options, counts: Sequence[int], axes: int, points: int) -> N
             "--pareto names its own objectives and statistics, as in volume:worst,missed. "
             "Drop --objective and --statistic."
         )
+    if options.balance:
+        raise InputError("--pareto lists trade-offs, and --balance picks one. Give one of the two.")
     if options.wants_fewest or len(counts) > 1:
         raise InputError(
             "--pareto needs one number of sensors, or a budget. Drop the range, --fewest or --target."

@@ -8,7 +8,7 @@ import numpy as np
 from sensorplace._base.arrays import Indices
 from sensorplace._base.errors import InputError
 from sensorplace._base.progress import Progress
-from sensorplace._model.objectives import AMBIGUITY, CONSUMED
+from sensorplace._model.objectives import AMBIGUITY, BLINDSPOT, CONSUMED, MISSED
 from sensorplace._objectives.fitness import SPSO_OBJECTIVES
 from sensorplace._objectives.measure import Measure
 from sensorplace._objectives.scoring import score_layouts
@@ -30,17 +30,31 @@ class Posed:
     options: Options
     solver: str
     problem: Problem
-    objective: Measure
+    measures: Sequence[Measure]  # the objective, or the parts of a balance, or the axes of a front
+    candidates: str  # in words
     limits: Sequence[Limit]
     nodes: Indices  # of each column of the problem's table, ascending
     reference: Layout | None  # the layout to be no worse than
+
+    @property
+    def objective(self) -> Measure:
+        return self.measures[0]
+
+    def columns(self, names: Sequence[str]) -> Indices:
+        return np.searchsorted(self.nodes, self.source.nodes.positions(names)).astype(np.int32)
 
     def names(self, columns: Indices) -> tuple[str, ...]:
         return self.source.nodes.at(self.nodes[columns])
 
 
 def pose(
-    source: Source, options: Options, measures: Sequence[Measure], count: int | None, progress: Progress
+    source: Source,
+    options: Options,
+    measures: Sequence[Measure],
+    count: int | None,
+    progress: Progress,
+    *,
+    on_all_junctions: bool = False,
 ) -> Posed:
     """Minimize the first of `measures`, on a table that scores them all. With no count, it is left free."""
     if options.name is not None and source.store is None:
@@ -60,7 +74,7 @@ def pose(
             )
         reference = find_layout(source, options.no_worse_than)
         parts = [find_measure(source, name, "mean", options) for name in SPSO_OBJECTIVES]
-    sites = find_sites(source, options, reference, count)
+    sites = find_sites(source, options, reference, count, on_all_junctions=on_all_junctions)
     if count is not None:
         _check_count(count, sites)
     table = _table(source, sites.nodes, [*scored, *parts], progress)
@@ -101,7 +115,8 @@ def pose(
         options=options,
         solver=solver,
         problem=problem,
-        objective=measures[0],
+        measures=measures,
+        candidates=sites.words,
         limits=list(tightest.values()),
         nodes=sites.nodes,
         reference=reference,
@@ -109,7 +124,9 @@ def pose(
 
 
 def _choose_solver(source: Source, options: Options, objective: Measure, count: int | None) -> str:
-    suits_swarm = (objective.entry.solvers[0] == "pso" and count is not None) or not options.polish
+    suits_swarm = (
+        objective.entry.solvers[0] == "pso" and count is not None and not options.balance
+    ) or not options.polish
     solver = options.solver or ("pso" if suits_swarm else "swap")
     if solver == "pso" and source.network is None:
         raise InputError(
@@ -130,9 +147,9 @@ def _check_count(count: int, sites: Sites) -> None:
 
 
 def _table(source: Source, nodes: Indices, measures: Sequence[Measure], progress: Progress) -> ImpactTable:
-    names = [each.name for each in measures if each.entry.has_spread]
+    names = [each.name for each in measures if each.entry.has_spread and each.key != BLINDSPOT]
     names += [CONSUMED for each in measures if CONSUMED in each.terms]
     # Blindspot and localization need no impact, but a table has at least one.
-    names = names or [CONSUMED if source.store else source.impact(source.default_objective).name]
+    names = names or [MISSED if source.store else source.impact(source.default_objective).name]
     table = read_measures(source, nodes, list(dict.fromkeys(names)), progress)
     return replace(table, statistics={each.key: each.statistic for each in measures if each.statistic})

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Indices
-from sensorplace._base.errors import InputError, listing, log
+from sensorplace._base.errors import InputError, counted, listing, log
 from sensorplace._formats.teva.sites import read_costs, read_locations
 from sensorplace._model.network import MIN_CANDIDATE_LINKS
 from sensorplace._place.options import Options
@@ -18,23 +18,32 @@ class Sites:
     nodes: Indices  # the candidates, ascending; the other arrays follow them
     fixed: Indices
     costs: Doubles | None
+    words: str  # for claims about the best layout
     most: int  # sensors that the budget could pay for
 
 
-def find_sites(source: Source, options: Options, reference: Layout | None, count: int | None) -> Sites:
+def find_sites(
+    source: Source, options: Options, reference: Layout | None, count: int | None, *, on_all_junctions: bool
+) -> Sites:
     """A reference layout's sensors join the default candidates. The user's own list gains only fixed nodes."""
     fixed, forbidden = (
         _nodes(source, options.fixed, "--fixed"),
         _nodes(source, options.forbidden, "--forbidden"),
     )
-    nodes, kind = source.default_candidates, ""
+    network, costs = source.network, None
+    if options.costs is not None:
+        costs = read_costs(options.costs, source.nodes, code_page=source.code_page)
     if options.candidates is not None:
         nodes = find_candidates(source, options.candidates)
-    elif options.locations is not None:
+    elif options.locations is not None or network is None:
         nodes = find_candidates(source, "all")
-    elif source.network is not None:
-        kind = f" (junctions with {MIN_CANDIDATE_LINKS} links or more)"
-        nodes = nodes if reference is None else np.union1d(nodes, reference.nodes)
+    else:
+        also = np.union1d(fixed, fixed if reference is None else reference.nodes)
+        nodes = np.union1d(network.candidates_for(count or 1, also=also, without=forbidden), also)
+        if on_all_junctions:
+            # A site that the user's files say nothing of must not look free, or sure to work.
+            is_known = source.has_chance() & (True if costs is None else ~np.isnan(costs))
+            nodes = np.union1d(nodes, network.junctions[is_known[network.junctions]])
     if options.locations is not None:
         allowed, forced = read_locations(options.locations, source.nodes, code_page=source.code_page)
         fixed, forbidden = (
@@ -53,17 +62,43 @@ def find_sites(source: Source, options: Options, reference: Layout | None, count
         can_widen = count <= len(source.nodes) - len(forbidden)
         wider = f", or allow all {len(source.nodes):,} nodes with --candidates all" if can_widen else ""
         raise InputError(
-            f"--sensors {count:,} is more than the number of candidates, {len(nodes):,}{kind}. Ask for fewer{wider}."
+            f"--sensors {count:,} is more than the number of candidates, {len(nodes):,}. Ask for fewer{wider}."
         )
     if options.min_spacing:
         _check_map(source, nodes)
-    columns, costs = np.searchsorted(nodes, fixed).astype(np.int32), None
-    if options.costs is not None:
-        costs = read_costs(options.costs, source.nodes, code_page=source.code_page)[nodes]
+    columns = np.searchsorted(nodes, fixed).astype(np.int32)
+    if costs is not None:
+        if free := source.nodes.at(nodes[np.isnan(costs[nodes])]):
+            log.warning(
+                f"{options.costs} gives no cost for node {listing(free)}, so a sensor there is free. "
+                "A row for the node __default__ sets another cost."
+            )
+        costs = np.nan_to_num(costs[nodes])
     most = (
         len(nodes) if costs is None or options.budget is None else _affordable(costs, columns, options.budget)
     )
-    return Sites(nodes=nodes, fixed=columns, costs=costs, most=most)
+    return Sites(nodes=nodes, fixed=columns, costs=costs, words=_described(source, nodes), most=most)
+
+
+def _described(source: Source, nodes: Indices) -> str:
+    count, network = len(nodes), source.network
+    if count == len(source.nodes):
+        return f"all {count:,} nodes"
+    if network and np.array_equal(nodes, network.junctions):
+        return f"all {count:,} junctions"
+    if not network:
+        return f"{count:,} of the {len(source.nodes):,} nodes"
+    for usual, rule in (
+        (network.junctions, ""),
+        (network.default_candidates, f" with {MIN_CANDIDATE_LINKS} links or more"),
+    ):
+        added, dropped = len(np.setdiff1d(nodes, usual)), len(np.setdiff1d(usual, nodes))
+        if len(usual) and added + dropped <= len(usual) / 10:
+            changes = f" plus {counted(added, 'other site')}" * bool(
+                added
+            ) + f" less {dropped:,} ruled out" * bool(dropped)
+            return f"the {counted(len(usual), 'junction')}{rule}{changes}"
+    return f"the {counted(count, 'allowed site')} of {len(source.nodes):,} nodes"
 
 
 def _nodes(source: Source, given: NodeList | None, option: str) -> Indices:

@@ -5,7 +5,6 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
-from pathlib import PurePath
 from typing import Any
 
 from sensorplace._base.errors import InputError, listing
@@ -14,6 +13,7 @@ from sensorplace._formats.layouts import published_layouts
 from sensorplace._objectives.statistics import TAIL_STATISTICS
 from sensorplace._place.limits import find_measure
 from sensorplace._place.options import Options
+from sensorplace._scoring.goals import assumptions
 from sensorplace._scoring.layouts import Layout
 from sensorplace._scoring.measures import metric_of
 from sensorplace._scoring.sources import Source
@@ -187,23 +187,6 @@ class SavedResults:
 
 def _scaled(axis: Quantity, values: Sequence[float | None]) -> list[float | None]:
     return [None if value is None else value * axis.scale for value in values]
-
-
-def assumptions(conditions: Record) -> list[str]:
-    """The fields of a Conditions record, in words."""
-    words = []
-    if file := conditions.get("scenario_weights"):
-        words.append(f"the event weights in {PurePath(file).name}")
-    if not conditions.get("sampling_weights", True):
-        words.append("no sampling weights")
-    if delay_min := conditions.get("response_delay_min"):
-        words.append(f"a response {delay_min:g} min after the alarm")
-    chance = conditions.get("detection_probability") or conditions.get("imperfect_jc")
-    if isinstance(chance, str):
-        words.append(f"the detection probabilities in {PurePath(chance).name}")
-    elif chance:
-        words.append(f"a detection probability of {chance:g}")
-    return words
 
 
 def _constraints(options: Record) -> list[str]:

@@ -13,7 +13,7 @@ from sensorplace._build.inspect import DatabaseInfo
 from sensorplace._draw.briefing import counted
 from sensorplace._model.settings import DEFAULT_MASS_MG_PER_MIN
 from sensorplace._model.study import Study
-from sensorplace._report.saved import assumptions
+from sensorplace._scoring.goals import assumptions
 from sensorplace._scoring.sources import Source
 
 Rows = list[tuple[str, str]]

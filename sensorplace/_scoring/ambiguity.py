@@ -20,11 +20,18 @@ _MOST_PROOF_STEPS = 2 * 10**10  # layouts times scenarios: some minutes
 _FEWEST_STEPS_PER_LAYOUT = 2000
 
 
-def find_impact(source: Source, objective: str, dose_level_mg: float | None) -> Measure:
-    """As `source.impact`, and ambiguity too."""
+def find_named(source: Source, objective: str, dose_level_mg: float | None) -> Measure:
+    """As `source.impact`, and also the objectives that depend on a whole layout."""
     measure = Measure.named(objective)
-    if measure is None or measure.name != AMBIGUITY:
+    if measure is None or measure.entry.is_impact:
         return source.impact(objective, dose_level_mg)
+    if measure.name != AMBIGUITY:
+        if measure.entry.needs_database and source.store is None:
+            raise InputError(
+                f"{objective} needs a database. With --impact, use --objective {source.default_objective} "
+                "or another file's metric."
+            )
+        return measure
     if source.store is None:
         raise InputError(
             "Ambiguity needs a database: an impact file does not say where its events start. "
@@ -50,7 +57,7 @@ def require_provable(problem: Problem, time_limit_s: float | None) -> None:
 
 
 def read_measures(source: Source, nodes: Indices, names: Sequence[str], progress: Progress) -> ImpactTable:
-    """As `source.table`, for the names that `find_impact` gives."""
+    """As `source.table`, for the names that `find_named` gives."""
     if AMBIGUITY not in names:
         return source.table(nodes, names, progress)
     assert source.store

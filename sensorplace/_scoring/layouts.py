@@ -15,8 +15,11 @@ from sensorplace._base.text import is_file
 from sensorplace._formats.layouts import published_layouts, read_layout
 from sensorplace._formats.teva.nodes import read_sensors
 from sensorplace._model.network import Network, NodeNames
+from sensorplace._model.objectives import BALANCE
+from sensorplace._model.placement import Placement
 from sensorplace._model.results import Evaluation
 from sensorplace._model.words import Words
+from sensorplace._scoring.goals import Goal
 from sensorplace._scoring.sources import Source
 
 NodeList = str | os.PathLike[str] | Sequence[str]
@@ -29,6 +32,7 @@ _SENSORS_FILE = re.compile(r"(.*\.sensors)(?:#(-?[0-9]{1,18}))?", re.IGNORECASE)
 class Layout:
     name: str | None  # None for a bare list of nodes
     nodes: Indices  # distinct, in the order given
+    goal: Goal | None = None  # of a result
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -54,14 +58,29 @@ def find_layout(source: Source, layout: LayoutLike) -> Layout:
 def find_layouts(source: Source, layouts: Iterable[LayoutLike]) -> list[Layout]:
     """As `find_layout`, but a .sensors file gives all its designs."""
     found = []
-    for name, names in (each for layout in layouts for each in _names_and_sensors(source, layout)):
+    for given, name, names in ((one, *each) for one in layouts for each in _names_and_sensors(source, one)):
         where = f"the layout {name}" if name else ""
         if not names:
             raise InputError(f"The layout {f'{name} ' if name else ''}is empty. Give at least one node.")
         if repeated := [node for node, times in Counter(names).items() if times > 1]:
             raise InputError(f"The layout lists {listing(repeated)} more than once. Give each node once.")
-        found.append(Layout(name=name, nodes=source.nodes.positions(names, where)))
+        nodes = source.nodes.positions(names, where)
+        found.append(Layout(name=name, nodes=nodes, goal=_goal(source, given, name, names)))
     return found
+
+
+def _goal(source: Source, given: LayoutLike, name: str | None, sensors: Sequence[str]) -> Goal | None:
+    """A name alone is not enough: a file, or a result from another database, may bear it."""
+    record = source.store.results().get(name) if source.store and name else None
+    if record and list(record["sensors"]) == list(sensors):
+        if record.get("older_scenarios"):
+            log.info(
+                f"{name} was chosen on the scenarios of an earlier build, and may not be the best for these."
+            )
+        return Goal.of_record(record)
+    if isinstance(given, Placement):
+        return Goal(objective=given.loss_objective if given.objective == BALANCE.name else given.objective)
+    return None
 
 
 def _names_and_sensors(source: Source, layout: LayoutLike) -> list[_Named]:
@@ -122,6 +141,8 @@ def find_candidates(
     source: Source | BareNetwork, candidates: NodeList, option: str = "--candidates"
 ) -> Indices:
     """The nodes, ascending, that "all", "junctions", a file or a list stands for. Repeats do no harm."""
+    if isinstance(candidates, Words):
+        return np.unique(np.concatenate([find_candidates(source, each, option) for each in candidates]))
     if isinstance(candidates, str) and candidates == "all":
         return np.arange(len(source.nodes), dtype=np.int32)
     if isinstance(candidates, str) and candidates == "junctions":

@@ -8,16 +8,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from sensorplace._base.arrays import Doubles, Indices, Longs
+from sensorplace._base.arrays import Doubles, Flags, Indices, Longs
 from sensorplace._base.errors import InputError, listing, log
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
+from sensorplace._base.units import spoken
 from sensorplace._formats.teva.chances import read_imperfect, read_probabilities, read_weights
 from sensorplace._model.conditions import Conditions
 from sensorplace._model.network import Network, NodeNames
 from sensorplace._model.objectives import CONSUMED, DETECTION_TIME, SPSO
 from sensorplace._objectives.measure import ALARM_TIME, DETECTED, Measure
 from sensorplace._objectives.table import Impact, ImpactTable
+from sensorplace._scoring.goals import assumptions
 from sensorplace._scoring.impact_files import find_nodes, find_weights, read_impact_files
 from sensorplace._scoring.measures import file_impact, stored_impact
 from sensorplace._scoring.stored_impacts import available_impacts, read_table
@@ -93,6 +95,25 @@ class Source(ABC):
                 if_detected=consumed.if_detected / np.float32(whole), if_missed=consumed.if_missed / whole
             )
         return replace(table, impacts=impacts, weights=self.weights, detection_probability=chances)
+
+    def assumed(self) -> str:
+        """What every score rests on, as a sentence."""
+        own = assumptions(replace(self.conditions, response_delay_min=None))
+        events = f"{len(self.scenario_numbers):,} {'equally likely' if self.weights is None else 'weighted'} events"
+        delay_s = 60 * self.response_delay_min
+        response = (
+            f"a response {spoken(delay_s)} after the alarm" if delay_s else "a response at the first alarm"
+        )
+        sensors = ["sensors that never fail"] * (self._chances is None)
+        return f"Assumed: {', '.join([events, *own, *sensors, response])}."
+
+    @property
+    def may_fail(self) -> bool:
+        return self._chances is not None
+
+    def has_chance(self) -> Flags:
+        """By node, whether it is known how likely a sensor is to work there."""
+        return np.ones(len(self.nodes), np.bool_) if self._chances is None else ~np.isnan(self._chances)
 
     def unrounded(self, impact_name: str, values: Doubles) -> Doubles:
         """Undo a table's rounding to float32 where the source knows better, so 42994.8 is not 42994.8008."""

@@ -104,9 +104,8 @@ class _Tree:
         elif self._alarm_times:
             totals = Lookalikes(self._alarm_times, layout).totals_with(columns)
             scores[AMBIGUITY] = totals / problem.table.total_weight
-        bounds = np.zeros(len(columns))
-        for measure, share in self._shares.items():
-            bounds += share * scores.get(measure, 0.0)
+        unknown = np.zeros(len(columns))
+        bounds = problem.value_of(lambda measure: scores.get(measure, unknown))
         for measure, most in self._limits.items():
             bounds[scores.get(measure, 0.0) > most] = np.inf
         if not problem.up_to_count:

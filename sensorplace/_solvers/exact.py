@@ -12,10 +12,9 @@ from sensorplace._solvers.enumeration import solve_by_enumeration
 from sensorplace._solvers.lagrangian import THOROUGH, Relaxation
 from sensorplace._solvers.mip import can_model, solve_by_mip
 from sensorplace._solvers.problem import Problem, Solution
-from sensorplace._solvers.proof import Stop, is_at_least_mean, is_mean, raised, terms
+from sensorplace._solvers.proof import FEW_LAYOUTS, Stop, is_at_least_mean, is_mean, raised, terms
 
 MOST_MODEL_PAIRS = 3_000_000  # beyond this HiGHS needs many GB, and overruns a time limit in its first steps
-FEW_LAYOUTS = 25_000  # trying them all is quicker than bounding
 _MANY_LAYOUTS = 10**10
 
 
@@ -62,21 +61,21 @@ def solve_exactly(
 def _relax(problem: Problem, best: Solution, stop: Stop, progress: Progress) -> tuple[Solution, np.ndarray]:
     """Bound the objective, and find the columns that a better layout could use."""
     table, shares = problem.table, terms(problem)
-    columns, bound = np.arange(table.columns, dtype=np.int32), 0.0
+    columns, bounds = np.arange(table.columns, dtype=np.int32), {}
     for measure, share in shares.items():
         if not is_at_least_mean(table, measure):
             continue
-        is_whole_objective = len(shares) == 1 and is_mean(table, measure)
+        is_whole_objective = len(shares) == 1 and not problem.parts and is_mean(table, measure)
         relaxation = Relaxation(problem, measure, best.layout)
         for done, schedule in enumerate(
             THOROUGH if is_whole_objective and not problem.limits else THOROUGH[:1]
         ):
             progress("Bounding", done, len(THOROUGH))
             relaxation.ascend(*schedule, stop)
-        bound += share * relaxation.bound
+        bounds[measure] = relaxation.bound
         if is_whole_objective and best.is_feasible:
             columns = np.union1d(relaxation.worth_keeping(best.cost / share), best.layout).astype(np.int32)
-    return raised(best, bound), columns
+    return raised(best, float(problem.value_of(lambda measure: np.array(bounds.get(measure, 0.0))))), columns
 
 
 def _warn_if_endless(layouts: int, stop: Stop) -> None:

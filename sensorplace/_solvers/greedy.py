@@ -76,8 +76,9 @@ class Greedy:
 
 
 def _on_means(problem: Problem) -> Problem:
-    """A few sensors seldom move a tail, so a layout is built on the means and left to the descent."""
-    statistics = problem.table.statistics
+    """A few sensors seldom move a tail or a largest part, so a layout is built on the sum of the means and
+    left to the descent."""
+    problem, statistics = replace(problem, parts=()), problem.table.statistics
     if not statistics:
         return problem
     objective: dict[str, float] = {}

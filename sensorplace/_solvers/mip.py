@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.spatial import KDTree
 from sensorplace._base.arrays import Indices
 from sensorplace._objectives.table import Impact, ImpactTable, Statistic
 from sensorplace._solvers.mip_model import Linear, Model, Outcome
-from sensorplace._solvers.problem import INFEASIBLE, Problem, Solution
+from sensorplace._solvers.problem import INFEASIBLE, TIE_BREAK, Problem, Solution
 from sensorplace._solvers.proof import (
     Stop,
     generous,
@@ -24,6 +25,7 @@ from sensorplace._solvers.proof import (
 
 _QUANTILES = ("median", "var", "worst")
 _VAR, _LIFTED = "VaR of the objective", "impact of the objective"
+_LARGEST = "largest part"
 _QUANTILE_SLACK = 1e-7  # as in the statistics themselves
 
 
@@ -36,7 +38,9 @@ def can_model(problem: Problem) -> bool:
             return is_mean(table, measure)
         return statistic.kind != "tce" or np.ptp(scenario_weights(table)) == 0
 
-    mixes_quantiles = len(shares) > 1 and any(_is_quantile(table, measure) for measure in shares)
+    mixes_quantiles = (len(shares) > 1 or problem.parts) and any(
+        _is_quantile(table, measure) for measure in shares
+    )
     return (
         table.detection_probability is None
         and not mixes_quantiles
@@ -49,24 +53,37 @@ def solve_by_mip(problem: Problem, best: Solution, columns: Indices, stop: Stop)
     shares = terms(problem)
     if _is_quantile(problem.table, first := next(iter(shares))):
         return _bisect(problem, best, columns, first, stop)
-    if len(shares) == 1 and first in problem.table.statistics:
+    if len(shares) == 1 and not problem.parts and first in problem.table.statistics:
         problem, least_var = _above_least_var(problem, best, columns, first, stop)
         best = raised(best, shares[first] * least_var)
     model = _constrained(problem, columns)
-    parts = [(share, _linear(model, problem.table, measure)) for measure, share in shares.items()]
-    coefficients = np.zeros(len(parts[-1][1].coefficients))
-    for share, part in parts:
-        coefficients[: len(part.coefficients)] += share * part.coefficients
-    objective = Linear(sum(share * part.constant for share, part in parts), coefficients)
+    linear = {measure: _linear(model, problem.table, measure) for measure in shares}
+    objective = _weighted(linear, shares)
+    if problem.parts:
+        total, linear[_LARGEST] = (
+            objective,
+            model.largest([_weighted(linear, part) for part in problem.parts]),
+        )
+        objective = _weighted({"total": total, **linear}, {_LARGEST: 1.0, "total": TIE_BREAK})
     if best.is_feasible:
         model.suggest(best.layout)
-    typical = best.cost if best.is_feasible else max(best.bound or 0.0, 1e-3 * np.abs(coefficients).sum())
+    typical = (
+        best.cost if best.is_feasible else max(best.bound or 0.0, 1e-3 * np.abs(objective.coefficients).sum())
+    )
     outcome = _checked(problem, model, objective, typical, stop)
     if outcome.layout is not None:
         best = improved(best, outcome.layout, problem.cost(outcome.layout))
     # HiGHS sums in another order and to its own tolerances, so its optimum is ours to about 1e-7.
     is_proof = outcome.is_finished and outcome.bound >= best.cost * (1 - 1e-7)
     return raised(best, np.inf if is_proof else outcome.bound)
+
+
+def _weighted(linear: Mapping[str, Linear], shares: Mapping[str, float]) -> Linear:
+    used = [(share, linear[measure]) for measure, share in shares.items() if share]
+    coefficients = np.zeros(max(len(part.coefficients) for _, part in used))
+    for share, part in used:
+        coefficients[: len(part.coefficients)] += share * part.coefficients
+    return Linear(sum(share * part.constant for share, part in used), coefficients)
 
 
 def _above_least_var(

@@ -80,6 +80,15 @@ class Model:
         scale = _TYPICAL_VALUE / max(most, 1e-6 * np.abs(measure.coefficients).max(), 1e-100)
         self.add_rows(scale * measure.coefficients[None], -np.inf, scale * (most - measure.constant))
 
+    def largest(self, parts: list[Linear]) -> Linear:
+        """A variable that is at least each of `parts`, which are near 1."""
+        (variable,) = self.add_variables(1, np.inf)
+        for part in parts:
+            row = np.zeros(variable + 1)
+            row[: len(part.coefficients)], row[variable] = part.coefficients, -1
+            self.add_rows(_TYPICAL_VALUE * row[None], -np.inf, -_TYPICAL_VALUE * part.constant)
+        return Linear(0.0, np.r_[np.zeros(variable), 1.0])
+
     def forbid(self, layout: Indices) -> None:
         self.add_rows(np.where(np.isin(self.columns, layout), 1.0, -1.0)[None], -np.inf, len(layout) - 1)
 

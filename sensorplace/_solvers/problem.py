@@ -1,9 +1,9 @@
 """What every solver takes and returns."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from sensorplace._objectives.table import ImpactTable
 # those that meet the constraints by their value, then the others by how far off they are.
 INFEASIBLE = 1e100
 _SLACK = 1e-9  # relative: rounding must not push a layout that sits on a limit over it
+TIE_BREAK = 1e-8  # many layouts share their largest part, and the sum of all parts then decides
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -26,12 +27,29 @@ class Problem:
     count: int  # with the fixed sensors
     up_to_count: bool = False  # any number from 1 to `count` will do
     objective: Mapping[str, float]  # measure: coefficient
+    parts: tuple[Mapping[str, float], ...] = ()  # see `balancing`
     limits: Mapping[str, float] = field(default_factory=dict)  # measure: the most allowed
     min_spacing: float = 0.0  # between any two sensors, in the units of xy
     fixed: Indices = field(default_factory=lambda: np.empty(0, np.int32))  # columns in every layout
     site_costs: Doubles | None = None  # (candidates,), not negative
     budget: float = np.inf  # the most that a layout's sites may cost, the fixed ones included
     starts: tuple[Indices, ...] = ()  # layouts of any size that are worth searching from
+
+    def balancing(self, parts: Sequence[Mapping[str, float]]) -> "Problem":
+        """Minimize the largest of several weighted sums. `objective` becomes their total."""
+        names = dict.fromkeys(name for part in parts for name in part)
+        total = {name: sum(part.get(name, 0.0) for part in parts) for name in names}
+        return replace(self, objective=total, parts=tuple(parts))
+
+    def value_of(self, measure: Callable[[str], Doubles]) -> Doubles:
+        """The objective, from the value of each measure. It never falls as one of them rises."""
+
+        def total(shares: Mapping[str, float]) -> Doubles:
+            return np.asarray(sum(measure(name) * share for name, share in shares.items()))
+
+        if not self.parts:
+            return total(self.objective)
+        return np.asarray(reduce(np.maximum, map(total, self.parts)) + TIE_BREAK * total(self.objective))
 
     def costs(self, layouts: Indices) -> Doubles:
         """Rank layouts, shaped (layouts, sensors). Under INFEASIBLE, a cost is the objective's value."""
@@ -42,7 +60,7 @@ class Problem:
 
     def costs_of(self, scores: Doubles, breaches: Doubles | float) -> Doubles:
         """The same from scores, shaped (..., measures), and each layout's `breaches`."""
-        value = sum(self._measure(scores, name) * share for name, share in self.objective.items())
+        value = self.value_of(partial(self._measure, scores))
         violation = sum(self.excess(scores, name) for name in self.limits) + breaches
         return np.where(violation > 0, INFEASIBLE * (1 + violation), value)
 

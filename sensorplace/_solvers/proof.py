@@ -10,6 +10,7 @@ from sensorplace._model.objectives import AMBIGUITY, BLINDSPOT
 from sensorplace._objectives.table import Impact, ImpactTable
 from sensorplace._solvers.problem import Problem, Solution
 
+FEW_LAYOUTS = 25_000  # trying them all is quicker than bounding
 PROOF_TOLERANCE = 1e-9  # relative: sums of floats differ by this much
 
 

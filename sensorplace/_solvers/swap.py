@@ -65,7 +65,7 @@ def solve_by_swaps(
 def _is_smooth(problem: Problem) -> bool:
     """Plain means have few local optima, so restarts that agree can be believed. Other problems have narrow ones."""
     is_constrained = problem.limits or problem.min_spacing or problem.has_budget
-    is_rugged = problem.objective.get(LOCALIZATION) or problem.objective.get(AMBIGUITY)
+    is_rugged = problem.parts or problem.objective.get(LOCALIZATION) or problem.objective.get(AMBIGUITY)
     return not (is_constrained or problem.table.statistics or is_rugged)
 
 

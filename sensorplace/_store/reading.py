@@ -174,23 +174,43 @@ class Store:
         """Save under `name`, replacing what has it. By default take the first free of stem, stem-2, etc."""
         if name is not None:
             check_result_name(name)
-        table, text = schema.results, builds.to_json(record)
+            return self._save(record, [name], lambda old: True)
+        stem, new = stem[: schema.MAX_RESULT_NAME - 10], json.loads(builds.to_json(record))
+        names = (stem + f"-{number}" * (number > 1) for number in itertools.count(1))
+        # The same search again gets the same name. An earlier release recorded fewer fields.
+        return self._save(
+            record, names, lambda old: bool(old) and old.items() <= new.items(), keeps_place=True
+        )
+
+    def save_in_place_of(self, record: dict[str, Any], names: Iterable[str], mark: str) -> str:
+        """Save under the first of `names` that is free, or whose result has a true field `mark`."""
+        return self._save(record, names, lambda old: bool(old.get(mark)))
+
+    def _save(
+        self,
+        record: dict[str, Any],
+        names: Iterable[str],
+        may_replace: Callable[[dict[str, Any]], bool],
+        *,
+        keeps_place: bool = False,
+    ) -> str:
+        table = schema.results
         with self._database.writing() as connection:
             self._require_current(connection)
-            if name is None:
-                taken = {row.name: row for row in self._result_rows(connection)}
-                stem = stem[: schema.MAX_RESULT_NAME - 10]
-                for number in itertools.count(1):
-                    name = stem if number == 1 else f"{stem}-{number}"
-                    if name not in taken:
-                        break
-                    if rows.is_intact(table, taken[name]) and json.loads(taken[name].record) == json.loads(
-                        text
-                    ):
-                        return name
-            assert name is not None
-            connection.execute(table.delete().where(table.c.build_id == self._build.id, table.c.name == name))
-            rows.insert(connection, table, [(self._build.id, write_number(connection), name, text)])
+            taken: dict[str, dict[str, Any]] = {
+                row.name: json.loads(row.record) if rows.is_intact(table, row) else {}
+                for row in self._result_rows(connection)
+            }
+            name = next(each for each in names if each not in taken or may_replace(taken[each]))
+            if not (keeps_place and name in taken):
+                connection.execute(
+                    table.delete().where(table.c.build_id == self._build.id, table.c.name == name)
+                )
+                rows.insert(
+                    connection,
+                    table,
+                    [(self._build.id, write_number(connection), name, builds.to_json(record))],
+                )
         return name
 
     def _result_rows(self, connection: sa.Connection) -> Sequence[Any]:

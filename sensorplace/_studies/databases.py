@@ -1,16 +1,13 @@
 """The databases that a study builds for itself."""
 
 import hashlib
-import logging
 import os
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from sensorplace._base.errors import InputError, log, suggestion
-from sensorplace._base.notices import Kind
+from sensorplace._base.errors import InputError, suggestion
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import is_file
 from sensorplace._build.build import build_db
@@ -90,24 +87,3 @@ def _one_spelling(settings: Settings) -> Settings:
     if settings.start_hours is not None:
         changes["start_hours"] = [float(hour) for hour in settings.start_hours]
     return replace(settings, **changes)
-
-
-@contextmanager
-def notices_once() -> Iterator[None]:
-    """A study's builds repeat each other's notices, and it has no --overwrite to advise."""
-    told: set[str] = set()
-
-    def is_news(record: logging.LogRecord) -> bool:
-        message = record.getMessage()
-        is_new = message not in told and getattr(record, "kind", None) not in (
-            Kind.ALREADY_BUILT,
-            Kind.REBUILDING,
-        )
-        told.add(message)
-        return is_new
-
-    log.addFilter(is_news)
-    try:
-        yield
-    finally:
-        log.removeFilter(is_news)

@@ -185,10 +185,12 @@ def load_ensemble(
     goals: Iterable[Goal],
     *,
     candidates: NodeList | None = None,
+    sensors: int = 1,
     conditions: Conditions | None = None,
     progress: Progress = no_progress,
 ) -> Ensemble:
-    """Read the impacts of all `goals` in one pass, at the candidates: by default, those of `optimize`.
+    """Read the impacts of all `goals` in one pass, at the candidates: by default, those of `optimize`
+    for so many `sensors`.
 
     An ensemble that only scores is cheapest with the nodes of its layouts as `candidates`.
     """
@@ -200,7 +202,8 @@ def load_ensemble(
             for goal in goals
         }
         names = list(dict.fromkeys([*(impact.name for impact in impacts.values()), DETECTION_TIME]))
-        nodes = source.default_candidates if candidates is None else find_candidates(source, candidates)
+        network = source.store.study.network
+        nodes = network.candidates_for(sensors) if candidates is None else find_candidates(source, candidates)
         study, table = source.store.study, source.table(nodes, names, progress)
 
     def read(others: Sequence[str]) -> ImpactTable:

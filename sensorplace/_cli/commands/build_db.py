@@ -62,6 +62,7 @@ _SETTINGS = (
         "Clock times for --ingestion fixed.",
         unset="7,9:30,12,15,18",
         parse=parsing.hours,
+        joins=True,
     ),
     Flag("--ingestion-seed", "N", "For --ingestion random.", int, Settings.ingestion_seed),
     Flag("--intake", "L/DAY", "What one person drinks.", float, Settings.intake_l_per_day),

@@ -1,20 +1,19 @@
 """sensorplace compare"""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import sensorplace
-from sensorplace._base.units import DisplayUnits
 from sensorplace._cli.asking import ask
 from sensorplace._cli.flags import common, scoring
 from sensorplace._cli.flags.declaring import takes
-from sensorplace._cli.output import print_table, say
+from sensorplace._cli.output import paragraph, print_table, say
 from sensorplace._cli.scores import print_comparison
 from sensorplace._model.objectives import SPSO
 from sensorplace._model.results import Evaluation
 
 if TYPE_CHECKING:
-    from sensorplace._objectives.measure import Measure
+    from sensorplace._place.showing import Showing
 
 
 @takes(
@@ -35,7 +34,8 @@ def command(**arguments: Any) -> None:
     ask(sensorplace.compare, _print, **arguments)
 
 
-def _print(results: Sequence[Evaluation], measures: Mapping[str, "Measure"], units: DisplayUnits) -> None:
+def _print(results: Sequence[Evaluation], showing: "Showing") -> None:
+    measures, units = {each.objective: each for each in showing.measures}, showing.units
     labels = [result.name or f"layout {number}" for number, result in enumerate(results, start=1)]
     print_comparison("Layout", labels, results, units)
     rows = []
@@ -50,6 +50,8 @@ def _print(results: Sequence[Evaluation], measures: Mapping[str, "Measure"], uni
         "\nMeans, and regret: how far each lies above the best of these layouts, which may not be the optimum.\n"
     )
     print_table(["Layout", *results[0].regrets], rows)
+    say()
+    paragraph(showing.assumed)
 
 
 def _excess(regret: float | None) -> str:

@@ -36,7 +36,7 @@ if TYPE_CHECKING:
         float,
         Detector.floor_mg_per_l,
     ),
-    Flag("--sensors", "A,B,C", "The columns to read.", unset="all with numbers"),
+    Flag("--sensors", "A,B,C", "The columns to read.", unset="all with numbers", joins=True),
     common.JSON.but(help="Print one JSON object."),
 )
 def command(json: bool = False, **arguments: Any) -> None:

@@ -5,16 +5,15 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import sensorplace
-from sensorplace._base.units import DisplayUnits
 from sensorplace._cli.asking import ask
 from sensorplace._cli.flags import common, scoring
 from sensorplace._cli.flags.declaring import takes
-from sensorplace._cli.output import print_table, say
+from sensorplace._cli.output import paragraph, print_table, say
 from sensorplace._cli.scores import print_scores
 from sensorplace._model.results import Evaluation
 
 if TYPE_CHECKING:
-    from sensorplace._objectives.measure import Measure
+    from sensorplace._place.showing import Showing
 
 
 @takes(common.NODES, common.LAYOUT, common.DB, *scoring.SCORING, common.PLOT, common.UNITS, common.JSON)
@@ -23,13 +22,21 @@ def command(nodes: Sequence[str] = (), layout: str | None = None, **arguments: A
     ask(sensorplace.evaluate, _print, layout=common.one_layout("evaluate", nodes, layout), **arguments)
 
 
-def _print(result: Evaluation, measures: Mapping[str, "Measure"], units: DisplayUnits) -> None:
-    printers = {name: partial(each.shown, units=units) for name, each in measures.items()}
-    print_scores(result, units)
+def _print(result: Evaluation, showing: "Showing") -> None:
+    measures = {each.objective: each for each in showing.measures}
+    printers = {name: partial(each.shown, units=showing.units) for name, each in measures.items()}
+    print_scores(result, showing.units)
     say()
     _print_spread(result, printers)
     say()
-    _print_roles(result, printers[result.objective])
+    _print_roles(result, measures[result.loss_objective].label, printers[result.loss_objective])
+    say()
+    if any(role.loss_if_failed < 0 for role in result.per_sensor):
+        paragraph(
+            "A negative rise means that this score prefers the layout without that sensor, not that the water is "
+            "safer. --objective volume gives the loss in contaminated water."
+        )
+    paragraph(showing.assumed)
 
 
 def _print_spread(result: Evaluation, printers: Mapping[str, Callable[[float], str]]) -> None:
@@ -51,8 +58,7 @@ def _print_spread(result: Evaluation, printers: Mapping[str, Callable[[float], s
     print_table(["Per event", *result.impacts], rows)
 
 
-def _print_roles(result: Evaluation, show: Callable[[float], str]) -> None:
-    measure = "fitness" if result.objective == "spso" else f"mean {result.objective}"
+def _print_roles(result: Evaluation, measure: str, show: Callable[[float], str]) -> None:
     header = ["Sensor", "Events\nseen", "Seen\nfirst", "Seen\nalone", f"If it fails, rise in\n{measure}"]
     rows = [
         [

@@ -4,7 +4,7 @@ from typing import Any
 
 import sensorplace
 from sensorplace._cli.asking import ask
-from sensorplace._cli.flags import common, simulation
+from sensorplace._cli.flags import common, parsing, simulation
 from sensorplace._cli.flags.declaring import Flag, takes
 
 
@@ -19,11 +19,11 @@ from sensorplace._cli.flags.declaring import Flag, takes
     common.NOW.but(help="The time now, written like the alarms.", unset="the last of them"),
     common.MODEL_START,
     Flag("--method", "probability|cpsite", "cpsite follows Marlim and Kang (2020).", default="probability"),
-    Flag("--max-delay", "H:MM|HOURS", "The longest that an alarm may lag the contaminant.", default="2:00"),
+    parsing.duration("--max-delay", "h", "The longest that an alarm may lag the contaminant.", unset="2 h"),
     simulation.DEMAND_CV.but(help="How uncertain each demand is. 0 is the quickest."),
     Flag("--sets", "N", "Random sets of demands.", int, unset="100, fewer on a big network"),
     common.SEED,
-    Flag("--look-ahead", "H:MM|HOURS", "How long it will take to close the valves.", default="2:00"),
+    parsing.duration("--look-ahead", "h", "How long it will take to close the valves.", unset="2 h"),
     Flag("--valves", "FILE", "A table of isolation valves.", unset="any link can be closed"),
     Flag("--samples", "N", "The most grab samples to suggest.", int, 3),
     common.PLOT,

@@ -8,7 +8,7 @@ from typing import Any
 import sensorplace
 from sensorplace._base.errors import InputError
 from sensorplace._cli.asking import ask
-from sensorplace._cli.flags import common, scoring
+from sensorplace._cli.flags import common, parsing, scoring
 from sensorplace._cli.flags.declaring import Flag, switch, takes
 from sensorplace._cli.placements import print_curve, print_front, print_placement
 from sensorplace._model.objectives import SOLVERS
@@ -21,13 +21,26 @@ _IN_UNITS = (
 
 _OPTIONS = (
     scoring.OBJECTIVE,
+    Flag(
+        "--balance",
+        "A,B[,C]",
+        "Minimize the worst regret over several objectives, such as missed,td,volume:worst. With no objective, "
+        "weights or solver, missed,td,volume is found too, as the recommended layout.",
+        repeats=True,
+    ),
     scoring.STATISTIC,
     scoring.GAMMA,
     scoring.DOSE_LEVEL,
     scoring.WEIGHTS,
     scoring.CANDIDATES,
-    Flag("--fixed", "NODES", f"Sensors to keep, counted in --sensors: {_NODES}."),
-    Flag("--forbidden", "NODES", f"Where no sensor may go: {_NODES}."),
+    Flag(
+        "--fixed",
+        "NODES",
+        f"Sensors to keep, counted in --sensors: {_NODES}.",
+        repeats=True,
+        parse=parsing.nodes,
+    ),
+    Flag("--forbidden", "NODES", f"Where no sensor may go: {_NODES}.", repeats=True, parse=parsing.nodes),
     Flag("--locations", "FILE", "TEVA-SPOT's file of feasible, infeasible and fixed nodes."),
     Flag("--costs", "FILE", "Nodes, and what a sensor costs at each."),
     Flag(
@@ -66,7 +79,7 @@ _OPTIONS = (
         "Add restarts and swaps to the swarm. --no-polish is the SPSO paper's method.",
         unset="polish",
     ),
-    Flag("--time-limit", "SECONDS", "End each exact solve then, with its best layout and a bound.", float),
+    parsing.duration("--time-limit", "s", "End each exact solve then, with its best layout and a bound."),
     Flag("--gap", "SHARE", "End an exact solve once it is proven this near the best, such as 0.01.", float),
     common.SEED,
     Flag("--name", "NAME", "Save under this name, replacing any result that has it."),
@@ -76,7 +89,12 @@ _OPTIONS = (
 @takes(
     Flag("--sensors", "N|A-B", "How many to place. 3-8 or 5,10,20 gives a curve of benefit."),
     *_OPTIONS,
-    Flag("--pareto", "A,B[,C]", "Give the trade-offs between objectives, such as bs,cc or vc:worst,td."),
+    Flag(
+        "--pareto",
+        "A,B[,C]",
+        "Give the trade-offs between objectives, such as bs,cc or vc:worst,td.",
+        joins=True,
+    ),
     Flag("--points", "N", "The most layouts on a --pareto front.", int, unset="30"),
     common.DB,
     scoring.CONDITIONS,

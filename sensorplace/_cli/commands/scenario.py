@@ -6,7 +6,7 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 import sensorplace
-from sensorplace._cli.flags import common
+from sensorplace._cli.flags import common, parsing
 from sensorplace._cli.flags.declaring import Flag, takes
 from sensorplace._cli.output import say
 from sensorplace._formats.csv_text import csv_line
@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 @takes(
     Flag("node", "NODE", "Where the injection is; A,B for simultaneous sources.", is_required=True),
-    Flag("hour", "HOUR", "When it starts, in elapsed model hours.", float, is_required=True),
+    parsing.duration("hour", "h", "When it starts, in elapsed model time.", is_required=True).but(
+        metavar="HOUR"
+    ),
     Flag("--number", "N", "The scenario's number in the .tsg file, if several fit.", int),
     Flag("--realization", "N", "The demand draw, from 1, if the database holds several.", int),
     common.DB,

@@ -27,9 +27,9 @@ _SETTINGS = (
     Flag("--chlorine-species", "NAME", "What sensors read.", default=Defaults.chlorine_species),
     Flag("--contaminant-species", "NAME", "What is injected.", default=Defaults.contaminant_species),
     simulation.HOURS.but(help="Length of a run, with its warm-up.", default=Defaults.hours, unset=""),
-    Flag("--warm-up", "HOURS", "No event starts before this.", float, Defaults.warm_up_hours),
+    parsing.duration("--warm-up", "h", "No event starts before this.", Defaults.warm_up_hours),
     simulation.STEP.but(help="Between readings.", default=Defaults.step_s),
-    Flag("--reaction-step", "SECONDS", "MSX's quality step.", int, Defaults.reaction_step_s),
+    parsing.duration("--reaction-step", "s", "MSX's quality step.", Defaults.reaction_step_s),
     Flag("--chlorine", "MG/L", "The baseline at the sources.", float, Defaults.chlorine_mg_per_l),
     Flag(
         "--variation",
@@ -38,7 +38,7 @@ _SETTINGS = (
         float,
         Defaults.variation,
     ),
-    Flag("--variation-hours", "HOURS", "How long each draw lasts.", float, Defaults.variation_hours),
+    parsing.duration("--variation-hours", "h", "How long each draw lasts.", Defaults.variation_hours),
     simulation.STRENGTH.but(argument="injection_mg_per_min"),
     simulation.INJECTION_HOURS.but(default=Defaults.injection_hours, unset=""),
     Flag(
@@ -74,6 +74,7 @@ _SETTINGS = (
         unset="50,100,200",
         parse=parsing.numbers("50,100,200", int),
         argument="windows",
+        joins=True,
     ),
     Flag(
         "--threshold",
@@ -82,16 +83,13 @@ _SETTINGS = (
         default="1.5,2.5,4,8",
         parse=parsing.numbers("1.5,4,8"),
         argument="thresholds",
+        joins=True,
     ),
     Flag("--gamma", "X", "Standard deviations added to the mean population affected.", float, 1.0),
     Flag("--max-population", "PEOPLE", "The most that this sum is allowed to be.", float),
     Flag("--noise", "MG/L", "Standard deviation of a reading's error.", float, 0.0),
-    Flag(
-        "--credit-hours",
-        "HOURS",
-        "How long after the contaminant's arrival an alarm counts as a detection.",
-        float,
-        6.0,
+    parsing.duration(
+        "--credit-hours", "h", "How long after the contaminant's arrival an alarm counts as a detection.", 6.0
     ),
     scoring.CANDIDATES,
     Flag("--points", "N", "Stop a detector's search at this many layouts.", int, 12),

@@ -21,11 +21,11 @@ _SETTINGS = (
     simulation.DOSE_LEVELS,
     simulation.SOURCES,
     simulation.START_HOURS.but(default="0", unset=""),
-    simulation.HOURS.but(default=168, unset=""),
+    simulation.HOURS.but(default=168.0, unset=""),
     simulation.STEP,
     simulation.THRESHOLD.but(default=LOWEST_THRESHOLD_MG_PER_L),
     simulation.STRENGTH.but(default=0.5e6 / 60, unset="0.5 kg an hour"),
-    simulation.INJECTION_HOURS.but(default=1, unset=""),
+    simulation.INJECTION_HOURS.but(default=1.0, unset=""),
     simulation.INGESTION,
     simulation.POPULATION,
 )
@@ -39,6 +39,7 @@ _SETTINGS = (
         "One number of sensors, or several.",
         default="5",
         parse=parsing.numbers("5,10,25", int),
+        joins=True,
     ),
     Flag(
         "--trims-mm",
@@ -46,6 +47,7 @@ _SETTINGS = (
         "A skeleton for each: pipes up to it are trimmed or merged.",
         default="205,305,407",
         parse=parsing.numbers("205,305,407"),
+        joins=True,
     ),
     switch("--shares", "Print a row for every sensor of every design."),
     Flag(

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from sensorplace._base.audience import argument_of
+from sensorplace._base.errors import InputError, listing
 
 Parser = Callable[[Any, str], Any]  # from what was typed, and the flag to name in an error
 
@@ -20,10 +21,11 @@ class Flag:
     metavar: str
     help: str
     kind: type = str
-    default: Any = None  # as it would be typed
+    default: Any = None  # parsed if it is text
     unset: str = ""  # what happens without it, where `default` cannot say
     parse: Parser | None = None
     repeats: bool = False  # it is then given as a list
+    joins: bool = False  # it is a list with commas, which repeating makes longer
     is_required: bool = False
     argument: str = ""  # if `argument_of` does not give it
 
@@ -37,7 +39,7 @@ class Flag:
     def parameter(self) -> inspect.Parameter:
         shown = self.unset or ("" if self.default is None else str(self.default))
         text = f"{self.help} [default: {shown}]" if shown else self.help
-        kind: Any = list[self.kind] if self.repeats else self.kind  # type: ignore[name-defined]
+        kind: Any = list[self.kind] if self.repeats or self._takes_one else self.kind  # type: ignore[name-defined]
         if self.spelling.startswith("--"):
             declared = typer.Option(
                 self.spelling, metavar=self.metavar or None, help=text, show_default=False
@@ -55,9 +57,23 @@ class Flag:
     def key(self) -> str:
         return self.spelling.split("/")[0].lstrip("-").replace("-", "_")
 
+    @property
+    def _takes_one(self) -> bool:
+        """Every value is still collected, since Typer would silently keep only the last."""
+        return self.spelling.startswith("--") and self.kind is not bool and not self.repeats
+
     def value(self, typed: Any) -> Any:
-        typed = self.default if typed is None or typed == [] else typed
-        return self.parse(typed, self.spelling) if self.parse and typed is not None else typed
+        if typed is None or typed == []:
+            if not isinstance(typed := self.default, str):
+                return typed
+        elif self._takes_one:
+            if len(values := list(dict.fromkeys(typed))) > 1 and not self.joins:
+                raise InputError(
+                    f"{self.spelling} takes one value, and was given {listing([repr(each) for each in values])}. "
+                    "Keep one of them."
+                )
+            typed = ",".join(typed) if self.joins else values[0]
+        return self.parse(typed, self.spelling) if self.parse else typed
 
 
 def switch(spelling: str, help: str, **traits: Any) -> Flag:

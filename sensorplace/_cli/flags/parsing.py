@@ -1,9 +1,13 @@
 """Reading what was typed after a flag."""
 
 import re
+from typing import Any
 
-from sensorplace._base.errors import InputError
-from sensorplace._cli.flags.declaring import Parser
+from sensorplace._base.errors import InputError, log
+from sensorplace._base.units import S_PER_H
+from sensorplace._cli.flags.declaring import Flag, Parser
+from sensorplace._formats.alarms_time import written_seconds
+from sensorplace._model.words import Words
 
 
 def lower(text: str, flag: str) -> str:
@@ -30,10 +34,8 @@ def hours(text: str, flag: str) -> list[float]:
     for item in (part.strip() for part in text.split(",")):
         if (span := re.fullmatch(r"(\d{1,6})\s*-\s*(\d{1,6})", item)) and int(span[1]) <= int(span[2]):
             found += range(int(span[1]), int(span[2]) + 1)
-        elif clock := re.fullmatch(r"(\d{1,6}):([0-5]\d)", item):
-            found.append(int(clock[1]) + int(clock[2]) / 60)
-        elif re.fullmatch(r"\d+\.?\d*|\.\d+", item):
-            found.append(float(item))
+        elif (seconds := written_seconds(item, S_PER_H)) is not None:
+            found.append(float(item) if re.fullmatch(r"[\d.]+", item) else seconds / S_PER_H)
         else:
             raise InputError(f"Cannot read '{item}' in {flag}. Write hours as in 0,6.5,8:15,12-17.")
     return found
@@ -44,3 +46,30 @@ def number_or_file(text: str, flag: str) -> float | str:
         return float(text)
     except ValueError:
         return text
+
+
+def nodes(given: list[str], flag: str) -> str | Words:
+    return given[0] if len(given) == 1 else Words(given)
+
+
+def duration(spelling: str, unit: str, help: str, default: float | str | None = None, **traits: Any) -> Flag:
+    """A flag that takes any unit of time. Its argument is in `unit`, and so is a bare number."""
+    size_s, name = {"h": (S_PER_H, "hours"), "min": (60, "minutes"), "s": (1, "seconds")}[unit]
+
+    def parse(text: str, flag: str) -> float:
+        try:
+            amount = float(text)
+        except ValueError:
+            if (seconds := written_seconds(text, size_s)) is None:
+                raise InputError(
+                    f"{flag} '{text}' is not a length of time. Write it like 2h, 90min, 45s or 1:30. "
+                    f"A bare number is {name}."
+                ) from None
+            amount = round(seconds, 6) / size_s
+        if flag.startswith("--") and name not in flag:
+            log.info(f"{flag} {text} was read as {amount:,.9g} {unit}.")
+        return int(amount) if unit == "s" and amount.is_integer() else amount
+
+    return Flag(
+        spelling, "DURATION", f"{help} A bare number is {name}.", default=default, parse=parse, **traits
+    )

@@ -48,6 +48,8 @@ CANDIDATES = Flag(
     "NODES",
     "Where sensors may go: all, junctions, a file or A,B,C.",
     unset="junctions with 3 links or more",
+    repeats=True,
+    parse=parsing.nodes,
 )
 
 IMPACT_FILES = (
@@ -66,11 +68,10 @@ EVENTS = (
         "Count the scenarios of a sampled database alike, which biases means.",
         parse=lambda is_given, flag: not is_given,
     ),
-    Flag(
+    parsing.duration(
         "--response-delay",
-        "MINUTES",
+        "min",
         "Harm goes on for this long after the alarm.",
-        float,
         unset="0, or the impact file's",
     ),
 )

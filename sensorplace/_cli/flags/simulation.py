@@ -18,6 +18,7 @@ SOURCES = Flag(
     "all|nzd|A,B|FILE",
     "Where to inject: all junctions, those with demand, or a list.",
     unset="all",
+    joins=True,
 )
 START_HOURS = Flag(
     "--start-hours",
@@ -25,23 +26,23 @@ START_HOURS = Flag(
     "Elapsed hours at which injections start, such as 0,6.5,8:15,12-17.",
     unset="0-23",
     parse=parsing.hours,
+    joins=True,
 )
-HOURS = Flag("--hours", "HOURS", "Length of the run.", float, unset=f"{DEFAULT_HOURS:g}")
-STEP = Flag("--step", "SECONDS", "Quality and report step.", int, Settings.step_s)
+HOURS = parsing.duration("--hours", "h", "Length of the run.", unset=f"{DEFAULT_HOURS:g}")
+STEP = parsing.duration("--step", "s", "Quality and report step.", Settings.step_s)
 THRESHOLD = Flag(
     "--threshold", "MG/L", "A node is contaminated above this.", float, Settings.threshold_mg_per_l
 )
 STRENGTH = Flag("--strength", "MG/MIN", "Of each injection.", float, DEFAULT_MASS_MG_PER_MIN)
-INJECTION_HOURS = Flag(
-    "--injection-hours", "HOURS", "How long an injection lasts.", float, unset="to the end"
+INJECTION_HOURS = parsing.duration(
+    "--injection-hours", "h", "How long an injection lasts.", unset="to the end"
 )
 SCENARIOS = (SOURCES, START_HOURS, HOURS, STEP, THRESHOLD, STRENGTH, INJECTION_HOURS)
 
-SAMPLING_WINDOW = Flag(
+SAMPLING_WINDOW = parsing.duration(
     "--sampling-window",
-    "HOURS",
+    "h",
     "How long after the start outflow and importance sampling look.",
-    float,
     unset=f"{DEFAULT_SAMPLING_WINDOW_HOURS:g}",
 )
 DEMAND_CV = Flag("--demand-cv", "CV", "By what share each demand varies at random: 0.2 is 20%.", float, 0.2)
@@ -53,6 +54,7 @@ DOSE_LEVELS = Flag(
     "The population dosed is counted above each.",
     unset=",".join(f"{level:g}" for level in Settings.dose_levels_mg),
     parse=parsing.numbers("1e-4,0.01,1"),
+    joins=True,
 )
 POPULATION = Flag("--population", "FILE", "A table of node and population.", unset="from demand")
 INGESTION = Flag(

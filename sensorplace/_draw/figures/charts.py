@@ -75,11 +75,13 @@ def draw_curve(ax: Axes, placements: Sequence[Placement], quantity: Quantity) ->
     is_proven = np.array([each.proven_optimal for each in placements])
     if (bounds[~is_proven] > 0).any():
         (line,) = ax.plot(counts, bounds, color=MUTED, linestyle="--", linewidth=1, marker="_", ms=14)
-        entries.append((line, "No layout can beat"))
+        entries.append((line, "No layout of these sites can beat"))
     if is_proven.any():
         (rings,) = ax.plot(counts[is_proven], bounds[is_proven], "o", ms=10, mfc="none", mec=palette.SENSOR)
         entries.append((rings, "Proven optimal"))
-    set_heading(ax, "Benefit against number of sensors", "Lower is better.")
+    set_heading(
+        ax, "Benefit against number of sensors", f"Lower is better.{_among(placements[0].candidates)}"
+    )
     add_legend(ax, entries, below_pt=UNDER_X_TITLE_PT)
 
 
@@ -113,7 +115,13 @@ def draw_front(ax: Axes, front: ParetoFront, quantities: Sequence[Quantity]) -> 
     else:
         key = ""
     certainty = "The whole front, proven." if front.complete else "Not proven complete."
-    set_heading(ax, "Trade-offs", f"Lower is better. {certainty} {key}".rstrip())
+    set_heading(
+        ax, "Trade-offs", f"Lower is better. {certainty} {key}".rstrip(), _among(front.candidates).strip()
+    )
+
+
+def _among(candidates: str) -> str:
+    return f" Chosen among {candidates}." if candidates else ""
 
 
 def style_axes(ax: Axes, x_title: str, y_title: str) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Flags
-from sensorplace._base.errors import InputError, listing, log
+from sensorplace._base.errors import InputError, log
 from sensorplace._base.text import FilePath
 from sensorplace._formats.tables import NODE, Column
 from sensorplace._formats.teva.text import DEFAULT_ROWS, Words, read_pairs, read_words
@@ -34,14 +34,8 @@ def read_locations(path: FilePath, nodes: NodeNames, *, code_page: str | None = 
 
 
 def read_costs(path: FilePath, nodes: NodeNames, *, code_page: str | None = None) -> Doubles:
-    """Each node's cost. As in TEVA-SPOT, a node that is left out costs 0 unless there is a default row."""
-    costs = read_node_values(path, nodes, _COST, np.inf, code_page)
-    if free := nodes.at(np.flatnonzero(np.isnan(costs))):
-        log.warning(
-            f"{path} gives no cost for node {listing(free)}, so a sensor there is free. "
-            "A row for the node __default__ sets another cost."
-        )
-    return np.nan_to_num(costs)
+    """Each node's cost: NaN for one that is left out, unless there is a default row. TEVA-SPOT takes that as 0."""
+    return read_node_values(path, nodes, _COST, np.inf, code_page)
 
 
 def read_node_values(

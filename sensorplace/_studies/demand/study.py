@@ -13,6 +13,7 @@ import numpy as np
 from sensorplace._base.audience import announce, public
 from sensorplace._base.errors import InputError, listing, log
 from sensorplace._base.limits import MAX_SCENARIOS
+from sensorplace._base.notices import notices_once
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
 from sensorplace._base.units import display_units
@@ -23,7 +24,7 @@ from sensorplace._objectives.regret import ratio
 from sensorplace._place.options import is_whole, sensor_counts
 from sensorplace._scoring.layouts import LayoutLike, NodeList, find_candidates, find_layout
 from sensorplace._scoring.sources import open_source
-from sensorplace._studies.databases import NetworkLike, build_in, notices_once, settings_for
+from sensorplace._studies.databases import NetworkLike, build_in, settings_for
 from sensorplace._studies.demand.results import (
     ALL_DRAWS,
     GIVEN,
@@ -131,8 +132,9 @@ def study_demand(
         db, layouts = build("nominal", settings=settings), {}
         if layout is not None:
             layouts[GIVEN], candidates = _given(db, layout, candidates)
-        load = partial(load_ensemble, goals=[goal], candidates=candidates, progress=progress)
-        count, nominal = _count(sensors, layouts.get(GIVEN)), load(db)
+        count = _count(sensors, layouts.get(GIVEN))
+        load = partial(load_ensemble, goals=[goal], candidates=candidates, sensors=count, progress=progress)
+        nominal = load(db)
         draws.require_room(len(nominal.rows))
         layouts[NOMINAL] = nominal.design(goal, count, seed=draws.seed)
         study, impact = nominal.study, nominal.impact(goal)

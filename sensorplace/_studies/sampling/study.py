@@ -9,6 +9,7 @@ import numpy as np
 from sensorplace._base.arrays import Doubles
 from sensorplace._base.audience import announce, public
 from sensorplace._base.errors import InputError, require_choice
+from sensorplace._base.notices import notices_once
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
 from sensorplace._base.units import S_PER_H
@@ -25,7 +26,7 @@ from sensorplace._model.settings import (
 from sensorplace._objectives.regret import ratio
 from sensorplace._scoring.layouts import NodeList
 from sensorplace._store.reading import open_store
-from sensorplace._studies.databases import NetworkLike, build_in, notices_once, settings_for
+from sensorplace._studies.databases import NetworkLike, build_in, settings_for
 from sensorplace._studies.sampling.results import FullDesign, SampleDesign, SampleTrial, SamplingStudy
 from sensorplace._studies.transfer import Ensemble, Goal, load_ensemble, study_folder
 
@@ -89,7 +90,7 @@ def study_sampling(
         db = build_in(
             folder, "full", network, settings, workers=workers, encoding=encoding, progress=progress
         )
-        full = load_ensemble(db, goals, candidates=candidates, progress=progress)
+        full = load_ensemble(db, goals, candidates=candidates, sensors=sensors, progress=progress)
         with open_store(db) as store:
             study, hydraulics = store.study, store.hydraulics()
     if sizes[-1] > len(study.scenarios):

@@ -13,6 +13,7 @@ import numpy as np
 from sensorplace._base.audience import announce, public
 from sensorplace._base.errors import InputError, log, require_choice
 from sensorplace._base.full_disk import explaining_full_disk
+from sensorplace._base.notices import notices_once
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
 from sensorplace._build.plan import resolve_sources
@@ -22,7 +23,7 @@ from sensorplace._model.network import LinkKind, Network
 from sensorplace._model.settings import LOWEST_THRESHOLD_MG_PER_L, Settings
 from sensorplace._objectives.regret import ratio
 from sensorplace._simulate.epanet.inp_text import load_network_file
-from sensorplace._studies.databases import NetworkLike, build_in, notices_once, settings_for
+from sensorplace._studies.databases import NetworkLike, build_in, settings_for
 from sensorplace._studies.skeleton.designs import Case, Designs, design_all, improved
 from sensorplace._studies.skeleton.results import (
     SkeletonDesign,

@@ -1,0 +1,100 @@
+"""Printing balanced layouts, and the recommended one beside SPSO's."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from sensorplace._cli.output import paragraph, print_table, say
+from sensorplace._cli.scores import print_comparison, wrapped
+from sensorplace._model.placement import Placement
+
+if TYPE_CHECKING:
+    from sensorplace._objectives.measure import Measure
+    from sensorplace._place.showing import Showing
+
+_ALIKE = 0.005  # relative
+
+
+def print_regrets(result: Placement, parts: Sequence["Measure"], showing: "Showing") -> None:
+    rows = []
+    for part in parts:
+        values = (each[part.spelling] for each in (result.reached, result.bests, result.no_sensors))
+        reached, best, unguarded = (part.shown(value, showing.units) for value in values)
+        rows.append([_title(part, showing), reached, best, percent(result.regrets[part.spelling]), unguarded])
+    print_table(["Balanced", "Reached", _best_heading(result), "Regret", "No\nsensors"], rows)
+    say()
+
+
+def print_side_by_side(spso: Placement, recommended: Placement, showing: "Showing") -> None:
+    say(wrapped("Recommended sensors: ", recommended.sensors))
+    say(wrapped("SPSO sensors:        ", spso.sensors))
+    say()
+    rows = []
+    for part in showing.balanced:
+        name = part.spelling
+        values = (recommended.reached[name], spso.impacts[name].mean, recommended.no_sensors[name])
+        shown = [part.shown(value, showing.units) for value in (*values, recommended.bests[name])]
+        rows.append([_title(part, showing), *shown])
+    for title, key in (
+        ("Fitness (lower is better)", "fitness"),
+        ("  Blindspot", "blindspot"),
+        ("  Consumed contamination", "consumed_contamination"),
+        ("  Localization efficiency", "localization_efficiency"),
+    ):
+        rows.append([title, *(f"{getattr(each, key):.4f}" for each in (recommended, spso)), "", ""])
+    if spso.site_cost is not None:
+        rows.append(
+            ["Cost of the sites", *(f"{each.site_cost:,.9g}" for each in (recommended, spso)), "", ""]
+        )
+    print_table(["", "Recommended", "SPSO", "No\nsensors", _best_heading(recommended)], rows)
+    say()
+    paragraph(_advice(spso, recommended, showing))
+    say()
+
+
+def print_recommended_curve(results: Sequence[Placement], showing: "Showing") -> None:
+    say("Recommended layouts\n")
+    print_comparison("Sensors", [str(len(each.sensors)) for each in results], results, showing.units)
+    say()
+    paragraph(
+        "Use the recommended layouts: each balances missed events, time to the alarm and contaminated water, "
+        "while the SPSO fitness also rewards sensors that repeat each other's alarms."
+    )
+    say()
+
+
+def percent(regret: float | None) -> str:
+    return "no value" if regret is None else f"{regret:.1%}"
+
+
+def _title(part: "Measure", showing: "Showing") -> str:
+    return part.quantity(showing.units).label
+
+
+def _best_heading(result: Placement) -> str:
+    return f"Best {'possible' if result.bests_proven else 'found'}\nfor it alone"
+
+
+def _advice(spso: Placement, recommended: Placement, showing: "Showing") -> str:
+    best = f"the best {'possible' if recommended.bests_proven else 'found'}"
+    near = f"within {percent(recommended.value)} of {best}" if recommended.value >= 0.0005 else best
+    if set(spso.sensors) == set(recommended.sensors):
+        return f"Use this layout: both searches chose it, and it is {near} on missed events, time and volume."
+    better: list[str] = []
+    worse: list[str] = []
+    for part in showing.balanced:
+        ours, theirs = recommended.reached[part.spelling], spso.impacts[part.spelling].mean
+        if abs(ours - theirs) > _ALIKE * max(ours, theirs):
+            (better if ours < theirs else worse).append(_title(part, showing).lower().removeprefix("mean "))
+    if not better:
+        return (
+            f"Use the recommended layout, which is {near} on all three measures; SPSO's does about as well."
+        )
+    cost = f", though not on {_joined(worse)}" if worse else ""
+    return (
+        f"Use the recommended layout: it beats SPSO's on {_joined(better)}{cost}, and is {near} on all three "
+        "measures, whereas the SPSO fitness also rewards sensors that repeat each other's alarms."
+    )
+
+
+def _joined(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
