@@ -16,6 +16,7 @@ from sensorplace._base.notices import Kind, Notice
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.threads import core_count
 from sensorplace._build.cluster import open_cluster
+from sensorplace._build.consent import require_consent
 from sensorplace._build.inspect import DatabaseInfo, describe, notices_of
 from sensorplace._build.prepare import plan_build, prepare_job
 from sensorplace._build.realizations import refuse_unbalanced, store_draws
@@ -27,6 +28,7 @@ from sensorplace._simulate.job import Job
 from sensorplace._store.address import DbName
 from sensorplace._store.notices import stored_notices
 from sensorplace._store.reading import open_store
+from sensorplace._store.replacing import Incoming
 from sensorplace._store.writing import check_target, local_folder, open_build
 
 if TYPE_CHECKING:
@@ -37,10 +39,17 @@ _BYTES_PER_SCENARIO = 1_000  # a little over what whole-city models take
 _BYTES_PER_CURVE_STEP = 1  # the mean over the seven curves of --impacts all; mass alone takes 2
 
 
+class _Unnamed(str):
+    """Tells the default network from the same one given by name."""
+
+
+_DEFAULT_NETWORK = _Unnamed("Net3")
+
+
 @public()
 @explaining_full_disk()
 def build_db(
-    network: "str | os.PathLike[str] | WaterNetworkModel" = "Net3",
+    network: "str | os.PathLike[str] | WaterNetworkModel" = _DEFAULT_NETWORK,
     *,
     db: DbName = None,
     settings: Settings | None = None,
@@ -63,7 +72,8 @@ def build_db(
         engine: "batch", or "wntr" for one EPANET quality run per scenario. They give the same result.
         workers: Cores to use. The default is all.
         scheduler: The address of a Dask scheduler, such as tcp://host:8786, whose workers simulate instead.
-        overwrite: Replace what the database holds, saved results included, once the new build is complete.
+        overwrite: Replace what the database holds, once the new build is complete. The same network keeps its
+            saved layouts. If the file differs, the old database (of a server, its layouts) is kept in a file.
         strict: Refuse unbalanced hydraulics instead of continuing with a warning.
         encoding: Of the file, if it is not Unicode and the guess is wrong.
         progress: Called with a stage's name, its work done and its total.
@@ -81,7 +91,13 @@ def build_db(
     with ExitStack() as stack:
         with epanet.open_project(load_network_file(network, encoding), settings) as project:
             plan = plan_build(project, settings, engine)
-            if check_target(db, plan.identity, overwrite=overwrite):
+            incoming = Incoming(
+                identity=plan.identity,
+                name=project.file.name,
+                network=plan.network,
+                is_default=network is _DEFAULT_NETWORK,
+            )
+            if check_target(db, incoming, overwrite=overwrite, confirm=require_consent):
                 return _already_built(db, strict=strict)
             cluster = None if scheduler is None else stack.enter_context(open_cluster(scheduler))
             job = prepare_job(project, plan, strict=strict)
@@ -91,7 +107,7 @@ def build_db(
         stack.enter_context(telling_of_compilation())
         job, batch = traced(job)
         with open_build(
-            db, plan.identity, job.study, job.hydraulics, job.file.content, overwrite=overwrite
+            db, incoming, job.study, job.hydraulics, job.file.content, overwrite=overwrite
         ) as writer:
             cores, troubles = workers or core_count(), []
             if settings.demand_cv:

@@ -17,6 +17,7 @@ from sensorplace._model.settings import SOURCE_TYPES, Settings
 from sensorplace._model.study import Study
 from sensorplace._store.notices import read_notices
 from sensorplace._store.reading import Store, open_store
+from sensorplace._store.replacing import OLDER_SCENARIOS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +58,7 @@ class DatabaseInfo:
         notices: Hydraulic trouble, and what the build had to assume.
         results: The sensors of each saved result, oldest first.
         chlorine_runs: How many runs of a chlorine study are stored beside the build, by group.
+        older_results: The names of the saved results that were scored on older scenarios, before a rebuild.
     """
 
     database: str
@@ -78,6 +80,7 @@ class DatabaseInfo:
     notices: tuple[str, ...]
     results: Mapping[str, tuple[str, ...]]
     chlorine_runs: Mapping[str, int]
+    older_results: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -107,7 +110,7 @@ def info(*, db: str | os.PathLike[str] | None = None) -> DatabaseInfo:
 
 
 def describe(store: Store) -> DatabaseInfo:
-    study, check = store.study, store.facts.get("cross_check")
+    study, check, results = store.study, store.facts.get("cross_check"), store.results()
     return DatabaseInfo(
         database=store.label,
         complete=store.complete,
@@ -128,8 +131,9 @@ def describe(store: Store) -> DatabaseInfo:
         if check
         else None,
         notices=texts(notices_of(store)),
-        results={name: tuple(saved.get("sensors", ())) for name, saved in store.results().items()},
+        results={name: tuple(saved.get("sensors", ())) for name, saved in results.items()},
         chlorine_runs=store.chlorine_runs(),
+        older_results=tuple(name for name, saved in results.items() if saved.get(OLDER_SCENARIOS)),
     )
 
 

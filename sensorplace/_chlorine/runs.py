@@ -31,6 +31,7 @@ from sensorplace._simulate.job import Job
 from sensorplace._simulate.tally import Tally
 from sensorplace._store.address import DbName
 from sensorplace._store.packing import Arrays
+from sensorplace._store.replacing import network_title
 from sensorplace._store.signals import open_signals
 
 if TYPE_CHECKING:
@@ -119,7 +120,8 @@ def gather_runs(
             return _Simulator(project, plan, settings, chemistry, workers or core_count())
 
     done = _try_before_replacing(db, identity, simulator, wanted[:1]) if overwrite else {}
-    with open_signals(db, identity, overwrite=overwrite) as store:
+    title = network_title(file.name, len(plan.network.nodes), len(plan.network.link_names))
+    with open_signals(db, identity, overwrite=overwrite, network=title) as store:
         for name, arrays in done.items():
             store.add(*name, arrays)
         stored = {group: store.stored(group) for group in counts}

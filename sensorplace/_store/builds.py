@@ -11,6 +11,8 @@ import sqlalchemy as sa
 from sensorplace._store import rows, schema
 from sensorplace._store.packing import Damaged
 
+NETWORK_FILE = "network file"  # the key of its hash in an identity
+
 
 def to_json(value: Any) -> str:
     return json.dumps(value, allow_nan=False, default=_plain)
@@ -48,7 +50,15 @@ def differences(stored: str, identity: dict[str, Any]) -> dict[str, tuple[Any, A
 
 
 def describe_differences(changes: dict[str, tuple[Any, Any]]) -> str:
-    return "; ".join(f"{key} was {_shown(old)}, now {_shown(new)}" for key, (old, new) in changes.items())
+    return "; ".join(_difference(key, old, new) for key, (old, new) in changes.items())
+
+
+def _difference(key: str, old: Any, new: Any) -> str:
+    """A file's hash would tell the user nothing."""
+    was_file, is_file = (isinstance(each, str) and each.startswith("content ") for each in (old, new))
+    if was_file and is_file:
+        return f"{key} has other content"
+    return f"{key} was {'a file' if was_file else _shown(old)}, now {'a file' if is_file else _shown(new)}"
 
 
 def _shown(value: Any) -> str:
@@ -71,6 +81,13 @@ def read_builds(
     return found.get(1), found.get(0)
 
 
+def id_in_use(connection: sa.Connection) -> int | None:
+    """Of the complete build, even if its row is damaged."""
+    table = schema.builds
+    has_results = table.c.id.in_(sa.select(schema.results.c.build_id))
+    return connection.scalar(sa.select(sa.func.min(table.c.id)).where((table.c.complete != 0) | has_results))
+
+
 def is_complete(connection: sa.Connection, build_id: int) -> bool | None:
     """None if the build is gone."""
     complete = connection.scalar(sa.select(schema.builds.c.complete).where(schema.builds.c.id == build_id))
@@ -82,9 +99,9 @@ def save_build(connection: sa.Connection, build: Build) -> None:
     rows.insert(connection, schema.builds, [astuple(build)])
 
 
-def keep_only(connection: sa.Connection, *kept: Build | None) -> bool:
+def keep_only(connection: sa.Connection, kept_id: int | None) -> bool:
     """Delete every other build with all its rows. True if there was one."""
-    ids = [build.id for build in kept if build]
+    ids = [] if kept_id is None else [kept_id]
     if not connection.execute(schema.builds.delete().where(schema.builds.c.id.not_in(ids))).rowcount:
         return False
     for table in (schema.nodes, schema.links, schema.arrays, schema.results):

@@ -1,5 +1,6 @@
 """Simulated chlorine signals: one set of runs in a database, with or without a build beside it."""
 
+import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from typing import Any
@@ -15,15 +16,18 @@ from sensorplace._store.packing import Arrays, Damaged, pack, unpack
 from sensorplace._store.schema import signal_sets, signals
 
 _SINCE_REVISION = "0002"
+_NETWORK = "network"  # its name and size, stored with the identity and not compared
 
 
 @contextmanager
-def open_signals(db: DbName, identity: dict[str, Any], *, overwrite: bool = False) -> Iterator["SignalStore"]:
+def open_signals(
+    db: DbName, identity: dict[str, Any], *, overwrite: bool = False, network: str = "the network given"
+) -> Iterator["SignalStore"]:
     """Open the runs of this identity, which may be none yet. Reading those that are stored writes nothing.
 
     `overwrite` deletes the runs of another identity. Those of this one are kept, so that a study resumes.
     """
-    address = resolve(db)
+    address, identity = resolve(db), identity | {_NETWORK: network}
     if address.file and not file_exists(address):
         require_writable(address)
     with closing(Database(address, create=True)) as database:
@@ -115,14 +119,22 @@ def _find_set(connection: sa.Connection, label: str, identity: dict[str, Any], o
     """The id of the set with this identity. None if a new set may take the place of what is there."""
     row = connection.execute(signal_sets.select()).first()
     if row and rows.is_intact(signal_sets, row):
-        if not (changes := builds.differences(row.identity, identity)):
+        changes = builds.differences(row.identity, identity)
+        changes.pop(_NETWORK, None)
+        if not changes:
             return int(row.id)
-        fault = f"with other settings ({builds.describe_differences(changes)})"
+        if builds.NETWORK_FILE in changes:
+            held = json.loads(row.identity).get(_NETWORK, "a network whose name was not recorded")
+            fault = f"of {held}. This command studies a file with other content, {identity[_NETWORK]}"
+        else:
+            fault = f"with other settings ({builds.describe_differences(changes)})"
     else:
         fault = "whose settings are damaged"
     if not overwrite and connection.execute(sa.select(signals.c.item).limit(1)).first():
+        runs = len(connection.execute(sa.select(signals.c.name, signals.c.item).distinct()).all())
         raise InputError(
-            f"{label} holds chlorine signals {fault}. Add --overwrite to replace them, or give another --db."
+            f"{label} holds chlorine signals {fault}. Add --overwrite to replace them, or give another --db. "
+            f"The stored runs ({runs:,}) would be lost."
         )
     return None
 

@@ -1,7 +1,7 @@
 """Writing a build, so that it can stop at any moment and resume."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -15,12 +15,13 @@ from sensorplace._base.notices import Notice
 from sensorplace._model.hydraulics import Consumption, Hydraulics
 from sensorplace._model.scenarios import Plumes
 from sensorplace._model.study import Study
-from sensorplace._store import builds, rows, studies, versions
-from sensorplace._store.address import DbName, resolve
+from sensorplace._store import builds, old_copies, rows, studies, versions
+from sensorplace._store.address import Address, DbName, resolve
 from sensorplace._store.blocks import CURVE, PLUMES, SUMMARY, EncodedBlock, decode_curve, decode_plumes
 from sensorplace._store.builds import Build
 from sensorplace._store.database import Database, file_exists, require_writable, write_number
 from sensorplace._store.packing import Damaged
+from sensorplace._store.replacing import Incoming, Replacement, carry_over, find_replacement, layout_names
 
 COMMIT_EVERY_S = 1.0
 COMMIT_EVERY_BYTES = 8_000_000
@@ -34,25 +35,36 @@ def local_folder(db: DbName) -> Path | None:
     return file.parent if file else None
 
 
-def check_target(db: DbName, identity: dict[str, Any], *, overwrite: bool) -> bool:
-    """Refuse, before any work, a database that this build may not write. True if it is there already."""
-    address = resolve(db)
+def check_target(
+    db: DbName, incoming: Incoming, *, overwrite: bool, confirm: Callable[[str], None] = lambda question: None
+) -> bool:
+    """Refuse, before any work, a database that this build may not write. True if it is there already.
+
+    `confirm` is given a question if an overwrite would lose work, and raises to prevent it.
+    """
+    address, old = resolve(db), None
     if not address.file or file_exists(address):
         with closing(Database(address)) as database:
-            if versions.stored_revision(database) and not overwrite:
+            if versions.stored_revision(database):
                 with database.reading() as connection:
-                    complete, unfinished = builds.read_builds(connection)
-                _require_same(address.label, complete or unfinished, identity)
-                if complete:
-                    return True
+                    if overwrite:
+                        old = find_replacement(connection, incoming)
+                    elif _require_same(connection, address.label, incoming):
+                        return True
     require_writable(address)
+    if old and old.loses_work:
+        question = [old.situation(address.label), old.consequences()]
+        if old_copies.needs_copy(address, old):
+            old_copies.check_room(address)
+            question.append(_promise(address))
+        confirm("\n".join([*question, "Replace it?"]))
     return False
 
 
 @contextmanager
 def open_build(
     db: DbName,
-    identity: dict[str, Any],
+    incoming: Incoming,
     study: Study,
     hydraulics: Hydraulics,
     network_content: bytes,
@@ -63,19 +75,19 @@ def open_build(
 
     `study` holds each scenario once, whatever the number of demand draws.
     """
-    check_target(db, identity, overwrite=overwrite)
-    digest = studies.digest(study, hydraulics)
+    check_target(db, incoming, overwrite=overwrite)
+    identity, digest = incoming.identity, studies.digest(study, hydraulics)
     with closing(Database(resolve(db), create=True)) as database:
         versions.upgrade(database)
         resumable = _resumable(database, identity, digest)
         with database.writing() as connection:
             complete, build = builds.read_builds(connection, skip_damaged=overwrite)
             if not overwrite:
-                _require_same(database.label, complete or build, identity)
+                _require_same(connection, database.label, incoming)
             if complete and not overwrite:  # another writer has just finished it
                 build = complete
             elif not build or not resumable.get(build.id, _is_same(build, identity, digest)):
-                builds.keep_only(connection, complete)
+                builds.keep_only(connection, builds.id_in_use(connection))
                 build = Build(
                     id=write_number(connection),
                     complete=0,
@@ -88,7 +100,7 @@ def open_build(
                 builds.save_build(connection, build)
                 studies.write_study(connection, build.id, study, hydraulics, network_content)
             missing = _missing_blocks(connection, build)
-        writer = BuildWriter(database, build, missing)
+        writer = BuildWriter(database, build, incoming, missing)
         try:
             yield writer
         except BaseException:
@@ -101,8 +113,10 @@ def open_build(
 class BuildWriter:
     """Use it from one thread. Other processes may be writing the same build."""
 
-    def __init__(self, database: Database, build: Build, missing_blocks: list[int]) -> None:
-        self._database, self._build = database, build
+    def __init__(
+        self, database: Database, build: Build, incoming: Incoming, missing_blocks: list[int]
+    ) -> None:
+        self._database, self._build, self._incoming = database, build, incoming
         self.missing_blocks = missing_blocks  # when the build was opened
         self._waiting: dict[int, EncodedBlock] = {}
         self._waiting_bytes = 0
@@ -169,7 +183,7 @@ class BuildWriter:
             return decode_curve(rows.read_record(connection, self._build.id, CURVE + name, int(block_number)))
 
     def finish(self, facts: dict[str, Any]) -> None:
-        """In one transaction, mark this build complete and delete the one that it replaces."""
+        """In one transaction, keep what must outlive the old build, delete that, and mark this one complete."""
         self.commit()
         with self._database.writing() as connection:
             if self._is_complete(connection):
@@ -179,9 +193,15 @@ class BuildWriter:
                     f"{self._database.label} still lacks {len(missing):,} of {self._build.blocks:,} blocks "
                     "of scenarios. Run the same command again to add them."
                 )
+            old, copy = find_replacement(connection, self._incoming), None
+            if old and old.is_complete:
+                if old_copies.needs_copy(self._database.address, old):
+                    copy = old_copies.keep_copy(self._database, old)
+                carry_over(connection, old, self._build.id)
             builds.save_build(connection, replace(self._build, complete=1, facts=builds.to_json(facts)))
-            replaced = builds.keep_only(connection, self._build)
-        if replaced:
+            builds.keep_only(connection, self._build.id)
+        if old and old.is_complete:
+            _tell_of(self._database.address, old, copy)
             self._shrink()
 
     def discard(self) -> None:
@@ -190,7 +210,7 @@ class BuildWriter:
         with self._database.writing() as connection:
             if builds.is_complete(connection, self._build.id) is not False:
                 return
-            builds.keep_only(connection, builds.read_builds(connection, skip_damaged=True)[0])
+            builds.keep_only(connection, builds.id_in_use(connection))
         self._shrink()
 
     @contextmanager
@@ -265,12 +285,31 @@ def _verify(connection: sa.Connection, build: Build) -> None:
                 rows.read_records(connection, build.id, name, blocks[start : start + _CHECKED_AT_ONCE])
 
 
-def _require_same(label: str, build: Build | None, identity: dict[str, Any]) -> None:
-    if build is None or build.has_identity(identity):
-        return
-    changes = builds.describe_differences(build.differences(identity))
-    holds = "was built" if build.complete else "holds an unfinished build"
-    raise InputError(
-        f"{label} {holds} with other settings ({changes}). "
-        "Add --overwrite to replace it, or give another --db."
-    )
+def _require_same(connection: sa.Connection, label: str, incoming: Incoming) -> bool:
+    """True if the build is complete."""
+    complete, unfinished = builds.read_builds(connection)
+    if (build := complete or unfinished) and not build.has_identity(incoming.identity):
+        old = find_replacement(connection, incoming)
+        assert old
+        raise InputError(
+            f"{old.situation(label)} Add --overwrite to replace it, or give another --db. {old.consequences()}"
+        )
+    return complete is not None
+
+
+def _promise(address: Address) -> str:
+    if address.file:
+        return "A copy of the old database will be kept beside it."
+    return "Its saved layouts will be written to a file in this folder."
+
+
+def _tell_of(address: Address, old: Replacement, copy: Path | None) -> None:
+    if old.loses_work:
+        text = f"Replaced {old.title} in {address.label} with {old.incoming.title}."
+        if old.lost:
+            text += f" It no longer has {layout_names(old.lost)}."
+        if copy:
+            text += f" The old {'database is' if address.file else 'saved layouts are'} kept in '{copy}'."
+        log.warning(text)
+    if old.kept:
+        log.info(f"Kept {layout_names(old.kept)}, marked as scored on older scenarios.")

@@ -78,7 +78,7 @@ def test_other_settings_need_overwrite(cli, tmp_path):
 
     assert "already holds" in cli("build-db", "Net1", "--db", db, "--start-hours", "0-23").err
     assert "--hours was 48, now 24" in cli("build-db", "Net1", "--db", db, "--hours", 24).refusal
-    assert "network file" in cli("build-db", CASES / "base.inp", "--db", db).refusal
+    assert "another network, base.inp" in cli("build-db", CASES / "base.inp", "--db", db).refusal
     assert db.read_bytes() == before
 
     again = cli("build-db", "Net1", "--db", db, "--start-hours", "0,6:30,8.25", "--overwrite", "--json").json

@@ -92,7 +92,7 @@ def test_a_wntr_model_is_taken_as_it_stands(tmp_path):
     assert "libepanet" in wntr.epanet.toolkit.libepanet  # the caller's WNTR keeps its own EPANET
 
     model.get_link("11").diameter *= 2
-    with pytest.raises(sensorplace.InputError, match="network file"):
+    with pytest.raises(sensorplace.InputError, match="content has changed"):
         sensorplace.build_db(model, db=tmp_path / "model.db", settings=FEW)
     with pytest.raises(sensorplace.InputError, match="not dict"):
         sensorplace.build_db({}, db=tmp_path / "other.db")

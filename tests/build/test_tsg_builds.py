@@ -50,4 +50,4 @@ def test_info_and_scenario_describe_the_file(tsg, cli, tmp_path):
     tsg.write_text(f"; a remark\n{TEXT}")
     assert "already holds" in cli(*build).err
     tsg.write_text(TEXT.replace("100", "200"))
-    assert "--tsg was" in cli(*build).refusal
+    assert "--tsg has other content" in cli(*build).refusal

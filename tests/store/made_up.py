@@ -12,6 +12,7 @@ from sensorplace._model.settings import Settings
 from sensorplace._model.study import Study
 from sensorplace._store.blocks import encode_block
 from sensorplace._store.reading import open_store
+from sensorplace._store.replacing import Incoming
 from sensorplace._store.writing import open_build
 
 NAMES = ("a", "A", "007", "7", "é", "e", "浄水場", "𠮷", 'two, "words"', *(f"J-{n}" for n in range(41)))
@@ -28,8 +29,12 @@ class MadeUp:
     content: bytes
     blocks: list
 
+    @property
+    def incoming(self):
+        return Incoming(identity=self.identity, name=self.study.network_name, network=self.study.network)
+
     def open(self, db, overwrite=False):
-        return open_build(db, self.identity, self.study, self.hydraulics, self.content, overwrite=overwrite)
+        return open_build(db, self.incoming, self.study, self.hydraulics, self.content, overwrite=overwrite)
 
     def write(self, db, overwrite=False, stop_after=None):
         with self.open(db, overwrite) as writer:

@@ -139,7 +139,7 @@ def test_a_read_only_file_can_be_read(sqlite_db, first):
     url = f"sqlite:///file:{quote(quote(sqlite_db.as_posix()))}?mode=ro&uri=true"
 
     assert_holds(url, first)
-    assert check_target(url, first.identity, overwrite=False)
+    assert check_target(url, first.incoming, overwrite=False)
     with open_store(url) as store, pytest.raises(InputError, match="read-only"):
         store.save_result({})
 

@@ -101,3 +101,20 @@ def test_a_foreign_file_or_missing_folder_is_refused(tmp_path, sql):
     for name, cause in {"theirs.db": "not a sensorplace database", "absent/a.db": "no folder"}.items():
         with pytest.raises(InputError, match=cause), open_signals(tmp_path / name, ONE, overwrite=True):
             pass
+
+
+def test_the_refusal_names_both_networks_and_no_hash(sqlite_db):
+    town = {"network file": "abc", "--msx": "content 123"}
+    with open_signals(sqlite_db, town, network="town.inp") as store:
+        store.add("design", 0, {"x": np.zeros(1)})
+    with open_signals(sqlite_db, town, network="renamed.inp") as store:
+        assert store.stored("design") == {0}
+    for change, message in (
+        ({"network file": "def"}, r"of town.inp\. .* other content, city.inp\. .*runs \(1\) would be lost"),
+        ({"--msx": "content 456"}, r"\(--msx has other content\)"),
+    ):
+        with (
+            pytest.raises(InputError, match=message),
+            open_signals(sqlite_db, town | change, network="city.inp"),
+        ):
+            pass

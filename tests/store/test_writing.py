@@ -13,7 +13,7 @@ from sensorplace._store import rows, schema, writing
 from sensorplace._store.blocks import encode_block
 from sensorplace._store.reading import open_store
 from sensorplace._store.writing import check_target, local_folder
-from tests.store.made_up import FACTS, assert_holds, assert_same
+from tests.store.made_up import FACTS, assert_holds, assert_same, made_up
 
 
 def missing(db, made_up, overwrite=False):
@@ -22,13 +22,15 @@ def missing(db, made_up, overwrite=False):
 
 
 def test_everything_comes_back(db, sql, first):
-    assert not check_target(db, first.identity, overwrite=False)
+    assert not check_target(db, first.incoming, overwrite=False)
     first.write(db)
 
     assert_holds(db, first)
-    assert check_target(db, first.identity, overwrite=False)
-    assert check_target(db, first.identity | {"--later-option": None}, overwrite=False)
-    assert not check_target(db, first.identity, overwrite=True)
+    assert check_target(db, first.incoming, overwrite=False)
+    assert check_target(
+        db, replace(first.incoming, identity=first.identity | {"--later-option": None}), overwrite=False
+    )
+    assert not check_target(db, first.incoming, overwrite=True)
     assert sql(db, "SELECT MAX(LENGTH(data)) FROM arrays") == [(256 * 1024,)]
 
 
@@ -94,7 +96,7 @@ def test_other_settings_need_overwrite(db, first, second, stop_after):
     message = r"\(--seed was 0, now 1\)\. Add --overwrite"
 
     with pytest.raises(InputError, match=message):
-        check_target(db, second.identity, overwrite=False)
+        check_target(db, second.incoming, overwrite=False)
     with pytest.raises(InputError, match=message):
         second.write(db)
     second.write(db, overwrite=True)
@@ -113,7 +115,7 @@ def test_an_overwrite_takes_over_only_when_it_finishes(db, sql, first, second):
     assert missing(db, second, overwrite=True) == [2]
     second.write(db, overwrite=True)
     assert_holds(db, second)
-    for table, builds in {"nodes": 1, "links": 1, "arrays": 1, "results": 0}.items():
+    for table, builds in {"nodes": 1, "links": 1, "arrays": 1, "results": 1}.items():
         assert sql(db, f"SELECT COUNT(DISTINCT build_id) FROM {table}") == [(builds,)]
 
 
@@ -189,7 +191,7 @@ def test_a_full_disk_is_named_and_the_build_resumes(sqlite_db, first, monkeypatc
 
 
 def test_only_the_file_stays_and_it_shrinks(sqlite_db, first, second):
-    assert not check_target(sqlite_db, first.identity, overwrite=False)
+    assert not check_target(sqlite_db, first.incoming, overwrite=False)
     assert list(sqlite_db.parent.iterdir()) == []
     first.write(sqlite_db)
     second.write(sqlite_db, overwrite=True)
@@ -200,12 +202,12 @@ def test_only_the_file_stays_and_it_shrinks(sqlite_db, first, second):
 
 def test_a_target_that_cannot_be_written_is_refused(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="no folder"):
-        check_target(tmp_path / "absent" / "a.db", {}, overwrite=False)
+        check_target(tmp_path / "absent" / "a.db", made_up().incoming, overwrite=False)
     with pytest.raises(InputError, match="is a folder"):
-        check_target(tmp_path, {}, overwrite=True)
+        check_target(tmp_path, made_up().incoming, overwrite=True)
     monkeypatch.setattr(os, "access", lambda *_: False)  # permissions do not bind root
     with pytest.raises(InputError, match="read-only"):
-        check_target(tmp_path / "a.db", {}, overwrite=False)
+        check_target(tmp_path / "a.db", made_up().incoming, overwrite=False)
 
 
 def test_an_interrupted_creation_is_completed(db, sql, first):

@@ -1,10 +1,14 @@
 """sensorplace build-db"""
 
+import sys
 import time
+from contextlib import ExitStack
 from dataclasses import asdict
+from functools import cache
 from typing import Any
 
 import sensorplace
+from sensorplace._build.consent import asking
 from sensorplace._cli.commands.info import drawn_lines
 from sensorplace._cli.flags import common, parsing, simulation
 from sensorplace._cli.flags.declaring import Flag, Record, switch, takes
@@ -72,8 +76,13 @@ _SETTINGS = (
 )
 
 
+def _ask(question: str) -> bool:
+    tell(f"{question} [y/N]")
+    return sys.stdin.readline().strip().lower() in ("y", "yes")
+
+
 @takes(
-    simulation.NETWORK,
+    simulation.NETWORK.but(default=None, unset=simulation.NETWORK.default),
     common.DB,
     Record("settings", Settings, _SETTINGS),
     Flag("--engine", "batch|wntr", "wntr runs EPANET once per scenario.", default="batch"),
@@ -88,8 +97,13 @@ def command(json: bool = False, **arguments: Any) -> None:
     """Simulate an injection at every junction and hour, and store the results."""
     started_s = time.perf_counter()
     try:
-        with progress_bar() as progress:
-            built = sensorplace.build_db(**arguments, progress=progress)
+        with ExitStack() as stack:
+            if sys.stdin and sys.stdin.isatty() and sys.stderr.isatty():
+                stack.enter_context(asking(_ask))
+            bar = cache(
+                lambda: stack.enter_context(progress_bar())
+            )  # not yet, or it would erase the question
+            built = sensorplace.build_db(**arguments, progress=lambda *step: bar()(*step))
     except KeyboardInterrupt:
         tell("Interrupted. Run the same command again to resume.")
         raise

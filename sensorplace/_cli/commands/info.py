@@ -79,9 +79,16 @@ def _sections(found: "DatabaseInfo") -> dict[str, list[str]]:
         "Impacts": _impacts(settings, found.population),
         "Engine": engine,
         "Notices": list(found.notices),
-        "Saved results": [f"{name}: {' '.join(nodes)}" for name, nodes in found.results.items()] or ["none"],
+        "Saved results": _saved_results(found) or ["none"],
         "Chlorine runs": _chlorine_runs(found.chlorine_runs),
     }
+
+
+def _saved_results(found: "DatabaseInfo") -> list[str]:
+    return [
+        " ".join([f"{name}:", *nodes]) + " (scored on older scenarios)" * (name in found.older_results)
+        for name, nodes in found.results.items()
+    ]
 
 
 def _chlorine_runs(runs: Mapping[str, int]) -> list[str]:
