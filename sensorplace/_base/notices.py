@@ -32,12 +32,26 @@ class Kind(StrEnum):
 
 
 UNBALANCED = (Kind.UNBALANCED, Kind.STATUSES_HELD)
+# These leave the figures sound, and ask nothing of a reader.
+_HARMLESS = (
+    Kind.ALREADY_BUILT,
+    Kind.ENCODING_GUESSED,
+    Kind.ENGINE_CHANGED,
+    Kind.IDLE_SOURCES,
+    Kind.MAP_MADE_UP,
+    Kind.STEADY_STATE,
+    Kind.THRESHOLD_RAISED,
+)
 
 
 @dataclass(frozen=True)
 class Notice:
     kind: Kind
     text: str
+
+    @property
+    def needs_action(self) -> bool:
+        return self.kind not in _HARMLESS
 
     def tell(self, level: int = logging.WARNING) -> None:
         log.log(level, self.text, extra={"kind": self.kind})

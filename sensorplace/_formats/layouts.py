@@ -13,6 +13,7 @@ from sensorplace._formats.tables import read_names
 
 @dataclass(frozen=True, kw_only=True)
 class PublishedLayout:
+    title: str
     network: str
     sensors: tuple[str, ...]
 
@@ -20,7 +21,7 @@ class PublishedLayout:
 def published_layouts() -> dict[str, PublishedLayout]:
     entries = json.loads((shipped("data") / "layouts" / "published.json").read_bytes())
     return {
-        name: PublishedLayout(network=entry["network"], sensors=tuple(entry["sensors"]))
+        name: PublishedLayout(title=entry["title"], network=entry["network"], sensors=tuple(entry["sensors"]))
         for name, entry in entries.items()
     }
 

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from sensorplace._base.notices import texts
 from sensorplace._base.text import FilePath
 from sensorplace._base.units import elapsed
 from sensorplace._draw.plotting import plot_path
@@ -129,9 +128,13 @@ class Maps:
         shown = found.study, found.readings, found.ranking, found.response, found.samples
         show_time = found.clock.show if found.clock.start else elapsed
         if self.report:
-            notices = [*found.warnings, *texts(found.study.notices)]
             write_alarm_report(
-                self.report, *shown, facts=found.facts(), notices=notices, show_time=show_time, units=units
+                self.report,
+                *shown,
+                facts=found.facts(),
+                notices=found.warnings,
+                show_time=show_time,
+                units=units,
             )
         if self.plot:
             write_alarm_plot(self.plot, *shown, show_time=show_time, units=units)

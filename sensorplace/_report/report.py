@@ -13,22 +13,23 @@ from sensorplace._base.drafts import drafting
 from sensorplace._base.errors import InputError, log
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.units import display_units
-from sensorplace._build.inspect import info
+from sensorplace._build.inspect import info, notices_of
 from sensorplace._draw.page import plotly_source, render_page
 from sensorplace._draw.page_map import MAP_SCRIPTS, MAP_STYLES, map_data
 from sensorplace._model.conditions import Conditions
 from sensorplace._model.results import Evaluation
 from sensorplace._objectives.fitness import fitness_shares
 from sensorplace._place.evaluate import evaluate_layouts
+from sensorplace._report.brief import Brief
+from sensorplace._report.lineup import line_up
 from sensorplace._report.plumes import asked_scenarios, embed_plumes, worst_scenarios
 from sensorplace._report.saved import SavedResults
 from sensorplace._report.scores import Scorecard
-from sensorplace._report.settings import introduction, settings_rows, version_rows
-from sensorplace._scoring.layouts import Layout, LayoutLike, find_layouts
+from sensorplace._report.settings import assumed, model_warning, settings_rows, version_rows
+from sensorplace._scoring.layouts import LayoutLike
 from sensorplace._scoring.outcomes import read_outcomes
 from sensorplace._scoring.sources import Source, open_source
 
-MOST_LAYOUTS = 40
 WORST_LISTED = 10
 _ASSETS = Path(__file__).with_name("assets")
 _SCRIPTS = ("report_colours.js", "report_plume.js", "report_charts.js", "report_tables.js", "report.js")
@@ -40,6 +41,7 @@ def report(
     *,
     db: str | os.PathLike[str] | None = None,
     layouts: Iterable[LayoutLike] = (),
+    existing: LayoutLike | None = None,
     plumes: Iterable[str] = (),
     weights: Sequence[float] = (1, 1, 1),
     units: str | None = None,
@@ -51,8 +53,9 @@ def report(
     Args:
         out: Ends in .html. It is replaced only once the new file is complete.
         db: A SQLite path or a SQLAlchemy URL. By default $SENSORPLACE_DB, or else sensorplace.db.
-        layouts: In any form that `compare` takes. The page opens on the first. By default the saved
-            results, newest first, and the layouts published for this network.
+        layouts: In any form that `compare` takes. The page opens on the first. By default the
+            recommended layout, the newest saved results, and the layouts published for this network.
+        existing: The sensors in place today, in any form of a layout. By default those that a search fixed.
         plumes: Events to embed even if the network is too big for all: "NODE@HOUR", or "NODE" for every hour.
         weights: Of blindspot, consumed contamination and localization efficiency in the fitness.
         units: "si" or "us". By default those of the network file.
@@ -77,12 +80,15 @@ def report(
         drafts.reserve(path)
         if not os.access(path.resolve().parent, os.W_OK):
             raise InputError(f"The folder of {path} is write-protected. Give --out another place.")
-        data = _contents(source, list(layouts), list(plumes), weights, units, progress)
-        held = info(db=db)
+        data = _contents(source, list(layouts), existing, list(plumes), weights, units, progress)
+        assert source.store
+        held, notices = info(db=db), notices_of(source.store)
         data |= {
-            "introduction": introduction(source),
+            "assumed": assumed(source),
             "settings": settings_rows(source, held, weights),
-            "notices": held.notices,
+            "warning": model_warning(notices),
+            "warnings": [each.text for each in notices if each.needs_action],
+            "notes": [each.text for each in notices if not each.needs_action],
             "versions": version_rows(source),
         }
         drafts.write(path, [_page(data)])
@@ -102,6 +108,7 @@ def _check_conditions(conditions: Conditions) -> None:
 def _contents(
     source: Source,
     named: Sequence[LayoutLike],
+    existing: LayoutLike | None,
     plumes: Sequence[str],
     weights: Sequence[float],
     units: str | None,
@@ -111,8 +118,9 @@ def _contents(
     study, shown = source.store.study, display_units(units or source.unit_system)
     shares, asked = fitness_shares(weights), asked_scenarios(study, plumes)
     saved = SavedResults(source, shown)
-    layouts = _labelled(find_layouts(source, named)) if named else saved.default_layouts()
-    objectives, dose_level_mg = saved.objectives(layouts)
+    entries = line_up(source, saved, named, existing, shares)
+    objectives, dose_level_mg = saved.objectives([each.layout for each in entries])
+    layouts = [replace(each.layout, name=each.title) for each in entries]
     evaluations = evaluate_layouts(
         source, layouts, shares, progress, objective=["volume", *objectives], dose_level_mg=dose_level_mg
     )
@@ -139,12 +147,16 @@ def _contents(
         "volumeUnit": shown.volume,
         "layouts": [
             card.layout(place, worst[place][:WORST_LISTED])
+            | Brief(card, entries, place).data()
             | {
-                "nodes": layout.nodes.astype(np.int32),
-                "origin": saved.origin(layout),
-                "swarm": saved.swarm(layout),
+                "savedAs": entry.layout.name if saved.is_known(entry.layout) else None,
+                "nodes": entry.layout.nodes.astype(np.int32),
+                "existing": [] if entry.existing is None else layouts[entry.existing].nodes.tolist(),
+                "origin": f"{saved.origin(entry.layout)} {entry.why_first}".strip(),
+                "warning": saved.warning(entry.layout),
+                "swarm": saved.swarm(entry.layout),
             }
-            for place, layout in enumerate(layouts)
+            for place, entry in enumerate(entries)
         ],
         "noSensors": card.no_sensors(),
         "comparison": card.comparison([source.impact(each, dose_level_mg) for each in objectives]),
@@ -155,16 +167,9 @@ def _contents(
     }
 
 
-def _labelled(layouts: Sequence[Layout]) -> list[Layout]:
-    if len(layouts) > MOST_LAYOUTS:
-        raise InputError(
-            f"A report shows at most {MOST_LAYOUTS} layouts, not {len(layouts):,}. Choose with compare first."
-        )
-    return [replace(each, name=each.name or f"layout {number}") for number, each in enumerate(layouts, 1)]
-
-
 def _page(data: Mapping[str, Any]) -> str:
     first = data["layouts"][0]
+    warnings = filter(None, [data["warning"], first["warning"]])
     return render_page(
         title=data["title"],
         body=_ASSETS / "report.html",
@@ -172,5 +177,5 @@ def _page(data: Mapping[str, Any]) -> str:
         scripts=(*MAP_SCRIPTS, *(_ASSETS / name for name in _SCRIPTS)),
         data=data,
         libraries=[plotly_source()],
-        fallback=[*first["summary"], *first["comparisons"]],
+        fallback=[*warnings, first["proposal"], *first["buys"], *first["misses"], *data["assumed"]],
     )

@@ -2,18 +2,19 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
 
+from sensorplace._base.arrays import Indices
 from sensorplace._base.errors import InputError, listing
 from sensorplace._base.units import DisplayUnits, Quantity
+from sensorplace._draw.briefing import counted
 from sensorplace._formats.layouts import published_layouts
-from sensorplace._objectives.statistics import TAIL_STATISTICS
-from sensorplace._place.limits import find_measure
-from sensorplace._place.options import Options
-from sensorplace._scoring.goals import assumptions
+from sensorplace._objectives.measure import Measure
+from sensorplace._place.saving import RECOMMENDED
+from sensorplace._report.searches import Record, Search
+from sensorplace._report.wording import percent
 from sensorplace._scoring.layouts import Layout
 from sensorplace._scoring.measures import metric_of
 from sensorplace._scoring.sources import Source
@@ -21,7 +22,7 @@ from sensorplace._scoring.sources import Source
 MOST_SAVED_LAYOUTS = 8
 MOST_CHARTS = 3  # of curves, and of fronts
 _SHORTEST_RANGE = 3
-Record = Mapping[str, Any]
+_OLDER = "older_scenarios"
 
 
 class SavedResults:
@@ -33,21 +34,45 @@ class SavedResults:
         self._placements = {name: each for name, each in records.items() if name not in self._fronts}
         self.left_out: list[str] = []  # sentences for the page
 
+        self._front_of: dict[str, str] = {}  # by the name that one of its ends is shown under
+        if older := [name for name, each in records.items() if each.get(_OLDER)]:
+            self.left_out.append(
+                f"Chosen on an earlier simulation, so their saved values are not charted: {listing(older)}."
+            )
+
+    def recommended(self) -> str | None:
+        """The user's own choice, else a current one before an older, and a single one before a range's last."""
+        names = [
+            name
+            for name, each in reversed(self._placements.items())
+            if (name == RECOMMENDED or each.get("is_recommended")) and self._fits(each["sensors"])
+        ]
+
+        def rank(name: str) -> tuple[bool, bool, bool]:
+            record = self._placements[name]
+            in_range = name.startswith(f"{RECOMMENDED}-{len(record['sensors'])}")
+            return bool(record.get("is_recommended")), bool(record.get(_OLDER)), in_range
+
+        return min(names, key=rank, default=None)
+
     def default_layouts(self) -> list[Layout]:
-        """Newest first. A range of sizes is left to the benefit chart, but for one of them."""
-        names = self._newest(self._without_ranges(), MOST_SAVED_LAYOUTS, "layouts")
+        """The recommended one, then newest first. A range of sizes is left to its chart, but for one of them."""
+        first = self.recommended()
+        names = [name for name in self._without_ranges() if name != first] + ([first] if first else [])
+        names = [name for name in names if self._fits(self._placements[name]["sensors"])]
+        names = self._newest(names, MOST_SAVED_LAYOUTS, "layouts")
         sensors = {name: self._placements[name]["sensors"] for name in names}
         if not sensors and self._fronts:
             name, front = list(self._fronts.items())[-1]
-            for place, axis in enumerate(self._front_axes(front)):
+            for place, axis in enumerate(self._search(front).axes):
                 values = [point["values"][place] for point in front["front"]]
-                sensors[f"{name}, least {axis.in_sentence}"] = front["front"][values.index(min(values))][
-                    "sensors"
-                ]
+                if self._fits(end := front["front"][values.index(min(values))]["sensors"]):
+                    label = f"{name}, least {axis.in_sentence}"
+                    sensors[label], self._front_of[label] = end, name
         source = self._source
         for name, each in published_layouts().items():
             is_here = each.network.casefold() in source.network_name.casefold()
-            if is_here and all(sensor in source.nodes for sensor in each.sensors):
+            if is_here and self._fits(each.sensors):
                 sensors[name] = each.sensors
         if not sensors:
             raise InputError(
@@ -58,23 +83,62 @@ class SavedResults:
 
     def objectives(self, layouts: Sequence[Layout]) -> tuple[list[str], float | None]:
         """The impacts that these layouts were chosen for, beyond those always shown; and the dose level."""
-        records = [record for each in layouts if (record := self._record(each))]
-        names = dict.fromkeys(each["objective"] for each in records if metric_of(each["objective"]))
-        dosed = [each for each in records if each["objective"].endswith("population-dosed")]
-        level_mg = dosed[0].get("options", {}).get("dose_level_mg") if dosed else None
-        return [name for name in names if name not in self._source.quick_objectives], level_mg
+        searches = [self._search(record) for each in layouts if (record := self._placement(each))]
+        measures = [each for search in searches for each in search.measures if metric_of(each.objective)]
+        measures = [each for each in measures if self._can_score(each.objective, each.dose_level_mg)]
+        levels_mg = [each.dose_level_mg for each in measures if each.dose_level_mg is not None]
+        names = dict.fromkeys(each.objective for each in measures)
+        return [name for name in names if name not in self._source.quick_objectives], next(
+            iter(levels_mg), None
+        )
+
+    def title(self, layout: Layout) -> str:
+        """Empty if it was not saved. A name that the user chose is kept."""
+        name, size = layout.name or "", counted(len(layout.nodes), "sensor")
+        if name in self._front_of:
+            return f"Trade-off with the {name.removeprefix(f'{self._front_of[name]}, ')}, {size}"
+        if not (record := self._placement(layout)):
+            return ""
+        if name == RECOMMENDED or record.get("is_recommended"):
+            is_second = name != RECOMMENDED and "-auto" in name
+            return f"Recommended{' by the search' * is_second}, {size}"
+        if re.fullmatch(rf"({record['solver']}|balanced)-[0-9]+-sensors(-[0-9]+)?", name):
+            return f"{self._search(record).title()}, {size}"
+        return name
+
+    def is_known(self, layout: Layout) -> bool:
+        """Whether commands take its name."""
+        return layout.name is not None and layout.name not in self._front_of
+
+    def fixed(self, layout: Layout) -> Indices | None:
+        names = (self._record(layout) or {}).get("options", {}).get("fixed")
+        return self._source.nodes.positions(names) if names else None
 
     def origin(self, layout: Layout) -> str:
-        if record := self._record(layout):
-            proof = "Proven optimal." if record.get("proven_optimal") else "Not proven optimal."
-            return f"{self._search(record, [self._axis_of(record)])} {proof}"
-        return "A published layout." if layout.name in published_layouts() else ""
+        if not (record := self._record(layout)):
+            return "A published layout." if layout.name in published_layouts() else ""
+        search = self._search(record)
+        older = "That was on an earlier simulation, so nothing is proven for this one."
+        return (
+            f"{search.described()} {older if record.get(_OLDER) else search.proof()} "
+            f"Saved as “{self._front_of.get(layout.name or '', layout.name)}”."
+        )
+
+    def warning(self, layout: Layout) -> str:
+        if not (self._record(layout) or {}).get(_OLDER):
+            return ""
+        return (
+            "This layout was chosen on an earlier simulation. The figures here are current, "
+            "but better sites may now exist: have the search run again."
+        )
 
     def swarm(self, layout: Layout) -> dict[str, Any] | None:
-        record = self._record(layout)
-        if not record or not record.get("convergence"):
+        record = self._placement(layout)
+        if not record or not record.get("convergence") or record.get(_OLDER):
             return None
-        axis = self._axis_of(record)
+        if (search := self._search(record)).is_balance:  # its runs are not in the units of its value
+            return None
+        (axis,) = search.axes
         runs = [_scaled(axis, run) for run in record["convergence"]]
         return {"axis": axis.title, "runs": runs, "final": record["value"] * axis.scale}
 
@@ -82,8 +146,9 @@ class SavedResults:
         """One for each search that was saved with more than one number of sensors."""
         searches: dict[str, dict[int, str]] = {}
         for name, record in self._placements.items():
-            key = _search_key(record)
-            searches[key] = searches.pop(key, {}) | {len(record["sensors"]): name}
+            if not record.get(_OLDER):
+                key = _search_key(record)
+                searches[key] = searches.pop(key, {}) | {len(record["sensors"]): name}
         members = {
             list(sizes.values())[-1]: [sizes[count] for count in sorted(sizes)]
             for sizes in searches.values()
@@ -92,28 +157,45 @@ class SavedResults:
         return [self._curve(members[name]) for name in self._newest(list(members), MOST_CHARTS, "curves")]
 
     def fronts(self) -> list[dict[str, Any]]:
-        return [self._front(name) for name in self._newest(list(self._fronts), MOST_CHARTS, "fronts")]
+        names = [name for name, each in self._fronts.items() if not each.get(_OLDER)]
+        return [self._front(name) for name in self._newest(names, MOST_CHARTS, "fronts")]
 
     def _curve(self, names: Sequence[str]) -> dict[str, Any]:
         records = [self._placements[name] for name in names]
-        axis = self._axis_of(records[0])
+        search, counts = self._search(records[0]), [len(each["sensors"]) for each in records]
+        # The default candidates widen when they are too few for a size.
+        candidates = " or ".join(dict.fromkeys(self._search(each).candidates for each in records))
+        curve = {"caption": search.described(candidates), "candidates": candidates, "counts": counts}
+        if search.is_balance:
+            parts = zip(records[0]["reached"], search.measures, search.axes, strict=True)
+            lines = [self._part_line(records, key, measure, axis) for key, measure, axis in parts]
+            return curve | {"axis": "Share of the level with no sensors, %", "lines": lines, "bounds": []}
+        (axis,), (measure,) = search.axes, search.measures
+        notes = [
+            f"{counted(count, 'sensor')}: {measure.shown(each['value'], self._units)}, "
+            f"{percent(1 - each['blindspot'])} of events caught"
+            for count, each in zip(counts, records, strict=True)
+        ]
+        values, bounds = (_scaled(axis, [each.get(key) for each in records]) for key in ("value", "bound"))
+        line = {"name": "Best found", "values": values, "notes": notes}
+        return curve | {"axis": axis.title, "lines": [line], "bounds": bounds}
+
+    def _part_line(self, records: Sequence[Record], key: str, measure: Measure, axis: Quantity) -> Record:
+        """Regret says nothing of what a sensor brings, since each size has its own bests."""
+        pairs = [(each["reached"][key], each["no_sensors"][key]) for each in records]
         return {
-            "caption": self._search(records[0], [axis]),
-            "axis": axis.title,
-            "names": names,
-            "counts": [len(each["sensors"]) for each in records],
-            "values": _scaled(axis, [each["value"] for each in records]),
-            "bounds": _scaled(axis, [each.get("bound") for each in records]),
-            "caught": [100 * (1 - each["blindspot"]) for each in records],
+            "name": axis.label,
+            "values": [100 * reached / bare if bare else None for reached, bare in pairs],
+            "notes": [f"{axis.label}: {measure.shown(reached, self._units)}" for reached, _ in pairs],
         }
 
     def _front(self, name: str) -> dict[str, Any]:
         record = self._fronts[name]
-        axes, points = self._front_axes(record), record["front"]
-        proof = "The whole front, proven." if record["complete"] else "Not proven complete."
+        search = self._search(record)
+        axes, points = search.axes, record["front"]
         return {
             "name": name,
-            "caption": f"{self._search(record, axes)} {proof}",
+            "caption": f"{search.described()} {search.proof()}",
             "axes": [axis.title for axis in axes],
             "values": [
                 _scaled(axis, [each["values"][at] for each in points]) for at, axis in enumerate(axes)
@@ -121,7 +203,24 @@ class SavedResults:
             "sensors": [each["sensors"] for each in points],
         }
 
+    def _search(self, record: Record) -> Search:
+        return Search(self._source, self._units, record)
+
+    def _fits(self, sensors: Sequence[str]) -> bool:
+        return all(sensor in self._source.nodes for sensor in sensors)
+
+    def _can_score(self, objective: str, dose_level_mg: float | None) -> bool:
+        try:
+            self._source.impact(objective, dose_level_mg)
+        except InputError:  # only an earlier build tallied it
+            return False
+        return True
+
     def _record(self, layout: Layout) -> Record | None:
+        front = self._front_of.get(layout.name or "")
+        return self._fronts[front] if front else self._placement(layout)
+
+    def _placement(self, layout: Layout) -> Record | None:
         """A name alone is not enough: a result from another database may bear it."""
         record = self._placements.get(layout.name or "")
         return (
@@ -140,7 +239,7 @@ class SavedResults:
         size = {name: len(record["sensors"]) for name, record in saved.items()}
 
         def family(name: str) -> tuple[str, str]:
-            return _search_key(saved[name]), re.sub(rf"-{size[name]}(-sensors(-[0-9]+)?)?$", "", name)
+            return _search_key(saved[name]), re.sub(rf"-{size[name]}((-sensors|-auto)(-[0-9]+)?)?$", "", name)
 
         ranges = []
         for _, adjacent in groupby(saved, family):
@@ -157,57 +256,12 @@ class SavedResults:
         ranged = set().union(*ranges)
         return sorted((name for name in saved if name in kept), key=lambda name: name not in ranged)
 
-    def _axis_of(self, record: Record) -> Quantity:
-        return self._axis(record, record["objective"], record.get("statistic", "mean"))
-
-    def _front_axes(self, record: Record) -> list[Quantity]:
-        pairs = zip(record["objectives"], record["statistics"], strict=True)
-        return [self._axis(record, objective, statistic) for objective, statistic in pairs]
-
-    def _axis(self, record: Record, objective: str, statistic: str) -> Quantity:
-        saved, units = record.get("options", {}), self._units
-        options = Options(gamma=saved.get("gamma"), dose_level_mg=saved.get("dose_level_mg"))
-        measure = find_measure(self._source, objective, statistic, options)
-        quantity, weights = measure.quantity(units), saved.get("weights", (1, 1, 1))
-        if measure.is_fitness and len(set(weights)) > 1:
-            return replace(quantity, label=f"Fitness weighted {':'.join(f'{each:g}' for each in weights)}")
-        tail = f" (worst {100 * measure.gamma:g}%)" if statistic in TAIL_STATISTICS else ""
-        return replace(quantity, label=quantity.label + tail)
-
-    def _search(self, record: Record, axes: Sequence[Quantity]) -> str:
-        words = [
-            f"Chosen by the {record['solver']} solver for the lowest {' and '.join(a.in_sentence for a in axes)}"
-        ]
-        if constraints := _constraints(record.get("options", {})):
-            words.append(f"with {', '.join(constraints)}")
-        if assumed := assumptions(record.get("conditions", {})):
-            words.append(f"assuming {' and '.join(assumed)}")
-        return ", ".join(words) + "."
-
 
 def _scaled(axis: Quantity, values: Sequence[float | None]) -> list[float | None]:
     return [None if value is None else value * axis.scale for value in values]
 
 
-def _constraints(options: Record) -> list[str]:
-    words = [f"the limit {limit}" for limit in options.get("limits") or ()]
-    if fixed := options.get("fixed"):
-        words.append(f"fixed sensors at {listing(fixed)}")
-    if candidates := options.get("candidates"):
-        words.append(f"{len(candidates):,} allowed sites")
-    if reference := options.get("no_worse_than"):
-        words.append(f"no score worse than that of {listing(reference)}")
-    amounts = {
-        "budget": "a budget of {:,.9g}",
-        "max_blindspot": "at most {:.1%} of events missed",
-        "min_spacing": "sensors at least {:,.9g} apart",
-        "target": "as few sensors as reach a target of {:,.9g}",
-    }
-    words += [text.format(options[key]) for key, text in amounts.items() if options.get(key) is not None]
-    return words + ["as few sensors as possible"] * bool(options.get("fewest"))
-
-
 def _search_key(record: Record) -> str:
     """Equal for results that differ only in the number of sensors."""
-    keys = "objective", "statistic", "solver", "seed", "options", "conditions"
+    keys = "objective", "statistic", "solver", "seed", "options", "conditions", "is_recommended", _OLDER
     return json.dumps([record.get(key) for key in keys], sort_keys=True)

@@ -8,27 +8,49 @@ import numpy as np
 
 from sensorplace import __version__
 from sensorplace._base.errors import listing
+from sensorplace._base.notices import Kind, Notice
 from sensorplace._base.units import S_PER_H
 from sensorplace._build.inspect import DatabaseInfo
 from sensorplace._draw.briefing import counted
 from sensorplace._model.settings import DEFAULT_MASS_MG_PER_MIN
 from sensorplace._model.study import Study
+from sensorplace._report.wording import joined
 from sensorplace._scoring.goals import assumptions
 from sensorplace._scoring.sources import Source
 
 Rows = list[tuple[str, str]]
+_TROUBLES = {
+    Kind.DISCONNECTED: "customers cut off from every source",
+    Kind.LONG_PATTERN_LINE: "patterns that were cut short",
+    Kind.NEGATIVE_PRESSURE: "negative pressures",
+    Kind.PIPE_SIZES_MISSING: "pipes of unknown size",
+    Kind.PUMP_FALLS_SHORT: "a pump that falls short",
+    Kind.REBUILDING: "a newer simulation that is unfinished",
+    Kind.STATUSES_HELD: "flows that did not settle",
+    Kind.UNBALANCED: "flows that did not settle",
+    Kind.VALVE_FALLS_SHORT: "a valve that falls short",
+}
 
 
-def introduction(source: Source) -> str:
+def model_warning(notices: Sequence[Notice]) -> str:
+    """Empty unless there is something to act on."""
+    troubles = dict.fromkeys(_TROUBLES.get(each.kind, "a warning") for each in notices if each.needs_action)
+    if not troubles:
+        return ""
+    return f"Have the network model checked before relying on these figures: it has {joined(list(troubles))}."
+
+
+def assumed(source: Source) -> list[str]:
     assert source.store
     study = source.store.study
     nodes, starts = _source_count(source), len(np.unique(study.scenarios.start_s))
-    drawn = "".join(f"{sentence} " for _, sentence in _drawn(study))
-    return (
-        f"Based on {counted(len(study.scenarios), 'simulated event')}, in which a contaminant enters the "
-        f"network: {counted(nodes, 'entry point')} and {counted(starts, 'start time')} in a "
-        f"{study.settings.duration_s / S_PER_H:g} h run. {drawn}{_assumed(source)}"
-    )
+    return [
+        f"They come from {counted(len(study.scenarios), 'simulated event')}, in which a contaminant enters "
+        f"the network: {counted(nodes, 'entry point')} and {counted(starts, 'start time')}. "
+        f"A missed event counts until the {study.settings.duration_s / S_PER_H:g}-hour simulation ends.",
+        *(sentence for _, sentence in _drawn(study)),
+        f"A sensor alarms above {study.settings.threshold_mg_per_l:g} mg/L. {_assumed(source)}",
+    ]
 
 
 def _drawn(study: Study) -> Rows:

@@ -20,13 +20,13 @@ def net3(tmp_path_factory):
     sensorplace.build_db("Net3", db=db, settings=sensorplace.Settings(start_hours=(0, 6, 12)), workers=1)
     curve = sensorplace.benefit_curve([1, 2, 3], db=db, objective="volume", solver="swap", name="curve")
     front = sensorplace.pareto_front(2, "volume,missed", db=db, solver="swap", points=4)
-    best = sensorplace.optimize(4, db=db, name="best")
+    best = sensorplace.optimize(4, db=db, name="best", objective="spso")
     return {
         "db": db,
         "curve": curve,
         "front": front,
         "best": best,
-        "file": sensorplace.report(db.with_suffix(".html"), db=db),
+        "file": sensorplace.report(db.with_suffix(".html"), db=db, layouts=["best", "spso-paper"]),
     }
 
 
@@ -61,7 +61,7 @@ def test_switch_layout_pick_a_node_and_play(visit, net3):
     expect(page.locator("#tiles")).to_contain_text(f"{1 - net3['best'].blindspot:.1%}")
     before = picture(page)
 
-    page.locator("#layout").select_option(label="spso-paper")
+    page.locator("#layout").select_option(label="Published in the SPSO paper")
     paper = sensorplace.evaluate("spso-paper", db=db)
     expect(page.locator("#summary")).to_contain_text(", ".join(paper.sensors))
     expect(page.locator("#tiles")).to_contain_text(f"{1 - paper.blindspot:.1%}")
@@ -97,6 +97,44 @@ def test_switch_layout_pick_a_node_and_play(visit, net3):
         list(range(len(truth.status))),
     )
     assert np.array_equal([[int(each) for each in row] for row in shown], truth.status)
+
+
+def test_the_first_screen_tells_existing_from_new(visit, net3, tmp_path):
+    layouts = [["15", "35", "203", "247"]]
+    page = visit(
+        sensorplace.report(tmp_path / "r.html", db=net3["db"], layouts=layouts, existing="35,247,10")
+    )
+    assert {row[0]: row[1] for row in cells(page, "#sensors")} == {
+        "15": "◆ New",
+        "203": "◆ New",
+        "35": "▼ Existing",
+        "247": "▼ Existing",
+    }
+    markers = page.evaluate(
+        """COLOURINGS.time.scene(report.data, report.layout).markers.map(each =>
+             [each.label, each.shape, each.colour, each.nodes.map(node => report.data.map.names[node])])"""
+    )
+    assert [(label, shape, nodes) for label, shape, _, nodes in markers] == [
+        ("Existing sensor, left out", "wedge", ["10"]),
+        ("Existing sensor", "wedge", ["35", "247"]),
+        ("New sensor", "diamond", ["15", "203"]),
+    ]
+    assert len({colour for _, _, colour, _ in markers}) == 3
+    expect(page.locator(".warning:visible")).to_have_count(0)
+    body, _, appendix = page.locator("main").inner_text().partition("Appendix for the engineer")
+    assert not re.search("--[a-z]|sensorplace", body)
+    assert "sensorplace report" in appendix
+
+    usual = page.viewport_size
+    for width, height in ((1366, 768), (390, 844)):
+        page.set_viewport_size({"width": width, "height": height})
+        box = page.locator("#summary").bounding_box()
+        assert box["y"] + box["height"] <= height
+        assert box["x"] + box["width"] <= width
+    page.set_viewport_size(usual)
+    page.locator("#show-missed").click()
+    expect(page.locator(".map-legend")).to_contain_text("Share of events missed")
+    expect(page.locator(".map-legend")).to_contain_text("New sensor")
 
 
 def test_the_map_pans_zooms_and_searches(visit, net3):
@@ -156,7 +194,8 @@ def test_a_big_network_embeds_the_worst_and_those_asked_for(visit, net3, tmp_pat
     search(page, "15")
     assert page.locator("#start option").all_inner_texts() == ["Starts at hour 12"]
     search(page, "253")
-    expect(page.locator("#no-plume")).to_contain_text("--plume 253")
+    expect(page.locator("#no-plume")).to_contain_text("not in this file")
+    expect(page.locator("#appendix")).to_contain_text("--plume NODE")
     expect(page.locator("#player")).to_be_hidden()
     source, _, _, volume, _ = cells(page, "#worst")[0]
     assert float(volume.replace(",", "")) * 0.003785411784 == pytest.approx(
@@ -180,7 +219,7 @@ def test_names_stay_text(visit, tmp_path):
     assert "<i>$data" in page.title()
     assert sorted(row[0] for row in cells(page, "#sensors")) == sorted(names)
     assert sorted(page.locator("#sensor-chart .xtick").all_text_contents()) == sorted(names)
-    assert page.locator("#caught-chart .ytick").all_text_contents() == ["<u>all", "layout 2"]
+    assert page.locator("#caught-chart .ytick").all_text_contents() == ["<u>all", "Sensor at </script>"]
     assert page.locator("b, i, u, img").count() == 0
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 import sensorplace
-from sensorplace._cli.flags import common, scoring
+from sensorplace._cli.flags import common, parsing, scoring
 from sensorplace._cli.flags.declaring import Flag, takes
 from sensorplace._cli.output import print_json, progress_bar, say
 
@@ -11,7 +11,15 @@ from sensorplace._cli.output import print_json, progress_bar, say
 @takes(
     common.LAYOUTS.but(
         help=f"{common.LAYOUTS.help} The page opens on the first.",
-        unset="the saved results, and the layouts published for this network",
+        unset="the recommended layout, the newest saved results, and the layouts published for this network",
+    ),
+    Flag(
+        "--existing",
+        "LAYOUT",
+        "The sensors in place today: a saved result, a file, or nodes such as A,B,C. May repeat.",
+        unset="those that the search fixed",
+        repeats=True,
+        parse=parsing.nodes,
     ),
     common.OUT.but(default="report.html"),
     Flag(

@@ -10,7 +10,6 @@ from sensorplace import __version__
 from sensorplace._base.arrays import Doubles, Indices
 from sensorplace._base.drafts import check_place, replace_file
 from sensorplace._base.errors import InputError
-from sensorplace._base.notices import texts
 from sensorplace._base.text import FilePath
 from sensorplace._base.units import display_units, elapsed
 from sensorplace._draw.briefing import Briefing
@@ -66,10 +65,10 @@ def write_alarm_report(
     show_time: ShowTime = elapsed,
     units: str | None = None,
 ) -> None:
-    """`facts` are the settings to list, as label and text."""
+    """`facts` are the settings to list, as label and text. The study's own notices are added to `notices`."""
     shown = display_units(units or study.unit_system)
     briefing = incident_briefing(Incident(study, readings, ranking, response, samples, shown, show_time))
-    _write_page(path, briefing, facts, notices, show_time)
+    _write_page(path, study, briefing, facts, notices, show_time)
 
 
 def write_coverage_plot(
@@ -95,7 +94,7 @@ def write_coverage_report(
 ) -> None:
     briefing = coverage_briefing(study, sensors, seen_ago_s, now_s, show_time)
     facts = [("Network", study.network_name), ("Sensors", ", ".join(study.network.nodes.at(sensors)))]
-    _write_page(path, briefing, facts, texts(study.notices), show_time)
+    _write_page(path, study, briefing, facts, (), show_time)
 
 
 def _write_plot(path: Path, briefing: Briefing) -> None:
@@ -108,11 +107,14 @@ def _write_plot(path: Path, briefing: Briefing) -> None:
 
 def _write_page(
     path: Path,
+    study: Study,
     briefing: Briefing,
     facts: Sequence[tuple[str, str]],
     notices: Sequence[str],
     show_time: ShowTime,
 ) -> None:
     clock = [("Times", "Hours and minutes since the start of the model")] if show_time is elapsed else []
-    facts = [*facts, *clock, ("Written by", f"sensorplace {__version__}")]
+    notices = [*notices, *(each.text for each in study.notices if each.needs_action)]
+    notes = [("Note", each.text) for each in study.notices if not each.needs_action]
+    facts = [*facts, *clock, *notes, ("Written by", f"sensorplace {__version__}")]
     replace_file(path, briefing_page(briefing, facts=facts, notices=notices).encode(), option="--report")

@@ -15,7 +15,7 @@ class Report {
     });
     this.#addControls();
     writeBackground(data);
-    data.curves.forEach(curveChart);
+    for (const curve of data.curves) curveChart(curve, data.map.palette);
     for (const front of data.fronts) frontChart(front, data.map.palette);
     this.chooseLayout(0);
   }
@@ -33,7 +33,7 @@ class Report {
     byId("swarm").hidden = !layout.swarm;
     byId("searches").hidden = !layout.swarm && !data.curves.length && !data.fronts.length;
     if (layout.swarm) swarmChart(layout.swarm);
-    this.player.setSensors(layout.nodes);
+    this.player.setLayout(layout);
     this.#describeNode();
     this.#colourMap();
   }
@@ -58,6 +58,12 @@ class Report {
   #addControls() {
     const { data, plumes } = this;
     byId("print").onclick = () => print();
+    byId("show-missed").onclick = () => {
+      byId("colouring").value = "missed";
+      byId("colouring").onchange();
+      this.map.fit();
+      byId("map-section").scrollIntoView();
+    };
     byId("layout").append(...data.layouts.map(({ name }, place) => new Option(name, place)));
     byId("layout").onchange = () => this.chooseLayout(Number(byId("layout").value));
     const plume = Object.assign(new Option("The chosen event's plume", "plume"), { id: "plume-option", disabled: true });
@@ -86,9 +92,8 @@ class Report {
     byId("embedded").value = "";
     byId("plume-option").disabled = !canPlay;
     byId("no-plume").hidden = canPlay;
-    const option = element("code", {}, `--plume ${this.data.map.names[node]}`);
-    const advice = ["Its events are not in this file. To play them, write the report with ", option, "."];
-    byId("no-plume").replaceChildren(...(this.data.isSource[node] ? advice : ["No simulated event starts here."]));
+    const advice = "Its events are not in this file. The appendix says how to add them.";
+    byId("no-plume").textContent = this.data.isSource[node] ? advice : "No simulated event starts here.";
     if (!canPlay && byId("colouring").value === "plume") {
       byId("colouring").selectedIndex = 0;
       this.#colourMap();
@@ -99,7 +104,9 @@ class Report {
   #describeNode() {
     const node = this.map.picked;
     if (node < 0) return;
-    const title = this.map.title(node) + (this.layout.nodes.includes(node) ? ", with a sensor" : "");
+    const { nodes, existing } = this.layout;
+    const kind = existing.includes(node) ? "an existing" : existing.length ? "a new" : "a";
+    const title = this.map.title(node) + (nodes.includes(node) ? `, with ${kind} sensor` : "");
     byId("node").replaceChildren(element("h3", {}, title), definitions(nodeFacts(this.data, this.layout, node)));
   }
 

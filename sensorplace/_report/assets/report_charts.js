@@ -14,6 +14,12 @@ function plain(text, most = Infinity) {
   return cut.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 }
 
+/** On two lines, if it is long and has a space to break at. */
+function wrapped(text, width) {
+  const cut = text.length > width ? text.lastIndexOf(" ", width) : -1;
+  return cut > 0 ? `${plain(text.slice(0, cut))}<br>${plain(text.slice(cut + 1), width + 4)}` : plain(text, width + 4);
+}
+
 function axis(title, more = {}) {
   const lines = { gridcolor: "#e8ecf0", linecolor: CHART_GREY, zeroline: false };
   return { title: { text: plain(title), standoff: 8 }, automargin: true, fixedrange: true, exponentformat: "SI", ...lines, ...more };
@@ -21,7 +27,7 @@ function axis(title, more = {}) {
 
 /** Positions and not categories, since names may repeat or look like numbers or dates. */
 function namedAxis(title, names, more = {}) {
-  const ticks = { tickvals: [...names.keys()], ticktext: names.map((name) => plain(name, 28)) };
+  const ticks = { tickvals: [...names.keys()], ticktext: names.map((name) => wrapped(name, 24)) };
   return axis(title, { ...ticks, showgrid: false, ticklabelstandoff: 4, ...more });
 }
 
@@ -61,7 +67,7 @@ function layoutBars(target, data, current, values, title, format, most) {
     marker: { color: names.map((_, at) => (at === current ? CHART_ACCENT : CHART_GREY)) },
   };
   chart(target, [bars], {
-    height: 70 + 30 * names.length,
+    height: 70 + 38 * names.length,
     margin: { l: 10, r: 70, t: 4, b: 10 },
     xaxis: axis(title, { range: [0, most || 1], tickangle: 0, nticks: isOnPaper() ? 3 : 6 }),
     yaxis: namedAxis("", names, { autorange: "reversed" }),
@@ -85,7 +91,7 @@ function comparisonCharts(data, current) {
     const [x, y] = [[...caughtBy.hours], [...caughtBy.percent]];
     const line = at ? { color: colours[at - 1], width: 1.8, dash: dashes[(at - 1) % 3] } : { color: CHART_ACCENT, width: 3.5 };
     const hovertext = x.map((hours, step) => `${plain(name)}<br>${percent(y[step] / 100)} within ${duration(3600 * hours)}`);
-    return { x, y, line, hovertext, hoverinfo: "text", mode: "lines", name: plain(name, 40) };
+    return { x, y, line, hovertext, hoverinfo: "text", mode: "lines", name: plain(name, 50) };
   });
   chart(byId("time-chart"), lines, {
     height: 360,
@@ -110,7 +116,7 @@ function sensorChart(data, layout) {
   chart(byId("sensor-chart"), bars, {
     height: roles.length > 10 ? 380 : 280,
     bargap: roles.length < 4 ? 0.6 : 0.25,
-    xaxis: namedAxis(title, roles.map((role) => role.node), { autotickangles: [0, -45, -90] }),
+    xaxis: namedAxis(title, roles.map((role) => sensorName(data, layout, data.map.names.indexOf(role.node)).textContent), { autotickangles: [0, -45, -90] }),
     yaxis: axis(data.isWeighted ? "Events (%), without weights" : "Events (%)", { rangemode: "tozero" }),
   });
 }
@@ -139,13 +145,21 @@ function addFigure(title, caption, ...more) {
   return target;
 }
 
-function curveChart({ counts, values, bounds, names, caught, caption, axis: title }) {
-  const hovertext = names.map((name, at) => `${plain(name)}: ${number(values[at], 4)}<br>catches ${percent(caught[at] / 100)}`);
-  const line = { color: CHART_ACCENT, width: 2.5 };
-  const traces = [{ x: counts, y: values, hovertext, hoverinfo: "text", mode: "lines+markers", name: "Best found", line }];
-  if (bounds.some((bound, at) => bound !== null && bound < 0.995 * values[at])) {
+function curveChart({ counts, lines, bounds, candidates, caption, axis: title }, palette) {
+  const traces = lines.map(({ name, values, notes }, at) => ({
+    x: counts,
+    y: values,
+    name: plain(name),
+    hovertext: notes.map((note) => plain(note)),
+    hoverinfo: "text",
+    mode: "lines+markers",
+    marker: { symbol: at, size: 7 },
+    line: { color: palette.categories[at % palette.categories.length], width: 2.5 },
+  }));
+  if (bounds.some((bound, at) => bound !== null && bound < 0.995 * lines[0].values[at])) {
     const dashed = { color: "#566170", dash: "dot", width: 1.5 };
-    traces.push({ x: counts, y: bounds, hoverinfo: "y", mode: "lines", name: "No layout can go below", line: dashed });
+    traces.push({ x: counts, y: bounds, hoverinfo: "y", mode: "lines", name: "Bound for these candidates", line: dashed });
+    caption += ` No layout chosen among ${candidates} can go below the dotted line.`;
   }
   chart(addFigure("What more sensors bring", caption), traces, {
     xaxis: axis("Number of sensors", { dtick: Math.ceil((counts.at(-1) - counts[0]) / 12), tick0: counts[0] }),

@@ -5,16 +5,36 @@ const TIME_EDGES_MIN = [
   [120, 240, 480, 960], [180, 360, 720, 1440], [360, 720, 1440, 2880], [720, 1440, 2880, 5760],
 ];
 
+const EXISTING_COLOUR = "#b0177f";
+
 const COLOURINGS = {
   time: { name: "Time to the alarm", scene: timeScene },
   missed: { name: "Blind spots", scene: blindSpotScene },
   first: { name: "The sensor that alarms first", scene: firstSensorScene },
-  none: { name: "Nothing: sensors only", scene: (data, layout) => ({ markers: [sensorMarkers(data, layout.nodes)] }) },
+  none: { name: "Nothing: sensors only", scene: (data, layout) => ({ markers: layoutMarkers(data, layout) }) },
 };
 
-function sensorMarkers(data, nodes, style = {}) {
-  const radius = nodes.length > 60 ? 4.5 : 6.5;
-  return { nodes, shape: "diamond", colour: data.map.palette.sensor, outline: "#fff", radius, isNamed: true, label: "Sensor", ...style };
+/** Existing sensors keep their shape under any `style`. `state` follows each label, and null hides the label. */
+function sensorMarkers(data, layout, nodes = layout.nodes, { state = "", ...style } = {}) {
+  const common = { outline: "#fff", radius: layout.nodes.length > 60 ? 4.5 : 7, isNamed: true };
+  const group = (name, isExisting, look) => ({
+    nodes: [...nodes].filter((node) => layout.existing.includes(node) === isExisting),
+    label: state === null ? "" : name + state,
+    ...common,
+    ...look,
+    ...style,
+  });
+  const isExisting = [...layout.nodes].map((node) => layout.existing.includes(node));
+  return [
+    isExisting.includes(true) && group("Existing sensor", true, { shape: "wedge", colour: EXISTING_COLOUR }),
+    isExisting.includes(false) && group(layout.existing.length ? "New sensor" : "Sensor", false, { shape: "diamond", colour: data.map.palette.sensor }),
+  ].filter(Boolean);
+}
+
+function layoutMarkers(data, layout) {
+  const nodes = layout.existing.filter((node) => !layout.nodes.includes(node));
+  const dropped = { nodes, shape: "wedge", colour: "#fff", outline: EXISTING_COLOUR, radius: 5, isNamed: true, label: "Existing sensor, left out" };
+  return [...(nodes.length ? [dropped] : []), ...sensorMarkers(data, layout)];
 }
 
 /** Sort the nodes into `classes` by `classOf`, apart from those where no event starts or none is caught. */
@@ -48,7 +68,7 @@ function timeScene(data, layout) {
   return {
     title: "Mean time to the alarm, for the caught events that start at each node",
     nodes: classified(data, layout, classes, (node) => edges.filter((edge) => layout.nodeTimeS[node] > edge).length),
-    markers: [sensorMarkers(data, layout.nodes)],
+    markers: layoutMarkers(data, layout),
   };
 }
 
@@ -58,7 +78,7 @@ function blindSpotScene(data, layout) {
   return {
     title: "Share of events missed, of those that start at each node",
     nodes: classified(data, layout, classes, (node) => Math.ceil(4 * layout.nodeMissed[node])),
-    markers: [sensorMarkers(data, layout.nodes)],
+    markers: layoutMarkers(data, layout),
   };
 }
 
@@ -85,14 +105,14 @@ function firstSensorScene(data, layout) {
     const more = sensors.length > 4 ? ` and ${sensors.length - 4} more` : "";
     return { colour, sensors, label: sensors.slice(0, 4).map((node) => names[node]).join(", ") + more };
   });
-  const style = { outline: palette.sensor, label: "" };
+  const style = { outline: palette.sensor };
   return {
     title: "The sensor that most often alarms first, for events that start at each node",
     // Grey, since the colour of a miss is too like one of the sensors'.
     nodes: classified(data, layout, classes, (node) => colourOf[layout.nodeFirst[node]], palette.pipe),
     markers: [
-      ...classes.map(({ colour, sensors }) => sensorMarkers(data, sensors, { ...style, colour })),
-      sensorMarkers(data, [], { ...style, colour: "#fff", label: "Sensor" }),
+      ...classes.flatMap(({ colour, sensors }) => sensorMarkers(data, layout, sensors, { ...style, colour, state: null })),
+      ...sensorMarkers(data, layout, [], { ...style, colour: "#fff" }),
     ],
   };
 }

@@ -56,6 +56,7 @@ function startText(data, startS, row) {
 class Player {
   #data;
   #onChange;
+  #layout;
   #sensors = [];
   #arrivals;
   #alarmRows = [];
@@ -80,8 +81,9 @@ class Player {
     return Number(byId("time").value);
   }
 
-  setSensors(nodes) {
-    this.#sensors = [...nodes];
+  setLayout(layout) {
+    this.#layout = layout;
+    this.#sensors = [...layout.nodes];
     if (this.event < 0) return;
     this.#listAlarms();
     this.#update(false);
@@ -154,8 +156,8 @@ class Player {
         { nodes: now, colour: PLUME_COLOUR, label: "Contaminated" },
       ],
       markers: [
-        sensorMarkers(data, sensors(false), { label: "Silent sensor" }),
-        sensorMarkers(data, sensors(true), { colour: ALARM_COLOUR, outline: "#111", label: "Has alarmed" }),
+        ...sensorMarkers(data, this.#layout, sensors(false), { state: ", silent" }),
+        ...sensorMarkers(data, this.#layout, sensors(true), { colour: ALARM_COLOUR, outline: "#111", state: ", has alarmed" }),
         { nodes: sources, shape: "star", colour: "#56b4e9", outline: "#111", radius: 7, isNamed: true, label: "Entry point" },
       ],
     };
@@ -185,7 +187,7 @@ class Player {
       byId("time").value = arrivals[node];
       this.#update(true);
     };
-    const rows = reached.map((node) => [this.#data.map.names[node], linkButton(this.#since(arrivals[node]), jump(node))]);
+    const rows = reached.map((node) => [sensorName(this.#data, this.#layout, node), linkButton(this.#since(arrivals[node]), jump(node))]);
     const list = table(["Sensor", "Alarms after"], rows);
     this.#alarmRows = [...list.querySelectorAll("tbody tr")].map((row, at) => [row, arrivals[reached[at]]]);
     const silent = this.#sensors.length - reached.length;

@@ -4,10 +4,28 @@ function paragraphs(texts) {
   return texts.map((text) => element("p", {}, text));
 }
 
+/** The sign of its marker on the map, and a word. */
+function sensorKind(layout, node, words = ["▼ Existing", "◆ New"]) {
+  const isExisting = layout.existing.includes(node);
+  return element("span", { className: isExisting ? "sensor-kind existing" : "sensor-kind" }, words[isExisting ? 0 : 1]);
+}
+
+function sensorName(data, layout, node, after = "") {
+  const sign = layout.existing.length ? [sensorKind(layout, node, ["▼ ", "◆ "])] : [];
+  return element("span", {}, ...sign, data.map.names[node] + after);
+}
+
 function writeSummary(layout) {
   for (const each of document.querySelectorAll(".layout-name")) each.textContent = layout.name;
   byId("tiles").replaceChildren(...layout.tiles.map(([figure, words]) => element("div", {}, element("strong", {}, figure), words)));
-  byId("summary").replaceChildren(...paragraphs(layout.summary));
+  byId("layout-flag").textContent = layout.warning;
+  byId("layout-flag").hidden = !layout.warning;
+  byId("proposal").textContent = layout.proposal;
+  byId("buys").replaceChildren(element("p", {}, layout.buys.join(" ")));
+  byId("gains").replaceChildren(table(layout.gains.header, layout.gains.rows));
+  byId("misses").replaceChildren(...paragraphs(layout.misses));
+  byId("show-missed").hidden = !layout.nodeMissed.some((share) => share > 0);
+  byId("chosen").hidden = !layout.origin;
   byId("origin").textContent = layout.origin;
   byId("comparisons").replaceChildren(...paragraphs(layout.comparisons));
   byId("others").hidden = !layout.comparisons.length;
@@ -26,11 +44,12 @@ function writeSensors(data, layout, actions) {
   const ranked = [...layout.roles.entries()].sort(([, a], [, b]) => b.sees_first - a.sees_first);
   const rows = ranked.map(([place, role]) => [
     linkButton(role.node, () => actions.showNode(layout.nodes[place])),
+    ...(layout.existing.length ? [sensorKind(layout, layout.nodes[place])] : []),
     ...[role.detects, role.sees_first, role.sees_alone].map(count),
     role.loss,
   ]);
-  const header = ["Sensor", "Sees", "Sees first", "Sees alone", `Extra volume if it fails (${data.volumeUnit})`];
-  byId("sensors").replaceChildren(table(header, rows));
+  const header = ["Sensor", ...(layout.existing.length ? ["Status"] : []), "Sees", "Sees first", "Sees alone", `Extra volume if it fails (${data.volumeUnit})`];
+  byId("sensors").replaceChildren(table(header, rows, { textColumns: layout.existing.length ? [0, 1] : [0] }));
 }
 
 function writeWorst(data, layout, actions) {
@@ -40,7 +59,7 @@ function writeWorst(data, layout, actions) {
     return [
       sources.map((node) => names[node]).join(", "),
       startText(data, startS, row),
-      sensor < 0 ? "Missed" : `${names[layout.nodes[sensor]]}, after ${duration(timeS)}`,
+      sensor < 0 ? "Missed" : sensorName(data, layout, layout.nodes[sensor], `, after ${duration(timeS)}`),
       volume,
       event < 0 ? "" : linkButton("Play", () => actions.playEvent(event)),
     ];
@@ -50,13 +69,27 @@ function writeWorst(data, layout, actions) {
 }
 
 function writeBackground(data) {
-  byId("introduction").textContent = data.introduction;
+  byId("assumed").replaceChildren(...paragraphs(data.assumed));
   byId("settings").replaceChildren(definitions([...data.settings, ...data.versions, ["Charts", `plotly.js ${Plotly.version}`]]));
-  byId("notices").replaceChildren(...paragraphs(data.notices.length ? data.notices : ["None."]));
-  byId("notice-flag").hidden = !data.notices.length;
+  for (const key of ["warnings", "notes"]) {
+    byId(key).lastChild.replaceChildren(...paragraphs(data[key]));
+    byId(key).hidden = !data[key].length;
+  }
+  byId("notice-flag").firstChild.textContent = data.warning;
+  byId("notice-flag").hidden = !data.warning;
+  const rows = data.layouts.map((layout) => [
+    layout.name,
+    layout.savedAs ? element("code", {}, layout.savedAs) : "–",
+    element("span", {}, ...[...layout.nodes].map((node, at, all) => sensorName(data, layout, node, at + 1 < all.length ? ", " : ""))),
+  ]);
+  byId("saved-names").replaceChildren(table(["Layout", "Name in commands", "Sensors"], rows, { textColumns: [0, 1, 2] }));
   const hint = (what, command) => element("p", {}, `For ${what}, run `, element("code", {}, command), " and write the report again.");
   const hints = paragraphs(data.leftOut);
   if (!data.curves.length) hints.push(hint("a chart of what more sensors bring", "sensorplace optimize --sensors 1-10"));
   if (!data.fronts.length) hints.push(hint("a chart of trade-offs", "sensorplace optimize --sensors 5 --pareto volume,missed"));
+  const option = (what, flag) => element("p", {}, `To ${what}, write the report with `, element("code", {}, flag), ".");
+  if (data.plumes.rows.length < data.scenarios) hints.push(option("play the events that start at another node", "--plume NODE"));
+  hints.push(option("say which sensors are in place today", "--existing A,B,C"));
+  hints.push(element("p", {}, "To open on another layout, run ", element("code", {}, "sensorplace report NAME"), "."));
   byId("hints").replaceChildren(...hints);
 }

@@ -1,0 +1,43 @@
+"""Figures as a report writes them."""
+
+from collections.abc import Sequence
+
+from sensorplace._base.units import S_PER_H, DisplayUnits
+
+
+def percent(share: float, decimals: int = 1) -> str:
+    """Only all is 100%, and only none is 0%."""
+    share = min(max(round(share, 9), 0.0), 1.0)
+    if share in (0, 1):
+        return f"{share:.0%}"
+    while round(100 * share, decimals) in (0, 100):
+        decimals += 1
+    return f"{share:.{decimals}%}"
+
+
+def duration(time_s: float | None) -> str:
+    """As `duration` in page.js."""
+    if time_s is None:
+        return "–"
+    hours, minutes, seconds = round(time_s) // S_PER_H, round(time_s) // 60 % 60, round(time_s) % 60
+    parts = [f"{n} {unit}" for n, unit in ((hours, "h"), (minutes, "min"), (seconds, "s")) if n]
+    return " ".join(parts) or "0 min"
+
+
+def amount(volume_m3: float | None, units: DisplayUnits) -> str:
+    """Without its unit."""
+    volume = (volume_m3 or 0.0) / units.m3_per_volume
+    return f"{volume:,.0f}" if volume >= 100 else f"{volume:.3g}"
+
+
+def change(value: float, before: float) -> str:
+    """Fits before a noun, as in "40% less" water."""
+    if abs(value - before) <= 0.005 * before:
+        return "about as much"
+    if value >= 2 * before:
+        return f"{value / before:,.1f} times as much" if before else "more"
+    return f"{percent(abs(value / before - 1), 0)} {'more' if value > before else 'less'}"
+
+
+def joined(words: Sequence[str]) -> str:
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
