@@ -18,11 +18,11 @@ from sensorplace._report.wording import percent
 from sensorplace._scoring.layouts import Layout
 from sensorplace._scoring.measures import metric_of
 from sensorplace._scoring.sources import Source
+from sensorplace._store.replacing import OLDER_SCENARIOS
 
 MOST_SAVED_LAYOUTS = 8
 MOST_CHARTS = 3  # of curves, and of fronts
 _SHORTEST_RANGE = 3
-_OLDER = "older_scenarios"
 
 
 class SavedResults:
@@ -35,7 +35,7 @@ class SavedResults:
         self.left_out: list[str] = []  # sentences for the page
 
         self._front_of: dict[str, str] = {}  # by the name that one of its ends is shown under
-        if older := [name for name, each in records.items() if each.get(_OLDER)]:
+        if older := [name for name, each in records.items() if each.get(OLDER_SCENARIOS)]:
             self.left_out.append(
                 f"Chosen on an earlier simulation, so their saved values are not charted: {listing(older)}."
             )
@@ -51,7 +51,7 @@ class SavedResults:
         def rank(name: str) -> tuple[bool, bool, bool]:
             record = self._placements[name]
             in_range = name.startswith(f"{RECOMMENDED}-{len(record['sensors'])}")
-            return bool(record.get("is_recommended")), bool(record.get(_OLDER)), in_range
+            return bool(record.get("is_recommended")), bool(record.get(OLDER_SCENARIOS)), in_range
 
         return min(names, key=rank, default=None)
 
@@ -120,12 +120,12 @@ class SavedResults:
         search = self._search(record)
         older = "That was on an earlier simulation, so nothing is proven for this one."
         return (
-            f"{search.described()} {older if record.get(_OLDER) else search.proof()} "
+            f"{search.described()} {older if record.get(OLDER_SCENARIOS) else search.proof()} "
             f"Saved as “{self._front_of.get(layout.name or '', layout.name)}”."
         )
 
     def warning(self, layout: Layout) -> str:
-        if not (self._record(layout) or {}).get(_OLDER):
+        if not (self._record(layout) or {}).get(OLDER_SCENARIOS):
             return ""
         return (
             "This layout was chosen on an earlier simulation. The figures here are current, "
@@ -134,7 +134,7 @@ class SavedResults:
 
     def swarm(self, layout: Layout) -> dict[str, Any] | None:
         record = self._placement(layout)
-        if not record or not record.get("convergence") or record.get(_OLDER):
+        if not record or not record.get("convergence") or record.get(OLDER_SCENARIOS):
             return None
         if (search := self._search(record)).is_balance:  # its runs are not in the units of its value
             return None
@@ -146,7 +146,7 @@ class SavedResults:
         """One for each search that was saved with more than one number of sensors."""
         searches: dict[str, dict[int, str]] = {}
         for name, record in self._placements.items():
-            if not record.get(_OLDER):
+            if not record.get(OLDER_SCENARIOS):
                 key = _search_key(record)
                 searches[key] = searches.pop(key, {}) | {len(record["sensors"]): name}
         members = {
@@ -157,7 +157,7 @@ class SavedResults:
         return [self._curve(members[name]) for name in self._newest(list(members), MOST_CHARTS, "curves")]
 
     def fronts(self) -> list[dict[str, Any]]:
-        names = [name for name, each in self._fronts.items() if not each.get(_OLDER)]
+        names = [name for name, each in self._fronts.items() if not each.get(OLDER_SCENARIOS)]
         return [self._front(name) for name in self._newest(names, MOST_CHARTS, "fronts")]
 
     def _curve(self, names: Sequence[str]) -> dict[str, Any]:
@@ -263,5 +263,14 @@ def _scaled(axis: Quantity, values: Sequence[float | None]) -> list[float | None
 
 def _search_key(record: Record) -> str:
     """Equal for results that differ only in the number of sensors."""
-    keys = "objective", "statistic", "solver", "seed", "options", "conditions", "is_recommended", _OLDER
+    keys = (
+        "objective",
+        "statistic",
+        "solver",
+        "seed",
+        "options",
+        "conditions",
+        "is_recommended",
+        OLDER_SCENARIOS,
+    )
     return json.dumps([record.get(key) for key in keys], sort_keys=True)

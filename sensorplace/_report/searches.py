@@ -75,7 +75,8 @@ class Search:
         best = "the best possible" if record.get("bests_proven") else "the best found"
         # A regret can pass 100%, which a share cannot.
         regret = percent(record["value"]) if record["value"] < 1 else f"{record['value']:.0%}"
-        return f"On each of these it is within {regret} of {best} at those sites for that aim alone. {proof}"
+        near = f"is within {regret} of" if record["value"] else "matches"
+        return f"On each of these it {near} {best} at those sites for that aim alone. {proof}"
 
     def _measure(self, objective: str, statistic: str) -> Measure:
         options = Options(gamma=self._options.get("gamma"), dose_level_mg=self._options.get("dose_level_mg"))

@@ -7,7 +7,7 @@ from sensorplace._base.units import S_PER_H, DisplayUnits
 
 def percent(share: float, decimals: int = 1) -> str:
     """Only all is 100%, and only none is 0%."""
-    share = min(max(round(share, 9), 0.0), 1.0)
+    share = min(max(0.0, round(share, 9)), 1.0)
     if share in (0, 1):
         return f"{share:.0%}"
     while round(100 * share, decimals) in (0, 100):

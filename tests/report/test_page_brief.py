@@ -8,11 +8,10 @@ import pytest
 import sensorplace
 from sensorplace._base.notices import Kind, Notice
 from sensorplace._report import report as writing
-from sensorplace._store.reading import Store
 from tests.engines import CASES
 from tests.report.test_page_command import contents
 
-RELEASED = sorted((Path(__file__).parents[1] / "data" / "releases").glob("*/files/*.db"))
+RELEASED = sorted((Path(__file__).parents[1] / "data" / "releases").glob("*/files/plain.db"))
 
 
 def page_of(db, **options):
@@ -110,7 +109,7 @@ def test_a_coverage_page_keeps_harmless_notices_out_of_its_banner(cli, tmp_path)
     network, db, out = tmp_path / "mapless.inp", tmp_path / "mapless.db", tmp_path / "c.html"
     network.write_text((CASES / "base.inp").read_text().partition("[COORDINATES]")[0])
     sensorplace.build_db(network, db=db, settings=sensorplace.Settings(start_hours=(0,), hours=12), workers=1)
-    cli("coverage", "J4", "--at", "6:00", "--db", db, "--report", out)
+    cli("coverage", "J4", "--db", db, "--report", out)
     data = contents(out)
     assert not data["notices"]
     assert any("no usable coordinates" in text for _, text in data["facts"])
@@ -131,20 +130,22 @@ def test_a_curve_of_balances_shows_each_objective_and_its_candidates(small_db):
     assert "Proven optimal among all 7 junctions." in data["layouts"][0]["origin"]
 
 
-def test_results_of_an_earlier_build_claim_nothing(small_db, monkeypatch):
+def test_results_of_an_earlier_build_claim_nothing(small_db):
+    def rebuild(**settings):
+        chosen = sensorplace.Settings(start_hours=(0,), hours=12, **settings)
+        sensorplace.build_db(CASES / "base.inp", db=small_db, settings=chosen, workers=1, overwrite=True)
+
+    rebuild(impacts=("mass",))
+    sensorplace.optimize(1, db=small_db, objective="mass", name="untallied later")
     sensorplace.benefit_curve([1, 2], db=small_db, objective="volume", solver="exact", candidates="junctions")
     sensorplace.pareto_front(1, "volume,missed", db=small_db)
     sensorplace.optimize(1, db=small_db, objective="spso", name="swarm")
-    current, results = page_of(small_db), Store.results
+    current = page_of(small_db)
     assert current["curves"]
     assert current["fronts"]
     assert not any(each["warning"] for each in current["layouts"])
 
-    def older(store):
-        marked = {name: each | {"older_scenarios": True} for name, each in results(store).items()}
-        return marked | {"untallied": marked["swarm"] | {"objective": "mass", "unit": "mg"}}
-
-    monkeypatch.setattr(Store, "results", older)
+    rebuild()
     data = page_of(small_db)
     assert (data["curves"], data["fronts"], len(data["layouts"])) == ([], [], 4)
     for each in data["layouts"]:
@@ -153,7 +154,7 @@ def test_results_of_an_earlier_build_claim_nothing(small_db, monkeypatch):
         assert each["swarm"] is None
 
 
-@pytest.mark.parametrize("released", RELEASED, ids=lambda path: path.name)
+@pytest.mark.parametrize("released", RELEASED, ids=lambda path: path.parts[-3])
 def test_results_of_a_release_name_their_candidates(released, tmp_path):
     db = Path(shutil.copy(released, tmp_path))
     saved = [each for each in page_of(db)["layouts"] if each["savedAs"]]

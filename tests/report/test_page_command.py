@@ -73,7 +73,8 @@ def test_bad_input_leaves_the_old_file(cli, small_db, tmp_path):
         ("J2",) * 41: "at most 40",
     }
     for arguments, words in refused.items():
-        assert words in cli("report", "--db", small_db, "--out", out, *arguments).refusal
+        place = () if "--out" in arguments else ("--out", out)
+        assert words in cli("report", "--db", small_db, *place, *arguments).refusal
     with pytest.raises(InputError, match="never fail"):
         sensorplace.report(out, db=small_db, layouts=["J2"], conditions=Conditions(detection_probability=0.5))
     with pytest.raises(InputError, match="list of layouts"):
