@@ -123,9 +123,8 @@ class Brief:
             f", with most harm from nodes {named}." if len(spots) > _MOST_BLIND_SPOTS_NAMED else f": {named}."
         )
         if never := int(np.count_nonzero(outcomes.node_first_sensor[spots] < 0)):
-            where += (
-                f" From {'there' if never == len(spots) else f'{never:,} of those'}, no event is ever caught."
-            )
+            which = f"{'any' if never == len(spots) else f'{never:,}'} of the {len(spots):,}"
+            where += f" No event from {which if len(spots) > 1 else 'there'} is ever caught."
         worst = missed[outcomes.volume_m3[missed].argmax()]
         harm = "In no missed event do customers use contaminated water before the simulation ends."
         if volume_m3 := float(outcomes.volume_m3[worst]):

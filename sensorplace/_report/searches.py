@@ -76,7 +76,7 @@ class Search:
         # A regret can pass 100%, which a share cannot.
         regret = percent(record["value"]) if record["value"] < 1 else f"{record['value']:.0%}"
         near = f"is within {regret} of" if record["value"] else "matches"
-        return f"On each of these it {near} {best} at those sites for that aim alone. {proof}"
+        return f"On each aim it {near} {best} for that aim alone, among the same candidates. {proof}"
 
     def _measure(self, objective: str, statistic: str) -> Measure:
         options = Options(gamma=self._options.get("gamma"), dose_level_mg=self._options.get("dose_level_mg"))

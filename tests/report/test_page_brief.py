@@ -65,6 +65,13 @@ def test_fixed_sensors_are_scored_alone(small_db):
     assert f"{1 - found.mean_volume_m3 / alone.mean_volume_m3:.0%} less" in first["buys"][1]
 
 
+def test_the_loss_of_a_sensor_is_a_volume_whatever_the_layout_was_chosen_for(small_db):
+    found = sensorplace.optimize(2, db=small_db, objective="spso")
+    loss = page_of(small_db)["layouts"][0]["roles"][0]["loss"]
+    rest = sensorplace.evaluate(found.sensors[1:], db=small_db)
+    assert float(loss) == pytest.approx(rest.mean_volume_m3 - found.mean_volume_m3, rel=0.005)
+
+
 def test_existing_may_repeat_and_may_be_left_out(cli, small_db, tmp_path):
     out = tmp_path / "r.html"
     cli("report", "J4,J6", "--existing", "J4", "--existing", "J2", "--db", small_db, "--out", out)
