@@ -22,13 +22,7 @@ $(READY): pyproject.toml requirements.lock
 	$(INSTALL) --no-build-isolation --editable .
 	touch $@
 
-# numba's cache misses a change to a helper that is compiled into a kernel of another file.
-KERNELS := .venv/.kernels
-$(KERNELS): $(shell grep -rlE '^@(helper|inlined|intrinsic)' sensorplace --include='*.py') | $(READY)
-	find sensorplace -name '*.nb[ic]' -delete
-	touch $@
-
-demo: $(READY) $(KERNELS)
+demo: $(READY)
 	mkdir -p build/demo
 	$(BIN)/sensorplace build-db Net3 $(DEMO) --overwrite
 	$(BIN)/sensorplace optimize --sensors 1-8 --objective volume --name least-volume $(DEMO)
@@ -44,11 +38,11 @@ picture: demo
 # Quick enough for each commit. The slow tests need MariaDB and Chromium.
 test: MARKS = not slow
 test-slow: MARKS = slow
-test test-slow test-all: $(READY) $(KERNELS)
+test test-slow test-all: $(READY)
 	$(BIN)/pytest -n 2 --dist worksteal -q -m "$(MARKS)"
 
 # Compiles the engine, which both test workers would otherwise do at once.
-warm: $(READY) $(KERNELS)
+warm: $(READY)
 	mkdir -p build
 	$(BIN)/sensorplace build-db Net1 --db build/warm.db --overwrite
 
@@ -60,7 +54,7 @@ lint: $(READY)
 
 # One benchmark: make bench ONLY=layouts
 ONLY ?= $(basename $(notdir $(wildcard benchmarks/[a-z]*.py)))
-bench: $(READY) $(KERNELS)
+bench: $(READY)
 	$(BIN)/python -m compileall -q sensorplace
 	set -e; for name in $(ONLY); do $(BIN)/python -m benchmarks.$$name; done
 

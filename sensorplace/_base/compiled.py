@@ -1,7 +1,7 @@
 """The kernel decorator, and the bit operations that numba lacks."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 from llvmlite import ir
@@ -10,17 +10,17 @@ from numba.core import event
 from numba.extending import intrinsic
 
 from sensorplace._base.errors import log
+from sensorplace._base.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, keep the result on disk, and let other threads run meanwhile."""
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return cast(Function, njit(cache=True, **options)(function))
-    except RuntimeError:  # neither the package's folder nor the user's can be written
-        return cast(Function, njit(**options)(function))
+    dispatcher = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    with suppress(RuntimeError):  # neither the package's folder nor the user's can be written
+        dispatcher._cache = KernelCache(dispatcher)
+    return cast(Function, dispatcher)
 
 
 def helper(function: Function) -> Function:
