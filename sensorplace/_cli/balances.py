@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from sensorplace._cli.output import paragraph, print_table, say
-from sensorplace._cli.scores import print_comparison, wrapped
+from sensorplace._cli.scores import events_missed, print_comparison, wrapped
 from sensorplace._model.placement import Placement
 
 if TYPE_CHECKING:
@@ -33,6 +33,8 @@ def print_side_by_side(spso: Placement, recommended: Placement, showing: "Showin
         name = part.spelling
         values = (recommended.reached[name], spso.impacts[name].mean, recommended.no_sensors[name])
         shown = [part.shown(value, showing.units) for value in (*values, recommended.bests[name])]
+        if name == "missed":
+            shown[:2] = events_missed(recommended), events_missed(spso)
         rows.append([_title(part, showing), *shown])
     for title, key in (
         ("Fitness (lower is better)", "fitness"),

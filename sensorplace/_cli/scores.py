@@ -11,9 +11,6 @@ from sensorplace._model.results import Evaluation
 def print_scores(result: Evaluation, units: DisplayUnits) -> None:
     say(wrapped("Sensors: ", result.sensors))
     say()
-    count = f"{result.undetected:,} of {result.scenarios:,}"
-    if abs(result.blindspot - result.undetected / result.scenarios) > 1e-9:  # weights, or sensors that fail
-        count += " reach no sensor"
     rows = []
     if result.fitness is not None:
         rows += [
@@ -22,12 +19,19 @@ def print_scores(result: Evaluation, units: DisplayUnits) -> None:
             ["  Consumed contamination", f"{result.consumed_contamination:.4f}"],
             ["  Localization efficiency", f"{result.localization_efficiency:.4f}"],
         ]
-    rows.append(["Events missed", f"{result.blindspot:.1%} ({count})"])
+    rows.append(["Events missed", events_missed(result)])
     if result.mean_detection_time_h is not None:
         rows.append(["Mean detection time", f"{result.mean_detection_time_h:.2f} h"])
     if result.mean_volume_m3 is not None:
         rows.append(["Mean volume consumed", f"{_volume(result.mean_volume_m3, units)} {units.volume}"])
     print_table([], rows, text_columns=2)
+
+
+def events_missed(result: Evaluation) -> str:
+    count = f"{result.undetected:,} of {result.scenarios:,}"
+    if abs(result.blindspot - result.undetected / result.scenarios) > 1e-9:  # weights, or sensors that fail
+        count += " reach no sensor"
+    return f"{result.blindspot:.1%} ({count})"
 
 
 def print_comparison(

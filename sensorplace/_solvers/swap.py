@@ -54,7 +54,8 @@ def solve_by_swaps(
             best, agreeing = found, 0
         elif turn >= len(given) and turn % 3 != 2 and not best.beats(found):  # it owed nothing to the best
             agreeing += 1
-        if turn + 1 >= _ENOUGH_DESCENTS and agreeing >= _ENOUGH_AGREEING and _is_smooth(problem):
+        is_agreed = turn + 1 >= _ENOUGH_DESCENTS and agreeing >= _ENOUGH_AGREEING and _is_smooth(problem)
+        if is_agreed or (best.cost == best.mean == 0 and not problem.up_to_count):
             progress(stage, total, total)
             break
         progress(stage, turn + 1, total)
@@ -65,7 +66,7 @@ def solve_by_swaps(
 def _is_smooth(problem: Problem) -> bool:
     """Plain means have few local optima, so restarts that agree can be believed. Other problems have narrow ones."""
     is_constrained = problem.limits or problem.min_spacing or problem.has_budget
-    is_rugged = problem.parts or problem.objective.get(LOCALIZATION) or problem.objective.get(AMBIGUITY)
+    is_rugged = problem.objective.get(LOCALIZATION) or problem.objective.get(AMBIGUITY)
     return not (is_constrained or problem.table.statistics or is_rugged)
 
 

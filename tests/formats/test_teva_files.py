@@ -144,9 +144,10 @@ def test_a_default_row_weighs_the_scenarios_left_out(file, caplog):
     assert not caplog.text
 
 
-def test_costs_come_as_a_table_or_by_index(file, caplog):
-    assert read_costs(file("Cost (EUR);Node\n1,5;Lake\n"), NODES).tolist() == [0, 0, 1.5]
-    assert "is free" in caplog.text
+def test_costs_come_as_a_table_or_by_index(file):
+    assert read_costs(file("Cost (EUR);Node\n1,5;Lake\n"), NODES) == pytest.approx(
+        [np.nan, np.nan, 1.5], nan_ok=True
+    )
     assert read_costs(file("1 5\n-1 2\n"), NODES).tolist() == [5, 2, 2]
 
 

@@ -44,7 +44,7 @@ def test_the_reference_page_is_current(pytestconfig):
         ("VC", "volume", "volume_m3", "132 gal"),
         ("dec", "detected-extent", "detected-extent_m", "1.64 ft"),
         ("detected-detection-time", "detected-detection-time", "detected-detection_time_s", "0.50 h"),
-        ("nfd", "missed", "missed", "50.0%"),
+        ("nfd", "missed", "blindspot", "50.0%"),
         ("localization_efficiency", "localization-efficiency", "localization_efficiency", "0.5000"),
     ],
 )

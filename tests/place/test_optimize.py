@@ -29,7 +29,7 @@ def db(net3_db, tmp_path):
 def test_the_default_solver_reaches_the_optimum_on_19_of_20_seeds(db):
     optimum = evaluate(OPTIMUM, db=db).fitness
     assert optimum == pytest.approx(0.1516, abs=2e-4)
-    assert sum(optimize(5, db=db, seed=seed).value == optimum for seed in range(20)) >= 19
+    assert sum(optimize(5, db=db, seed=seed, objective="spso").value == optimum for seed in range(20)) >= 19
 
 
 @pytest.mark.parametrize("solver", quick_then_slow(["swap", "pso"], quick=1))
@@ -43,7 +43,7 @@ def test_no_worse_than_reaches_its_optimum(db, solver, reference, optimum):
 @pytest.mark.parametrize("polish", [True, False])
 def test_a_layout_is_no_worse_than_itself(db, polish):
     best = optimize(3, db=db, solver="swap")
-    assert optimize(3, db=db, polish=polish, no_worse_than=best).sensors == best.sensors
+    assert optimize(3, db=db, polish=polish, objective="spso", no_worse_than=best).sensors == best.sensors
 
 
 def test_a_reference_joins_the_default_candidates_but_not_the_users(db):
@@ -62,7 +62,7 @@ def test_max_blindspot_holds_even_on_the_limit(db):
 
 @pytest.mark.parametrize("options", quick_then_slow([{"solver": "swap"}, {"polish": False}, {}], quick=2))
 def test_min_spacing_holds(db, options):
-    result = optimize(5, db=db, min_spacing=6, **options)
+    result = optimize(5, db=db, min_spacing=6, objective="spso", **options)
     with open_store(db) as store:
         network = store.study.network
     places = network.xy[network.nodes.positions(result.sensors)]
@@ -78,7 +78,7 @@ def test_candidates_come_as_a_word_a_list_or_a_file(db, tmp_path):
     (tmp_path / "sites.csv").write_text("15\n35\n35\n219\n")
     for candidates in (["15", "35", "219"], "219,35,15", tmp_path / "sites.csv", str(tmp_path / "sites.csv")):
         assert optimize(3, db=db, solver="swap", candidates=candidates).sensors == ("15", "35", "219")
-    for word, count in (("all", 97), ("junctions", 92), (None, 51)):
+    for word, count in (("all", 97), ("junctions", 92), (None, 92)):
         with pytest.raises(InputError, match=f"number of candidates, {count}"):
             optimize(100, db=db, candidates=word)
 
@@ -136,7 +136,7 @@ def test_clustered_sensors_are_pointed_out(db, caplog):
 @pytest.mark.parametrize(
     ("sensors", "options", "message"),
     [
-        (52, {}, "more than the number of candidates, 51.*`candidates='all'`"),
+        (93, {}, "more than the number of candidates, 92.*`candidates='all'`"),
         (5, {"max_blindspot": 0.01}, "all 51 candidates would still leave.*`max_blindspot`"),
         (1, {"max_blindspot": 0.15}, r"blindspot 0\.\d+ \(limit 0.1500\). Loosen `max_blindspot`"),
         (5, {"min_spacing": 1000}, "map units apart.*Loosen `min_spacing`"),

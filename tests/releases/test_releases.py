@@ -10,6 +10,10 @@ from tests.releases.record import RELEASES
 
 # These keys must stay, but wording, file sizes and how tight a heuristic's bound is may improve.
 MAY_CHANGE = {"stopping_reason", "notices", "size_bytes", "bound", "gap"}
+# Answers that were wrong, by question: the keys whose values have been corrected since.
+CORRECTED = {
+    "compare fittest least-volume J6,J7 --db plain.db": ".layouts[1].per_sensor",  # in fitness, not in volume
+}
 
 
 def recorded(kind):
@@ -58,7 +62,10 @@ def test_a_command_takes_what_it_took(release, command, promised, commands):
 @pytest.mark.parametrize(("release", "question", "promised"), recorded("answers"))
 def test_its_databases_give_its_answers(release, question, promised, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(release / "files", tmp_path / "files"))
-    assert list(differences(promised, surface.answer(question.split()))) == []
+    changes = differences(promised, surface.answer(question.split()))
+    assert [
+        each for each in changes if not each.startswith(CORRECTED.get(question, ())) or "gone" in each
+    ] == []
 
 
 def differences(old, new, path=""):
