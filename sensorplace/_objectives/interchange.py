@@ -32,14 +32,17 @@ class Interchange:
 
     def moves(self, columns: Indices) -> tuple[Doubles, Doubles]:
         """Totals and weights detected, shaped (columns, sensors + 1). The last entry removes no sensor."""
-        moves = partial(_moves, *self._view, *self._standing)
+        return self._priced(columns, self._standing[1])
+
+    def additions(self, columns: Indices) -> tuple[Doubles, Doubles]:
+        totals, detected = self._priced(columns, self._standing[0])
+        return totals[:, -1], detected[:, -1]
+
+    def _priced(self, columns: Indices, too_late: Singles) -> tuple[Doubles, Doubles]:
+        moves = partial(_moves, *self._view, *self._standing, too_late)
         parts = in_parts(moves, columns, steps=int(self._table.detects[columns].sum()))
         totals, detected = map(np.concatenate, zip(*parts, strict=True))
         return totals, detected
-
-    def additions(self, columns: Indices) -> tuple[Doubles, Doubles]:
-        totals, detected = self.moves(columns)
-        return totals[:, -1], detected[:, -1]
 
 
 @kernel
@@ -102,8 +105,10 @@ def _moves(
     owner: Indices,
     total_without: Doubles,
     detected_without: Doubles,
+    too_late: Singles,
     columns: Indices,
 ) -> tuple[Doubles, Doubles]:
+    """Most alarms change nothing: those from `too_late` on, which is `best` for additions and `second` for swaps."""
     totals = np.zeros((len(columns), len(total_without)))
     detected = np.zeros((len(columns), len(total_without)))
     for row, column in enumerate(columns):
@@ -112,7 +117,10 @@ def _moves(
         overlap, kept = totals[row], detected[row]
         gain, found = 0.0, 0.0
         for pair in range(len(seen)):
-            event, impact = np.uint32(seen[pair]), np.float64(min(max(impacts[pair], low), high))
+            event = np.uint32(seen[pair])
+            if impacts[pair] >= too_late[event]:
+                continue
+            impact = np.float64(min(max(impacts[pair], low), high))
             weight = 1.0 if weights is None else weights[event]
             least, fallback = np.float64(best[event]), np.float64(second[event])
             if least == np.inf:
