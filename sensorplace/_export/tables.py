@@ -54,7 +54,7 @@ def sensor_columns(job: Export) -> Columns:
         "sees_first": [role.sees_first for role in roles],
         "sees_alone": [role.sees_alone for role in roles],
         "loss_if_failed": rounded(np.array([role.loss_if_failed for role in roles])),
-        "objective": [result.objective] * len(roles),
+        "objective": [result.loss_objective] * len(roles),
     }
 
 

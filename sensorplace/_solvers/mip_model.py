@@ -9,6 +9,7 @@ where the level after the last is the cost of a miss. Scenarios with the same se
 the model far smaller than one with a variable for each pair, and as tight.
 """
 
+import threading
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,7 +51,8 @@ class Model:
         self._highs = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("mip_abs_gap", 0.0)
-        self._highs.HandleKeyboardInterrupt = True
+        # highspy then solves under locks that all its models share. Only the main thread gets Ctrl-C anyway.
+        self._highs.HandleKeyboardInterrupt = threading.current_thread() is threading.main_thread()
         self._variables = 0
         sites = self.add_variables(len(columns), 1.0).astype(np.int32)
         self._highs.changeColsIntegrality(

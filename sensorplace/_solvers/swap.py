@@ -1,20 +1,25 @@
 """The swap solver: a greedy layout, then swap descents from many starts."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from sensorplace._base.arrays import Indices
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._model.objectives import AMBIGUITY, LOCALIZATION
-from sensorplace._solvers.descent import Descent
+from sensorplace._objectives.thinning import thinned
+from sensorplace._solvers.descent import Descent, Standing
 from sensorplace._solvers.greedy import Greedy
 from sensorplace._solvers.problem import Problem, Solution
 
 _FEWEST_RESTARTS, _MOST_RESTARTS = 6, 90
 _STEPS_FOR_ONE_RESTART = 5e11
 _ENOUGH_DESCENTS, _ENOUGH_AGREEING = 20, 6
+_THINNED_ABOVE_PAIRS, _THINNED_ABOVE_SCENARIOS = 2_000_000, 15_000
+_FINALISTS = 4
 
 
 def restart_count(problem: Problem) -> int:
@@ -41,15 +46,25 @@ def solve_by_swaps(
     restarts: int | None = None,
 ) -> Solution:
     """Descend from the greedy layout, from the problem's own starts, from `starts`, and from random ones."""
-    rng = np.random.default_rng(seed)
-    greedy, descent = Greedy(problem), Descent(problem)
     given = [np.empty(0, dtype=np.int32), *problem.starts, *starts]
     total = len(given) + (restart_count(problem) if restarts is None else restarts)
+    explored = replace(problem, table=thinned(problem.table)) if _is_large(problem) else problem
+    ends = _descents(explored, given, total, np.random.default_rng(seed), progress)
+    best = _best(ends) if explored is problem else _polished(problem, ends, given[1:])
+    reason = f"no single swap was found to improve the best of {len(ends)} descents"
+    return Solution(layout=best.layout, cost=best.cost, stopping_reason=reason)
+
+
+def _descents(
+    problem: Problem, given: Sequence[Indices], total: int, rng: np.random.Generator, progress: Progress
+) -> list[Standing]:
+    greedy, descent = Greedy(problem), Descent(problem)
     stage = "Swapping sensors" if problem.up_to_count else f"Swapping {problem.count} sensors"
     best, agreeing = descent.run(greedy.resize(given[0])), 0
+    ends = [best]
     for turn in range(1, total):
         start = given[turn] if turn < len(given) else draw_restart(problem, best.layout, turn, rng)
-        found = descent.run(greedy.resize(start))
+        ends.append(found := descent.run(greedy.resize(start)))
         if found.beats(best):
             best, agreeing = found, 0
         elif turn >= len(given) and turn % 3 != 2 and not best.beats(found):  # it owed nothing to the best
@@ -59,8 +74,26 @@ def solve_by_swaps(
             progress(stage, total, total)
             break
         progress(stage, turn + 1, total)
-    reason = f"no single swap was found to improve the best of {turn + 1} descents"
-    return Solution(layout=best.layout, cost=best.cost, stopping_reason=reason)
+    return ends
+
+
+def _best(ends: Iterable[Standing]) -> Standing:
+    return reduce(lambda best, other: other if other.beats(best) else best, ends)
+
+
+def _is_large(problem: Problem) -> bool:
+    """And whether a part of its scenarios speaks for all: that holds for plain means, and not for tails or limits."""
+    table = problem.table
+    is_plain = table.weights is None and not (table.statistics or table.alarm_times or problem.limits)
+    return is_plain and table.pairs > _THINNED_ABOVE_PAIRS and table.scenarios > _THINNED_ABOVE_SCENARIOS
+
+
+def _polished(problem: Problem, ends: Sequence[Standing], starts: Sequence[Indices]) -> Standing:
+    """Descend on all scenarios from the layouts that do best on them. So none of `starts` beats the result."""
+    layouts = {each.tobytes(): each for each in (*(end.layout for end in ends), *map(np.sort, starts))}
+    finalists, descent = sorted(layouts.values(), key=problem.cost)[:_FINALISTS], Descent(problem)
+    whole = [each for each in finalists if problem.breaches(each[None])[0] == 0]
+    return _best(map(descent.run, whole or [_best(ends).layout]))
 
 
 def _is_smooth(problem: Problem) -> bool:
