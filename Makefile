@@ -24,16 +24,16 @@ $(READY): pyproject.toml requirements.lock
 
 demo: $(READY)
 	mkdir -p build/demo
-	$(BIN)/sensorplace build-db Net3 $(DEMO) --overwrite
+	rm -f build/demo/net3.db
+	$(BIN)/sensorplace build-db Net3 $(DEMO)
 	$(BIN)/sensorplace optimize --sensors 1-8 --objective volume --name least-volume $(DEMO)
 	$(BIN)/sensorplace optimize --sensors 5 --pareto missed,le --points 12 --name trade-off $(DEMO)
 	$(BIN)/sensorplace optimize --sensors 5 --name best-fitness $(DEMO)
-	$(BIN)/sensorplace optimize --sensors 5 --no-worse-than spso-paper --name recommended $(DEMO)
 	$(BIN)/sensorplace compare $(SHOWN) $(DEMO)
 	$(BIN)/sensorplace report $(SHOWN) --out build/demo/report.html $(DEMO)
 
 picture: demo
-	$(BIN)/sensorplace compare recommended teva-spot-manual --units si --plot docs/net3.png $(DEMO)
+	$(BIN)/sensorplace compare recommended best-fitness teva-spot-manual --units si --plot docs/net3.png $(DEMO)
 
 # Quick enough for each commit. The slow tests need MariaDB and Chromium.
 test: MARKS = not slow

@@ -14,7 +14,7 @@ SENSORS = 5
 
 def compare_layouts(db: Path) -> None:
     layouts = {
-        "best fitness": sensorplace.optimize(SENSORS, db=db).sensors,
+        "best fitness": sensorplace.optimize(SENSORS, db=db, objective="spso").sensors,
         "teva-spot-manual": "teva-spot-manual",
         "spso-paper": "spso-paper",
         "least ambiguity": sensorplace.optimize(SENSORS, db=db, objective="ambiguity").sensors,

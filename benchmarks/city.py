@@ -54,7 +54,7 @@ def show_scaling(name: str, network: str | Path, db: Path, two: Cost) -> None:
 
 
 def show_use(name: str, db: Path, built: Cost) -> None:
-    search = "optimize", "--sensors", SENSORS, "--db", db, "--json"
+    search = "optimize", "--sensors", SENSORS, "--objective", "spso", "--db", db, "--json"
     default = command_cost(*search)
     sensors = default.json["sensors"]
     scored = {

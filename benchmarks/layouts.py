@@ -37,11 +37,12 @@ def compare_layouts(title: str, db: Path) -> None:
             rows.append(
                 ["  in the paper's Table 3", "", *(f"{score:.4f}" for score in TABLE_3[name]), "", ""]
             )
-    rows.append(layout_row("ours", sensorplace.optimize(SENSORS, db=db)))
+    rows.append(layout_row("ours", sensorplace.optimize(SENSORS, objective="spso", db=db)))
     for name in ("teva-spot-manual", "spso-paper"):
         rows.append(
             layout_row(
-                f"ours, no worse than {name}", sensorplace.optimize(SENSORS, db=db, no_worse_than=name)
+                f"ours, no worse than {name}",
+                sensorplace.optimize(SENSORS, objective="spso", db=db, no_worse_than=name),
             )
         )
     header = ["Layout", "Sensors", "Fitness", "BS", "CC", "LE", "Time, h", "Volume, m³"]
@@ -56,7 +57,9 @@ def compare_seeds(title: str, db: Path) -> None:
         for search, options in SEARCHES.items():
             for seed in SEEDS:
                 start_s = time.perf_counter()
-                result = sensorplace.optimize(SENSORS, db=db, seed=seed, no_worse_than=reference, **options)
+                result = sensorplace.optimize(
+                    SENSORS, objective="spso", db=db, seed=seed, no_worse_than=reference, **options
+                )
                 times_s[search].append(time.perf_counter() - start_s)
                 values[search].append(result.value)
         best = min(map(min, values.values()))

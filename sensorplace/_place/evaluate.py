@@ -36,7 +36,7 @@ from sensorplace._objectives.table import ImpactTable
 from sensorplace._place.showing import Showing
 from sensorplace._scoring.ambiguity import find_named, read_measures
 from sensorplace._scoring.goals import assumptions
-from sensorplace._scoring.layouts import Layout, LayoutLike, find_layout, find_layouts
+from sensorplace._scoring.layouts import Layout, LayoutLike, find_layout, find_layouts, usual_layouts
 from sensorplace._scoring.measures import require_dose_level_used
 from sensorplace._scoring.sources import Source, open_source
 
@@ -91,7 +91,7 @@ def evaluate(
 
 @public()
 def compare(
-    layouts: Iterable[LayoutLike],
+    layouts: Iterable[LayoutLike] | None = None,
     *,
     db: str | os.PathLike[str] | None = None,
     weights: Sequence[float] = (1, 1, 1),
@@ -105,13 +105,17 @@ def compare(
 ) -> tuple[Evaluation, ...]:
     """Score several layouts, in the order given, with one read of the database. See `evaluate`.
 
-    A .sensors file stands for all its designs. Each result has its `regrets` against the best of them.
+    A .sensors file stands for all its designs. Each result has its `regrets` against the best of them. With no
+    `layouts`, the recommended one is set beside the other saved ones and those published for the network.
     """
     if isinstance(layouts, str | os.PathLike | Evaluation):
         raise InputError("compare takes a list of layouts. Use evaluate for a single one.")
     picture, shares = plot_path(plot), fitness_shares(weights)
     with open_source(db, conditions) as source:
-        showing, found = Showing.of(source, units), find_layouts(source, layouts)
+        showing, found = (
+            Showing.of(source, units),
+            find_layouts(source, usual_layouts(source) if layouts is None else layouts),
+        )
         _mention_conditions(source, found)
         results = _with_regrets(
             evaluate_layouts(

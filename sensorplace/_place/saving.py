@@ -11,9 +11,9 @@ from sensorplace import __version__
 from sensorplace._base.errors import InputError, log
 from sensorplace._model.placement import ParetoFront, Placement
 from sensorplace._place.pose import Posed
+from sensorplace._scoring.layouts import RECOMMENDED
 from sensorplace._store.reading import Store
 
-RECOMMENDED = "recommended"
 Result = TypeVar("Result", Placement, ParetoFront)
 
 

@@ -12,10 +12,9 @@ from sensorplace._base.units import DisplayUnits, Quantity
 from sensorplace._draw.briefing import counted
 from sensorplace._formats.layouts import published_layouts
 from sensorplace._objectives.measure import Measure
-from sensorplace._place.saving import RECOMMENDED
 from sensorplace._report.searches import Record, Search
 from sensorplace._report.wording import percent
-from sensorplace._scoring.layouts import Layout
+from sensorplace._scoring.layouts import RECOMMENDED, Layout, published_here
 from sensorplace._scoring.measures import metric_of
 from sensorplace._scoring.sources import Source
 from sensorplace._store.replacing import OLDER_SCENARIOS
@@ -70,10 +69,7 @@ class SavedResults:
                     label = f"{name}, least {axis.in_sentence}"
                     sensors[label], self._front_of[label] = end, name
         source = self._source
-        for name, each in published_layouts().items():
-            is_here = each.network.casefold() in source.network_name.casefold()
-            if is_here and self._fits(each.sensors):
-                sensors[name] = each.sensors
+        sensors |= {name: published_layouts()[name].sensors for name in published_here(source)}
         if not sensors:
             raise InputError(
                 f"{source.label} has no saved layouts to report on. Run sensorplace optimize --sensors 5 "

@@ -25,6 +25,8 @@ from sensorplace._scoring.sources import Source
 NodeList = str | os.PathLike[str] | Sequence[str]
 LayoutLike = NodeList | Evaluation
 _Named = tuple[str | None, Sequence[str]]
+RECOMMENDED = "recommended"
+_MOST_UNNAMED = 8
 _SENSORS_FILE = re.compile(r"(.*\.sensors)(?:#(-?[0-9]{1,18}))?", re.IGNORECASE)  # and a design's id
 
 
@@ -67,6 +69,28 @@ def find_layouts(source: Source, layouts: Iterable[LayoutLike]) -> list[Layout]:
         nodes = source.nodes.positions(names, where)
         found.append(Layout(name=name, nodes=nodes, goal=_goal(source, given, name, names)))
     return found
+
+
+def published_here(source: Source) -> list[str]:
+    """The names of the layouts that were published for this network."""
+    return [
+        name
+        for name, each in published_layouts().items()
+        if each.network.casefold() in source.network_name.casefold()
+        and all(node in source.nodes for node in each.sensors)
+    ]
+
+
+def usual_layouts(source: Source) -> list[str]:
+    """The newest saved layouts, any recommended one first, and then the published ones."""
+    saved = source.store.results() if source.store else {}
+    names = [name for name in reversed(saved) if saved[name].get("sensors")]
+    names.sort(key=lambda name: not name.startswith(RECOMMENDED))
+    if len(names) > _MOST_UNNAMED:
+        log.info(
+            f"Older saved layouts are left out: {listing(names[_MOST_UNNAMED:])}. Name those that you want."
+        )
+    return [*names[:_MOST_UNNAMED], *published_here(source)]
 
 
 def _goal(source: Source, given: LayoutLike, name: str | None, sensors: Sequence[str]) -> Goal | None:
@@ -117,6 +141,10 @@ def _names_and_sensors(source: Source, layout: LayoutLike) -> list[_Named]:
     if layout not in known and (is_file(layout) or _SENSORS_FILE.fullmatch(layout)):
         return _read_file(source, layout)
     if layout.strip() and "," not in layout and layout.strip() not in known:
+        if layout == RECOMMENDED:
+            raise InputError(
+                f"{source.label} has no recommended layout yet. Run optimize with --sensors 5 first."
+            )
         names = [*saved, *published]
         hint = suggestion(layout, [*names, *known.names]) or f" Named layouts are {listing(names, 8)}."
         raise InputError(f"Unknown node or layout '{layout}', and there is no such file.{hint}")

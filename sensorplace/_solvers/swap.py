@@ -84,7 +84,7 @@ def _best(ends: Iterable[Standing]) -> Standing:
 def _is_large(problem: Problem) -> bool:
     """And whether a part of its scenarios speaks for all: that holds for plain means, and not for tails or limits."""
     table = problem.table
-    is_plain = table.weights is None and not (table.statistics or table.alarm_times or problem.limits)
+    is_plain = table.weights is None and not (table.statistics or problem.limits or _is_rugged(problem))
     return is_plain and table.pairs > _THINNED_ABOVE_PAIRS and table.scenarios > _THINNED_ABOVE_SCENARIOS
 
 
@@ -99,8 +99,11 @@ def _polished(problem: Problem, ends: Sequence[Standing], starts: Sequence[Indic
 def _is_smooth(problem: Problem) -> bool:
     """Plain means have few local optima, so restarts that agree can be believed. Other problems have narrow ones."""
     is_constrained = problem.limits or problem.min_spacing or problem.has_budget
-    is_rugged = problem.objective.get(LOCALIZATION) or problem.objective.get(AMBIGUITY)
-    return not (is_constrained or problem.table.statistics or is_rugged)
+    return not (is_constrained or problem.table.statistics or _is_rugged(problem))
+
+
+def _is_rugged(problem: Problem) -> bool:
+    return bool(problem.objective.get(LOCALIZATION) or problem.table.alarm_times)
 
 
 def draw_restart(problem: Problem, best: Indices, turn: int, rng: np.random.Generator) -> Indices:

@@ -106,5 +106,5 @@ def test_a_big_network_gets_fewer_sets_and_says_so(cli, net3_db, monkeypatch):
         ("--valves", "absent.csv", "no file absent.csv"),
     ],
 )
-def test_bad_options(locate, option, value, message):
-    assert message in locate(EXAMPLE, option, value).refusal
+def test_bad_options(cli, net3_db, option, value, message):
+    assert message in cli("locate", EXAMPLE, "--db", net3_db, option, value).refusal

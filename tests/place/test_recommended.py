@@ -28,7 +28,8 @@ def db(built, tmp_path, monkeypatch):
 
 
 def test_net3_gets_the_balanced_layout_beside_the_best_fitness(net3_db, tmp_path, cli):
-    found = cli("optimize", "--sensors", 5, "--json", "--db", shutil.copy(net3_db, tmp_path)).json
+    db = shutil.copy(net3_db, tmp_path)
+    found = cli("optimize", "--sensors", 5, "--json", "--db", db).json
     advice = found["recommended"]
 
     assert (found["sensors"], found["objective"]) == (["181", "239", "241", "247", "255"], "spso")
@@ -36,6 +37,11 @@ def test_net3_gets_the_balanced_layout_beside_the_best_fitness(net3_db, tmp_path
     assert advice.keys() == found.keys()
     assert list(advice["bests"].values()) == pytest.approx([0.0652, 5.65, 121], rel=3e-3)
     assert advice["value"] == max(advice["regrets"].values()) == pytest.approx(1 / 3)
+    compared = {
+        each["name"]: each["fitness"] for each in cli("compare", "--json", "--db", db).json["layouts"]
+    }
+    assert (next(iter(compared)), found["name"] in compared) == ("recommended", True)
+    assert compared["recommended"] < compared["spso-paper"] < compared["teva-spot-manual"]
 
 
 def test_it_is_the_least_worst_regret_of_all_pairs_of_junctions(db):

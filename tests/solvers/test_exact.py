@@ -1,6 +1,7 @@
 """The exact solver and its bounds, against trying every layout."""
 
 import itertools
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from sensorplace._solvers.exact import solve_exactly
 from sensorplace._solvers.lagrangian import THOROUGH, Relaxation, with_bound
 from sensorplace._solvers.problem import INFEASIBLE, Problem, Solution
 from sensorplace._solvers.proof import Stop
+from tests.random_tables import random_table
 from tests.tiers import quick_then_slow
 
 KINDS = ("median", "worst", "var", "tce", "cvar")
@@ -184,3 +186,16 @@ def test_a_model_too_large_for_highs_keeps_its_bound(monkeypatch):
     assert not solution.proven_optimal
     assert "too large" in solution.stopping_reason
     assert 0 < solution.bound <= least * (1 + 1e-9)
+
+
+def test_two_threads_can_prove_at_once(monkeypatch):
+    monkeypatch.setattr("sensorplace._solvers.exact.FEW_LAYOUTS", 0)
+    table = random_table(np.random.default_rng(5), scenarios=60, columns=14)
+    table = replace(table, statistics={"tail": Statistic(impact="harm", kind="cvar", gamma=0.5)})
+    problem = Problem(table=table, xy=np.zeros((14, 2)), count=3, objective={"tail": 1.0})
+    start = Solution(layout=np.arange(3, dtype=np.int32), cost=problem.cost(np.arange(3)), stopping_reason="")
+    alone = solve_exactly(problem, start)
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(lambda _: solve_exactly(problem, start), range(4)))
+    assert alone.stopping_reason == "proven optimal by HiGHS"
+    assert [(each.cost, each.proven_optimal) for each in together] == [(alone.cost, True)] * 4

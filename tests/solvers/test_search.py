@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from sensorplace import InputError
+from sensorplace._objectives.thinning import thinned
 from sensorplace._solvers.descent import Descent
 from sensorplace._solvers.greedy import Greedy
 from sensorplace._solvers.problem import INFEASIBLE, Problem
@@ -112,3 +113,23 @@ def test_every_statistic_and_constraint_agrees_with_brute_force(seed):
 def test_the_swarm_refuses_a_free_count():
     with pytest.raises(InputError, match="fixed number of sensors"):
         solve_by_swarm(replace(random_problem(np.random.default_rng(0)), up_to_count=True), seed=0)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_search_on_part_of_the_scenarios_ends_at_a_local_optimum_of_all(seed, monkeypatch):
+    monkeypatch.setattr("sensorplace._solvers.swap._THINNED_ABOVE_PAIRS", 0)
+    monkeypatch.setattr("sensorplace._solvers.swap._THINNED_ABOVE_SCENARIOS", 0)
+    table = random_table(np.random.default_rng(seed), scenarios=50, columns=12)
+    every_seventh = replace(table, weights=(np.arange(50) % 7 == 0) / 8)
+    problem = Problem(table=table, xy=np.zeros((12, 2)), count=3, objective={"harm": 1.0})
+    best = np.array(min(allowed_layouts(problem), key=lambda layout: slow_value(problem, layout)), np.int32)
+
+    found = solve_by_swaps(problem, seed=0, restarts=1)
+
+    assert slow_scores(thinned(table), best) == pytest.approx(slow_scores(every_seventh, best))
+    assert found.cost == pytest.approx(slow_value(problem, found.layout))
+    near = [each for each in allowed_layouts(problem) if len(set(each) - set(found.layout)) == 1]
+    assert found.cost <= min(slow_value(problem, each) for each in near) + 1e-9
+    assert solve_by_swaps(problem, seed=0, restarts=0, starts=[best]).cost == pytest.approx(
+        slow_value(problem, best)
+    )

@@ -18,10 +18,9 @@ if TYPE_CHECKING:
 
 @takes(
     common.LAYOUTS.but(
-        metavar="LAYOUT...",
         help="Each is a saved result, a file, A,B,C or one of Net3's published layouts: "
         "teva-spot-manual, teva-spot-as-in-spso-paper, spso-paper.",
-        is_required=True,
+        unset="the recommended, saved and published ones",
     ),
     common.DB,
     *scoring.SCORING,
