@@ -17,6 +17,7 @@ _ARGUMENTS = {
     "--arrival-level": "threshold_mg_per_l",
     "--body-mass": "body_mass_kg",
     "--chlorine": "chlorine_mg_per_l",
+    "--column": "columns",
     "--d50": "d50_mg_per_kg",
     "--decay": "decay_per_day",
     "--dose-level": "dose_level_mg",

@@ -12,7 +12,7 @@ from sensorplace._base.audience import public
 from sensorplace._base.errors import InputError, listing, log
 from sensorplace._chlorine.dips import baseline, deviations, episodes
 from sensorplace._chlorine.settings import Detector
-from sensorplace._formats.readings import SensorLog, read_sensor_log
+from sensorplace._formats.readings.sensor_log import Series, read_sensor_log
 
 _UNEVEN = 1.5  # a step this many times longer or shorter than the usual one gets a warning
 
@@ -68,38 +68,39 @@ def detect(
     threshold: float = Detector.threshold,
     floor_mg_per_l: float = Detector.floor_mg_per_l,
     sensors: str | Sequence[str] | None = None,
+    columns: Mapping[str, str | Sequence[str]] | Sequence[str] | None = None,
 ) -> Detection:
-    """Find dips in a CSV file or workbook with a time column and a column of mg/L for each sensor.
+    """Find dips in a CSV file or workbook: a time and a column for each sensor, or time, tag and value.
 
     An alarm is a reading more than `threshold` standard deviations below the mean of the `window` before it.
-    `sensors` picks columns by heading, as a list or as "A,B".
+    `sensors` picks columns by heading, or tags, as a list or as "A,B". `columns` settles what a column is for,
+    as in {"tag": "Asset", "ignore": ["Mode", "Shift"]}.
 
     Raises:
         InputError: The table cannot be read, or no sensor has enough readings to fill the window.
     """
     detector = Detector(window, threshold, floor_mg_per_l)
     names = [name.strip() for name in sensors.split(",")] if isinstance(sensors, str) else sensors
-    table = read_sensor_log(readings, None if names is None else [str(name) for name in names])
-    stretches = [_stretches(table, column, window) for column in range(len(table.sensors))]
+    table = read_sensor_log(readings, None if names is None else [str(name) for name in names], columns)
+    stretches = {series: _stretches(series, window) for series in table.series}
     judged = {
-        sensor: sum(max(len(rows) - window, 0) for rows in each)
-        for sensor, each in zip(table.sensors, stretches, strict=True)
+        series.sensor: sum(max(len(rows) - window, 0) for rows in each) for series, each in stretches.items()
     }
     if not any(judged.values()):
-        longest = max(len(rows) for each in stretches for rows in each)
+        longest = max(len(rows) for each in stretches.values() for rows in each)
         raise InputError(
             f"No sensor in {readings} has over {longest:,} readings without a long gap, and the first {window:,} "
             "only fill the window. Give more readings, or a smaller --window."
         )
     if unjudged := [sensor for sensor, count in judged.items() if not count]:
         log.warning(f"Too few readings to fill the window, so no alarm is possible at: {listing(unjudged)}.")
-    _mention_gaps(table, stretches)
+    _mention_gaps(stretches)
     found = [
         alarm
-        for column, each in enumerate(stretches)
+        for series, each in stretches.items()
         for rows in each
         if len(rows) > window
-        for alarm in _alarms(table, column, rows, detector)
+        for alarm in _alarms(series, rows, detector)
     ]
     return Detection(
         window=int(window),
@@ -110,33 +111,33 @@ def detect(
     )
 
 
-def _stretches(table: SensorLog, column: int, window: int) -> list[Longs]:
+def _stretches(series: Series, window: int) -> list[Longs]:
     """The rows at which a sensor has a reading, split where a whole window of them is missing."""
-    rows = np.flatnonzero(~np.isnan(table.chlorine_mg_per_l[:, column]))
+    rows = np.flatnonzero(~np.isnan(series.chlorine_mg_per_l))
     if len(rows) < 2:
         return [rows]
-    steps = np.diff(table.times[rows])
+    steps = np.diff(series.times[rows])
     return np.split(rows, np.flatnonzero(steps > (window + 0.5) * np.median(steps)) + 1)
 
 
-def _mention_gaps(table: SensorLog, stretches: Sequence[Sequence[Longs]]) -> None:
-    def between(before: int, after: int) -> str:
-        return f"from {table.labels[before]} to {table.labels[after]}"
+def _mention_gaps(stretches: Mapping[Series, Sequence[Longs]]) -> None:
+    def between(series: Series, before: int, after: int) -> str:
+        return f"from {series.labels[before]} to {series.labels[after]}"
 
-    steps = np.diff(table.times)
-    ratios = steps / np.median(steps)
-    if len(uneven := np.flatnonzero((ratios > _UNEVEN) | (ratios < 1 / _UNEVEN))):
-        log.warning(
-            f"The times are uneven at {len(uneven):,} of {len(steps):,} steps, first "
-            f"{between(uneven[0], uneven[0] + 1)}. The window counts readings, not time."
-        )
-    blanks = np.isnan(table.chlorine_mg_per_l).sum(axis=0)
-    if blanks.any():
-        counts = [f"{count:,} at {name}" for name, count in zip(table.sensors, blanks, strict=True) if count]
-        log.warning(f"Missing readings were skipped: {listing(counts)}.")
+    sensors_by_fault: dict[str, list[str]] = {}
+    for series in stretches:
+        steps = np.diff(series.times)
+        ratios = steps / np.median(steps) if len(steps) else steps
+        if len(uneven := np.flatnonzero((ratios > _UNEVEN) | (ratios < 1 / _UNEVEN))):
+            fault = (
+                f"{len(uneven):,} of {len(steps):,} steps, first {between(series, uneven[0], uneven[0] + 1)}"
+            )
+            sensors_by_fault.setdefault(fault, []).append(series.sensor)
+    if faults := [f"at {fault} ({listing(sensors)})" for fault, sensors in sensors_by_fault.items()]:
+        log.warning(f"The times are uneven {listing(faults, 3)}. The window counts readings, not time.")
     gaps = [
-        f"{sensor} {between(before[-1], after[0])}"
-        for sensor, each in zip(table.sensors, stretches, strict=True)
+        f"{series.sensor} {between(series, before[-1], after[0])}"
+        for series, each in stretches.items()
         for before, after in pairwise(each)
     ]
     if gaps:
@@ -145,23 +146,21 @@ def _mention_gaps(table: SensorLog, stretches: Sequence[Sequence[Longs]]) -> Non
         )
 
 
-def _alarms(
-    table: SensorLog, column: int, rows: Longs, detector: Detector
-) -> Iterator[tuple[int, ChlorineAlarm]]:
-    """Each with its place in time order."""
-    values, window = table.chlorine_mg_per_l[rows, column], detector.window_steps
+def _alarms(series: Series, rows: Longs, detector: Detector) -> Iterator[tuple[float, ChlorineAlarm]]:
+    """Each with its time."""
+    values, window = series.chlorine_mg_per_l[rows], detector.window_steps
     mean, _ = baseline(values, window)
     deviation = deviations(values, window, detector.floor_mg_per_l)
     edges = np.flatnonzero(np.diff(episodes(deviation, detector.threshold), prepend=False, append=False))
     for start, stop in edges.reshape(-1, 2):
         alarm = ChlorineAlarm(
-            sensor=table.sensors[column],
-            time=table.labels[rows[start]],
-            row=int(table.rows[rows[start]]),
+            sensor=series.sensor,
+            time=series.labels[rows[start]],
+            row=int(series.rows[rows[start]]),
             reading_mg_per_l=float(values[start]),
             baseline_mg_per_l=float(mean[start - window]),
             deviation=float(deviation[start]),
             lowest_mg_per_l=float(values[start:stop].min()),
-            until=table.labels[rows[stop - 1]],
+            until=series.labels[rows[stop - 1]],
         )
-        yield int(rows[start]), alarm
+        yield float(series.times[rows[start]]), alarm

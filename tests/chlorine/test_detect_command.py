@@ -68,7 +68,7 @@ def test_disorder_repeats_and_blanks_are_handled_and_mentioned(run, caplog):
     found = run([*lines[:6:-1], lines[0], *lines[:6]])
     assert [(alarm.time, alarm.baseline_mg_per_l) for alarm in found.alarms] == [(f"{TIMES[12]}", 1.125)]
     assert found.judged == {"A": 10, "007": 9}
-    for words in ("repeat another", "uneven at 1 of 18", "1 at A, 2 at 007"):
+    for words in ("repeat another", "uneven at 1 of 18", "1 at A, 1 at 007"):
         assert words in caplog.text
 
 
@@ -91,7 +91,7 @@ def test_other_columns_are_left_out_or_chosen(run, caplog):
     ("last", "cause"),
     [
         ("2026-03-06 00:00,0.8,-999", "row 22: 007 reads '-999'"),
-        ("2026-03-06 00:00,Bad,1", "A reads 'Bad', which is not a number"),
+        ("2026-03-06 00:00,0.8O,1", "A reads '0.8O', which is not a number"),
         ("2026-03-06 00:00,0,8,1,1", "more cells"),
         ("2026-03-04 20:00,0.7,1", "also in row 2"),
         ("2026-03-06 00:00Z,0.8,1", "time zone"),
@@ -108,7 +108,7 @@ def test_a_bad_row_is_named(run, last, cause):
 @pytest.mark.parametrize(
     ("lines", "header", "cause"),
     [
-        (rows(), "when,A,B", "Head the times 'time'"),
+        (rows(lambda step: step), "when,A,B", "Head the times 'time'"),
         (rows(), "time,A,A", "2 columns are headed 'A'"),
         ([], "time,A", "no readings"),
         (["1,ok"], "time,A", "no column of readings"),
@@ -128,3 +128,16 @@ def test_the_command_on_the_example(cli, pytestconfig):
     assert "2026-03-05 14:00" in cli("detect", example).out
     assert "No alarms in 284 readings" in cli("detect", example, "--window", 50, "--threshold", 40).out
     assert "--threshold" in cli("detect", example, "--threshold", -1).refusal
+
+
+@pytest.mark.parametrize("case", ["clean", "timestep", "long", "bad_quality", "error_cells"])
+def test_field_cases(pytestconfig, case):
+    (alarm,) = detect(pytestconfig.rootpath / f"tests/data/field-cases/readings_{case}.csv").alarms
+    assert (alarm.sensor, alarm.time[:16]) == ("School", "2026-03-05 07:15")
+
+
+def test_the_command_takes_roles_and_names_the_columns(cli, pytestconfig):
+    table = pytestconfig.rootpath / "tests/data/field-cases/readings_bad_quality.csv"
+    found = cli("detect", table, "--column", "ignore=Quality", "--column", "tag=TagName", "--json")
+    assert found.json["alarms"][0]["sensor"] == "Works"
+    assert "Not used: Quality" in found.err

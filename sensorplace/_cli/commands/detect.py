@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     Flag(
         "readings",
         "READINGS",
-        "CSV or .xlsx with a time column, and a column of mg/L for each sensor.",
+        "CSV or .xlsx with a time and a column for each sensor, or with time, tag and value.",
         is_required=True,
     ),
     Flag("--window", "N", "How many earlier readings each is compared with.", int, Detector.window_steps),
@@ -36,7 +36,13 @@ if TYPE_CHECKING:
         float,
         Detector.floor_mg_per_l,
     ),
-    Flag("--sensors", "A,B,C", "The columns to read.", unset="all with numbers", joins=True),
+    Flag("--sensors", "A,B,C", "The columns or tags to read.", unset="all of chlorine", joins=True),
+    Flag(
+        "--column",
+        "ROLE=HEADING",
+        "What a column is for: time, date, zone, tag, value, unit, quality, good, bad or ignore. Repeatable.",
+        repeats=True,
+    ),
     common.JSON.but(help="Print one JSON object."),
 )
 def command(json: bool = False, **arguments: Any) -> None:

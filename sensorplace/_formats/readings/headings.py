@@ -1,0 +1,108 @@
+"""What the headings of historians, loggers and laboratories mean."""
+
+import re
+
+from sensorplace._formats.tables import Column
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_TIME_UNITS = (
+    "",
+    "s",
+    "sec",
+    "seconds",
+    "min",
+    "minutes",
+    "h",
+    "hr",
+    "hour",
+    "hours",
+    "days",
+    "utc",
+    "gmt",
+    "local",
+)
+TIME = Column(
+    "time",
+    aliases=(
+        *("date and time", "time of day", "elapsed time"),
+        *(
+            f"{kind} {noun} {unit}"
+            for kind, units in {"": _TIME_UNITS, "utc": ("",), "local": ("",)}.items()
+            for noun in ("time", "elapsed", "timestamp", "date time")
+            for unit in units
+        ),
+        *(
+            f"{kind} {noun}"
+            for kind in ("event", "sample", "reading", "source", "clock", "measurement")
+            for noun in ("time", "timestamp", "date time")
+        ),
+    ),
+    vague_aliases=(
+        "time step",
+        "step",
+        "seconds",
+        "minutes",
+        "hour",
+        "hours",
+        "t",
+        "ts",
+        "epoch",
+        "unix time",
+    ),
+    any_unit=True,
+)
+DATE = Column("date", aliases=("sample date", "event date", "reading date"), any_unit=True)
+ZONE = Column("time zone", aliases=("tz", "tz cd", "utc offset"))
+UNIT = Column(
+    "unit", aliases=("units", "uom", "eu", "eng unit", "eng units", "engineering units", "unit of measure")
+)
+TAG = Column(
+    "tag",
+    aliases=tuple(
+        f"{noun} {ending}"
+        for noun in [
+            "tag",
+            "sensor",
+            "point",
+            "item",
+            "node",
+            "station",
+            "site",
+            "location",
+            "channel",
+            "analyzer",
+            "analyser",
+            "instrument",
+        ]
+        for ending in ("", "name", "id", "no", "code", "path")
+    ),
+    vague_aliases=("name", "id", "parameter", "variable", "signal", "device", "series", "source", "analyte"),
+)
+
+VALUE_WORDS = _set("value val pv reading result measurement concentration")
+CHLORINE_WORDS = _set("cl cl2 chlorine chlor residual fcl tcl chloramine")
+QUALITY_WORDS = _set("quality qual q qc qa status statuscode state flag flags qualifier opcquality validity")
+GOOD_WORDS, BAD_WORDS = (
+    _set("good isgood valid isvalid ok"),
+    _set("bad questionable invalid error fault suspect"),
+)
+FILLER_WORDS = _set("is opc ua da data code tag sensor signal")
+REMARK_WORDS = _set(
+    "remark remarks comment comments note notes description descriptor desc annotation annotated message text "
+    "operator user sampler initials by substituted detail qualitydetail dst"
+)
+LATER_TIME_WORDS = _set("server received logged stored exported created updated modified inserted end")
+QUANTITY_WORDS = _set(
+    "ph turb turbidity toc cond conductivity ec temp temperature pres press pressure flow orp battery voltage "
+    "latitude longitude lat lon"
+)
+
+
+def words(heading: str) -> list[str]:
+    """Of B_CL2_VAL, Works.Quality or StatusCode, in lower case."""
+    parted = re.sub(r"(?<=[a-z\d]{2})(?=[A-Z][a-z])|(?<=[A-Z]{2})(?=Qual|Stat|Val)", " ", heading)
+    return re.findall(r"[^\W_]+", parted.casefold())

@@ -1,0 +1,251 @@
+"""What each column of a table of readings is for, by the user's word, its heading or its contents."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from sensorplace._base.arrays import Doubles
+from sensorplace._base.errors import InputError
+from sensorplace._formats.readings.headings import (
+    CHLORINE_WORDS,
+    QUALITY_WORDS,
+    QUANTITY_WORDS,
+    REMARK_WORDS,
+    TAG,
+    UNIT,
+    VALUE_WORDS,
+    words,
+)
+from sensorplace._formats.readings.levels import is_other_unit, is_unit, per_mg_per_l, plain
+from sensorplace._formats.readings.quality import is_dead_sensor, quality_role, subject, verdict
+from sensorplace._formats.readings.table import Field, Table
+
+QUALITY_ROLES = ("quality", "good", "bad")
+ROLES = ("time", "date", "zone", "tag", "value", "unit", *QUALITY_ROLES, "ignore")
+_INTERLEAVED = 0.4  # the share of steps in time at which a column changes, from which it parts series
+
+
+@dataclass(frozen=True)
+class Roles:
+    tags: list[Field]  # together they name a row's sensor; none in a wide table
+    values: list[Field]
+    # Columns about other columns, each with its role and the values that it speaks of.
+    notes: dict[Field, tuple[str, list[Field]]]
+
+
+def assign_roles(
+    table: Table,
+    free: Sequence[Field],
+    given: Mapping[str, Sequence[Field]],
+    times: Doubles,
+    sensors: Sequence[str] | None,
+) -> Roles:
+    """`free` are the columns that have no role yet. Those that get none here cannot change the answer."""
+    notes = {field: role for role in ("unit", *QUALITY_ROLES) for field in given[role]}
+    wanted = {name.casefold() for name in sensors or ()}
+    tags, numeric, texts = list(given["tag"]), list[Field](), list[Field]()
+    for field in free:
+        if field.heading.casefold() in wanted and (field.is_numeric or not TAG.fit(field.heading)):
+            numeric.append(field)
+        elif not field.filled and field.words & QUALITY_WORDS:
+            notes[field] = "quality"  # it keeps its place, where each sensor is followed by one
+        elif not field.filled or _is_counter(field) or _is_remark(field):
+            continue
+        elif TAG.fit(field.heading) and not field.has_fractions and not _is_serial(field):
+            tags.append(field)
+        elif UNIT.fit(field.heading) or all(map(is_unit, field.distinct)):
+            notes[field] = "unit"
+        elif role := quality_role(field):
+            notes[field] = role
+        else:
+            (numeric if field.is_numeric or is_dead_sensor(field) else texts).append(field)
+    tags = _needed(given["tag"], sorted(tags, key=lambda field: -TAG.fit(field.heading)))
+    for field in [*texts, *(each for each in numeric if each.is_whole and len(numeric) > 1)]:
+        if field.heading.casefold() not in wanted and _is_tag(table, field, tags, times, len(numeric)):
+            tags.append(field)
+    numeric = [field for field in numeric if field not in tags]
+    values = list(given["value"]) or _values(table, numeric, tags, wanted)
+    if not given["tag"] and all(len(field.distinct) == 1 for field in tags):
+        is_unnamed = (
+            len(values) == 1 and not subject(values[0]) and values[0].heading.casefold() not in wanted
+        )
+        tags = tags[:1] if is_unnamed or any(plain(tag.distinct[0]) in wanted for tag in tags) else []
+    owners = sorted({*values, *(() if tags else numeric)}, key=lambda field: field.place)
+    told = {field for fields in given.values() for field in fields}
+    return Roles(
+        sorted(tags, key=lambda field: field.place),
+        values,
+        {
+            field: (role, _spoken_of(table, field, role, owners, notes, is_told=field in told))
+            for field, role in notes.items()
+        },
+    )
+
+
+def is_other_quantity(name: str) -> bool:
+    said = set(words(name))
+    return bool(said & QUANTITY_WORDS) and not said & CHLORINE_WORDS
+
+
+def _doubt(table: Table, field: Field, question: str, role: str) -> InputError:
+    return InputError(
+        f"{table.path}: column '{field.name}' {question}. "
+        f"If so, give --column '{role}={field.name}', and if not, --column 'ignore={field.name}'."
+    )
+
+
+def _is_counter(field: Field) -> bool:
+    if not field.is_whole or len(field.distinct) != len(field.cells) or len(field.cells) < 3:
+        return False
+    numbers = sorted(map(int, field.cells))
+    return numbers[-1] - numbers[0] < 1.1 * len(numbers) and not field.unit
+
+
+def _is_serial(field: Field) -> bool:
+    return len(field.distinct) == len(field.cells) > 2 and not field.words & {"tag", "sensor"}
+
+
+def _is_remark(field: Field) -> bool:
+    """Whatever its heading, a column of Good and Bad is none."""
+    if not field.words & REMARK_WORDS or (field.has_fractions and 2 * len(field.filled) > len(field.cells)):
+        return False
+    return {plain(cell) for cell in field.distinct} - {"uncertain", "questionable"} != {"good", "bad"}
+
+
+def _keys(tags: Sequence[Field], count: int) -> list[tuple[str, ...]]:
+    return list(zip(*(tag.cells for tag in tags), strict=True)) if tags else [()] * count
+
+
+def _parts_further(field: Field, tags: Sequence[Field]) -> bool:
+    keys = _keys(tags, len(field.cells))
+    return len(set(zip(keys, field.cells, strict=True))) > len(set(keys))
+
+
+def _needed(given: Sequence[Field], candidates: Sequence[Field]) -> list[Field]:
+    """A site and a parameter name a sensor together, but a tag's number adds nothing to its name."""
+    tags = list(given)
+    for field in candidates:
+        if field not in tags and (not tags or _parts_further(field, tags)):
+            tags.append(field)
+    return [field for field in tags if field in given or len(field.distinct) > 1] or tags
+
+
+def _is_tag(table: Table, field: Field, tags: Sequence[Field], times: Doubles, n_numeric: int) -> bool:
+    """Whether a column with an unknown heading parts the rows into series that run side by side."""
+    count = len(field.cells)
+    if len(field.filled) < 0.9 * count or 2 * len(field.distinct) > count or not _parts_further(field, tags):
+        if not field.is_numeric and any(
+            verdict(cell) is False and " " not in cell for cell in field.distinct
+        ):
+            raise _doubt(table, field, "may mark readings that are not to be trusted", "bad")
+        return False
+    keys = _keys(tags, count)
+    rows = sorted(range(count), key=lambda row: (keys[row], times[row]))
+    changes = [(one, two) for one, two in pairwise(rows) if field.cells[one] != field.cells[two]]
+    at_once = sum(times[one] == times[two] for one, two in changes)
+    is_key = len(set(zip(keys, times, field.cells, strict=True))) > 0.9 * count
+    if at_once > 0.2 * count and is_key and not field.words & (VALUE_WORDS | CHLORINE_WORDS):
+        return True
+    if field.is_numeric:
+        return False
+    is_interleaved = len(changes) > _INTERLEAVED * count
+    if is_interleaved and n_numeric == 1 and not tags and _is_paced(field, times):
+        return True
+    if (
+        n_numeric == 1
+        or any(verdict(cell) is False for cell in field.distinct)
+        or (is_interleaved and _is_paced(field, times))
+    ):
+        raise _doubt(table, field, "may say which sensor a row is from, or how good its reading is", "tag")
+    return False
+
+
+def _is_paced(field: Field, times: Doubles) -> bool:
+    """Whether the rows of its commonest entry come at even steps, as a sensor's do."""
+    names, groups = np.unique(field.cells, return_inverse=True)
+    steps = np.diff(np.sort(times[groups == np.bincount(groups, minlength=len(names)).argmax()]))
+    return bool(np.mean(np.abs(steps - np.median(steps)) <= 0.25 * np.median(steps)) > 0.8)
+
+
+def _values(table: Table, numeric: Sequence[Field], tags: Sequence[Field], wanted: set[str]) -> list[Field]:
+    if any(len(tag.distinct) > 1 for tag in tags):
+        return _long_values(table, numeric, tags)
+    if any(field.heading.casefold() in wanted for field in numeric):
+        return [field for field in numeric if field.heading]
+    for field in numeric:
+        if not field.heading:
+            raise _doubt(table, field, "has no heading, but may hold readings", "value")
+        is_named = field.unit or field.words & (CHLORINE_WORDS | QUANTITY_WORDS | VALUE_WORDS)
+        if (
+            field.is_whole
+            and len(field.distinct) > 1
+            and not is_named
+            and any(each.has_fractions for each in numeric)
+        ):
+            raise InputError(
+                f"{table.path}: column '{field.name}' holds only whole numbers, which may be flags or the "
+                f"numbers of sensors. Give it a role, as in --column 'ignore={field.name}' (or tag, good or bad), "
+                "or name the columns of chlorine with --sensors."
+            )
+    return list(numeric)
+
+
+def _long_values(table: Table, numeric: Sequence[Field], tags: Sequence[Field]) -> list[Field]:
+    if len(numeric) < 2:
+        return list(numeric)
+    rest = [
+        field
+        for field in numeric
+        if not is_other_quantity(field.heading) and not is_other_unit(field.unit)
+        if _parts_further(field, tags)
+        or field.words & (VALUE_WORDS | CHLORINE_WORDS)
+        or per_mg_per_l(field.unit)
+    ]
+    # Some historians give each value again, as text.
+    rest = [field for field in rest if field is next(each for each in rest if each.cells == field.cells)]
+    if len(rest) > 1:
+        names = " and ".join(f"'{field.name}'" for field in rest)
+        raise InputError(
+            f"{table.path}: {names} could each hold the readings. Name the right one, "
+            f"as in --column 'value={rest[0].name}'."
+        )
+    return rest
+
+
+def _spoken_of(
+    table: Table,
+    field: Field,
+    role: str,
+    owners: Sequence[Field],
+    notes: Mapping[Field, str],
+    *,
+    is_told: bool,
+) -> list[Field]:
+    """The columns of values whose quality or unit a column gives."""
+    about = re.sub(r"(units?|uom)$", "", subject(field)) if role == "unit" else subject(field)
+    if about and (named := [owner for owner in owners if subject(owner) == about]):
+        return named
+    if about and not is_told and is_other_quantity(field.heading):
+        return []
+    said = words(field.heading)
+    if named := [owner for owner in owners if words(owner.heading) in (said[:-1], said[1:])]:
+        return named
+    if len(owners) < 2:
+        return list(owners)
+    alike = [other for other, its in notes.items() if (its == "unit") == (role == "unit")]
+    before = [owner for owner in owners if owner.place < field.place]
+    if len(alike) == 1 and (is_told or (not about and len(before) in (0, len(owners)))):
+        return list(owners)
+    follows = {sum(owner.place < other.place for owner in owners) for other in alike}
+    if before and (is_told or follows == set(range(1, len(owners) + 1))):
+        return before[-1:]
+    if role == "quality" and all(map(verdict, field.distinct)):
+        return []
+    kind = "unit" if role == "unit" else "quality"
+    raise InputError(
+        f"{table.path}: column '{field.name}' seems to give a {kind}, but of which sensor? Head it like "
+        f"'{owners[0].name} {kind}', or give --column '{role}={field.name}' or --column 'ignore={field.name}'."
+    )

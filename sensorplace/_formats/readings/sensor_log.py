@@ -1,0 +1,238 @@
+"""A user's table of chlorine readings, as a series for each sensor."""
+
+import os
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sensorplace._base.arrays import Doubles, Longs
+from sensorplace._base.errors import InputError, listing, log, suggestion
+from sensorplace._base.units import S_PER_DAY
+from sensorplace._formats.column_roles import ColumnRoles, role_pairs
+from sensorplace._formats.numbers import decimal_mark
+from sensorplace._formats.readings.clock_changes import steady_times
+from sensorplace._formats.readings.levels import level, per_mg_per_l, settled
+from sensorplace._formats.readings.quality import good_rows
+from sensorplace._formats.readings.roles import ROLES, Roles, assign_roles
+from sensorplace._formats.readings.sensors import Source, find_sources
+from sensorplace._formats.readings.table import Field, Table, read_fields
+from sensorplace._formats.readings.time_columns import Timeline, read_timeline
+from sensorplace._formats.readings.times import TimeKind
+
+_LOWEST_MG_PER_L, _HIGHEST_MG_PER_L = -0.5, 100.0  # a sensor near zero may read a little below it
+_CHOOSE = "If it is not chlorine, name the sensors that are with --sensors."
+_NOTICES = {
+    "empty": "Missing readings were skipped",
+    "text": "Cells with text in place of a number were skipped",
+    "bad": "Readings whose quality is not good were skipped",
+    "below": "Readings below a detection limit were taken as half of it, or as 0 if it is not given",
+    "converted": "Readings in ug/L were converted to mg/L",
+    "repeated": "Readings that repeat another were left out",
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Series:
+    """One sensor's rows in time order, each time once."""
+
+    sensor: str
+    rows: Longs  # as an editor or spreadsheet numbers them
+    labels: tuple[str, ...]  # the times as written
+    written_times: Doubles  # those, parsed: see TimeKind
+    times: Doubles  # the same, but on a clock that daylight saving time does not change
+    chlorine_mg_per_l: Doubles  # NaN for a gap
+    is_below_limit: NDArray[np.bool_]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SensorLog:
+    series: tuple[Series, ...]
+    time_kind: TimeKind
+    is_date_in_doubt: bool  # day and month could be swapped
+
+
+class _Tally:
+    """What was done to how many readings, for one notice of each kind."""
+
+    def __init__(self) -> None:
+        self.counts: dict[str, Counter[str]] = {kind: Counter() for kind in _NOTICES}
+        self.examples: dict[str, str] = {}
+
+    def add(self, kind: str, sensor: str, row: int, cell: str = "") -> None:
+        self.counts[kind][sensor] += 1
+        if kind not in self.examples:
+            self.examples[kind] = f"'{cell}' in row {row}" if cell else f"row {row}"
+
+    def report(self, path: str) -> None:
+        for kind, example in self.examples.items():
+            counts = [f"{count:,} at {sensor}" for sensor, count in self.counts[kind].items()]
+            log.warning(f"{path}: {_NOTICES[kind]}: {listing(counts)} (such as {example}).")
+
+
+def read_sensor_log(
+    path: str | os.PathLike[str],
+    sensors: Sequence[str] | None = None,
+    columns: ColumnRoles | None = None,
+) -> SensorLog:
+    """Read these sensors, by default all of chlorine. `columns` gives headings some of `ROLES`.
+
+    Raises:
+        InputError: No times or no readings, a cell or column whose meaning is in doubt, or two different
+            readings of one sensor at one time.
+    """
+    pairs = role_pairs(columns, ROLES)
+    table = read_fields(path, [heading for _, heading in pairs])
+    given = _given(table, pairs)
+    free = [field for field in table.fields if not any(field in each for each in given.values())]
+    timeline = read_timeline(table, free, given)
+    free = [field for field in free if field not in timeline.used and field not in timeline.spare]
+    roles = assign_roles(table, free, given, timeline.times.values, sensors)
+    sources = find_sources(table, roles, sensors, is_told=bool(given["value"]))
+    is_good, tally = _good_rows(table, roles, {source.field for source in sources}), _Tally()
+    levels = [_levels(table, source, is_good[source.field], tally) for source in sources]
+    times = [timeline.times.values[source.indices] for source in sources]
+    if timeline.times.kind is TimeKind.LOCAL:
+        times = steady_times(table.path, times, [values for values, _ in levels])
+    series = tuple(
+        _series(table, timeline, source, its_times, *its_levels, tally)
+        for source, its_times, its_levels in zip(sources, times, levels, strict=True)
+    )
+    _mention_columns(table, timeline, roles, sources, given["ignore"])
+    tally.report(table.path)
+    if any((np.diff(each) < 0).any() for each in times):
+        log.info(f"The rows of {path} were put in time order.")
+    return SensorLog(
+        series=series, time_kind=timeline.times.kind, is_date_in_doubt=timeline.times.is_date_in_doubt
+    )
+
+
+def _given(table: Table, columns: Sequence[tuple[str, str]]) -> dict[str, list[Field]]:
+    given: dict[str, list[Field]] = {role: [] for role in ROLES}
+    for role, heading in dict.fromkeys(columns):
+        fields = [field for field in table.fields if field.name == heading]
+        fields = fields or [field for field in table.fields if field.name.casefold() == heading.casefold()]
+        if not fields:
+            known = [field.name for field in table.fields]
+            raise InputError(
+                f"{table.path} has no column '{heading}' for --column, only {listing(known, 20)}."
+                f"{suggestion(heading, known)}"
+            )
+        if any(fields[0] in each for each in given.values()):
+            raise InputError(f"--column gives '{heading}' two roles. Keep one of them.")
+        given[role] += fields
+        if role in ("time", "date", "zone") and len(given[role]) > 1:
+            raise InputError(f"{table.path}: --column names several columns as the {role}. Only one can be.")
+    return given
+
+
+def _good_rows(table: Table, roles: Roles, fields: set[Field]) -> dict[Field, NDArray[np.bool_]]:
+    is_good = {field: np.ones(len(table.rows), np.bool_) for field in fields}
+    qualities = {column: note for column, note in roles.notes.items() if note[0] != "unit"}
+    for column, (role, spoken_of) in qualities.items():
+        if used := [field for field in spoken_of if field in fields]:
+            peers = [other for other, (_, its) in qualities.items() if its != spoken_of]
+            verdicts = good_rows(table, column, role, peers)
+            for field in used:
+                is_good[field] &= verdicts
+    return is_good
+
+
+def _levels(
+    table: Table, source: Source, is_good: NDArray[np.bool_], tally: _Tally
+) -> tuple[Doubles, NDArray[np.bool_]]:
+    """In mg/L, and which are below a detection limit."""
+    values, is_below = np.full(len(source.indices), np.nan), np.zeros(len(source.indices), np.bool_)
+    mark = decimal_mark({source.field.cells[index] for index in source.indices}, table.separator)
+    for place, (index, unit) in enumerate(zip(source.indices, source.units, strict=True)):
+        cell, row = source.field.cells[index], table.rows[index]
+        found = level(cell)
+        if not is_good[index] or (found and not found.by_mark):
+            kind = "bad" if not is_good[index] else "text" if cell else "empty"
+            tally.add(kind, source.sensor, row, cell if kind == "text" else "")
+            continue
+        what = f"{table.where(index)}: {source.sensor} reads '{cell}'"
+        if found is None:
+            raise InputError(f"{what}, which is not a number. Correct it, or leave the cell empty. {_CHOOSE}")
+        if (count := per_mg_per_l(found.unit or unit or "mg/L")) is None:
+            raise InputError(
+                f"{what} in '{unit}', which is not mg/L, ppm, ug/L or ppb. Convert it. {_CHOOSE}"
+            )
+        if (value := settled(found, count, mark)) is None:
+            raise InputError(f"{what}, which could have a decimal mark or thousands. Write it like 1250.")
+        if not _LOWEST_MG_PER_L <= value <= _HIGHEST_MG_PER_L:
+            raise InputError(
+                f"{what}, which is not a chlorine level in {found.unit or unit or 'mg/L'}. Leave the cell empty "
+                f"if there was no reading, and put another unit in the heading, as in '(ug/L)'. {_CHOOSE}"
+            )
+        values[place], is_below[place] = value, found.is_below_limit
+        for kind, applies in (("below", found.is_below_limit), ("converted", count != 1)):
+            if applies:
+                tally.add(kind, source.sensor, row, cell)
+    return values, is_below
+
+
+def _series(
+    table: Table,
+    timeline: Timeline,
+    source: Source,
+    times: Doubles,
+    values: Doubles,
+    is_below: NDArray[np.bool_],
+    tally: _Tally,
+) -> Series:
+    indices = np.array(source.indices)
+    if timeline.times.kind is TimeKind.ELAPSED and times.max() <= S_PER_DAY and ":" in timeline.labels[0]:
+        _require_one_day(table, timeline.labels, indices, times)
+    order = np.lexsort((np.isnan(values), times))  # a reading comes before a gap at the same time
+    repeats = np.flatnonzero(np.diff(times[order]) == 0) + 1
+    for earlier, later in zip(order[repeats - 1], order[repeats], strict=True):
+        if np.isnan(values[later]):
+            continue
+        if values[earlier] != values[later]:
+            raise InputError(
+                f"{table.where(indices[later])}: time '{timeline.labels[indices[later]]}' is also in row "
+                f"{table.rows[indices[earlier]]}, with another reading of {source.sensor}. If a column tells "
+                "sensors apart, name it with --column tag=HEADING. If the clocks went back, add time zones, "
+                "or keep the rows in the order in which they were measured."
+            )
+        tally.add("repeated", source.sensor, table.rows[indices[later]])
+    kept = np.delete(order, repeats)
+    return Series(
+        sensor=source.sensor,
+        rows=np.array([table.rows[index] for index in indices[kept]], np.int64),
+        labels=tuple(str(timeline.labels[index]) for index in indices[kept]),
+        written_times=timeline.times.values[indices[kept]],
+        times=times[kept],
+        chlorine_mg_per_l=values[kept],
+        is_below_limit=is_below[kept],
+    )
+
+
+def _require_one_day(table: Table, labels: Sequence[str], indices: Longs, times: Doubles) -> None:
+    """Sorting times of day would mix one day into another."""
+    steps = np.diff(times)
+    if (steps > 0).any() and (steps < 0).any():
+        before, after = indices[np.argmax(steps < 0) :][:2]
+        raise InputError(
+            f"{table.where(after)}: time '{labels[after]}' follows '{labels[before]}', and may be on another day. "
+            "Give dates, or sort the rows."
+        )
+
+
+def _mention_columns(
+    table: Table, timeline: Timeline, roles: Roles, sources: Sequence[Source], ignored: Sequence[Field]
+) -> None:
+    used = timeline.used | dict.fromkeys(roles.tags, "tag") | {source.field: "value" for source in sources}
+    for column, (role, spoken_of) in roles.notes.items():
+        if fields := [field.name for field in spoken_of if field in used]:
+            used[column] = f"{role} of {fields[0]}" if len(spoken_of) < len(roles.values) else role
+    names = [f"{field.name} ({used[field]})" for field in table.fields if field in used]
+    unused = [field for field in table.fields if field not in used]
+    say = log.warning if set(unused) - set(ignored) else log.info
+    say(
+        f"{table.path}: columns used: {', '.join(names)}. "
+        f"Not used: {', '.join(field.name for field in unused) or 'none'}."
+    )

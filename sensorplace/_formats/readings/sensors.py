@@ -1,0 +1,103 @@
+"""Which rows and column make each sensor, and which sensors measure chlorine."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sensorplace._base.errors import InputError, listing, log, suggestion
+from sensorplace._formats.readings.headings import CHLORINE_WORDS, QUANTITY_WORDS, VALUE_WORDS, words
+from sensorplace._formats.readings.levels import is_other_unit, stated_unit, unit_in
+from sensorplace._formats.readings.roles import Roles, is_other_quantity
+from sensorplace._formats.readings.table import Field, Table
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    sensor: str
+    field: Field
+    indices: list[int]  # among the table's rows
+    units: list[str]  # for each of them; empty where the table says none
+
+
+def find_sources(table: Table, roles: Roles, sensors: Sequence[str] | None, *, is_told: bool) -> list[Source]:
+    """`is_told`: the user named the columns of values."""
+    sources = []
+    for tag, indices in _rows_by_tag(table, roles.tags).items():
+        for field in roles.values:
+            name = tag if tag and len(roles.values) == 1 else f"{tag} {field.name}".strip()
+            sources.append(Source(name, field, indices, _units(roles, field, indices, tag)))
+    if sensors is not None:
+        sources = _named(table, sources, sensors, "tag" if roles.tags else "column")
+    elif roles.tags or not is_told:
+        sources = _of_chlorine(table, sources)
+    if not sources:
+        raise InputError(
+            f"{table.path} has no column of readings. Give each sensor a column of numbers in mg/L, "
+            "or give the table the columns time, tag and value."
+        )
+    name, count = Counter(source.sensor for source in sources).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{table.path}: {count} columns are headed '{name}'. Rename them.")
+    return sources
+
+
+def _rows_by_tag(table: Table, tags: Sequence[Field]) -> dict[str, list[int]]:
+    rows: dict[tuple[str, ...], list[int]] = {}
+    for index in range(len(table.rows)):
+        key = tuple(tag.cells[index] for tag in tags)
+        if not all(key):
+            raise InputError(
+                f"{table.where(index)}: '{tags[key.index('')].name}' is empty, so the sensor is not known. "
+                "Fill it in, or delete the row."
+            )
+        rows.setdefault(key, []).append(index)
+    spellings = Counter(" ".join(key).casefold() for key in rows)
+    if alike := [" ".join(key) for key in rows if spellings[" ".join(key).casefold()] > 1]:
+        raise InputError(
+            f"{table.path}: the tags {listing(alike)} differ only in case, and may or may not be one sensor. "
+            "Spell each sensor in one way."
+        )
+    return {" ".join(key): indices for key, indices in rows.items()}
+
+
+def _units(roles: Roles, field: Field, indices: Sequence[int], tag: str) -> list[str]:
+    default = field.unit or unit_in(tag)
+    for column, (role, spoken_of) in roles.notes.items():
+        if role == "unit" and field in spoken_of:
+            stated = [stated_unit(column.cells[index]) for index in indices]
+            default = next(filter(None, stated), default)  # some exports give it in the first row alone
+            return [unit or default for unit in stated]
+    return [default] * len(indices)
+
+
+def _named(table: Table, sources: Sequence[Source], sensors: Sequence[str], noun: str) -> list[Source]:
+    known, chosen = [source.sensor for source in sources], set()
+    for name in sensors:
+        fits = [name] if name in known else [each for each in known if each.casefold() == name.casefold()]
+        if not fits:
+            raise InputError(
+                f"{table.path} has no {noun} '{name}', only {listing(known)}.{suggestion(name, known)}"
+            )
+        chosen.update(fits)
+    return [source for source in sources if source.sensor in chosen]
+
+
+def _of_chlorine(table: Table, sources: Sequence[Source]) -> list[Source]:
+    names_chlorine = any(CHLORINE_WORDS & set(words(source.sensor)) for source in sources)
+    others = []
+    for source in sources:
+        if all(map(is_other_unit, set(source.units))):
+            others.append(source)
+        elif is_other_quantity(source.sensor):
+            if not names_chlorine and set(words(source.sensor)) - QUANTITY_WORDS - VALUE_WORDS:
+                raise InputError(
+                    f"{table.path}: by its name, '{source.sensor}' may not be chlorine. "
+                    "Name the sensors of chlorine with --sensors."
+                )
+            others.append(source)
+    if others:
+        log.warning(
+            f"{table.path}: left out as not chlorine, by name or unit: "
+            f"{listing([source.sensor for source in others], 20)}. To choose yourself, give --sensors."
+        )
+    return [source for source in sources if source not in others]

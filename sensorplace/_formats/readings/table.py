@@ -1,0 +1,160 @@
+"""The header of a table of readings, and the columns under it."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from sensorplace._base.errors import InputError, listing
+from sensorplace._formats.cells import Grid, Line, read_grids
+from sensorplace._formats.numbers import readings
+from sensorplace._formats.readings.headings import DATE, TIME, words
+from sensorplace._formats.readings.levels import is_level, is_unit, stated_unit, unit_in
+from sensorplace._formats.readings.times import looks_like_time
+
+_HEADER_WITHIN_LINES = 60
+_MOST_SUBHEADERS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A column of the file."""
+
+    place: int
+    heading: str
+    subheading: str  # its cell in a row of units
+    cells: list[str]
+
+    @property
+    def name(self) -> str:
+        return self.heading or f"column {self.place + 1}"
+
+    @cached_property
+    def words(self) -> set[str]:
+        return set(words(self.heading))
+
+    @cached_property
+    def unit(self) -> str:
+        return stated_unit(self.subheading) or unit_in(self.heading)
+
+    @cached_property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+    @cached_property
+    def distinct(self) -> list[str]:
+        return list(dict.fromkeys(self.filled))
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        """A dead sensor repeats a few messages, but remarks seldom hold more numbers than texts."""
+        count = sum(map(is_level, self.distinct))
+        return count > 0 and (
+            2 * count >= len(self.distinct) or 2 * sum(map(is_level, self.filled)) > len(self.filled)
+        )
+
+    @cached_property
+    def is_whole(self) -> bool:
+        return bool(self.distinct) and all(re.fullmatch(r"-?\d+", cell) for cell in self.distinct)
+
+    @cached_property
+    def has_fractions(self) -> bool:
+        return self.is_numeric and any(
+            value % 1 for cell in self.distinct for value in readings(cell).values()
+        )
+
+
+@dataclass(frozen=True)
+class Table:
+    path: str
+    separator: str
+    rows: list[int]  # as an editor or spreadsheet numbers them
+    fields: list[Field]
+
+    def where(self, index: int) -> str:
+        return f"{self.path}, row {self.rows[index]}"
+
+
+def read_fields(path: str | os.PathLike[str], named: Sequence[str]) -> Table:
+    """`named` are headings that the user gave."""
+    grids = read_grids(path, None)
+    grid, index = _find_header(path, grids, {each.casefold() for each in named})
+    grid.announce(path, len(grids) - 1)
+    header = grid.lines[index]
+    width = max(place for place, cell in enumerate(header.cells) if cell) + 1
+    subheaders, lines = _below(header, grid.lines[index + 1 :])
+    if not lines:
+        raise InputError(f"{path} has no readings below its header. Add a row for each time.")
+    units = next((line.cells for line in subheaders if any(map(_is_like_unit, line.filled))), [])
+    for line in lines:
+        if any(line.cells[width:]):
+            raise InputError(
+                f"{path}, row {line.number} has more cells than the header: {listing(line.filled)}. "
+                "Give every column a heading, and put quotes around a number with a decimal comma."
+            )
+    fields = [
+        Field(place, str(heading), _cell(units, place), [_cell(line.cells, place) for line in lines])
+        for place, heading in enumerate(header.cells[:width])
+    ]
+    rows = [line.number for line in lines]
+    return Table(str(path), grid.separator, rows, [each for each in fields if each.heading or each.filled])
+
+
+def _cell(cells: Sequence[str], place: int) -> str:
+    return cells[place] if place < len(cells) else ""
+
+
+def _is_like_unit(cell: str) -> bool:
+    return is_unit(cell) or re.search(r"(?i)g ?/|/ ?m?l\b|\bpp[a-z]\b", cell) is not None
+
+
+def _is_wordy(line: Line) -> bool:
+    return not any(readings(cell) or looks_like_time(cell) for cell in line.filled)
+
+
+def _below(header: Line, lines: Sequence[Line]) -> tuple[list[Line], list[Line]]:
+    """The rows of units or descriptions, and those of data. A page break may repeat the former."""
+    lines = [line for line in lines if not line.is_comment and line.cells != header.cells]
+    count = 0
+    while count < min(len(lines), _MOST_SUBHEADERS) and _is_wordy(lines[count]):
+        count += 1
+    repeated = [line.cells for line in lines[:count]]
+    return lines[:count], [line for line in lines[count:] if line.cells not in repeated]
+
+
+def _find_header(path: str | os.PathLike[str], grids: Sequence[Grid], named: set[str]) -> tuple[Grid, int]:
+    found = []
+    for grid in grids:
+        for index, line in enumerate(grid.lines[:_HEADER_WITHIN_LINES]):
+            if len(line.cells) < 2 or any(map(looks_like_time, line.filled)):
+                continue
+            fits = [
+                2 * bool(TIME.fit(cell) or cell.casefold() in named) or bool(DATE.fit(cell))
+                for cell in line.cells
+            ]
+            data = _below(line, grid.lines[index + 1 : index + 12])[1][:3]
+            heads_times = bool(data) and any(
+                all(
+                    looks_like_time(cell := _cell(row.cells, place)) or (fit and readings(cell))
+                    for row in data
+                )
+                for place, fit in enumerate(fits)
+            )
+            if (any(fits) and len(line.filled) > 1) or (heads_times and not any(map(is_unit, line.filled))):
+                spans = bool(data) and len(line.filled) >= len(data[0].filled) - 1
+                rank = (
+                    grid.separator != " ",
+                    spans,
+                    heads_times,
+                    max(fits),
+                    not line.is_comment,
+                    len(line.filled),
+                )
+                found.append(((*rank, 0 if any(fits) else index), grid, index))
+    if not found:
+        raise InputError(
+            f"{path} has no header with a time column and a sensor. "
+            "Head the times 'time', and each other column with the name of its sensor."
+        )
+    return max(found, key=lambda each: each[0])[1:]
