@@ -87,15 +87,15 @@ def curve_figure(figure: Figure, results: Sequence[Placement], units: DisplayUni
 
 def _balance_curves(figure: Figure, curves: Mapping[str, Sequence[Placement]], units: DisplayUnits) -> None:
     """A regret says nothing of what another sensor buys, so each measure gets a panel."""
-    scores = [_scores(results, units)[:4] for results in curves.values()]
-    figure.set_size_inches(3.3 * len(scores[0]), 3.8)
-    for ax, *lines in zip(figure.subplots(1, len(scores[0]), squeeze=False)[0], *scores, strict=True):
-        for (name, results), (quantity, values), colour in zip(
-            curves.items(), lines, palette.CATEGORIES, strict=False
-        ):
-            draw_trend(ax, [len(each.sensors) for each in results], values, quantity)
+    every = [(name, each) for name, results in curves.items() for each in results]
+    scores = _scores([each for _, each in every], units)[:4]
+    figure.set_size_inches(3.3 * len(scores), 3.8)
+    for ax, (quantity, values) in zip(figure.subplots(1, len(scores), squeeze=False)[0], scores, strict=True):
+        for (name, results), colour in zip(curves.items(), palette.CATEGORIES, strict=False):
+            own = [value for (other, _), value in zip(every, values, strict=True) if other == name]
+            draw_trend(ax, [len(each.sensors) for each in results], own, quantity)
             ax.lines[-1].set(color=colour, label=name)
-        ax.set_ylim(0, 1.08 * max(value * each.scale for each, values in lines for value in values) or 1.0)
+        ax.set_ylim(0, 1.08 * max(values) * quantity.scale or 1.0)
     if len(curves) > 1:
         figure.legend(
             *figure.axes[0].get_legend_handles_labels(), loc="outside upper left", ncols=2, frameon=False

@@ -9,7 +9,7 @@ import numpy as np
 
 from sensorplace._base.arrays import Indices
 from sensorplace._base.progress import Progress, no_progress
-from sensorplace._model.objectives import AMBIGUITY, LOCALIZATION
+from sensorplace._model.objectives import LOCALIZATION
 from sensorplace._objectives.thinning import thinned
 from sensorplace._solvers.descent import Descent, Standing
 from sensorplace._solvers.greedy import Greedy

@@ -2,8 +2,11 @@ import shutil
 from itertools import combinations
 
 import pytest
+from matplotlib.figure import Figure
 
 import sensorplace
+from sensorplace._base.units import display_units
+from sensorplace._place.panels import curve_figure
 from tests.engines import CASES
 
 MEASURES = ("missed", "detection-time", "volume")
@@ -90,9 +93,15 @@ def test_the_users_candidates_and_constraints_hold(db, tmp_path):
     assert "J6" not in advised(conditions=sensorplace.Conditions(detection_probability=chances))
 
 
-def test_a_range_gets_one_for_each_number(db, cli):
-    layouts = cli("optimize", "--sensors", "1-2", "--json", "--plot", "curve.svg").json["layouts"]
-    assert [each["recommended"]["name"] for each in layouts] == ["recommended-1", "recommended-2"]
+def test_a_range_gets_one_for_each_number_and_both_are_drawn(db):
+    curve, figure = sensorplace.benefit_curve([1, 2]), Figure()
+    assert [each.recommended.name for each in curve] == ["recommended-1", "recommended-2"]
+    curve_figure(figure, curve, display_units("si"))
+    (panel,) = [ax for ax in figure.axes if "volume" in ax.get_ylabel()]
+    assert {line.get_label(): list(line.get_ydata()) for line in panel.lines} == {
+        "Recommended": pytest.approx([each.recommended.mean_volume_m3 for each in curve]),
+        "SPSO": pytest.approx([each.mean_volume_m3 for each in curve]),
+    }
 
 
 def test_it_replaces_its_own_but_never_the_users(db, cli):
