@@ -114,6 +114,8 @@ def wide(header, form, good="", bad=""):
         ("Timestamp,TagName,Value", "{t},{tag},{v}"),
         ("VALUE,POINT_ID,EVENT TIME", "{v},{tag},{t}"),
         ("Messstelle,Zeit,Wert", "{tag},{t},{v}"),
+        ("time,Description,value", "{t:%Y%m%d%H%M%S},{tag},{v}"),
+        ("time,site,chlorine,turbidity", "{t:%a %b %d %H:%M:%S %Y},{tag},{v},0.{row}"),
         (
             "id,Date,Time,Site,Result,Units,Comment",
             "{row},{t:%d/%m/%Y},{t:%H:%M:%S},{tag},{v},mg/L,see {row}",
@@ -172,6 +174,8 @@ def test_zero_throughout_is_good_unless_another_sensor_has_classic_codes(read):
         (wide("time,A,B,X", "{t},{a},{b},{q}", "Run", "Calibrating"), {"ignore": "X"}, BOTH),
         (wide("time,A,B,X quality", "{t},{a},{b},{q}", "Good", "Bad"), {"ignore": "X quality"}, BOTH),
         (wide("time,A,X,B", "{t},{a},{t:%Y-%m-%d %H}:07,{b}"), {"time": "time"}, BOTH),
+        (wide("time,A,B,X", "{t},{a},{b},{q}", "no", "yes"), {"ignore": "X"}, BOTH),
+        (wide("time,A,X error", "{t},{a},{q}", 0, 1), {"ignore": "X error"}, {"A": A}),
         (wide("time,A,B,X pressure", "{t},{a},{b},4.5"), {"value": ["A", "B"]}, BOTH),
     ],
 )
@@ -237,6 +241,8 @@ def test_units_in_a_column_and_units_that_are_not_known(read):
         read(lines, sensors=["C"])
     with pytest.raises(InputError, match="in 'lb/gal'"):
         read(wide("time,A,B\n,mg/L,lb/gal", "{t},{a},{b}"))
+    with pytest.raises(InputError, match=r"unit \(mM\)"):
+        read(["time,A", ",mM", "1,0.01"])
     with pytest.raises(InputError, match="decimal mark or thousands"):
         read(["time;A (ppb)", "1;1.250"])
 
@@ -293,3 +299,28 @@ def test_times_are_real(read):
     found = read(["time (min),A", "90,0.5"])
     assert (found.time_kind, found.series[0].times[0]) == (TimeKind.ELAPSED, 5400)
     assert [read(["time,A", f"{day}/04/2026 9:00,0.5"]).is_date_in_doubt for day in (3, 13)] == [True, False]
+
+
+@pytest.mark.parametrize(("usual", "rare"), [("", "bad smell"), ("routine", "checked by hand")])
+def test_remarks_under_any_heading_change_nothing(read, usual, rare):
+    assert levels(read(long("time,tag,value,Info", "{t},{tag},{v},{q}", usual, rare))) == BOTH
+    assert levels(read(wide("time,A,Info", "{t} IST,{a},{q}", usual, rare))) == {"A": A}
+
+
+def test_spellings_of_a_tag_are_one_sensor_unless_they_run_side_by_side(read):
+    lines = long("time,tag,value", "{t},{tag},{v}")
+    assert levels(read([*lines[:-1], lines[-1].lower()])) == BOTH
+    with pytest.raises(InputError, match="differ only in case"):
+        read([line.replace("B", "a") for line in lines])
+    with pytest.raises(InputError, match="row 2: 'tag' is empty"):
+        read(long("time,tag,value", "{t},,{v}"))
+
+
+def test_a_unit_in_a_title_is_mentioned(read, caplog):
+    assert levels(read(["All in ppb", "time,A", "1,40"])) == {"A": [40]}
+    assert "row 1 speaks of ug/L" in caplog.text
+
+
+def test_a_date_in_parts_is_refused(read):
+    with pytest.raises(InputError, match="separate columns"):
+        read(wide("Year,Month,Day,Hour,A", "{t:%Y,%m,%d,%H},{a}"))

@@ -9,22 +9,7 @@ def _set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-_TIME_UNITS = (
-    "",
-    "s",
-    "sec",
-    "seconds",
-    "min",
-    "minutes",
-    "h",
-    "hr",
-    "hour",
-    "hours",
-    "days",
-    "utc",
-    "gmt",
-    "local",
-)
+_TIME_UNITS = ("", *_set("s sec seconds min minutes h hr hour hours days utc gmt local"))
 TIME = Column(
     "time",
     aliases=(
@@ -41,18 +26,7 @@ TIME = Column(
             for noun in ("time", "timestamp", "date time")
         ),
     ),
-    vague_aliases=(
-        "time step",
-        "step",
-        "seconds",
-        "minutes",
-        "hour",
-        "hours",
-        "t",
-        "ts",
-        "epoch",
-        "unix time",
-    ),
+    vague_aliases=tuple(_set("timestep step seconds minutes hour hours t ts tstamp epoch unixtime")),
     any_unit=True,
 )
 DATE = Column("date", aliases=("sample date", "event date", "reading date"), any_unit=True)
@@ -60,25 +34,11 @@ ZONE = Column("time zone", aliases=("tz", "tz cd", "utc offset"))
 UNIT = Column(
     "unit", aliases=("units", "uom", "eu", "eng unit", "eng units", "engineering units", "unit of measure")
 )
+_TAG_NOUNS = _set("tag sensor point item node station site location channel analyzer analyser instrument")
 TAG = Column(
     "tag",
     aliases=tuple(
-        f"{noun} {ending}"
-        for noun in [
-            "tag",
-            "sensor",
-            "point",
-            "item",
-            "node",
-            "station",
-            "site",
-            "location",
-            "channel",
-            "analyzer",
-            "analyser",
-            "instrument",
-        ]
-        for ending in ("", "name", "id", "no", "code", "path")
+        f"{noun} {ending}" for noun in _TAG_NOUNS for ending in ("", "name", "id", "no", "code", "path")
     ),
     vague_aliases=("name", "id", "parameter", "variable", "signal", "device", "series", "source", "analyte"),
 )
@@ -87,13 +47,13 @@ VALUE_WORDS = _set("value val pv reading result measurement concentration")
 CHLORINE_WORDS = _set("cl cl2 chlorine chlor residual fcl tcl chloramine")
 QUALITY_WORDS = _set("quality qual q qc qa status statuscode state flag flags qualifier opcquality validity")
 GOOD_WORDS, BAD_WORDS = (
-    _set("good isgood valid isvalid ok"),
+    _set("good isgood valid isvalid validity ok"),
     _set("bad questionable invalid error fault suspect"),
 )
 FILLER_WORDS = _set("is opc ua da data code tag sensor signal")
 REMARK_WORDS = _set(
     "remark remarks comment comments note notes description descriptor desc annotation annotated message text "
-    "operator user sampler initials by substituted detail qualitydetail dst"
+    "operator user sampler initials by substituted detail qualitydetail dst observation observations"
 )
 LATER_TIME_WORDS = _set("server received logged stored exported created updated modified inserted end")
 QUANTITY_WORDS = _set(

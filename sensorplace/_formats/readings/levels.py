@@ -14,7 +14,7 @@ _PER_MG_PER_L = {
 }
 _OTHER_UNITS = re.compile(
     r"[nf]tu|fnu|ph(?: units?)?|s\.?u\.?|(?:°|deg(?:rees)? ?)[cf]|psi[ga]?|m?bar|kpa|m[av]|v|%|[uμm]s/cm"
-    r"|gpm|mgd|cfs|l/s|m3/[hsd]|m|ft|[uμm]?mol/l|n?g/l"
+    r"|gpm|mgd|cfs|l/s|m3/[hsd]|m|ft|[uμm]?mol/l|[uμm]m|n?g/l"
 )
 _NO_UNIT = ("", "-", "--", "–", "—", "n/a", "none")
 _NOT_DETECTED = re.compile(
@@ -74,6 +74,11 @@ def is_unit(text: str) -> bool:
     return bool(per_mg_per_l(text)) or is_other_unit(text)
 
 
+def is_like_unit(text: str) -> bool:
+    """Also true of concentrations that are not known here."""
+    return is_unit(text) or re.search(r"(?i)g ?/|/ ?m?l\b|\bpp[a-z]\b", text) is not None
+
+
 def stated_unit(cell: str) -> str:
     return "" if plain(cell).strip("()[]") in _NO_UNIT else cell
 
@@ -84,7 +89,7 @@ def unit_in(name: str) -> str:
         if found := re.search(rf"(?<![^\W_])(?:{pattern})(?![^\W_])", plain(name)):
             return found[0]
     bracketed = re.search(r"[(\[]([^(\[]{2,}|%)[)\]]$", name)
-    return bracketed[1] if bracketed and is_other_unit(bracketed[1]) else ""
+    return bracketed[1] if bracketed and is_like_unit(bracketed[1]) else ""
 
 
 def settled(found: Level, count_per_mg_per_l: int, mark: str | None) -> float | None:

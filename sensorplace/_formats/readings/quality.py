@@ -21,7 +21,8 @@ from sensorplace._formats.readings.table import Field, Table
 _GOOD = re.compile(r"good.*|ok(ay)?|valid(ated)?|normal|online|approved|verified|pass(ed)?|no ?(error|fault)")
 _BAD = re.compile(
     r"(bad|uncertain|questionable|doubtful|suspect|invalid|stale|error|fault|fail|calibrat|maintenance).*"
-    r"|not ?(good|ok|valid|connected)|nok|poor|offline|no ?data|missing|rejected|out ?of ?service|config ?error"
+    r"|not ?(good|ok|valid|connected)|nok|poor|substituted|offline"
+    r"|no ?data|missing|rejected|out ?of ?service|config ?error"
     r"|(comm|comms|device|sensor|io|i/o) ?(fail(ure|ed)?|fault|error|timeout|lost)|last ?(known|usable).*"
 )
 _TRUTHS = dict.fromkeys(("true", "yes", "y", "x"), True) | dict.fromkeys(("false", "no", "n"), False)
@@ -34,6 +35,16 @@ def verdict(cell: str) -> bool | None:
     """Whether words call a reading good. None if they are not known."""
     text = re.sub(r"^(ihopc|opc ?quality|opc) ?|^(0x[\da-f]+|\d+)\W+", "", plain(cell.replace("_", " ")))
     return True if _GOOD.fullmatch(text) else False if _BAD.fullmatch(text) else None
+
+
+def is_phrase(cell: str) -> bool:
+    """True of 'bad smell', but not of 'Comm Fail'."""
+    first = re.match(r"([^\W\d]+) [^\W\d]", cell)
+    return first is not None and (verdict(cell) is None or verdict(first[1]) is not None)
+
+
+def is_flag(field: Field) -> bool:
+    return all(cell.lower() in _TRUTHS or _code(cell) in (0, 1) for cell in field.distinct)
 
 
 def _code(cell: str) -> int | None:
@@ -54,7 +65,7 @@ def quality_role(field: Field) -> str | None:
     """By heading or contents: 'quality', or 'good' or 'bad' for a column that is true when readings are so."""
     if field.has_fractions or not field.filled or (field.is_numeric and per_mg_per_l(field.unit)):
         return None
-    if all(cell.lower() in _TRUTHS or _code(cell) in (0, 1) for cell in field.distinct):
+    if is_flag(field):
         if field.words & BAD_WORDS:
             return "bad"
         if field.words & GOOD_WORDS:
@@ -69,6 +80,8 @@ def quality_role(field: Field) -> str | None:
         return "quality" if (is_da or is_ua or is_hex) and not field.unit else None
     verdicts = [verdict(cell) for cell in field.distinct]
     is_known = 2 * verdicts.count(None) <= len(verdicts)
+    if 2 * len(field.filled) < len(field.cells) and any(map(is_phrase, field.distinct)):
+        return None
     return "quality" if is_known and not field.is_numeric and not is_dead_sensor(field) else None
 
 

@@ -20,7 +20,14 @@ from sensorplace._formats.readings.headings import (
     words,
 )
 from sensorplace._formats.readings.levels import is_other_unit, is_unit, per_mg_per_l, plain
-from sensorplace._formats.readings.quality import is_dead_sensor, quality_role, subject, verdict
+from sensorplace._formats.readings.quality import (
+    is_dead_sensor,
+    is_flag,
+    is_phrase,
+    quality_role,
+    subject,
+    verdict,
+)
 from sensorplace._formats.readings.table import Field, Table
 
 QUALITY_ROLES = ("quality", "good", "bad")
@@ -46,14 +53,16 @@ def assign_roles(
     """`free` are the columns that have no role yet. Those that get none here cannot change the answer."""
     notes = {field: role for role in ("unit", *QUALITY_ROLES) for field in given[role]}
     wanted = {name.casefold() for name in sensors or ()}
-    tags, numeric, texts = list(given["tag"]), list[Field](), list[Field]()
+    tags, numeric, texts, remarks = list(given["tag"]), list[Field](), list[Field](), list[Field]()
     for field in free:
         if field.heading.casefold() in wanted and (field.is_numeric or not TAG.fit(field.heading)):
             numeric.append(field)
         elif not field.filled and field.words & QUALITY_WORDS:
             notes[field] = "quality"  # it keeps its place, where each sensor is followed by one
-        elif not field.filled or _is_counter(field) or _is_remark(field):
+        elif (not field.filled and not field.words & {"tag", "tagname"}) or _is_counter(field):
             continue
+        elif _is_remark(field):
+            remarks.append(field)
         elif TAG.fit(field.heading) and not field.has_fractions and not _is_serial(field):
             tags.append(field)
         elif UNIT.fit(field.heading) or all(map(is_unit, field.distinct)):
@@ -67,11 +76,13 @@ def assign_roles(
         if field.heading.casefold() not in wanted and _is_tag(table, field, tags, times, len(numeric)):
             tags.append(field)
     numeric = [field for field in numeric if field not in tags]
+    if len(numeric) == 1 and not any(
+        len(tag.distinct) > 1 for tag in tags
+    ):  # a description may be all there is
+        tags += [field for field in remarks if _runs_side_by_side(field, times)][:1]
     values = list(given["value"]) or _values(table, numeric, tags, wanted)
     if not given["tag"] and all(len(field.distinct) == 1 for field in tags):
-        is_unnamed = (
-            len(values) == 1 and not subject(values[0]) and values[0].heading.casefold() not in wanted
-        )
+        is_unnamed = len(values) == 1 and subject(values[0]) in ("", *CHLORINE_WORDS)
         tags = tags[:1] if is_unnamed or any(plain(tag.distinct[0]) in wanted for tag in tags) else []
     owners = sorted({*values, *(() if tags else numeric)}, key=lambda field: field.place)
     told = {field for fields in given.values() for field in fields}
@@ -134,13 +145,14 @@ def _needed(given: Sequence[Field], candidates: Sequence[Field]) -> list[Field]:
 
 
 def _is_tag(table: Table, field: Field, tags: Sequence[Field], times: Doubles, n_numeric: int) -> bool:
-    """Whether a column with an unknown heading parts the rows into series that run side by side."""
+    """Whether a column with an unknown heading parts the rows into series. Raises if it may matter otherwise."""
     count = len(field.cells)
+    if not field.is_numeric and (
+        (is_flag(field) and len(set(field.cells)) > 1)
+        or any(verdict(cell) is False and not is_phrase(cell) for cell in field.distinct)
+    ):
+        raise _doubt(table, field, "may mark readings that are not to be trusted", "bad")
     if len(field.filled) < 0.9 * count or 2 * len(field.distinct) > count or not _parts_further(field, tags):
-        if not field.is_numeric and any(
-            verdict(cell) is False and " " not in cell for cell in field.distinct
-        ):
-            raise _doubt(table, field, "may mark readings that are not to be trusted", "bad")
         return False
     keys = _keys(tags, count)
     rows = sorted(range(count), key=lambda row: (keys[row], times[row]))
@@ -151,28 +163,30 @@ def _is_tag(table: Table, field: Field, tags: Sequence[Field], times: Doubles, n
         return True
     if field.is_numeric:
         return False
-    is_interleaved = len(changes) > _INTERLEAVED * count
-    if is_interleaved and n_numeric == 1 and not tags and _is_paced(field, times):
+    is_parallel = _runs_side_by_side(field, times)
+    if is_parallel and n_numeric == 1 and not tags:
         return True
-    if (
-        n_numeric == 1
-        or any(verdict(cell) is False for cell in field.distinct)
-        or (is_interleaved and _is_paced(field, times))
-    ):
-        raise _doubt(table, field, "may say which sensor a row is from, or how good its reading is", "tag")
+    may_be_names = not tags and (len(changes) < len(field.distinct) or len(changes) > _INTERLEAVED * count)
+    if is_parallel or (n_numeric == 1 and (may_be_names or not any(map(is_phrase, field.distinct)))):
+        raise _doubt(table, field, "may say which sensor a row is from", "tag")
     return False
 
 
-def _is_paced(field: Field, times: Doubles) -> bool:
-    """Whether the rows of its commonest entry come at even steps, as a sensor's do."""
-    names, groups = np.unique(field.cells, return_inverse=True)
-    steps = np.diff(np.sort(times[groups == np.bincount(groups, minlength=len(names)).argmax()]))
+def _runs_side_by_side(field: Field, times: Doubles) -> bool:
+    """Whether its entries take turns, and the commonest comes at even steps, as a sensor's readings do."""
+    _, groups = np.unique(field.cells, return_inverse=True)
+    turns = np.count_nonzero(np.diff(groups[np.argsort(times, kind="stable")]))
+    steps = np.diff(np.sort(times[groups == np.bincount(groups).argmax()]))
+    if not all(field.cells) or turns <= _INTERLEAVED * len(times) or len(steps) < 2:
+        return False
     return bool(np.mean(np.abs(steps - np.median(steps)) <= 0.25 * np.median(steps)) > 0.8)
 
 
 def _values(table: Table, numeric: Sequence[Field], tags: Sequence[Field], wanted: set[str]) -> list[Field]:
     if any(len(tag.distinct) > 1 for tag in tags):
-        return _long_values(table, numeric, tags)
+        return [each for each in numeric if each.heading.casefold() in wanted] or _long_values(
+            table, numeric, tags
+        )
     if any(field.heading.casefold() in wanted for field in numeric):
         return [field for field in numeric if field.heading]
     for field in numeric:
@@ -233,6 +247,11 @@ def _spoken_of(
     said = words(field.heading)
     if named := [owner for owner in owners if words(owner.heading) in (said[:-1], said[1:])]:
         return named
+    own_words = set(said) - QUALITY_WORDS
+    if own_words and len(named := [owner for owner in owners if own_words < owner.words]) == 1:
+        return named
+    if about and role in ("good", "bad") and not is_told:
+        raise _doubt(table, field, "may say which readings can be trusted", role)
     if len(owners) < 2:
         return list(owners)
     alike = [other for other, its in notes.items() if (its == "unit") == (role == "unit")]

@@ -90,7 +90,7 @@ def read_sensor_log(
     timeline = read_timeline(table, free, given)
     free = [field for field in free if field not in timeline.used and field not in timeline.spare]
     roles = assign_roles(table, free, given, timeline.times.values, sensors)
-    sources = find_sources(table, roles, sensors, is_told=bool(given["value"]))
+    sources = find_sources(table, roles, timeline.times.values, sensors, is_told=bool(given["value"]))
     is_good, tally = _good_rows(table, roles, {source.field for source in sources}), _Tally()
     levels = [_levels(table, source, is_good[source.field], tally) for source in sources]
     times = [timeline.times.values[source.indices] for source in sources]

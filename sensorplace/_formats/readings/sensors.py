@@ -4,9 +4,12 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from sensorplace._base.arrays import Doubles
 from sensorplace._base.errors import InputError, listing, log, suggestion
 from sensorplace._formats.readings.headings import CHLORINE_WORDS, QUANTITY_WORDS, VALUE_WORDS, words
-from sensorplace._formats.readings.levels import is_other_unit, stated_unit, unit_in
+from sensorplace._formats.readings.levels import is_other_unit, plain, stated_unit, unit_in
 from sensorplace._formats.readings.roles import Roles, is_other_quantity
 from sensorplace._formats.readings.table import Field, Table
 
@@ -19,10 +22,12 @@ class Source:
     units: list[str]  # for each of them; empty where the table says none
 
 
-def find_sources(table: Table, roles: Roles, sensors: Sequence[str] | None, *, is_told: bool) -> list[Source]:
+def find_sources(
+    table: Table, roles: Roles, times: Doubles, sensors: Sequence[str] | None, *, is_told: bool
+) -> list[Source]:
     """`is_told`: the user named the columns of values."""
     sources = []
-    for tag, indices in _rows_by_tag(table, roles.tags).items():
+    for tag, indices in _rows_by_tag(table, roles.tags, times).items():
         for field in roles.values:
             name = tag if tag and len(roles.values) == 1 else f"{tag} {field.name}".strip()
             sources.append(Source(name, field, indices, _units(roles, field, indices, tag)))
@@ -41,23 +46,33 @@ def find_sources(table: Table, roles: Roles, sensors: Sequence[str] | None, *, i
     return sources
 
 
-def _rows_by_tag(table: Table, tags: Sequence[Field]) -> dict[str, list[int]]:
-    rows: dict[tuple[str, ...], list[int]] = {}
+def _rows_by_tag(table: Table, tags: Sequence[Field], times: Doubles) -> dict[str, list[int]]:
+    spellings: dict[str, dict[str, list[int]]] = {}
     for index in range(len(table.rows)):
-        key = tuple(tag.cells[index] for tag in tags)
-        if not all(key):
+        parts = [tag.cells[index] for tag in tags]
+        if not all(parts):
             raise InputError(
-                f"{table.where(index)}: '{tags[key.index('')].name}' is empty, so the sensor is not known. "
+                f"{table.where(index)}: '{tags[parts.index('')].name}' is empty, so the sensor is not known. "
                 "Fill it in, or delete the row."
             )
-        rows.setdefault(key, []).append(index)
-    spellings = Counter(" ".join(key).casefold() for key in rows)
-    if alike := [" ".join(key) for key in rows if spellings[" ".join(key).casefold()] > 1]:
-        raise InputError(
-            f"{table.path}: the tags {listing(alike)} differ only in case, and may or may not be one sensor. "
-            "Spell each sensor in one way."
-        )
-    return {" ".join(key): indices for key, indices in rows.items()}
+        name = " ".join(parts)
+        spellings.setdefault(plain(name), {}).setdefault(name, []).append(index)
+    return dict(_as_one(table, rows, times) for rows in spellings.values())
+
+
+def _as_one(table: Table, rows: dict[str, list[int]], times: Doubles) -> tuple[str, list[int]]:
+    """Spellings that differ in case or spacing are one tag, unless together they have a faster pace."""
+    name = max(rows, key=lambda spelling: len(rows[spelling]))
+    indices = sorted(index for each in rows.values() for index in each)
+    if len(rows) > 1:
+        alone, together = (np.diff(np.sort(times[each])) for each in (rows[name], indices))
+        if not len(alone) or np.quantile(together, 0.25) < 0.75 * np.quantile(alone, 0.25):
+            raise InputError(
+                f"{table.path}: the tags {listing(list(rows))} differ only in case or spacing, and may or may "
+                "not be one sensor. Spell each sensor in one way, and two sensors differently."
+            )
+        log.warning(f"{table.path}: the tags {listing(list(rows))} were read as one sensor.")
+    return name, indices
 
 
 def _units(roles: Roles, field: Field, indices: Sequence[int], tag: str) -> list[str]:
@@ -74,6 +89,7 @@ def _named(table: Table, sources: Sequence[Source], sensors: Sequence[str], noun
     known, chosen = [source.sensor for source in sources], set()
     for name in sensors:
         fits = [name] if name in known else [each for each in known if each.casefold() == name.casefold()]
+        fits = fits or [source.sensor for source in sources if source.field.heading == name]
         if not fits:
             raise InputError(
                 f"{table.path} has no {noun} '{name}', only {listing(known)}.{suggestion(name, known)}"
@@ -95,6 +111,12 @@ def _of_chlorine(table: Table, sources: Sequence[Source]) -> list[Source]:
                     "Name the sensors of chlorine with --sensors."
                 )
             others.append(source)
+    if others and len(others) == len(sources):
+        units = listing(sorted({unit for source in others for unit in source.units if unit})) or "none given"
+        raise InputError(
+            f"{table.path}: by name or unit ({units}), no sensor measures chlorine: "
+            f"{listing([source.sensor for source in others])}. Give chlorine in mg/L, ppm, ug/L or ppb."
+        )
     if others:
         log.warning(
             f"{table.path}: left out as not chlorine, by name or unit: "

@@ -6,11 +6,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from sensorplace._base.errors import InputError, listing
+from sensorplace._base.errors import InputError, listing, log
 from sensorplace._formats.cells import Grid, Line, read_grids
 from sensorplace._formats.numbers import readings
 from sensorplace._formats.readings.headings import DATE, TIME, words
-from sensorplace._formats.readings.levels import is_level, is_unit, stated_unit, unit_in
+from sensorplace._formats.readings.levels import (
+    is_level,
+    is_like_unit,
+    is_unit,
+    per_mg_per_l,
+    stated_unit,
+    unit_in,
+)
 from sensorplace._formats.readings.times import looks_like_time
 
 _HEADER_WITHIN_LINES = 60
@@ -86,7 +93,7 @@ def read_fields(path: str | os.PathLike[str], named: Sequence[str]) -> Table:
     subheaders, lines = _below(header, grid.lines[index + 1 :])
     if not lines:
         raise InputError(f"{path} has no readings below its header. Add a row for each time.")
-    units = next((line.cells for line in subheaders if any(map(_is_like_unit, line.filled))), [])
+    units = next((line.cells for line in subheaders if any(map(is_like_unit, line.filled))), [])
     for line in lines:
         if any(line.cells[width:]):
             raise InputError(
@@ -97,16 +104,24 @@ def read_fields(path: str | os.PathLike[str], named: Sequence[str]) -> Table:
         Field(place, str(heading), _cell(units, place), [_cell(line.cells, place) for line in lines])
         for place, heading in enumerate(header.cells[:width])
     ]
+    if not any(field.unit for field in fields):
+        _mention_stray_unit(path, [line for line in grid.lines if line.number < lines[0].number])
     rows = [line.number for line in lines]
     return Table(str(path), grid.separator, rows, [each for each in fields if each.heading or each.filled])
 
 
+def _mention_stray_unit(path: str | os.PathLike[str], above_data: Sequence[Line]) -> None:
+    for line in above_data:
+        if any(per_mg_per_l(unit_in(cell)) not in (None, 1) for cell in line.filled):
+            log.warning(
+                f"{path}, row {line.number} speaks of ug/L, but is not a row of units under the header, "
+                "so it was not applied. If readings are in ug/L, add '(ug/L)' to their headings."
+            )
+            return
+
+
 def _cell(cells: Sequence[str], place: int) -> str:
     return cells[place] if place < len(cells) else ""
-
-
-def _is_like_unit(cell: str) -> bool:
-    return is_unit(cell) or re.search(r"(?i)g ?/|/ ?m?l\b|\bpp[a-z]\b", cell) is not None
 
 
 def _is_wordy(line: Line) -> bool:

@@ -67,6 +67,13 @@ def read_timeline(table: Table, free: Sequence[Field], given: Mapping[str, Seque
     main = time or date
     assert main is not None
     times = _with_unit(read_times(labels, table.where, table.separator), main)
+    if times.kind in (TimeKind.NUMBER, TimeKind.ELAPSED) and {"month", "day"} <= {
+        field.heading.casefold() for field in free
+    }:
+        raise InputError(
+            f"{table.path} has the parts of its dates in separate columns. "
+            "Join them in one column 'time', like 2026-03-04 14:30."
+        )
     spare = [field for field in timelike if field not in used]
     for field in spare if not given["time"] else ():
         if not _adds_nothing(table, field, main, times):

@@ -15,7 +15,7 @@ from sensorplace._base.units import S_PER_DAY
 from sensorplace._formats.alarms_time import ModelClock
 from sensorplace._formats.numbers import decimal_mark, readings
 from sensorplace._formats.readings.clock_changes import has_change_night
-from sensorplace._formats.readings.zones import with_offset
+from sensorplace._formats.readings.zones import with_offset, without_sole_zone
 
 _YEAR_S = 365 * S_PER_DAY
 _LOCAL, _ZONED = (ModelClock.starting(f"1950-01-01 00:00{zone}", 500 * _YEAR_S, 0) for zone in ("", "z"))
@@ -23,6 +23,8 @@ _TO_1970_S = (dt.date(1970, 1, 1) - dt.date(1950, 1, 1)).days * S_PER_DAY
 _LONGEST_ELAPSED_S = 10 * _YEAR_S  # what lies further from 1950 has a date
 _DAY_AND_MONTH = re.compile(r"(?<![\d/:-])(\d\d?)[/-](\d\d?)[/-](\d{4}|\d\d)(?!\d)")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d[\d:.Z+-]*|\d{8}T\d{4}[\d.Z+-]*")
+_COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)[ _]?([0-2]\d[0-5]\d(?:[0-5]\d)?)")
+_YEAR_LAST = re.compile(r"(?i)(.*[a-z] +\d\d?) (\d\d?:.*) (\d{4})")  # Wed Mar 4 22:00:00 2026
 DATE_TEXT = re.compile(
     r"(?i)(?<![\d.])(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2\d\d(?:\d\d)?)(?!\d)|\d{8}T\d{4}"
     r"|\d[-/. ]*(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/., ]+\d\d"
@@ -63,10 +65,11 @@ def looks_like_time(cell: str) -> bool:
 
 def read_times(cells: Sequence[str], where: Callable[[int], str], separator: str) -> Times:
     """`where` names a cell's row in messages."""
-    if readings(cells[0]):
+    if readings(cells[0]) and not _COMPACT.fullmatch(cells[0]):
         mark = decimal_mark(cells, separator)
         numbers = [_number(cell, mark, where(index)) for index, cell in enumerate(cells)]
         return Times(np.array(numbers), TimeKind.NUMBER)
+    cells = without_sole_zone(cells)
     if not any(map(_DAY_AND_MONTH.search, cells)):
         return _seconds(cells, where, "")
     # With day and month swapped, a date is impossible or each midnight is a jump of a month.
@@ -125,6 +128,10 @@ def _seconds(cells: Sequence[str], where: Callable[[int], str], order: str) -> T
 
 
 def _moment(text: str) -> tuple[float, TimeKind | None]:
+    if compact := _COMPACT.fullmatch(text):
+        text = compact.expand(r"\1T\2")
+    elif year_last := _YEAR_LAST.fullmatch(text):
+        text = year_last.expand(r"\1 \3 \2")
     if _ISO.fullmatch(text):
         with suppress(ValueError):
             moment = dt.datetime.fromisoformat(text)

@@ -1,6 +1,7 @@
 """The names of time zones at the end of a timestamp."""
 
 import re
+from collections.abc import Sequence
 
 # Where a name has several meanings, it has the one whose summer time is listed too.
 _NAMES = {
@@ -55,3 +56,11 @@ def with_offset(time: str) -> str:
     found = _ENDING.fullmatch(text)
     offset = _offset(found[2]) if found else None
     return found[1] + offset if found and offset is not None else time
+
+
+def without_sole_zone(times: Sequence[str]) -> Sequence[str]:
+    """A zone that is not known here does not matter if every time is in it."""
+    name = re.search(r"(?i):\d\d(?: ?[ap]m)?( [a-z]{2,4}t)$", times[0])
+    if name and not is_zone(name[1].strip()) and all(time.endswith(name[1]) for time in times):
+        return [time.removesuffix(name[1]) for time in times]
+    return times
