@@ -120,6 +120,8 @@ def _print_response(incident: Incident) -> None:
         f"That shuts in {counted(response.isolated.sum(), 'node')}, and cuts off {incident.lost_demand} of demand "
         f"at {counted(response.unsupplied.sum(), 'node')}."
     )
+    if incident.still_supplied:
+        _say(incident.still_supplied)
     if not incident.ranking.explained:
         _say("With the source unknown, this may not hold all of the contaminant.")
 

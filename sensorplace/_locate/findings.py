@@ -69,6 +69,7 @@ class Findings:
             closed_links=tuple(network.link_names[link] for link in response.closed_links),
             isolated=at(np.flatnonzero(response.isolated)),
             unsupplied=at(np.flatnonzero(response.unsupplied)),
+            still_supplied=at(np.flatnonzero(response.still_supplied)),
             lost_demand_m3_per_s=response.lost_demand_m3_per_s,
             samples=tuple(
                 SuggestedSample(

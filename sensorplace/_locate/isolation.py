@@ -57,17 +57,20 @@ def isolate(network: Network, nodes: Flags, links: Flags, valves: Valves | None,
 def supply_after(network: Network, hydraulics: Hydraulics, isolation: Isolation) -> tuple[Flags, Flags]:
     """By node: whether the closure takes its supply away, and whether it leaves it with tanks alone.
 
-    Supply is a path from a reservoir, an inflow or a tank outside the zone. Pumps, check valves and pressure
-    valves pass water one way, and a link with no flow in the whole run counts as shut.
+    Supply is a path from a reservoir, an inflow or a tank, inside the zone or out. Pumps, check valves and pressure
+    valves pass water one way. A pipe with no flow in the whole run counts as shut, but an idle pump or valve may open.
     """
-    is_tank, outside = network.node_kind == NodeKind.TANK, ~isolation.isolated
+    is_tank, sides = network.node_kind == NodeKind.TANK, isolation.isolated[network.link_nodes]
     is_inlet = (network.node_kind == NodeKind.RESERVOIR) | (hydraulics.node_demand_cfs.min(axis=0) < 0)
-    was_open = np.asarray(hydraulics.link_flow_cfs.any(axis=0))
-    is_open = was_open & outside[network.link_nodes].all(axis=1)
-    had_inlet, has_inlet = _fed(network, is_inlet, was_open), _fed(network, is_inlet & outside, is_open)
-    had_any = had_inlet | _fed(network, is_tank, was_open)
-    has_any = has_inlet | _fed(network, is_tank & outside, is_open)
-    return ~outside | (had_any & ~has_any), had_inlet & has_any & ~has_inlet
+    was_open = np.asarray(hydraulics.link_flow_cfs.any(axis=0)) | (network.link_kind != LinkKind.PIPE)
+    is_open = was_open & (sides[:, 0] == sides[:, 1])
+    is_open[isolation.closed_links] = False
+    had_inlet, has_inlet = _fed(network, is_inlet, was_open), _fed(network, is_inlet, is_open)
+    had_any, has_any = (
+        had_inlet | _fed(network, is_tank, was_open),
+        has_inlet | _fed(network, is_tank, is_open),
+    )
+    return had_any & ~has_any, had_inlet & has_any & ~has_inlet
 
 
 def _valves_by_link_end(valves: Valves, links: int) -> tuple[Indices, Flags]:

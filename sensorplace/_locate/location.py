@@ -51,7 +51,8 @@ class Location:
         valves: What to close: a valve of the valve table, else the link itself.
         closed_links: The link that each of `valves` shuts.
         isolated: Nodes inside the closed valves.
-        unsupplied: Nodes that lose their supply, inside or outside.
+        unsupplied: Nodes that lose their supply, inside or outside: no path from any source is left to them.
+        still_supplied: Nodes with demand inside the closed valves that a source there may go on feeding.
         sets: How many random sets were asked for; 1 if nothing is random.
         demand_sets: How many of them have demands of their own. On a big network CPSITE shares them.
     """
@@ -79,6 +80,7 @@ class Location:
     sets: int
     demand_sets: int
     seed: int
+    still_supplied: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -95,6 +97,7 @@ class Response:
     valves: tuple[str, ...]  # what to close on each of `closed_links`: a valve's name, else the link's
     isolated: Flags  # by node: inside the closed links
     unsupplied: Flags  # by node: loses its supply, inside or outside
+    still_supplied: Flags  # by node: has demand, is inside, and keeps a path from a source
     lost_demand_m3_per_s: float
 
 

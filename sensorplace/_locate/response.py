@@ -3,7 +3,7 @@
 import numpy as np
 
 from sensorplace._base.arrays import Doubles
-from sensorplace._base.errors import listing, log
+from sensorplace._base.errors import counted, listing, log
 from sensorplace._base.units import elapsed
 from sensorplace._formats.valves import Valves
 from sensorplace._locate.candidates import Sources, find_candidates, worst_source
@@ -57,6 +57,16 @@ def plan_response(
             f"The closure leaves {count:,} junction{'s' * (count > 1)} with demand on stored water alone"
             f"{f' (tank {listing(tanks)})' if tanks else ''}. That demand is not counted as lost."
         )
+    still_supplied = isolation.isolated & ~unsupplied & (demand_m3_per_s > 0)
+    if still_supplied.any():
+        feeds = network.nodes.at(
+            np.flatnonzero(isolation.isolated & (network.node_kind != NodeKind.JUNCTION))
+        )
+        log.warning(
+            f"The zone has water of its own{f' ({listing(feeds, 8)})' if feeds else ''}, so "
+            f"{counted(int(still_supplied.sum()), 'node')} inside it may go on drawing contaminated water after the "
+            "closure. Shut that supply too, or warn those customers."
+        )
     if isolation.isolated.all():
         log.warning("No closure keeps any part of the network clean: the zone to isolate is all of it.")
 
@@ -73,6 +83,7 @@ def plan_response(
         valves=isolation.valves,
         isolated=isolation.isolated,
         unsupplied=unsupplied,
+        still_supplied=still_supplied,
         lost_demand_m3_per_s=float(demand_m3_per_s[unsupplied].sum()),
     )
 

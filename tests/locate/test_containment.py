@@ -5,6 +5,7 @@ import pytest
 import wntr
 from wntr.network.controls import Control, ControlAction, SimTimeCondition
 
+import sensorplace
 from sensorplace._formats.valves import read_valves
 from sensorplace._locate.response import plan_response
 from sensorplace._model.readings import NEVER, Ranking, Readings
@@ -115,3 +116,24 @@ def test_closing_the_valves_contains_the_plume(seed, stored, tmp_path, monkeypat
         wanted, given = (each.node["demand"].loc[soon_s, names].to_numpy() for each in (left_open, shut))
         drinks = (wanted > 1e-4) & (network.node_kind == 0) & ~plan.isolated
         assert (given[drinks] < 0.01 * wanted[drinks]).tolist() == plan.unsupplied[drinks].tolist()
+
+
+@pytest.mark.slow
+def test_on_l_town_no_node_that_still_draws_water_is_called_unsupplied(public, tmp_path, monkeypatch, caplog):
+    """Reservoir R1 lies inside the zone."""
+    monkeypatch.chdir(tmp_path)
+    file = public("networks/L-TOWN.inp")
+    sensorplace.build_db(file, settings=sensorplace.Settings(hours=12, sources=["n300"], start_hours=[7]))
+    alarms = {"n233": "8:25", "n264": "8:35"} | dict.fromkeys(["n14", "n48", "n54", "n139", "n189", "n415"])
+    plan = sensorplace.locate(alarms, now="8:45", sets=5)
+    wn = wntr.network.WaterNetworkModel(str(file))
+    wn.options.time.duration = 12 * 3600
+    wn.options.hydraulic.demand_model, wn.options.hydraulic.required_pressure = "PDD", 10.0
+    drawn = run(close(wn, plan.closed_links, plan.ahead_s), tmp_path).node["demand"].loc[plan.ahead_s + 300 :]
+    drawing = {node for node in wn.junction_name_list if drawn[node].max() > 1e-6}
+
+    assert not drawing & set(plan.unsupplied)
+    assert len(drawing & set(plan.isolated)) > 300 and drawing & set(plan.isolated) <= set(
+        plan.still_supplied
+    )
+    assert "water of its own (R1" in caplog.text

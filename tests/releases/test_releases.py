@@ -13,6 +13,11 @@ MAY_CHANGE = {"stopping_reason", "notices", "size_bytes", "bound", "gap"}
 # Answers that were wrong, by question: the keys whose values have been corrected since.
 CORRECTED = {
     "compare fittest least-volume J6,J7 --db plain.db": ".layouts[1].per_sensor",  # in fitness, not in volume
+    # Nodes that a reservoir in the zone went on feeding were called unsupplied.
+    "locate alarms.csv --now 10:00 --max-delay 1 --demand-cv 0 --db plain.db": (
+        ".unsupplied",
+        ".lost_demand",
+    ),
 }
 
 

@@ -72,6 +72,7 @@ def records(study):
             valves=("V7", "109"),
             isolated=flags(HOSTILE, "103", "105"),
             unsupplied=flags(HOSTILE, "103", "105", "107"),
+            still_supplied=flags(),
             lost_demand_m3_per_s=0.05,
         ),
         "samples": [

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from sensorplace._base.errors import listing
+from sensorplace._base.errors import counted, listing
 from sensorplace._base.units import S_PER_H, DisplayUnits
 from sensorplace._draw.briefing import percent
 from sensorplace._locate.location import GrabSample, Response
@@ -102,6 +102,13 @@ class Incident:
     @property
     def closure_noun(self) -> str:
         return "valve" if any(name != self.link(link) for link, name in self.closures) else "link"
+
+    @property
+    def still_supplied(self) -> str:
+        count = int(self.response.still_supplied.sum())
+        return f"In the zone, {counted(count, 'node')} may still draw water: warn those customers." * bool(
+            count
+        )
 
     @property
     def lost_demand(self) -> str:

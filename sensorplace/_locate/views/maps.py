@@ -66,6 +66,7 @@ def spread_view(incident: Incident) -> View:
             if names
             else "Nothing can be closed around it",
             f"Supply lost: {counted(len(dry), 'node')}, {incident.lost_demand}",
+            incident.still_supplied,
         ],
         layers=[
             Layer(label="Loses supply", places=dry, colour=_DRY, size=2.2),

@@ -119,8 +119,9 @@ def _closing(incident: Incident) -> str:
     return (
         f"To hold it in, close {counted(len(names), incident.closure_noun)} by "
         f"{incident.time(response.ahead_s)}: {listing(names, 8)}. That cuts the supply of "
-        f"{counted(response.unsupplied.sum(), 'node')}, with a demand of {incident.lost_demand}."
-    )
+        f"{counted(response.unsupplied.sum(), 'node')}, with a demand of {incident.lost_demand}. "
+        f"{incident.still_supplied}"
+    ).rstrip()
 
 
 def _sampling(incident: Incident) -> str:
