@@ -296,6 +296,8 @@ def test_a_repeated_hour_with_equal_readings_or_sorted_by_the_clock(read):
 def test_times_are_real(read):
     found = read(["time,A", "1970-01-02 01:00 CET,0.5"])
     assert (found.time_kind, found.series[0].times[0]) == (TimeKind.UTC, 86400)
+    found = read(["time,A", "46023.5,0.5"])
+    assert found.series[0].times[0] == dt.datetime(2026, 1, 1, 12, tzinfo=dt.UTC).timestamp()
     found = read(["time (min),A", "90,0.5"])
     assert (found.time_kind, found.series[0].times[0]) == (TimeKind.ELAPSED, 5400)
     assert [read(["time,A", f"{day}/04/2026 9:00,0.5"]).is_date_in_doubt for day in (3, 13)] == [True, False]

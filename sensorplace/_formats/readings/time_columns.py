@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sensorplace._base.errors import InputError
+from sensorplace._base.units import S_PER_DAY
 from sensorplace._formats.alarms_time import written_seconds
 from sensorplace._formats.readings.headings import DATE, LATER_TIME_WORDS, REMARK_WORDS, TIME, ZONE, words
 from sensorplace._formats.readings.table import Field, Table
@@ -16,6 +17,7 @@ from sensorplace._formats.readings.zones import is_zone
 
 _SAMPLE = 50
 _ZONE_STEP_S = 900
+_SHEET_DAY_OF_1970, _SHEET_DAYS = 25569, range(36526, 54789)  # as spreadsheets count: 2000 to 2049
 
 
 @dataclass(frozen=True)
@@ -123,7 +125,7 @@ def _label(table: Table, index: int, date: Field | None, time: Field | None, zon
 
 
 def _with_unit(times: Times, field: Field) -> Times:
-    """What the heading adds, as in 'time (min)' or 'Timestamp UTC'."""
+    """What the heading adds, as in 'time (min)' or 'Timestamp UTC'. Also a spreadsheet's day numbers."""
     said = words(f"{field.heading} {field.subheading}")
     if (
         times.kind is TimeKind.LOCAL
@@ -138,6 +140,9 @@ def _with_unit(times: Times, field: Field) -> Times:
         and (unit_s := written_seconds(f"1 {said[-1]}", 1))
     ):
         return Times(times.values * unit_s, TimeKind.ELAPSED)
+    days = times.values
+    if times.kind is TimeKind.NUMBER and (days % 1).any() and np.isin(days // 1, _SHEET_DAYS).all():
+        return Times(np.round((days - _SHEET_DAY_OF_1970) * S_PER_DAY), TimeKind.LOCAL)
     return times
 
 
