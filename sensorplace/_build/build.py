@@ -21,6 +21,8 @@ from sensorplace._build.inspect import DatabaseInfo, describe, notices_of
 from sensorplace._build.prepare import plan_build, prepare_job
 from sensorplace._build.realizations import refuse_unbalanced, store_draws
 from sensorplace._build.simulate_all import simulate_all, traced
+from sensorplace._formats.columns.choices import choosing
+from sensorplace._model.conditions import Columns
 from sensorplace._model.settings import Settings
 from sensorplace._simulate.epanet import toolkit as epanet
 from sensorplace._simulate.epanet.inp_text import load_network_file
@@ -59,6 +61,7 @@ def build_db(
     overwrite: bool = False,
     strict: bool = False,
     encoding: str | None = None,
+    columns: Columns | None = None,
     progress: Progress = no_progress,
 ) -> DatabaseInfo:
     """Simulate an injection at every source and start hour, and store the time-status matrices.
@@ -76,6 +79,7 @@ def build_db(
             saved layouts. If the file differs, the old database (of a server, its layouts) is kept in a file.
         strict: Refuse unbalanced hydraulics instead of continuing with a warning.
         encoding: Of the file, if it is not Unicode and the guess is wrong.
+        columns: The heading that has each role in the tables of sources and population, as in {"node": "Tag"}.
         progress: Called with a stage's name, its work done and its total.
 
     Raises:
@@ -89,6 +93,7 @@ def build_db(
         raise InputError("Give --workers or --scheduler, not both. A build uses every worker of a cluster.")
     settings = settings or Settings()
     with ExitStack() as stack:
+        stack.enter_context(choosing(columns, ("node", "population")))
         with epanet.open_project(load_network_file(network, encoding), settings) as project:
             plan = plan_build(project, settings, engine)
             incoming = Incoming(

@@ -32,6 +32,10 @@ class Format:
 
 def _impact(job: Export, drafts: Drafts) -> None:
     source, impact = job.source, _chosen_impact(job)
+    if not source.has_times:
+        raise InputError(
+            "Chama's tables have no times, which an impact file needs. Export it from a database."
+        )
     named, metric = split_file_name(job.out)[1], impact.metric or None
     if named and named != metric:
         raise InputError(

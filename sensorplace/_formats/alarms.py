@@ -1,61 +1,21 @@
 """What sensors and grab samples have shown: an alarm table, a WST measurement file or a mapping."""
 
 import os
-import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from sensorplace._base.errors import InputError, log
 from sensorplace._base.text import read_bytes, unicode_encoding
 from sensorplace._base.units import S_PER_DAY
+from sensorplace._formats.alarm_table.rows import Report, read_reports
 from sensorplace._formats.alarms_time import ModelClock, Moment, When
-from sensorplace._formats.tables import NODE, Column, Row, read_table
 from sensorplace._formats.teva.text import is_number, read_lines, words_of
 from sensorplace._model.network import Network
 from sensorplace._model.readings import NEVER, Readings
 
 Alarms = str | os.PathLike[str] | Mapping[str, When | None]
-
-_SENSOR = Column(
-    "sensor",
-    aliases=(NODE.name, *NODE.aliases, "sensors", "sensor id", "sensor name"),
-    vague_aliases=(*NODE.vague_aliases, "station"),
-)
-_TIME = Column(
-    "time",
-    aliases=(
-        *("alarm time", "time of alarm", "detection time", "first alarm", "elapsed", "elapsed time"),
-        *("timestamp", "date time", "date and time", "clock time", "time (h)", "time (h:mm)", "time (hh:mm)"),
-    ),
-    required=False,
-)
-_SAMPLE = Column("sample", aliases=("grab sample", "sample result", "result"), required=False)
-_STATUS = Column("status", aliases=("state", "alarm"), required=False)
-_DATE = Column("date", aliases=("alarm date", "day"), required=False)
-_IS_CONTAMINATED = {
-    **dict.fromkeys(("positive", "alarm", "contaminated", "detected", "yes", "true", "1"), True),
-    **dict.fromkeys(
-        ("negative", "silent", "clean", "not detected", "ok", "normal", "no", "false", "0"), False
-    ),
-}
-_OUT_OF_SERVICE = ("out of service", "offline", "fault")
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Report:
-    where: str
-    node: int
-    moment: Moment | None  # None is "now"
-    is_contaminated: bool
-    is_sample: bool = False
-    may_repeat: bool = False  # one of a sensor's series of reports
-
-    @property
-    def time_s(self) -> int:
-        assert self.moment
-        return self.moment.time_s
 
 
 def read_alarms(
@@ -76,55 +36,24 @@ def read_alarms(
     elif _is_wst(alarms):
         label, reports = str(alarms), _from_wst(alarms, network, clock, code_page)
     else:
-        rows = read_table(alarms, [_SENSOR, _TIME, _SAMPLE, _STATUS, _DATE], code_page=code_page)
-        label, reports = str(alarms), [found for row in rows if (found := _from_row(row, network, clock))]
+        label, reports = str(alarms), read_reports(alarms, network, clock, code_page)
     if not any(report.is_contaminated for report in reports):
         raise InputError(
             f"There is no alarm in {label}, so there is no source to find. Give the time of each alarm in a "
             "column headed 'time'. If all is quiet, 'sensorplace coverage' shows which water the sensors have seen."
         )
     present = _present(reports, clock, now)
+    clock.mention_clock_change([present, *(report.moment for report in reports if report.moment)])
     reports = [report if report.moment else replace(report, moment=present) for report in reports]
     return _readings(_without_repeats(reports, network), present.time_s)
 
 
-def _from_mapping(
-    alarms: Mapping[str, When | None], network: Network, clock: ModelClock
-) -> Iterator[_Report]:
+def _from_mapping(alarms: Mapping[str, When | None], network: Network, clock: ModelClock) -> Iterator[Report]:
     for name, time in alarms.items():
         where, node = f"sensor {name}", network.nodes.position(str(name), "the alarms")
         is_silent = time is None or time == "" or time != time  # pandas marks a gap with NaN or NaT
         moment = None if time is None or is_silent else clock.read(time, f"{where}: time")
-        yield _Report(where=where, node=node, moment=moment, is_contaminated=not is_silent)
-
-
-def _from_row(row: Row, network: Network, clock: ModelClock) -> _Report | None:
-    node = network.nodes.position(row.text[_SENSOR.name], row.where)
-    time, sample, status, date = (row.text.get(each.name, "") for each in (_TIME, _SAMPLE, _STATUS, _DATE))
-    if status.casefold() in _OUT_OF_SERVICE:
-        return None
-    if ":" in date and not time and not date.endswith("T00:00:00"):
-        time = date
-    elif date and time and not re.search(r"\d[-/.]\w+[-/.]\d", time):
-        time = f"{date.removesuffix('T00:00:00')} {time}"  # a workbook's date comes with midnight
-    moment = clock.read(time, f"{row.where}: time", in_table=True) if time else None
-    is_contaminated = _IS_CONTAMINATED.get((sample or status).casefold()) if sample or status else bool(time)
-    if is_contaminated is None:
-        raise InputError(
-            f"{row.where}: the sample is '{sample}'. Write positive or negative, or leave it empty for a sensor."
-            if sample
-            else f"{row.where}: the status is '{status}'. Write alarm, silent or out of service."
-        )
-    if not time and (sample or is_contaminated):
-        raise InputError(f"{row.where}: the {'sample' if sample else 'alarm'} has no time. Fill it in.")
-    return _Report(
-        where=row.where,
-        node=node,
-        moment=moment,
-        is_contaminated=is_contaminated,
-        is_sample=bool(sample),
-        may_repeat=bool(status),
-    )
+        yield Report(where=where, node=node, moment=moment, is_contaminated=not is_silent)
 
 
 def _is_wst(path: str | os.PathLike[str]) -> bool:
@@ -137,9 +66,9 @@ def _is_wst(path: str | os.PathLike[str]) -> bool:
 
 def _from_wst(
     path: str | os.PathLike[str], network: Network, clock: ModelClock, code_page: str | None
-) -> list[_Report]:
+) -> list[Report]:
     """A node is a sensor if it is read more than once and starts clean. Its readings are otherwise samples."""
-    by_node: dict[int, list[_Report]] = {}
+    by_node: dict[int, list[Report]] = {}
     for line in words_of(path, read_lines(path, code_page)):
         line.expect(3, "node seconds 0|1")
         node, seconds = network.nodes.position(line.words[0], line.where), line.number(1, "the time")
@@ -148,7 +77,7 @@ def _from_wst(
         if seconds < 0:
             raise line.fault(f"the time is {line.words[1]}. Write seconds since the model's start.")
         moment = clock.read(f"{seconds:.0f} s", f"{line.where}: time")
-        report = _Report(
+        report = Report(
             where=line.where, node=node, moment=moment, is_contaminated=value == 1, may_repeat=True
         )
         by_node.setdefault(node, []).append(report)
@@ -161,7 +90,7 @@ def _from_wst(
     return reports
 
 
-def _present(reports: list[_Report], clock: ModelClock, now: When | None) -> Moment:
+def _present(reports: list[Report], clock: ModelClock, now: When | None) -> Moment:
     """The time now, once every report is known to lie before it on a day that is beyond doubt."""
     timed = [report for report in reports if report.moment]
     last = max(timed, key=lambda report: report.time_s)
@@ -187,8 +116,8 @@ def _present(reports: list[_Report], clock: ModelClock, now: When | None) -> Mom
     return present
 
 
-def _without_repeats(reports: Iterable[_Report], network: Network) -> list[_Report]:
-    kept: dict[tuple[int, bool, int], _Report] = {}
+def _without_repeats(reports: Iterable[Report], network: Network) -> list[Report]:
+    kept: dict[tuple[int, bool, int], Report] = {}
     for report in reports:
         key = report.node, report.is_sample, report.time_s if report.is_sample or report.may_repeat else NEVER
         if (earlier := kept.setdefault(key, report)) is report:
@@ -204,8 +133,8 @@ def _without_repeats(reports: Iterable[_Report], network: Network) -> list[_Repo
     return list(kept.values())
 
 
-def _readings(reports: list[_Report], now_s: int) -> Readings:
-    groups: dict[tuple[int, int], list[_Report]] = {}
+def _readings(reports: list[Report], now_s: int) -> Readings:
+    groups: dict[tuple[int, int], list[Report]] = {}
     for report in reports:
         groups.setdefault((report.node, report.time_s if report.is_sample else NEVER), []).append(report)
     alarm_s, clean_s = [], []

@@ -5,11 +5,13 @@ import math
 import numbers
 import re
 import unicodedata
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import InputError, log
 from sensorplace._base.units import S_PER_DAY, S_PER_H, elapsed
+from sensorplace._formats.time_zones import local_offset_s, regions_changing, split_zone
 
 Duration = str | float | dt.timedelta  # H:MM, or hours
 When = Duration | dt.datetime | dt.time
@@ -32,6 +34,7 @@ _SHEET_DAY_0 = {1900: dt.date(1899, 12, 31), 1904: dt.date(1904, 1, 1)}
 class Moment:
     time_s: int  # elapsed model time
     lacks_date: bool = False  # a clock time, taken to be in the first 24 hours
+    lacks_offset: bool = False  # a clock time that does not say whether it is summer time
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ class ModelClock:
 
     duration_s: int
     start: _Clock | None = None  # None: all times are elapsed
+    zone: dt.tzinfo | None = None  # whose clocks may change during the run
 
     @classmethod
     def starting(
@@ -55,8 +59,9 @@ class ModelClock:
         """`clock_s` is the network file's own start, which serves when only a date is given."""
         if model_start is None:
             return cls(duration_s)
-        text = _plain(model_start)
         what = f"--model-start '{model_start}'"
+        written, zone = split_zone(model_start, what)
+        text = _plain(written)
         start = _clock(text, what)
         if start is None and (date := _date(text, what)):
             start = _Clock(clock_s, date, None)
@@ -64,7 +69,11 @@ class ModelClock:
             raise InputError(
                 f"{what} is not a date or a time of day. Write it like '2026-03-04 06:00' or 06:00."
             )
-        return cls(duration_s, start)
+        if zone and start.offset_s is None:
+            if start.date is None:
+                raise InputError(f"{what} has a time zone and no date. Add the date.")
+            start = replace(start, offset_s=local_offset_s(_wall(start.date, start.seconds), zone, what))
+        return cls(duration_s, start, zone)
 
     def read(self, value: When, what: str, *, in_table: bool = False) -> Moment:
         """`what` names the value in messages, as in "alarms.csv, row 3: time"."""
@@ -85,11 +94,35 @@ class ModelClock:
         """In the user's own kind of time, so that it can be typed back."""
         if self.start is None:
             return elapsed(time_s)
-        days, seconds = divmod(self.start.seconds + int(time_s), S_PER_DAY)
+        shift_s, offset = self._clock_change(time_s)
+        days, seconds = divmod(self.start.seconds + int(time_s) + shift_s, S_PER_DAY)
         clock = "0" * (seconds < 10 * S_PER_H) + elapsed(seconds)
         if self.start.date:
-            return f"{self.start.date + dt.timedelta(days)} {clock}"
+            return f"{self.start.date + dt.timedelta(days)} {clock}{offset}"
         return clock if time_s < S_PER_DAY else f"+{elapsed(time_s)}"
+
+    def mention_clock_change(self, moments: Sequence[Moment]) -> None:
+        """Without a time zone, only the date can tell that the clocks may have changed."""
+        if self.zone or not self.start or not self.start.date:
+            return
+        start = _wall(self.start.date, self.start.seconds)
+        if regions := regions_changing(start, start + dt.timedelta(seconds=max(m.time_s for m in moments))):
+            effect = "read and shown" if any(each.lacks_offset for each in moments) else "shown"
+            log.warning(
+                f"Clocks change for daylight saving in {regions[0]} during these times, which are {effect} as if "
+                "they did not. If yours do, that is an hour out: name your time zone, as in "
+                f"--model-start '{start:%Y-%m-%d %H:%M} {regions[0]}'."
+            )
+
+    def _clock_change(self, time_s: int) -> tuple[int, str]:
+        """How far the clocks have moved since the start, and the offset to show in an hour that comes twice."""
+        start = self.start
+        if not (self.zone and start and start.date and start.offset_s is not None):
+            return 0, ""
+        wall = _wall(start.date, start.seconds + int(time_s))
+        local = wall.replace(tzinfo=dt.timezone(dt.timedelta(seconds=start.offset_s))).astimezone(self.zone)
+        is_twice = local.utcoffset() != local.replace(fold=1 - local.fold).utcoffset()
+        return round((local.replace(tzinfo=None) - wall).total_seconds()), f"{local:%z}" * is_twice
 
     def _moment(self, value: When, what: str, in_table: bool) -> Moment:
         if not isinstance(value, str | dt.datetime | dt.time):
@@ -130,10 +163,17 @@ class ModelClock:
             if start.offset_s is None:
                 raise InputError(f"{what} has a time zone. Give --model-start one too, as in 00:00+01:00.")
             time_s -= clock.offset_s - start.offset_s
+        elif self.zone and start.date and start.offset_s is not None:
+            date = clock.date or start.date + dt.timedelta(time_s < 0)
+            if clock.date or clock.seconds < S_PER_DAY:
+                time_s += (date - start.date).days * S_PER_DAY + start.offset_s
+                offset_s = local_offset_s(_wall(date, clock.seconds), self.zone, what)
+                return Moment(time_s - offset_s, lacks_date=clock.date is None)
+        is_local = clock.offset_s is None
         if clock.date and start.date:
-            return Moment(time_s + (clock.date - start.date).days * S_PER_DAY)
+            return Moment(time_s + (clock.date - start.date).days * S_PER_DAY, lacks_offset=is_local)
         if clock.seconds < S_PER_DAY:
-            return Moment(time_s % S_PER_DAY, lacks_date=True)
+            return Moment(time_s % S_PER_DAY, lacks_date=True, lacks_offset=is_local)
         if start.seconds:
             raise InputError(
                 f"{what} is no clock time, which --model-start calls for. Give a date, "
@@ -171,6 +211,10 @@ def written_seconds(written: str, s_per_bare_number: float) -> float | None:
         )
     span = _ELAPSED.fullmatch(text)
     return int(span["days"] or 0) * S_PER_DAY + _h_mm_s(span) if span else None
+
+
+def _wall(date: dt.date, seconds: int) -> dt.datetime:
+    return dt.datetime.combine(date, dt.time()) + dt.timedelta(seconds=seconds)
 
 
 def _plain(value: object) -> str:

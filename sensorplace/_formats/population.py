@@ -6,11 +6,18 @@ import numpy as np
 
 from sensorplace._base.arrays import Doubles
 from sensorplace._base.errors import InputError
-from sensorplace._formats.tables import NODE, Column
+from sensorplace._formats.columns.units import multiple
+from sensorplace._formats.tables import NODE, Column, node_among
 from sensorplace._formats.teva.text import read_pairs
 from sensorplace._model.network import Network, NodeKind
 
-_PEOPLE = Column("population", aliases=("people", "persons", "inhabitants", "residents", "pop"), number=True)
+_PEOPLE = Column(
+    "population",
+    aliases=("people", "persons", "inhabitants", "residents", "pop", "einwohner", "habitants", "población"),
+    number=True,
+    any_unit=True,
+    scale=multiple,
+)
 _MOST_PEOPLE = 1e10
 
 
@@ -19,7 +26,7 @@ def read_population(
 ) -> Doubles:
     """People by node. A node that is left out has none."""
     people = np.zeros(len(network.nodes))
-    for row in read_pairs(path, NODE, _PEOPLE, code_page):
+    for row in read_pairs(path, node_among(network.nodes), _PEOPLE, code_page):
         name, count = row.text[NODE.name], row.numbers[_PEOPLE.name]
         node = network.nodes.position(name, row.where)
         if not 0 <= count <= _MOST_PEOPLE:

@@ -12,7 +12,12 @@ from sensorplace._model.network import Network
 
 ANYWHERE = -1
 _ENDINGS = ("", "s", " id", " ids", " name", " names", " label", " number", " no")
-_LINK = Column("link", aliases=tuple(noun + ending for noun in ("link", "pipe") for ending in _ENDINGS))
+_LINK = Column(
+    "link",
+    aliases=tuple(
+        noun + ending for noun in ("link", "pipe", "leitung", "conduite", "tubería") for ending in _ENDINGS
+    ),
+)
 _NODE = Column("node", aliases=NODE.aliases, required=False)
 _NAME = Column(
     "valve",
@@ -33,7 +38,9 @@ def read_valves(path: str | os.PathLike[str], network: Network, *, code_page: st
     """Columns link, and optionally node and valve. Of several valves in one place, the first is kept."""
     positions = {name: position for position, name in enumerate(network.link_names)}
     names: dict[tuple[int, int], str] = {}
-    for row in read_table(path, [_LINK, _NODE, _NAME], code_page=code_page):
+    # Pipes and nodes often share numbers, so only headings tell their columns apart.
+    columns = [_LINK, _NODE, _NAME]
+    for row in read_table(path, columns, code_page=code_page):
         link, node = row.text[_LINK.name], row.text.get(_NODE.name)
         if link not in positions:
             hint = suggestion(link, positions) or " Use a pipe, pump or valve ID from the network file."

@@ -13,6 +13,7 @@ from sensorplace._draw.plotting import plot_path
 from sensorplace._formats.alarms import Alarms
 from sensorplace._formats.alarms_time import ModelClock, When
 from sensorplace._locate.location import GrabSample, Location, Response, SuggestedSample, Suspect
+from sensorplace._model.conditions import Columns
 from sensorplace._model.readings import Ranking, Readings
 from sensorplace._model.study import Study
 
@@ -32,6 +33,7 @@ class Question:
     look_ahead_s: int
     valves: FilePath | None
     samples: int
+    columns: Columns | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

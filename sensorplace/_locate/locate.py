@@ -12,8 +12,10 @@ from sensorplace._base.errors import InputError, log, require_choice
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
 from sensorplace._base.units import S_PER_H, display_units, elapsed
+from sensorplace._formats.alarm_table.rows import ROLES
 from sensorplace._formats.alarms import Alarms, read_alarms
 from sensorplace._formats.alarms_time import Duration, ModelClock, When, duration_s
+from sensorplace._formats.columns.choices import choosing
 from sensorplace._formats.valves import read_valves
 from sensorplace._locate.draws import DEFAULT_SETS, affordable_sets, demand_draws
 from sensorplace._locate.findings import Findings, Maps, Question
@@ -21,6 +23,7 @@ from sensorplace._locate.grab_samples import suggest_samples
 from sensorplace._locate.location import Location
 from sensorplace._locate.posterior import MARGIN_S, source_posterior
 from sensorplace._locate.response import plan_response
+from sensorplace._model.conditions import Columns
 from sensorplace._model.readings import Ranking, Readings
 from sensorplace._model.study import Study
 from sensorplace._store.address import DbName
@@ -36,6 +39,7 @@ def locate(
     alarms: Alarms,
     *,
     db: DbName = None,
+    columns: Columns | None = None,
     method: str = "probability",
     now: When | None = None,
     max_delay: Duration = "2:00",
@@ -57,6 +61,7 @@ def locate(
 
     Args:
         alarms: An alarm table, a WST measurement file, or each sensor's alarm time (None if it is silent).
+        columns: The heading that has each role in the tables, as in {"status": "Flag", "ignore": ["Value"]}.
         method: "probability", or "cpsite" as in Marlim and Kang (2020).
         now: Until when the silent sensors have been silent. None is the last time in `alarms`.
         max_delay: The longest that an alarm may lag the contaminant's arrival.
@@ -83,6 +88,7 @@ def locate(
         look_ahead_s=duration_s(look_ahead, "--look-ahead"),
         valves=valves,
         samples=samples,
+        columns=columns,
     )
     findings = investigate(question, db, progress)
     location = findings.location()
@@ -99,10 +105,13 @@ def investigate(question: Question, db: DbName, progress: Progress) -> Findings:
         study, max_delay_s = store.study, question.max_delay_s
         network, code_page = study.network, study.network_encoding
         clock = _model_clock(question, study)
-        readings = read_alarms(question.alarms, network, clock, now=question.now, code_page=code_page)
-        valves = (
-            None if question.valves is None else read_valves(question.valves, network, code_page=code_page)
-        )
+        with choosing(question.columns, (*ROLES, "link", "node", "valve")):
+            readings = read_alarms(question.alarms, network, clock, now=question.now, code_page=code_page)
+            valves = (
+                None
+                if question.valves is None
+                else read_valves(question.valves, network, code_page=code_page)
+            )
         until_s = min(_last_used_s(question, readings) + MARGIN_S, study.settings.duration_s)
         sets, demand_sets = _set_counts(question, study, until_s)
         hydraulics, samples = store.hydraulics(), []

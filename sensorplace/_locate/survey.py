@@ -128,6 +128,7 @@ def survey_coverage(
     now_s = clock.duration_s
     if now is not None:
         moment = clock.read(now, "--now")
+        clock.mention_clock_change([moment])
         now_s = moment.time_s
         if moment.lacks_date and now_s + S_PER_DAY <= clock.duration_s:
             log.info(f"--now has no date, and was taken to be {elapsed(now_s)} into the model.")

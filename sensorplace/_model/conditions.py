@@ -2,13 +2,26 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 
 from sensorplace._base.audience import public
 from sensorplace._base.errors import InputError
 from sensorplace._base.text import FilePath
+
+Columns = Mapping[str, str | Sequence[str]] | Sequence[str]  # headings by role, or texts ROLE=HEADING
+
+
+def column_texts(columns: Columns | None) -> tuple[str, ...]:
+    """As they are typed after --column."""
+    if isinstance(columns, Mapping):
+        return tuple(
+            f"{role}={heading}"
+            for role, given in columns.items()
+            for heading in (given if isinstance(given, list | tuple | set) else [given])
+        )
+    return tuple(map(str, columns if isinstance(columns, list | tuple) else [columns] if columns else []))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,6 +31,7 @@ class Conditions:
 
     Attributes:
         impact_files: TEVA-SPOT .impact files of the same scenarios, read in place of a database.
+            Or Chama's impact table, and its scenario table unless that is <name>_scenarios.csv beside it.
         nodemap: Their .nodemap file. By default it is looked for beside them.
         scenario_weights: A file of scenario numbers, from 1, and weights. By default, the .prob file
             beside an impact file if there is one. They multiply any sampling weights, and hold for
@@ -30,6 +44,7 @@ class Conditions:
         imperfect_jc: Its .imperfectjc file, of node indexes and their classes.
         sampling_weights: False counts the scenarios of a sampled database alike, which biases means
             towards those that were likely to be drawn.
+        columns: The heading that has each role in the tables read, as in {"cost": "Total", "ignore": ["Year"]}.
     """
 
     impact_files: Sequence[FilePath] = ()
@@ -40,12 +55,14 @@ class Conditions:
     imperfect_sc: FilePath | None = None
     imperfect_jc: FilePath | None = None
     sampling_weights: bool = True
+    columns: Columns | None = None
 
     @public()
     def __post_init__(self) -> None:
         files = self.impact_files
         files = (files,) if isinstance(files, str | os.PathLike) else tuple(files or ())
         object.__setattr__(self, "impact_files", files)
+        object.__setattr__(self, "columns", column_texts(self.columns) or None)
         for path in (*files, self.nodemap, self.scenario_weights, self.imperfect_sc, self.imperfect_jc):
             if not isinstance(path, str | os.PathLike | None):
                 raise InputError(f"Conditions needs the path of a file, not a {type(path).__name__}.")

@@ -60,6 +60,7 @@ def _saved(
     conditions = posed.source.conditions
     # Left out at its default, so that a search matches those that were saved before it existed.
     unsaid = ["sampling_weights"] if conditions.sampling_weights else []
+    unsaid += [] if conditions.columns else ["columns"]
     about = {
         "options": _options(posed),
         "conditions": _plain_fields(conditions, *unsaid),

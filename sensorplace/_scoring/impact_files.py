@@ -1,7 +1,7 @@
 """Several impact files as one table, and the files that belong beside them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from sensorplace._base.arrays import Doubles, Longs
 from sensorplace._base.errors import InputError, log
 from sensorplace._base.text import FilePath, is_file, read_bytes
+from sensorplace._formats.chama import is_chama, read_chama
 from sensorplace._formats.teva.impact import ImpactFile, read_impact
 from sensorplace._formats.teva.nodes import read_nodemap
 from sensorplace._model.network import NodeNames
@@ -25,15 +26,27 @@ class ImpactFiles:
     written: dict[str, Doubles]  # by metric, the impacts of detection before they were rounded to float32
     scenario_numbers: Longs
     response_delay_min: float
+    label: FilePath
+    nodes: NodeNames
+    weights: Doubles | None = None  # those that come inside the files
+    has_times: bool = True
 
 
-def read_impact_files(paths: Sequence[FilePath], delay_min: float | None) -> ImpactFiles:
+def read_impact_files(
+    paths: Sequence[FilePath], delay_min: float | None, nodemap: FilePath | None = None
+) -> ImpactFiles:
+    if any(kinds := list(map(is_chama, paths))):
+        if not all(kinds):
+            raise InputError("--impact has both Chama's tables and other files. Give one kind.")
+        if delay_min:
+            raise InputError("Chama's impacts have any delay built in. Leave out --response-delay.")
+        chama = read_chama(paths, None if nodemap is None else read_nodemap(nodemap))
+        joined = _joined({_metric(chama.path): chama.impacts}, chama.path, chama.nodes)
+        return replace(joined, weights=chama.weights, has_times=False)
     first = read_impact(paths[0], delay_min)
     files: dict[str, ImpactFile] = {}
     for path in paths:
-        prefix, known = split_file_name(path)
-        metric = known or (f"{prefix}.impact" if prefix in (SPSO, ALARM_TIME) else prefix)
-        if metric in files:
+        if (metric := _metric(path)) in files:
             raise InputError(
                 f"{path} is a second impact file for {metric}. Give one for each metric, "
                 "named as in Net3_ec.impact."
@@ -41,6 +54,16 @@ def read_impact_files(paths: Sequence[FilePath], delay_min: float | None) -> Imp
         files[metric] = file = read_impact(path, first.delay_min) if files else first
         if difference := _difference(first, file):
             raise InputError(f"{paths[0]} and {path} differ in their {difference}. Use files of one run.")
+    return _joined(files, paths[0], _find_nodes(paths, nodemap, first.nodes))
+
+
+def _metric(path: FilePath) -> str:
+    prefix, known = split_file_name(path)
+    return known or (f"{prefix}.impact" if prefix in (SPSO, ALARM_TIME) else prefix)
+
+
+def _joined(files: dict[str, ImpactFile], label: FilePath, nodes: NodeNames) -> ImpactFiles:
+    first = next(iter(files.values()))
 
     def impact(if_detected: Doubles, if_missed: Doubles) -> Impact:
         return Impact(if_detected=if_detected.astype(np.float32), if_missed=if_missed)
@@ -63,6 +86,8 @@ def read_impact_files(paths: Sequence[FilePath], delay_min: float | None) -> Imp
         written={metric: file.if_detected for metric, file in files.items()},
         scenario_numbers=first.scenario_numbers,
         response_delay_min=first.delay_min,
+        label=label,
+        nodes=nodes,
     )
 
 
@@ -83,7 +108,7 @@ def beside(impact_file: FilePath, suffix: str) -> Path:
     return Path(impact_file).parent / (split_file_name(impact_file)[0] + suffix)
 
 
-def find_nodes(paths: Sequence[FilePath], nodemap: FilePath | None, count: int) -> NodeNames:
+def _find_nodes(paths: Sequence[FilePath], nodemap: FilePath | None, count: int) -> NodeNames:
     places = [
         place for path in paths for place in (Path(path).with_suffix(".nodemap"), beside(path, ".nodemap"))
     ]

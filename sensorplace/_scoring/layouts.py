@@ -155,7 +155,7 @@ def _read_file(source: Source | BareNetwork, path: str) -> list[_Named]:
     if not (parts := _SENSORS_FILE.fullmatch(path)):
         return [(path, read_layout(path, code_page=source.code_page))]
     file, chosen = parts.groups()
-    designs = read_sensors(file, source.nodes)
+    designs = read_sensors(file, source.nodes, code_page=source.code_page)
     if chosen is None:
         return [
             (f"{file}#{design}" if len(designs) > 1 else file, names) for design, names in designs.items()

@@ -13,6 +13,7 @@ from sensorplace._base.errors import InputError, listing, log
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
 from sensorplace._base.units import spoken
+from sensorplace._formats.columns.choices import choosing
 from sensorplace._formats.teva.chances import read_imperfect, read_probabilities, read_weights
 from sensorplace._model.conditions import Conditions
 from sensorplace._model.network import Network, NodeNames
@@ -20,11 +21,13 @@ from sensorplace._model.objectives import CONSUMED, DETECTION_TIME, SPSO
 from sensorplace._objectives.measure import ALARM_TIME, DETECTED, Measure
 from sensorplace._objectives.table import Impact, ImpactTable
 from sensorplace._scoring.goals import assumptions
-from sensorplace._scoring.impact_files import find_nodes, find_weights, read_impact_files
+from sensorplace._scoring.impact_files import find_weights, read_impact_files
 from sensorplace._scoring.measures import file_impact, stored_impact
 from sensorplace._scoring.stored_impacts import available_impacts, read_table
 from sensorplace._store.address import DbName
 from sensorplace._store.reading import Store, open_store
+
+_ROLES = ("node", "cost", "scenario", "weight", "probability", "sensor", "impact")
 
 
 @contextmanager
@@ -33,13 +36,14 @@ def open_source(db: DbName, conditions: Conditions | None = None) -> Iterator["S
     conditions = Conditions() if conditions is None else conditions
     if not isinstance(conditions, Conditions):
         raise InputError(f"conditions must be a sensorplace.Conditions, not a {type(conditions).__name__}.")
-    if conditions.impact_files:
-        if db is not None:
-            log.info("The impacts come from --impact, so the database is not used.")
-        yield _Files(conditions)
-    else:
-        with open_store(db) as store:
-            yield _Database(store, conditions)
+    with choosing(conditions.columns, _ROLES):
+        if conditions.impact_files:
+            if db is not None:
+                log.info("The impacts come from --impact, so the database is not used.")
+            yield _Files(conditions)
+        else:
+            with open_store(db) as store:
+                yield _Database(store, conditions)
 
 
 class Source(ABC):
@@ -58,6 +62,7 @@ class Source(ABC):
     scenario_numbers: Longs  # what users call each scenario of a table
     response_delay_min: float
     has_sampling_weights = False  # whether `weights` includes them
+    has_times = True  # if not, ALARM_TIME gives only the order of alarms
 
     def __init__(self, conditions: Conditions, weights: FilePath | None) -> None:
         self.conditions = conditions
@@ -251,14 +256,19 @@ class _Database(Source):
 class _Files(Source):
     def __init__(self, conditions: Conditions) -> None:
         paths = conditions.impact_files
-        self._files = files = read_impact_files(paths, conditions.response_delay_min)
-        self.label = self.network_name = os.fspath(paths[0])
-        self.nodes = find_nodes(paths, conditions.nodemap, files.table.columns)
+        self._files = files = read_impact_files(paths, conditions.response_delay_min, conditions.nodemap)
+        self.label = self.network_name = os.fspath(files.label)
+        self.nodes, self.has_times = files.nodes, files.has_times
         self.default_candidates = np.arange(len(self.nodes), dtype=np.int32)
         self.default_objective, self.quick_objectives = files.metrics[0], files.metrics
         self.scenario_numbers, self.response_delay_min = files.scenario_numbers, files.response_delay_min
         weights = conditions.scenario_weights
         super().__init__(conditions, find_weights(paths) if weights is None else weights)
+
+    def _weights(self, file: FilePath | None) -> Doubles | None:
+        if file is not None and self._files.weights is not None:
+            log.info(f"The weights in {file} take the place of Chama's probabilities.")
+        return self._files.weights if file is None else super()._weights(file)
 
     def impact(self, objective: str, dose_level_mg: float | None = None) -> Measure:
         if dose_level_mg is not None:

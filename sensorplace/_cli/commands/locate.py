@@ -16,6 +16,10 @@ from sensorplace._cli.flags.declaring import Flag, takes
         "one that is out of service. Or a WST measurement file.",
         is_required=True,
     ),
+    common.column(
+        "sensor, time, date, status, clean, sample, link, node, valve, keep or ignore. "
+        "means-alarm=WORD, means-clean and means-offline explain a state"
+    ),
     common.NOW.but(help="The time now, written like the alarms.", unset="the last of them"),
     common.MODEL_START,
     Flag("--method", "probability|cpsite", "cpsite follows Marlim and Kang (2020).", default="probability"),

@@ -33,6 +33,12 @@ MODEL_START = Flag(
 )
 
 
+def column(roles: str) -> Flag:
+    return Flag(
+        "--column", "ROLE=HEADING", f"What a table's column is for: {roles}. May repeat.", repeats=True
+    )
+
+
 def one_layout(command: str, nodes: Sequence[str], layout: str | None) -> Words | str:
     if bool(nodes) == (layout is not None):
         raise InputError(f"Give either nodes, as in '{command} 119 141 193', or --layout FILE_OR_NAME.")

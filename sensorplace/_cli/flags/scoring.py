@@ -1,7 +1,7 @@
 """Flags for what layouts are scored on, and under which conditions."""
 
 from sensorplace._base.errors import InputError
-from sensorplace._cli.flags import parsing
+from sensorplace._cli.flags import common, parsing
 from sensorplace._cli.flags.declaring import Flag, Record, switch
 from sensorplace._model.conditions import Conditions
 from sensorplace._model.objectives import IN_DATABASES, STATISTICS, STORED_IMPACTS, names
@@ -56,7 +56,7 @@ IMPACT_FILES = (
     Flag(
         "--impact",
         "FILE",
-        "A TEVA-SPOT .impact file to use in place of a database. May repeat.",
+        "A TEVA-SPOT .impact file, or a table of Chama's, to use in place of a database. May repeat.",
         repeats=True,
     ),
     Flag("--nodemap", "FILE", "The impact file's .nodemap.", unset="the one beside it"),
@@ -88,7 +88,11 @@ FAILURES = (
 
 
 def conditions(*flags: Flag) -> Record:
-    return Record("conditions", Conditions, flags)
+    return Record(
+        "conditions",
+        Conditions,
+        (*flags, common.column("node, cost, scenario, weight, probability, keep or ignore")),
+    )
 
 
 CONDITIONS = conditions(*IMPACT_FILES, *EVENTS, *FAILURES)

@@ -5,15 +5,20 @@ import numpy as np
 from sensorplace._base.arrays import Doubles, Longs
 from sensorplace._base.errors import InputError, log
 from sensorplace._base.text import FilePath
+from sensorplace._formats.columns.units import share
 from sensorplace._formats.tables import Column
 from sensorplace._formats.teva.sites import read_node_values
 from sensorplace._formats.teva.text import DEFAULT_ROWS, Words, read_pairs, read_words
 from sensorplace._model.network import NodeNames
 
 _SCENARIO = Column("scenario", aliases=("scenario number", "scenario id", "incident", "event"))
-_WEIGHT = Column("weight", aliases=("weights", "probability", "likelihood"), number=True)
+_WEIGHT = Column("weight", aliases=("weights", "probability", "likelihood"), number=True, any_unit=True)
 _PROBABILITY = Column(
-    "probability", aliases=("detection probability", "probability of detection"), number=True
+    "probability",
+    aliases=("detection probability", "probability of detection"),
+    number=True,
+    any_unit=True,
+    scale=share,
 )
 
 

@@ -13,7 +13,7 @@ from sensorplace._base.text import FilePath
 from sensorplace._formats.teva.text import Words, read_lines, words_of
 
 _HEADER_LINES = 2
-_LARGEST = 1e36  # tables are float32, and hold times in seconds
+LARGEST_IMPACT = 1e36  # tables are float32, and hold times in seconds
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -142,8 +142,8 @@ def _check_rows(rows: Doubles, nodes: int, line_of: Callable[[int], Words]) -> N
         f"the node index is '{{1}}'. Write an index from 1 to {nodes}, not a name, or -1 for no detection.",
     )
     refuse(
-        ~((rows[:, 2:].min(axis=1) >= 0) & (rows[:, 2:].max(axis=1) < _LARGEST)),
-        f"the time or an impact is not a number from 0 to {_LARGEST:g}. Correct it.",
+        ~((rows[:, 2:].min(axis=1) >= 0) & (rows[:, 2:].max(axis=1) < LARGEST_IMPACT)),
+        f"the time or an impact is not a number from 0 to {LARGEST_IMPACT:g}. Correct it.",
     )
     starts = np.flatnonzero(np.r_[True, np.diff(scenario) != 0])
     bad = np.zeros(len(rows), dtype=np.bool_)

@@ -3,8 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from sensorplace._base.arrays import Indices
+from sensorplace._base.errors import log
 from sensorplace._base.text import FilePath
-from sensorplace._formats.teva.text import read_words
+from sensorplace._formats.tables import read_names
+from sensorplace._formats.teva.text import Words, is_number, read_words
 from sensorplace._model.network import NodeNames
 from sensorplace._model.scenarios import Scenarios
 
@@ -23,11 +25,17 @@ def read_nodemap(path: FilePath) -> NodeNames:
     return NodeNames(tuple(sorted(index_of, key=index_of.__getitem__)))
 
 
-def read_sensors(path: FilePath, nodes: NodeNames) -> dict[int, tuple[str, ...]]:
-    """The node names of each design, by its id."""
+def read_sensors(
+    path: FilePath, nodes: NodeNames, *, code_page: str | None = None
+) -> dict[int, tuple[str, ...]]:
+    """The node names of each design, by its id. A file that is a list of names is design 1."""
     form = "design-id count index..."
     designs = {}
-    for line in read_words(path, form):
+    lines = read_words(path, form, code_page)
+    if _is_list(lines, nodes):
+        log.info(f"{path} does not have TEVA-SPOT's lines of '{form}', so it is read as node names.")
+        return {1: tuple(read_names(path, code_page=code_page))}
+    for line in lines:
         if len(line.words) < 3:
             line.expect(3, form)
         design, count = line.whole(0, "the design id", -(2**31)), line.whole(1, "the count", 1)
@@ -43,6 +51,16 @@ def read_sensors(path: FilePath, nodes: NodeNames) -> dict[int, tuple[str, ...]]
             raise line.fault(f"design {design} is listed twice. Give each design its own id.")
         designs[design] = nodes.at(index - 1 for index in indexes)
     return designs
+
+
+def _is_list(lines: Sequence[Words], nodes: NodeNames) -> bool:
+    """A design with a wrong count must stay an error, so one line of numbers has to be all names."""
+    numeric = [line.words for line in lines if len(line.words) > 1 and all(map(is_number, line.words[:2]))]
+    if not numeric:
+        return True
+    words = numeric[0]
+    is_counted = len(words) > 2 and float(words[1]) == len(words) - 2
+    return len(lines) == 1 and not is_counted and all(word in nodes for word in words)
 
 
 def nodemap_text(nodes: NodeNames) -> Iterator[str]:

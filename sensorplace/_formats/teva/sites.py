@@ -1,15 +1,34 @@
 """Where sensors may go, and what they cost there."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Flags
 from sensorplace._base.errors import InputError, log
 from sensorplace._base.text import FilePath
-from sensorplace._formats.tables import NODE, Column
+from sensorplace._formats.columns.units import multiple
+from sensorplace._formats.tables import NODE, Column, node_among
 from sensorplace._formats.teva.text import DEFAULT_ROWS, Words, read_pairs, read_words
 from sensorplace._model.network import NodeNames
 
-_COST = Column("cost", aliases=("costs", "price", "sensor cost", "site cost"), number=True, any_unit=True)
+_COST = Column(
+    "cost",
+    aliases=(
+        "costs",
+        "price",
+        "sensor cost",
+        "site cost",
+        "kosten",
+        "preis",
+        "coût",
+        "prix",
+        "costo",
+        "coste",
+    ),
+    number=True,
+    any_unit=True,
+)
 # Allowed, and fixed.
 _KEYWORDS = {
     "feasible": (True, False),
@@ -35,14 +54,23 @@ def read_locations(path: FilePath, nodes: NodeNames, *, code_page: str | None = 
 
 def read_costs(path: FilePath, nodes: NodeNames, *, code_page: str | None = None) -> Doubles:
     """Each node's cost: NaN for one that is left out, unless there is a default row. TEVA-SPOT takes that as 0."""
-    return read_node_values(path, nodes, _COST, np.inf, code_page)
+
+    def unconverted(unit: str) -> float:
+        """A budget has no unit but that of the costs."""
+        if multiple(unit) != 1:
+            log.warning(
+                f"{path} gives costs in {unit}. They are not converted, so --budget is in {unit} too."
+            )
+        return 1.0
+
+    return read_node_values(path, nodes, replace(_COST, scale=unconverted), np.inf, code_page)
 
 
 def read_node_values(
     path: FilePath, nodes: NodeNames, column: Column, most: float, code_page: str | None
 ) -> Doubles:
     """A number from 0 to `most` for each node: its own, else that of the default row, else NaN."""
-    rows = read_pairs(path, NODE, column, code_page)
+    rows = read_pairs(path, node_among(nodes), column, code_page)
     by_index = "-1" not in nodes and any(row.text[NODE.name] == "-1" for row in rows)
     if by_index:
         log.info(f"{path} has a default row -1, so its nodes are read as indexes and not as names.")

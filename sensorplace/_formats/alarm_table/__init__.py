@@ -1,0 +1,1 @@
+"""The table of alarms and samples. docs/locating.md gives its rules."""

@@ -1,0 +1,159 @@
+"""Which columns tell an alarm from a clean reading, and what their cells mean."""
+
+from collections.abc import Sequence
+
+from sensorplace._base.errors import InputError, log
+from sensorplace._formats.columns.choices import KEEP
+from sensorplace._formats.columns.headings import Column, key, keys, split_unit, words
+from sensorplace._formats.columns.table import Field, Table
+from sensorplace._formats.columns.words import (
+    ALARM_WORDS,
+    LAB_WORDS,
+    OFF,
+    ON,
+    State,
+    is_remark,
+    state_of,
+    yes_or_no,
+)
+from sensorplace._formats.numbers import readings
+
+STATUS, CLEAN, SAMPLE = "status", "clean", "sample"
+MEANS = {f"means-{state.value}": state for state in (State.ALARM, State.CLEAN, State.OFFLINE)}
+MEANINGS = {
+    STATUS: "if yes or 1 is a sensor's alarm",
+    CLEAN: "if yes or 1 is no alarm",
+    SAMPLE: "if it has the results of grab samples",
+    KEEP: "if it says which readings are sound",
+}
+_ALARMING = ALARM_WORDS | keys(
+    "detected detection detect contaminated contamination positive trigger alarmstatus alarmzustand alarmstate "
+    "alarmflag erkannt detektiert détecté détection detectado rilevato"
+)
+_NEUTRAL = keys(
+    "status state value flag reading zustand wert état statut valeur estado valor stato valore toestand"
+)
+_OF_SAMPLES = keys(
+    "sample lab laboratory grab result labresult sampleresult grabsample probe labor ergebnis laborergebnis "
+    "befund résultat échantillon resultado muestra risultato campione uitslag"
+)
+_FILLERS = keys("sensor current event is in of the test de d du del di")
+# They help to find the header, and give the order of a table that has none.
+COLUMNS = (Column(SAMPLE, required=False), Column(STATUS, required=False))
+
+
+def kind_by_heading(heading: str) -> str | None:
+    """Every word must be known: 'Alarm enabled' and 'No alarm' are not 'Alarm'."""
+    bare = split_unit(heading)[0]
+    parts = set(words(bare)) - _FILLERS
+    if not parts or not parts <= _ALARMING | _NEUTRAL | _OF_SAMPLES:
+        return None
+    return SAMPLE if parts & _OF_SAMPLES else STATUS
+
+
+def meaning(table: Table, found: Field, cell: str, role: str = STATUS) -> State | None:
+    for choice, state in MEANS.items():
+        for word in table.choices.of(choice):
+            if word.casefold() == cell.casefold():
+                table.choices.applied.add((choice, word))
+                return state
+    flag = yes_or_no(cell)
+    if key(cell) in ON | OFF and (table.choices.of(role) or not _ALARMING.isdisjoint(words(found.heading))):
+        flag = key(cell) in ON
+    if flag is None:
+        return None if readings(cell) else state_of(cell)
+    return State.ALARM if flag != (role == CLEAN) else State.CLEAN
+
+
+def find_state_columns(table: Table, times: Sequence[str]) -> None:
+    """Give out the roles status or clean, and sample."""
+    for role in (STATUS, SAMPLE):  # a mere heading does not settle it
+        if role in table.used and not table.choices.of(role):
+            table.spare.insert(0, table.used.pop(role))
+    for found in table.chosen(CLEAN):
+        if CLEAN in table.used or STATUS in table.used:
+            raise InputError("--column names two columns of states. Keep one 'status' or 'clean'.")
+        table.use(CLEAN, found)
+    kinds = {each: kind for each in table.spare if each.filled and (kind := _kind(table, each, times))}
+    # Words that explain themselves come before flags, and those before what cannot be read.
+    for each in sorted(kinds, key=lambda each: [-_share(table, each), not any(map(state_of, each.filled))]):
+        if kinds[each] not in table.used and not (kinds[each] == STATUS and CLEAN in table.used):
+            is_measurement = _share(table, each) < 1 and all(map(readings, each.filled))
+            if not (is_measurement and SAMPLE in table.used):
+                table.use(kinds[each], each)
+    if not table.has_header:
+        table.spare = [each for each in table.spare if each.filled]
+
+
+def _share(table: Table, found: Field) -> float:
+    return sum(meaning(table, found, cell) is not None for cell in found.filled) / len(found.filled)
+
+
+def _kind(table: Table, found: Field, times: Sequence[str]) -> str | None:
+    said = set(map(key, found.filled))
+    has_gaps = any(time and not cell for time, cell in zip(times, found.cells, strict=True))
+    kind = kind_by_heading(found.heading)
+    if not table.has_header:
+        return SAMPLE if (said <= LAB_WORDS or has_gaps) and not said & ALARM_WORDS else STATUS
+    if kind == SAMPLE:
+        return STATUS if key(found.heading) == "result" and said & ALARM_WORDS else SAMPLE
+    if is_remark(found.heading):
+        return None
+    if said <= LAB_WORDS and has_gaps:
+        return SAMPLE
+    if kind:
+        return kind
+    states = {None if yes_or_no(cell) is not None else meaning(table, found, cell) for cell in found.filled}
+    return STATUS if None not in states and State.ALARM in states and not said <= LAB_WORDS else None
+
+
+def read_states(table: Table, times: Sequence[str]) -> list[tuple[State, str | None]]:
+    """Each row's state, and the role of the column that gave it. With none, a time is an alarm."""
+    role = CLEAN if CLEAN in table.used else STATUS
+    statuses, samples = _column_states(table, role), _column_states(table, SAMPLE)
+    states: list[tuple[State, str | None]] = []
+    for where, time, status, sample in zip(table.wheres, times, statuses, samples, strict=True):
+        if status and sample and State.OFFLINE not in (status, sample) and status != sample:
+            raise InputError(
+                f"{where}: '{table.used[role].heading}' and '{table.used[SAMPLE].heading}' disagree. "
+                "Give a sensor and a sample a row each, or add --column 'ignore=HEADING'."
+            )
+        if status == State.OFFLINE or (status and not sample):
+            states.append((status, STATUS))
+        elif sample:
+            states.append((sample, SAMPLE))
+        elif time and (State.ALARM in statuses or role == CLEAN):
+            raise InputError(
+                f"{where}: '{table.used[role].heading}' is empty, so the row could be an alarm or a clean reading. "
+                "Fill it in, or add --column 'means-clean=' or 'means-alarm='. If the filled rows are grab "
+                f"samples, add 'sample={table.used[role].heading}'."
+            )
+        else:
+            states.append((State.ALARM if time else State.CLEAN, None))
+    _mention_pending_samples(table, states)
+    return states
+
+
+def _column_states(table: Table, role: str) -> list[State | None]:
+    if (found := table.used.get(role)) is None:
+        return [None] * len(table.wheres)
+    states = [meaning(table, found, cell, role) if cell or role != SAMPLE else None for cell in found.cells]
+    for where, cell, state in zip(table.wheres, found.cells, states, strict=True):
+        if cell and not state:
+            cause = "a measurement and not a state" if readings(cell.lstrip("<>")) else "not a known state"
+            write = "positive or negative" if role == SAMPLE else "alarm, silent or out of service"
+            raise InputError(
+                f"{where}: '{cell}' in column '{found.heading}' is {cause}. Write {write}, or add --column "
+                f"'means-alarm={cell}' (or means-clean, means-offline). If the column does not tell alarms from "
+                f"clean readings, add 'ignore={found.heading}'."
+            )
+    return states
+
+
+def _mention_pending_samples(table: Table, states: Sequence[tuple[State, str | None]]) -> None:
+    """A result that is not back yet looks just like a sensor's alarm."""
+    if SAMPLE in table.used and (count := states.count((State.ALARM, None))):
+        log.info(
+            f"{table.path}: rows with a time and no '{table.used[SAMPLE].heading}' are sensors in alarm ({count}). "
+            "Leave out a sample that has no result yet."
+        )

@@ -1,0 +1,131 @@
+"""The time of each row, from its time and date columns and their units."""
+
+import re
+
+from sensorplace._base.errors import InputError
+from sensorplace._formats.columns.headings import Column, words
+from sensorplace._formats.columns.table import Field, Table
+from sensorplace._formats.columns.units import TIME_UNIT_WORDS, is_plain, is_time_pattern, time_unit
+from sensorplace._formats.numbers import decimal_mark, readings
+
+_DATE_TEXT = r"\d[-/. ]\w+\.?[-/. ]\d|[a-zA-Z]{3}\.? \d\d?,? \d"
+_DAY_AND_MONTH = re.compile(r"(?<![\d/-])(\d\d?)[/-](\d\d?)[/-](\d{4}|\d\d)(?!\d)")
+_MIDNIGHT = "T00:00:00"  # a workbook's date comes with it
+_ZONE = re.compile(r"\b(?:utc|gmt) ?(?:([-+])(\d\d?)(?::?(\d\d))?)?", re.IGNORECASE)
+
+
+def is_time(cell: str) -> bool:
+    return re.search(r"\d[:h][0-5]\d", cell) is not None and len(cell.split()) < 8 and not is_date(cell)
+
+
+def is_date(cell: str) -> bool:
+    cell = cell.removesuffix(_MIDNIGHT)
+    return ":" not in cell and len(cell) < 30 and re.search(_DATE_TEXT, cell) is not None
+
+
+TIME = Column(
+    "time",
+    aliases=(
+        *(
+            "alarm time",
+            "time of alarm",
+            "detection time",
+            "first alarm",
+            "elapsed",
+            "elapsed time",
+            "timestamp",
+        ),
+        *("date time", "date and time", "clock time", "event time", "sample time", "time step", "local time"),
+        *("zeit", "uhrzeit", "zeitstempel", "heure", "horodatage", "hora", "ora", "tijd", "время", "时间"),
+        *(
+            f"{noun} {unit}"
+            for noun in ("time", "time in", "elapsed", "elapsed time", "timestamp")
+            for unit in (*TIME_UNIT_WORDS, "utc")
+        ),
+    ),
+    vague_aliases=("hours", "minutes", "seconds"),
+    required=False,
+    any_unit=True,
+    holds=is_time,
+)
+DATE = Column(
+    "date",
+    aliases=("alarm date", "event date", "sample date", "day", "datum", "fecha"),
+    required=False,
+    any_unit=True,
+    holds=is_date,
+)
+
+
+def written_times(table: Table) -> list[str]:
+    """Each row's time as one text that needs no heading; empty if it has none."""
+    times, dates = (_spelled_out(table, table.used.get(column.name)) for column in (TIME, DATE))
+    texts = []
+    for time, date in zip(times, dates, strict=True):
+        if ":" in date and not time and not date.endswith(_MIDNIGHT):
+            time = date
+        elif date and time and not re.search(r"\d[-/.]\w+[-/.]\d", time):
+            time = f"{date.removesuffix(_MIDNIGHT)} {time}"
+        texts.append(time)
+    return texts
+
+
+def _spelled_out(table: Table, found: Field | None) -> list[str]:
+    if found is None:
+        return [""] * len(table.wheres)
+    cells = ["" if cell in ("-", "–", "—") else cell for cell in found.cells]
+    cells = _year_first(cells, found.unit.casefold())
+    if zone := _ZONE.search(f"{found.unit} {' '.join(words(found.heading))}"):
+        offset = f"{zone[1]}{int(zone[2]):02}:{zone[3] or '00'}" if zone[1] else "Z"
+        return [
+            cell + offset * bool(re.search(r"(?<![-+]\d\d):\d\d(\.\d+)?( ?[ap]m)?$", cell, re.I))
+            for cell in cells
+        ]
+    if found is table.used.get(DATE.name) or (is_time_pattern(found.unit) and "h" in found.unit.casefold()):
+        return cells
+    unit = None if is_time_pattern(found.unit) else time_unit(found.unit or found.heading)
+    if not (unit or is_plain(found.unit) or "local" in words(found.unit)):
+        raise InputError(
+            f"{table.path}: the time is in '{found.unit}', which is not known. Write h, min, s or UTC there, "
+            "or delete it and name the time zone in --model-start."
+        )
+    mark = decimal_mark(cells, table.separator)
+    return [
+        _with_unit(cell, unit, mark, found, where) for cell, where in zip(cells, table.wheres, strict=True)
+    ]
+
+
+def _with_unit(cell: str, unit: str | None, mark: str | None, found: Field, where: str) -> str:
+    numbers = readings(cell)
+    if unit in ("min", "s") and re.fullmatch(r"\d+:\d\d", cell):
+        raise InputError(f"{where}: time '{cell}' is H:MM, but its column is in {unit}. Correct one of them.")
+    if numbers and unit:
+        if len(set(numbers.values())) > 1 and mark is None:
+            raise InputError(
+                f"{where}: time '{cell}' could have a decimal mark or thousands. Write it like 8:30."
+            )
+        return f"{numbers.get(mark or '', min(numbers.values())):f} {unit}"
+    if numbers and "step" in found.heading.casefold():
+        raise InputError(
+            f"{where}: '{found.heading}' is {cell}, which could count steps, hours or seconds. "
+            f"Write it like 8:30, or give the unit, as in '{found.heading} (min)'."
+        )
+    return cell
+
+
+def _year_first(cells: list[str], unit: str) -> list[str]:
+    """The unit dd/mm/yyyy settles 03/04/2026, and so does 13/04/2026 in another row."""
+    dates = [found for cell in cells if (found := _DAY_AND_MONTH.search(cell))]
+    days = {place for found in dates for place in (1, 2) if int(found[place]) > 12}
+    days |= {
+        place for place, pattern in ((1, r"d+[/-]m+[/-]y"), (2, r"m+[/-]d+[/-]y")) if re.match(pattern, unit)
+    }
+    if len(days) != 1:
+        return cells
+    day = days.pop()
+    return [
+        _DAY_AND_MONTH.sub(
+            lambda at: f"{'20' * (len(at[3]) == 2)}{at[3]}-{at[3 - day]:0>2}-{at[day]:0>2}", cell
+        )
+        for cell in cells
+    ]

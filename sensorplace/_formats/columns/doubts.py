@@ -1,0 +1,94 @@
+"""Whether a column that no reader asked for could change the answer."""
+
+from collections.abc import Sequence
+
+from sensorplace._formats.columns.choices import KEEP
+from sensorplace._formats.columns.headings import ALIAS, Column, keys, words
+from sensorplace._formats.columns.table import Field, Table
+from sensorplace._formats.columns.units import multiple
+from sensorplace._formats.columns.words import is_describing, is_exported, is_remark, is_usable, yes_or_no
+from sensorplace._formats.numbers import readings
+
+_SELECTING = keys(
+    "status state condition quality valid service operable working active enabled use used include included "
+    "exclude excluded selected chosen feasible infeasible allowed forbidden fixed available layout design option "
+    "alternative has is zustand qualität état qualité estado calidad stato"
+)
+_REVERSING = keys(
+    "not no non out un exclude excluded forbidden infeasible broken stuck fault faulty failed bad invalid offline "
+    "inactive inoperable disabled removed abandoned false test maintenance suppressed shelved"
+)
+_UNITS = keys("unit units currency einheit währung unité devise unidad moneda")
+
+
+def is_numeric(found: Field) -> bool:
+    return 2 * sum(bool(readings(cell.lstrip("<>≤≥").rstrip("%"))) for cell in found.filled) > len(
+        found.filled
+    )
+
+
+def counts_rows(found: Field) -> bool:
+    """0, 1, 2 or 1, 2, 3. With two rows it could be a flag, unless it has no heading."""
+    is_long = len(found.cells) > 2 or found.heading == "column 1"
+    return is_long and any(
+        found.cells == [str(first + row) for row in range(len(found.cells))] for first in (0, 1)
+    )
+
+
+def is_unit_column(found: Field) -> bool:
+    return (words(found.heading) or [""])[-1] in _UNITS
+
+
+def selects_rows(found: Field) -> bool:
+    """Whether some rows may be marked as not counting."""
+    heading, said = set(words(found.heading)), [is_usable(cell) for cell in found.filled]
+    if heading & _REVERSING and None not in said:
+        return any(said) or any(yes_or_no(cell) is None for cell in found.filled)
+    if all(said) and len(said) == len(found.cells):
+        return False
+    if is_numeric(found) and not found.varies:
+        return False in said and bool(heading & _SELECTING)
+    if None not in said or (False in said and not is_numeric(found)):
+        return True
+    return bool(heading & _SELECTING) and found.varies
+
+
+def row_meanings(found: Field) -> dict[str, str]:
+    is_reversed = not _REVERSING.isdisjoint(words(found.heading))
+    return {} if is_reversed else {KEEP: "to use only the rows that say yes or good"}
+
+
+def refuse_rivals(table: Table, columns: Sequence[Column]) -> None:
+    """A second column that has both the heading and the contents of a wanted one."""
+    for column in columns:
+        if column.holds is None or column.chosen is not None or column.name not in table.used:
+            continue
+        used = table.used[column.name]
+        for each in table.spare:
+            is_like = (
+                column.fit(each.heading) >= ALIAS and each.filled and all(map(column.holds, each.filled))
+            )
+            if is_like and each.cells != used.cells and not counts_rows(each):
+                cause = f"could be the {column.name}, as well as '{used.heading}'"
+                raise table.doubt(each, cause, {column.name: "to use it"})
+
+
+def refuse_doubtful(table: Table, columns: Sequence[Column], *, may_drop_rows: bool) -> None:
+    refuse_rivals(table, columns)
+    value = next((column for column in columns if column.number), None)
+    for each in table.spare:
+        heading = each.heading
+        if not each.filled or is_remark(heading) or is_exported(heading) or counts_rows(each):
+            continue
+        if is_describing(heading) or columns[0].fit(heading):
+            continue
+        if value and is_unit_column(each) and (each.varies or multiple(each.filled[0]) != 1):
+            raise table.doubt(each, f"may give the {value.name} a unit, which belongs in its heading", {})
+        if value and value.chosen is None and is_numeric(each):
+            cause = f"has numbers, which may belong to the {value.name}"
+            raise table.doubt(
+                each, cause, {value.name: f"to use it in place of '{table.used[value.name].heading}'"}
+            )
+        if selects_rows(each):
+            meanings = row_meanings(each) if may_drop_rows else {}
+            raise table.doubt(each, "may mean that some rows do not count", meanings)
