@@ -8,7 +8,9 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from dataclasses import fields
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 from sensorplace._base.errors import SensorplaceError, log
 
@@ -52,6 +54,7 @@ _IN_A_MESSAGE = re.compile(
 )
 
 Printer = Callable[..., None]
+Function = TypeVar("Function", bound=Callable[..., Any])
 _printer: ContextVar[Printer | None] = ContextVar("printer", default=None)
 _own_names: ContextVar[Mapping[str, str] | None] = ContextVar("own_names", default=None)
 
@@ -73,9 +76,48 @@ def with_arguments(message: str, own_names: Mapping[str, str]) -> str:
     return _IN_A_MESSAGE.sub(reworded, message)
 
 
+def public(own_names: Mapping[str, str] | None = None) -> Callable[[Function], Function]:
+    """Decorates what a program can call. `own_names` gives, by flag, the arguments that it names in its own way.
+
+    numpy's numbers become Python's, in the arguments of a function or the fields of a record.
+    """
+
+    def decorate(function: Function) -> Function:
+        @wraps(function)
+        def call(*values: Any, **named: Any) -> Any:
+            if function.__name__ == "__post_init__":
+                _make_fields_plain(values[0])
+            with _rewording(own_names):
+                return function(*map(_plain, values), **_plain(named))
+
+        return cast(Function, call)
+
+    return decorate
+
+
+def _make_fields_plain(record: Any) -> None:
+    for field in fields(record):
+        value = _plain(getattr(record, field.name))
+        if field.type in (int, int | None) and isinstance(value, float) and value.is_integer():
+            value = int(value)  # a row of a table has one type for all its numbers
+        object.__setattr__(record, field.name, value)
+
+
+def _plain(value: Any) -> Any:
+    if type(value) in (list, tuple, set, frozenset):
+        return type(value)(map(_plain, value))
+    if type(value) is dict:
+        return {_plain(key): _plain(each) for key, each in value.items()}
+    if type(value).__module__ != "numpy" or not hasattr(value, "ndim") or value.dtype.kind not in "biufU":
+        return value
+    if value.ndim:
+        return tuple(map(_plain, value)) if value.ndim == 1 else value
+    # By its digits, so that float32's 0.01 is 0.01 and not 0.00999999978.
+    return float(str(value[()])) if value.dtype.kind == "f" else value.item()
+
+
 @contextmanager
-def public(own_names: Mapping[str, str] | None = None) -> Iterator[None]:
-    """Decorates what a program can call. `own_names` gives, by flag, the arguments that it names in its own way."""
+def _rewording(own_names: Mapping[str, str] | None) -> Iterator[None]:
     if _printer.get() or _own_names.get() is not None:
         yield
         return
