@@ -9,9 +9,9 @@ SHOWN := recommended best-fitness spso-paper teva-spot-manual
 
 # The tests start Python many times, and idle BLAS threads spin at each start.
 unexport PYTHONDONTWRITEBYTECODE
-test test-slow test-all: export OPENBLAS_NUM_THREADS = 1
+test test-slow test-all test-servers test-lowest: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: install demo picture test test-slow test-all warm lint bench lock record-release reference
+.PHONY: install demo picture test test-slow test-all test-servers test-lowest mysql warm lint bench lock record-release reference
 
 install: $(READY)
 
@@ -35,11 +35,38 @@ demo: $(READY)
 picture: demo
 	$(BIN)/sensorplace compare recommended best-fitness teva-spot-manual --units si --plot docs/net3.png $(DEMO)
 
-# Quick enough for each commit. The slow tests need MariaDB and Chromium.
+# Quick enough for each commit. The slow tests need a database server and Chromium.
 test: MARKS = not slow
 test-slow: MARKS = slow
 test test-slow test-all: $(READY)
 	$(BIN)/pytest -n 2 --dist worksteal -q -m "$(MARKS)"
+
+# The server that the tests use if it is there.
+mysql: build/mysql-9.6/bin/mysqld
+
+build/mysql-%/bin/mysqld:
+	@command -v micromamba >/dev/null || { echo "micromamba is missing. Install it and put it on the PATH," \
+		"or set SENSORPLACE_TEST_SERVER to a mysqld or mariadbd that you have." >&2; exit 1; }
+	micromamba create --quiet --yes --prefix "$(CURDIR)/build/mysql-$*" --override-channels --channel conda-forge \
+		mysql-server=$*
+
+# The store's tests on SQLite and on each server. mariadbd comes from the system's package mariadb-server.
+SERVERS ?= mariadbd build/mysql-8.0/bin/mysqld build/mysql-8.4/bin/mysqld build/mysql-9.6/bin/mysqld
+test-servers: $(READY) $(filter build/%,$(SERVERS))
+	set -e; for server in $(SERVERS); do \
+		PATH="$$PATH:/usr/sbin" $$server --version; \
+		SENSORPLACE_TEST_SERVER=$$server $(BIN)/pytest -q tests/store tests/build \
+			-k "store or server or mysql_db or lost_connection"; \
+	done
+
+# The oldest libraries that pyproject.toml allows, in an environment of their own. Needs uv on the PATH.
+LOWEST_TESTS ?= tests/releases tests/base tests/store tests/cli/test_flags.py tests/cli/test_plot_option.py
+test-lowest:
+	uv venv --quiet --clear --python 3.11 build/lowest
+	uv pip install --quiet --python build/lowest --resolution lowest-direct --only-binary :all: \
+		--no-binary sensorplace --editable '.[mysql,cluster]'
+	uv pip install --quiet --python build/lowest --constraint requirements.lock pytest hypothesis
+	NUMBA_CACHE_DIR=build/lowest/kernels build/lowest/bin/pytest -q $(LOWEST_TESTS)
 
 # Compiles the engine, which both test workers would otherwise do at once.
 warm: $(READY)

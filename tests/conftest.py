@@ -1,8 +1,10 @@
 import gc
 import json
 import os
+import tempfile
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 
 import pytest
 import typer.main
@@ -10,9 +12,16 @@ import typer.main
 import sensorplace
 from benchmarks._common import public_file
 from sensorplace._cli.app import run
-from tests.mariadb import running_server
+from tests.servers import shared_server, stop_server
 
-SLOW_FIXTURES = {"mariadb", "browser", "held"}
+SLOW_FIXTURES = {"db_server", "browser", "held"}
+
+
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):  # xdist's workers inherit the name
+        folder = tempfile.mkdtemp(prefix="server-")  # not under pytest's: the path of a socket must be short
+        os.environ["SENSORPLACE_TEST_SERVER_FOLDER"] = folder
+        config.add_cleanup(lambda: stop_server(Path(folder)))
 
 
 @pytest.hookimpl(wrapper=True)
@@ -70,14 +79,14 @@ def net3_db(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def mariadb():
-    with running_server() as server:
-        yield server
+def db_server():
+    with shared_server(Path(os.environ["SENSORPLACE_TEST_SERVER_FOLDER"])) as running:
+        yield running
 
 
 @pytest.fixture
-def mysql_db(mariadb):
-    return mariadb.new_database()
+def mysql_db(db_server):
+    return db_server.new_database()
 
 
 @pytest.fixture

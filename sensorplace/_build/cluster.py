@@ -20,6 +20,7 @@ from typing import Any
 
 import sensorplace
 from sensorplace._base.errors import InputError, SensorplaceError, log
+from sensorplace._base.passwords import holds_password
 from sensorplace._build.workers import RemoteJob, SecondOpinion
 from sensorplace._simulate.job import Job
 from sensorplace._store.blocks import EncodedBlock
@@ -40,7 +41,8 @@ Task = tuple[Any, ...]  # a method of RemoteJob, and its arguments
 def open_cluster(address: str) -> Iterator["Cluster"]:
     """Connect, and refuse workers that cannot take part. Dask frees what a client held when it goes."""
     if not (parts := _ADDRESS.fullmatch(address)) or not 0 < int(parts[1]) < 65536:
-        raise InputError(f"Cannot read '{address}' as a --scheduler address. Write it as in tcp://host:8786.")
+        shown = "this" if "@" in address or holds_password(address) else f"'{address}'"
+        raise InputError(f"Cannot read {shown} as a --scheduler address. Write it as in tcp://host:8786.")
     try:
         from distributed import Client
     except ImportError:

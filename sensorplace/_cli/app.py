@@ -11,6 +11,8 @@ import typer
 import sensorplace
 from sensorplace._base.audience import command_line
 from sensorplace._base.errors import InputError, SensorplaceError, log
+from sensorplace._base.windows import runtime_advice
+from sensorplace._cli.arguments import refuse_stray_passwords, typed_arguments
 from sensorplace._cli.commands import (
     build_db,
     compare,
@@ -72,14 +74,21 @@ def run(arguments: list[str] | None = None) -> int:
     handler = NoticeHandler()
     log.addHandler(handler)
     log.setLevel(logging.INFO)
+    arguments = typed_arguments() if arguments is None else arguments
     try:
         with command_line():
+            refuse_stray_passwords(arguments)
             app(arguments, prog_name="sensorplace")
     except SensorplaceError as error:
         tell(f"Error: {error}")
         return 2 if isinstance(error, InputError) else 1
     except MemoryError:
         tell("Error: Out of memory. Use fewer scenarios, candidates or hours.")
+        return 1
+    except (ImportError, OSError) as error:
+        if not (advice := runtime_advice(error)):
+            raise
+        tell(f"Error: A library cannot be loaded ({error}).{advice}")
         return 1
     except SystemExit as done:
         return int(done.code or 0)
@@ -94,7 +103,8 @@ def main() -> None:
     gc.set_threshold(200_000, 20, 20)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+            # A file or a pipe would get the code page, which lacks most letters. A terminal keeps its own.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     code = run()
     gc.freeze()
     sys.exit(code)

@@ -4,16 +4,19 @@ import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from urllib.parse import unquote
+from typing import Any
+from urllib.parse import parse_qsl, unquote
 
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
 from sensorplace._base.errors import InputError
+from sensorplace._base.passwords import NAMED_PASSWORD, URL_FORM, holds_password
+from sensorplace._store.url_options import driver_arguments
 
 DbName = str | os.PathLike[str] | None
 DEFAULT_FILE = "sensorplace.db"
-_URL_FORM = "Write it as mysql://user:password@host/database, with %40 for an @ in the password."
+_INVALID = f"--db is not a valid URL. {URL_FORM}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,16 +25,13 @@ class Address:
     url: URL = field(repr=False)
     file: Path | None = None
     read_only: bool = False
-
-    @property
-    def password(self) -> str | None:
-        return self.url.normalized_query.get("password", (self.url.password,))[-1]
+    arguments: dict[str, Any] = field(default_factory=dict, repr=False)  # for PyMySQL
+    secrets: tuple[str, ...] = field(default=(), repr=False)
 
     def without_password(self, text: str) -> str:
         """Hide the password in text that a driver wrote."""
-        query = self.url.normalized_query
-        for secret in (self.url.password, *query.get("password", ()), *query.get("passwd", ())):
-            text = text.replace(secret, "***") if secret else text
+        for secret in self.secrets:
+            text = text.replace(secret, "***")
         return text
 
 
@@ -41,13 +41,15 @@ def resolve(db: DbName) -> Address:
     text = os.fspath(db)
     if not text.strip() or "\0" in text:
         raise InputError("--db needs the path of a SQLite file or a database URL.")
-    # A mistyped URL must not pass for a path, which messages would show with its password.
+    if re.match(r"\s*jdbc:", text, re.IGNORECASE):
+        raise InputError(f"--db is a JDBC URL, which only Java reads. {URL_FORM}")
     if not re.match(r"\s*((mysql|mariadb|sqlite|postgres)[\w+]*:|[\w+-]{2,}://)", text, re.IGNORECASE):
         return _file_address(text)
+    text = re.sub(r"^[\w+]+:", lambda scheme: scheme[0].lower(), text.strip())
     try:
-        url = make_url(text.strip())
+        url = make_url(text)
     except (ArgumentError, ValueError):
-        raise InputError(f"--db is not a valid URL. {_URL_FORM}") from None
+        raise InputError(_INVALID) from None
     backend = url.get_backend_name()
     if backend == "sqlite":
         path = url.database or ""
@@ -56,19 +58,48 @@ def resolve(db: DbName) -> Address:
         return _file_address(path, read_only=url.query.get("mode") == "ro")
     if backend not in ("mysql", "mariadb"):
         raise InputError(f"--db names a {backend} database. Use a SQLite file, MySQL or MariaDB.")
-    if "@" in f"{url.host}{url.database}" or (text.count("@") > 1 and not url.database):
-        raise InputError(f"--db is not a valid URL. {_URL_FORM}")
+    return _server_address(url, text)
+
+
+def _server_address(url: URL, text: str) -> Address:
+    # With odd characters unescaped, a piece of the password would be taken for a part that messages show.
+    rest = text.partition("://")[2]
+    rest = rest if url.password is None else rest.partition(":")[2].partition("@")[2]
+    shown = f"{url.username} {url.host} {url.database}"
+    if (
+        "@" in f"{url.host}{url.database}"
+        or (url.password is not None and "@" in re.sub(r"[?&]\w*password=[^&]*", "", rest))
+        or re.search(r"[?&]pass(word|wd)=", url.password or "")
+        or re.search("[:;]", url.username or "")
+        or NAMED_PASSWORD.search(shown)
+        or not 0 <= (url.port or 0) < 65_536
+    ):
+        raise InputError(_INVALID)
     if not url.database:
-        raise InputError(f"The URL in --db names no database. {_URL_FORM}")
+        raise InputError(f"The URL in --db names no database. {URL_FORM}")
+    pairs = parse_qsl(rest.partition("?")[2], keep_blank_values=True, errors="surrogateescape")
+    if len(options := dict(pairs)) < len(set(pairs)):
+        raise InputError("The URL in --db gives one option two values. Keep one of them.")
     label = url.set(query={}).render_as_string(hide_password=True)
-    if "+" not in url.drivername:
-        url = url.set(drivername=f"{backend}+pymysql")
-    return Address(label=label, url=url.update_query_dict({"charset": "utf8mb4"}))
+    secrets = tuple(filter(None, [url.password, *(value for name, value in pairs if "pass" in name)]))
+    if url.drivername.partition("+")[2] not in ("", "pymysql"):
+        return Address(label=label, url=url.update_query_dict({"charset": "utf8mb4"}), secrets=secrets)
+    arguments = driver_arguments(options) | {"charset": "utf8mb4"}
+    if password := arguments.pop("passwd", None) or arguments.get("password", url.password):
+        # PyMySQL would encode it as Latin-1, where the server's own client sends UTF-8.
+        arguments["password"] = password.encode(errors="surrogateescape")
+    url = url.set(drivername="mysql+pymysql", query={})  # this dialect finds out which of the two it talks to
+    return Address(label=label, url=url, arguments=arguments, secrets=secrets)
 
 
 def _file_address(path: str, *, read_only: bool = False) -> Address:
     if path in ("", ":memory:"):
         raise InputError("A database in memory would be gone after one command. Give --db a file.")
+    if holds_password(path, is_address=True):
+        raise InputError(
+            f"--db is not a URL, and is not shown because it may hold a password. {URL_FORM} "
+            "If it is a file, choose a plainer name in a folder that exists."
+        )
     # Unlike Path's methods, these two never raise: a bad path is reported when it is opened.
     file = Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111
     return Address(label=path, url=URL.create("sqlite"), file=file, read_only=read_only)

@@ -4,7 +4,9 @@ import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 import sqlalchemy as sa
@@ -68,9 +70,10 @@ class Database:
     def _connect(self) -> sa.Connection:
         try:
             return self._engine.connect()
-        except (TypeError, ValueError, RuntimeError, OSError) as error:  # from options in the URL
-            said = self.address.without_password(str(error))
-            raise InputError(f"Cannot connect to {self.label} ({said}). Check the URL's options.") from None
+        except Exception as error:  # a driver can raise anything at a port that speaks another protocol
+            if self.address.file:
+                raise
+            raise faults.explain_connecting(self.address, getattr(error, "orig", None) or error) from None
 
 
 def write_number(connection: sa.Connection) -> int:
@@ -120,24 +123,38 @@ def _sqlite_engine(address: Address, file: Path, create: bool) -> sa.Engine:
         connection.execute("PRAGMA secure_delete = OFF")  # or dropping a build copies it to the journal
         return connection
 
-    return sa.create_engine(address.url, creator=connect, poolclass=sa.QueuePool)
+    dialect, statements = _shared_by_sqlite_engines()
+    pool = sa.QueuePool(connect, dialect=dialect)  # type: ignore[arg-type]
+    return sa.Engine(pool, dialect, address.url, execution_options={"compiled_cache": statements})
+
+
+@cache
+def _shared_by_sqlite_engines() -> tuple[sa.Dialect, sa.util.LRUCache[Any, Any]]:
+    """A compiled statement is kept under its dialect object, so the two are shared together."""
+    engine = sa.create_engine("sqlite://", poolclass=sa.NullPool)
+    engine.connect().close()  # the dialect learns what this SQLite can do
+    return engine.dialect, sa.util.LRUCache(500)
 
 
 def _server_engine(address: Address) -> sa.Engine:
-    # PyMySQL would encode it as Latin-1, where the server's own client sends UTF-8.
-    password = address.password if address.url.drivername.endswith("+pymysql") else None
+    # PyMySQL's connect_timeout ends when the port accepts. Its read_timeout covers the login, and is then lifted.
+    login = {"read_timeout": address.arguments["connect_timeout"]} if address.arguments else {}
     try:
-        return sa.create_engine(
+        engine = sa.create_engine(
             address.url,
-            connect_args={"password": password.encode(errors="surrogateescape")} if password else {},
+            connect_args=address.arguments | login,
             isolation_level="REPEATABLE READ",  # the server's default might show half a transaction
             pool_pre_ping=True,
             hide_parameters=True,
         )
     except (ImportError, sa.exc.NoSuchModuleError):
-        raise InputError(
-            f"The driver for {address.label} is missing. Install the mysql extra "
-            "(pip install '.[mysql]' in the source folder), and start the URL with mysql://."
-        ) from None
+        raise faults.no_driver(address.label) from None
     except (ValueError, sa.exc.ArgumentError):
         raise InputError(f"The URL of {address.label} has an option that is not valid. Check it.") from None
+
+    def lift_timeout(connection: Any, record: Any) -> None:
+        connection._read_timeout = address.arguments.get("read_timeout")
+
+    if login:
+        sa.event.listen(engine, "connect", lift_timeout)
+    return engine

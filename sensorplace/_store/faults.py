@@ -15,6 +15,7 @@ _MYSQL_NO_DATABASE = 1049
 _MYSQL_NO_SERVER = (2002, 2003, 2005)
 _MYSQL_LOST = (1053, 1927, 2006, 2013)
 _MYSQL_PACKET = 1153
+_MYSQL_NO_TLS, _MYSQL_ONLY_TLS = 2026, 3159
 
 
 def damaged(label: str, what: str) -> InputError:
@@ -23,6 +24,37 @@ def damaged(label: str, what: str) -> InputError:
 
 def foreign(label: str) -> InputError:
     return InputError(f"{label} is not a sensorplace database, and was left as it is. Give --db another one.")
+
+
+def no_driver(label: str) -> InputError:
+    return InputError(
+        f"The driver for {label} is missing or incomplete. Install the mysql extra "
+        "(pip install '.[mysql]' in the source folder), and start the URL with mysql://."
+    )
+
+
+def explain_connecting(address: Address, error: BaseException) -> SensorplaceError:
+    """Translate a failure to log in to a server."""
+    label, said = address.label, address.without_password(str(error.args[-1] if error.args else error))
+    code = next(iter(error.args), 0)
+    if "'cryptography' package" in said:  # MySQL's default login needs it without TLS
+        return no_driver(label)
+    if code == _MYSQL_NO_TLS or "[SSL" in said:
+        return InputError(
+            f"Cannot use TLS with {label} ({said}). Check the server's TLS, and ssl_ca in the URL."
+        )
+    if code == _MYSQL_ONLY_TLS:
+        return InputError(f"{label} accepts only TLS. Add ?ssl=true or ?ssl_ca=FILE to the URL.")
+    if "timed out" in said:
+        return InputError(
+            f"{label} did not answer in time. Check the host and port, and that the server runs. "
+            "To wait longer, add ?connect_timeout=SECONDS to the URL."
+        )
+    if isinstance(code, int) and code and code not in _MYSQL_LOST:
+        return explain(address, error)
+    return InputError(
+        f"Cannot connect to {label} ({said}). Check that the port is MySQL's or MariaDB's, and the URL's options."
+    )
 
 
 def explain(address: Address, error: BaseException) -> SensorplaceError:

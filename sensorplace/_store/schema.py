@@ -13,7 +13,7 @@ def _key(name: str, kind: type[sa.Integer] = sa.Integer) -> sa.Column[int]:
     return sa.Column(name, kind, primary_key=True, autoincrement=False)
 
 
-def _columns(kind: type[sa.types.TypeEngine], *names: str) -> list[sa.Column]:
+def _columns(kind: type[sa.types.TypeEngine] | sa.String, *names: str) -> list[sa.Column]:
     return [sa.Column(name, kind, nullable=False) for name in names]
 
 
@@ -28,19 +28,27 @@ def _record_table(name: str, owner: str) -> sa.Table:
         name,
         *_columns(sa.BigInteger, owner),
         *_columns(sa.Integer, "item", "part"),
-        *_columns(sa.String, "name"),
+        *_columns(sa.String(100), "name"),
         *_columns(sa.LargeBinary, "data"),
     )
     table.append_constraint(sa.PrimaryKeyConstraint(owner, "name", "item", "part"))
     return table
 
 
+version = sa.Table(  # Alembic's own
+    VERSION_TABLE,
+    sa.MetaData(),
+    *_columns(sa.String(32), "version_num"),
+    sa.PrimaryKeyConstraint("version_num", name=f"{VERSION_TABLE}_pkc"),
+)
 write_lock = sa.Table("write_lock", metadata, _key("id"), *_columns(sa.BigInteger, "writes"))
 builds = _checked_table(
     "builds",
     _key("id", sa.BigInteger),
     *_columns(sa.Integer, "complete", "blocks"),
-    *_columns(sa.Text, "identity", "digest", "study", "facts"),
+    *_columns(sa.Text, "identity"),
+    *_columns(sa.String(64), "digest"),
+    *_columns(sa.Text, "study", "facts"),
 )
 nodes = _checked_table(
     "nodes",
@@ -48,7 +56,7 @@ nodes = _checked_table(
     _key("position"),
     *_columns(sa.Integer, "kind", "has_coordinates"),
     *_columns(sa.Double, "x", "y", "base_demand_m3_per_s"),
-    *_columns(sa.String, "name"),
+    *_columns(sa.String(255), "name"),
 )
 links = _checked_table(
     "links",
@@ -56,14 +64,14 @@ links = _checked_table(
     _key("position"),
     *_columns(sa.Integer, "kind", "start_node", "end_node"),
     *_columns(sa.Double, "length_m", "diameter_m"),
-    *_columns(sa.String, "name"),
+    *_columns(sa.String(255), "name"),
 )
 arrays = _record_table("arrays", "build_id")
 results = _checked_table(
     "results",
     _key("build_id", sa.BigInteger),
     *_columns(sa.BigInteger, "sequence"),
-    sa.Column("name", sa.String, primary_key=True),
+    sa.Column("name", sa.String(MAX_RESULT_NAME), primary_key=True),
     *_columns(sa.Text, "record"),
 )
 signal_sets = _checked_table("signal_sets", _key("id", sa.BigInteger), *_columns(sa.Text, "identity"))

@@ -1,19 +1,19 @@
 """Telling our databases from others, and bringing the schema up to date."""
 
+import hashlib
 import threading
 
 import sqlalchemy as sa
 
 from sensorplace._base.errors import SensorplaceError
 from sensorplace._base.shipped import shipped
-from sensorplace._store import faults
+from sensorplace._store import faults, schema
 from sensorplace._store.database import LOCK_WAIT_S, Database
 from sensorplace._store.packing import TooNew
 from sensorplace._store.schema import REVISIONS, VERSION_TABLE
 
 # Alembic keeps the running migration in module globals.
 _alembic_lock = threading.Lock()
-_SERVER_LOCK = "CONCAT('sensorplace ', MD5(DATABASE()))"  # lock names are short and server-wide
 
 
 def stored_revision(database: Database) -> str | None:
@@ -42,14 +42,32 @@ def upgrade(database: Database) -> None:
     with _alembic_lock, database.reading() as connection:
         if database.address.file:
             connection.exec_driver_sql("BEGIN IMMEDIATE")
-            _migrate(connection, database.label)
+            if connection.exec_driver_sql("SELECT count(*) FROM sqlite_master").scalar():
+                _migrate(connection, database.label)
+            else:
+                _create_newest(connection)
             return
-        if not connection.exec_driver_sql(f"SELECT GET_LOCK({_SERVER_LOCK}, {LOCK_WAIT_S})").scalar():
+        if not connection.scalar(sa.select(sa.func.get_lock(_lock_name(connection), LOCK_WAIT_S))):
             raise SensorplaceError(f"Another program is creating {database.label}. Try again later.")
         try:
             _migrate(connection, database.label)
         finally:
             connection.invalidate()  # closing the session frees its lock
+
+
+def _lock_name(connection: sa.Connection) -> str:
+    """Lock names are short and server-wide. MySQL 9.6 has no MD5() of its own."""
+    name = connection.exec_driver_sql("SELECT DATABASE()").scalar_one()
+    return f"sensorplace {hashlib.md5(name.encode(), usedforsecurity=False).hexdigest()}"
+
+
+def _create_newest(connection: sa.Connection) -> None:
+    """What the revisions would make of an empty SQLite file, without loading Alembic."""
+    for table in (schema.version, *schema.metadata.tables.values()):
+        connection.execute(sa.schema.CreateTable(table))
+    connection.execute(schema.version.insert().values(version_num=REVISIONS[-1]))
+    connection.execute(schema.write_lock.insert().values(id=1, writes=0))
+    connection.commit()
 
 
 def _migrate(connection: sa.Connection, label: str) -> None:

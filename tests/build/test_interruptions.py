@@ -10,7 +10,7 @@ import pytest
 
 import sensorplace
 from tests.contents import contents
-from tests.mariadb import SECRET
+from tests.servers import SECRET
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs process groups and prlimit")
 
@@ -79,9 +79,9 @@ def test_no_room_for_temporary_files(sqlite_db):
     assert not sqlite_db.exists()
 
 
-def test_a_lost_connection(held, mariadb, mysql_db, assert_resumes):
+def test_a_lost_connection(held, db_server, mysql_db, assert_resumes):
     build = held("inside", "--db", mysql_db)
-    assert mariadb.drop_connections(mysql_db)
+    assert db_server.drop_connections(mysql_db)
     code, messages = build.release()
 
     assert (code, "was lost" in messages, SECRET in messages) == (1, True, False), messages

@@ -13,7 +13,7 @@ from alembic.config import Config
 
 import sensorplace
 from sensorplace._base.shipped import shipped
-from sensorplace._store import schema
+from sensorplace._store import schema, versions
 from sensorplace._store.address import resolve
 from sensorplace._store.database import Database
 from sensorplace._store.reading import open_store
@@ -68,6 +68,27 @@ def test_reading_the_first_revision_writes_nothing(cli, tmp_path):
     with pytest.raises(sensorplace.InputError, match="read-only"), open_signals(db, {}):
         pass
     assert file.read_bytes() == (KEPT / "0001.db").read_bytes()
+
+
+def test_a_new_file_has_the_schema_that_the_revisions_make(sql, tmp_path):
+    direct, migrated = tmp_path / "direct.db", tmp_path / "migrated.db"
+    with closing(Database(resolve(direct), create=True)) as database:
+        versions.upgrade(database)
+    with closing(Database(resolve(migrated), create=True)) as database, database.reading() as connection:
+        versions._migrate(connection, "migrated")
+
+    objects = "SELECT type, name, tbl_name, sql FROM sqlite_master ORDER BY name"
+    for query in (objects, "SELECT * FROM write_lock", "SELECT * FROM sensorplace_version"):
+        assert sql(direct, query) == sql(migrated, query) != []
+
+
+def test_files_share_their_compiled_statements(tmp_path):
+    def compiled(revision):
+        file = shutil.copy(KEPT / f"{revision}.db", tmp_path)
+        with closing(Database(resolve(file))) as database, database.reading() as connection:
+            return connection.execute(schema.write_lock.select()).context.compiled
+
+    assert compiled("0001") is compiled("0002")
 
 
 def load_first_revision(server, file):

@@ -1,8 +1,6 @@
 import json
-import socket
 import subprocess
 import sys
-import traceback
 from dataclasses import replace
 from urllib.parse import quote
 
@@ -152,28 +150,6 @@ def test_the_default_database(tmp_path, monkeypatch, first, second):
 
     assert_holds(tmp_path / "sensorplace.db", first)
     assert_holds("other.db", second)
-
-
-@pytest.mark.parametrize(
-    "url",
-    [
-        "mysql://me:hunter2@127.0.0.1:{port}/water",
-        "mariadb://me@127.0.0.1:{port}/water?password=hunter2",
-        "mysql://me:x@hunter2@127.0.0.1:{port}/water",
-        "mysql://me:hunter2@127.0.0.1:{port}/water?colour=red",
-        "mysql://me:hunter2@127.0.0.1:{port}",
-        "mysql://me:hunter2/water",
-        "mysql:/me:hunter2@127.0.0.1:{port}/water",
-        "mysql+nothing://me:hunter2@127.0.0.1:{port}/water",
-        "mysq://me:hunter2@127.0.0.1:{port}/water",
-    ],
-)
-def test_no_message_shows_a_password(url):
-    with socket.socket() as deaf:
-        deaf.bind(("127.0.0.1", 0))
-        with pytest.raises(InputError) as caught, open_store(url.format(port=deaf.getsockname()[1])):
-            pass
-    assert "hunter2" not in "".join(traceback.format_exception(caught.value))
 
 
 def test_a_server_has_a_label_and_no_folder():

@@ -21,7 +21,7 @@ NETWORK_FILE, CHEMISTRY_FILE, HYDRAULICS_FILE = "network.inp", "chemistry.msx", 
 _REPORT_FILE = "run.rpt"
 _MISSING = (
     "The EPANET-MSX library that comes with WNTR {}. Only `study chlorine` needs it. Reinstall the package wntr"
-    "; MSX also needs OpenMP (libgomp1 on Linux, libomp on macOS)."
+    "; MSX also needs OpenMP (libgomp1 on Linux, libomp on macOS, the Visual C++ Redistributable on Windows)."
 )
 
 

@@ -19,6 +19,7 @@ import numpy as np
 
 from sensorplace._base.arrays import Doubles
 from sensorplace._base.errors import InputError, SensorplaceError
+from sensorplace._base.windows import ansi_path, is_windows, runtime_advice
 from sensorplace._model.settings import Settings
 from sensorplace._simulate.epanet.inp_text import NetworkFile, prepared_input, prepared_lines
 
@@ -87,7 +88,11 @@ def library_path() -> Path:
 
 @cache
 def _library() -> ctypes.CDLL:
-    return ctypes.CDLL(str(library_path()))
+    try:
+        return ctypes.CDLL(str(library_path()))
+    except OSError as error:
+        advice = runtime_advice(error) or " Reinstall the package epanet-plus."
+        raise SensorplaceError(f"EPANET's library cannot be loaded ({error}).{advice}") from None
 
 
 def version() -> str:
@@ -98,7 +103,7 @@ def version() -> str:
 
 def native_path(path: Path) -> bytes:
     """The bytes that C's fopen takes."""
-    return str(path).encode("mbcs") if os.name == "nt" else os.fsencode(path)
+    return ansi_path(path) if is_windows() else os.fsencode(path)
 
 
 @contextmanager
