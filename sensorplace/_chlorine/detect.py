@@ -12,6 +12,7 @@ from sensorplace._base.audience import public
 from sensorplace._base.errors import InputError, listing, log
 from sensorplace._chlorine.dips import baseline, deviations, episodes
 from sensorplace._chlorine.settings import Detector
+from sensorplace._formats.columns.choices import Columns
 from sensorplace._formats.readings.sensor_log import Series, read_sensor_log
 
 _UNEVEN = 1.5  # a step this many times longer or shorter than the usual one gets a warning
@@ -68,7 +69,7 @@ def detect(
     threshold: float = Detector.threshold,
     floor_mg_per_l: float = Detector.floor_mg_per_l,
     sensors: str | Sequence[str] | None = None,
-    columns: Mapping[str, str | Sequence[str]] | Sequence[str] | None = None,
+    columns: Columns | None = None,
 ) -> Detection:
     """Find dips in a CSV file or workbook: a time and a column for each sensor, or time, tag and value.
 

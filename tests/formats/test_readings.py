@@ -188,7 +188,7 @@ def test_a_column_in_doubt_is_named_and_can_be_settled(read, lines, columns, exp
 @pytest.mark.parametrize(
     ("columns", "cause"),
     [
-        ("A", "not ROLE=HEADING"),
+        ("A", "a role and a heading"),
         ("hue=A", "role 'hue'"),
         ("tag=C", "no column 'C'"),
         (["tag=A", "value=A"], "two"),

@@ -37,12 +37,7 @@ if TYPE_CHECKING:
         Detector.floor_mg_per_l,
     ),
     Flag("--sensors", "A,B,C", "The columns or tags to read.", unset="all of chlorine", joins=True),
-    Flag(
-        "--column",
-        "ROLE=HEADING",
-        "What a column is for: time, date, zone, tag, value, unit, quality, good, bad or ignore. Repeatable.",
-        repeats=True,
-    ),
+    common.column("time, date, zone, tag, value, unit, quality, good, bad or ignore"),
     common.JSON.but(help="Print one JSON object."),
 )
 def command(json: bool = False, **arguments: Any) -> None:

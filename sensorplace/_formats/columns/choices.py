@@ -41,10 +41,8 @@ def choosing(columns: Columns | None, roles: Sequence[str]) -> Iterator[None]:
     if not columns and _current.get():
         yield
         return
-    choices = Choices((*roles, KEEP, IGNORE), list(dict.fromkeys(_pairs(columns or ()))))
-    for role, _ in choices.pairs:
-        if role not in choices.roles:
-            raise InputError(f"--column has no role '{role}'. Choose from {', '.join(choices.roles)}.")
+    roles = (*roles, KEEP, IGNORE)
+    choices = Choices(roles, role_pairs(columns, roles))
     token = _current.set(choices)
     try:
         yield
@@ -53,6 +51,15 @@ def choosing(columns: Columns | None, roles: Sequence[str]) -> Iterator[None]:
     for role, value in choices.pairs:
         if (role, value) not in choices.applied:
             log.warning(f"--column '{role}={value}' fits no table that was read, and had no effect.")
+
+
+def role_pairs(columns: Columns | None, roles: Sequence[str]) -> list[tuple[str, str]]:
+    """Each (role, heading) once."""
+    pairs = list(dict.fromkeys(_pairs(columns or ())))
+    for role, _ in pairs:
+        if role not in roles:
+            raise InputError(f"--column has no role '{role}'. Choose from {', '.join(roles)}.")
+    return pairs
 
 
 def _pairs(columns: Columns) -> Iterator[tuple[str, str]]:

@@ -2,7 +2,7 @@
 
 import re
 
-from sensorplace._formats.tables import Column
+from sensorplace._formats.columns.headings import Column
 
 
 def _set(text: str) -> frozenset[str]:

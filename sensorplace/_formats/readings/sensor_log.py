@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sensorplace._base.arrays import Doubles, Longs
 from sensorplace._base.errors import InputError, listing, log, suggestion
 from sensorplace._base.units import S_PER_DAY
-from sensorplace._formats.column_roles import ColumnRoles, role_pairs
+from sensorplace._formats.columns.choices import Columns, role_pairs
 from sensorplace._formats.numbers import decimal_mark
 from sensorplace._formats.readings.clock_changes import steady_times
 from sensorplace._formats.readings.levels import level, per_mg_per_l, settled
@@ -75,7 +75,7 @@ class _Tally:
 def read_sensor_log(
     path: str | os.PathLike[str],
     sensors: Sequence[str] | None = None,
-    columns: ColumnRoles | None = None,
+    columns: Columns | None = None,
 ) -> SensorLog:
     """Read these sensors, by default all of chlorine. `columns` gives headings some of `ROLES`.
 
@@ -111,7 +111,7 @@ def read_sensor_log(
 
 def _given(table: Table, columns: Sequence[tuple[str, str]]) -> dict[str, list[Field]]:
     given: dict[str, list[Field]] = {role: [] for role in ROLES}
-    for role, heading in dict.fromkeys(columns):
+    for role, heading in columns:
         fields = [field for field in table.fields if field.name == heading]
         fields = fields or [field for field in table.fields if field.name.casefold() == heading.casefold()]
         if not fields:
