@@ -12,6 +12,7 @@ from sensorplace._simulate.epanet.wntr_engine import WntrEngine
 from sensorplace._simulate.transport.batch_engine import BatchEngine
 
 CASES = Path(__file__).parent / "data" / "inp-cases"
+FIELD_CASES = CASES.parent / "field-cases"
 ENGINES = {"batch": BatchEngine, "wntr": WntrEngine}
 
 

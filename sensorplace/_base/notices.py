@@ -14,10 +14,12 @@ class Kind(StrEnum):
 
     ALREADY_BUILT = auto()
     DISCONNECTED = auto()
+    EMITTER_BACKFLOW = auto()
     ENCODING_GUESSED = auto()
     ENGINE_CHANGED = auto()
+    FILE_ADAPTED = auto()
     IDLE_SOURCES = auto()
-    LONG_PATTERN_LINE = auto()
+    LONG_PATTERN_LINE = auto()  # in older databases, whose builds cut such lines
     MAP_MADE_UP = auto()
     NEGATIVE_PRESSURE = auto()
     OTHER = auto()
@@ -28,6 +30,7 @@ class Kind(StrEnum):
     STEADY_STATE = auto()
     THRESHOLD_RAISED = auto()
     UNBALANCED = auto()
+    UNLIKE_EPANET = auto()  # a later solve of the stored file goes by this
     VALVE_FALLS_SHORT = auto()
 
 
@@ -37,10 +40,12 @@ _HARMLESS = (
     Kind.ALREADY_BUILT,
     Kind.ENCODING_GUESSED,
     Kind.ENGINE_CHANGED,
+    Kind.FILE_ADAPTED,
     Kind.IDLE_SOURCES,
     Kind.MAP_MADE_UP,
     Kind.STEADY_STATE,
     Kind.THRESHOLD_RAISED,
+    Kind.UNLIKE_EPANET,
 )
 
 

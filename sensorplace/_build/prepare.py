@@ -27,7 +27,13 @@ from sensorplace._model.settings import (
 )
 from sensorplace._model.study import Study
 from sensorplace._simulate.drinkers import population
-from sensorplace._simulate.epanet.read_network import file_units, read_network, reading_notices
+from sensorplace._simulate.epanet.read_network import (
+    file_units,
+    junctions_with_demand,
+    read_network,
+    reading_identity,
+    reading_notices,
+)
 from sensorplace._simulate.epanet.solve_hydraulics import solve_hydraulics
 from sensorplace._simulate.epanet.toolkit import Project, Time
 from sensorplace._simulate.job import Job
@@ -42,6 +48,7 @@ class Plan:
     engine: str
     notices: list[Notice]
     identity: dict[str, Any]  # two builds with the same one give the same database
+    reading: dict[str, str]  # the part of it that tells how the network file was read
 
 
 def plan_build(project: Project, settings: Settings, engine: str) -> Plan:
@@ -60,7 +67,8 @@ def plan_build(project: Project, settings: Settings, engine: str) -> Plan:
         scenarios = plan_scenarios(settings, network)
     else:
         tsg, settings = settings.tsg, _with_duration(settings, project)
-        scenarios = read_tsg(tsg, network, settings.duration_s, code_page=encoding)
+        nzd = junctions_with_demand(project, network)
+        scenarios = read_tsg(tsg, network, nzd, settings.duration_s, code_page=encoding)
         settings = replace(settings, tsg=Path(tsg).name)
     _check_counts(settings, len(scenarios))
     if settings.population is not None:
@@ -74,8 +82,10 @@ def plan_build(project: Project, settings: Settings, engine: str) -> Plan:
                 "The batch engine cannot run setpoint sources, which are not linear. Using the WNTR engine.",
             )
         )
+    reading = reading_identity(project)
     identity = {
         "network file": hashlib.sha256(project.file.content).hexdigest(),
+        **reading,
         "--encoding": encoding,
         "--engine": engine,
         **_injection_options(settings, scenarios),
@@ -95,6 +105,7 @@ def plan_build(project: Project, settings: Settings, engine: str) -> Plan:
         engine=engine,
         notices=notices,
         identity=identity,
+        reading=reading,
     )
 
 

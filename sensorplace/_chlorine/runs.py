@@ -159,6 +159,7 @@ def _identity(plan: Plan, settings: ChlorineSettings, chemistry: Chemistry) -> d
     numbers = {option: getattr(settings, name) for option, name in _NUMBERS.items()}
     return {
         **{option: plan.identity[option] for option in _OF_A_BUILD},
+        **plan.reading,
         **{option: int(value) if value == int(value) else float(value) for option, value in numbers.items()},
         "--chlorine-species": chemistry.chlorine.name,
         "--contaminant-species": chemistry.contaminant.name,

@@ -12,6 +12,7 @@ from sensorplace._model.hydraulics import Hydraulics
 from sensorplace._model.study import Study
 from sensorplace._simulate.epanet.demand_noise import DemandNoise
 from sensorplace._simulate.epanet.inp_text import NetworkFile
+from sensorplace._simulate.epanet.read_network import stored_file
 from sensorplace._simulate.epanet.solve_hydraulics import Draw, DrawSolver, solver_threads
 from sensorplace._simulate.epanet.toolkit import open_project
 from sensorplace._store.reading import Store
@@ -43,9 +44,7 @@ def demand_draws(
     if cv == 0:
         return iter([store.hydraulics()])
     study = store.study
-    file = NetworkFile(
-        name=study.network_name, content=store.network_content(), encoding=study.network_encoding
-    )
+    file = stored_file(study, store.network_content())
     return _usable(_solved(file, study, cv, sets, seed, until_s), sets, progress)
 
 

@@ -21,6 +21,7 @@ from sensorplace._scoring.sources import Source
 Rows = list[tuple[str, str]]
 _TROUBLES = {
     Kind.DISCONNECTED: "customers cut off from every source",
+    Kind.EMITTER_BACKFLOW: "water that enters through emitters",
     Kind.LONG_PATTERN_LINE: "patterns that were cut short",
     Kind.NEGATIVE_PRESSURE: "negative pressures",
     Kind.PIPE_SIZES_MISSING: "pipes of unknown size",

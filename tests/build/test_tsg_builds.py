@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import sensorplace
-from tests.engines import CASES, agreement, job_of, statuses
+from sensorplace._formats.teva.nodes import scenariomap_text
+from tests.engines import CASES, FIELD_CASES, agreement, job_of, statuses
 
 TEXT = "J3 MASS 100 0 3600\nJ3 FLOWPACED 5 0 600\nNZD J5 MASS 1e4 5400 999999\n"
 
@@ -20,6 +21,22 @@ def tsg(tmp_path):
 def test_the_network_gives_the_duration(network, given, hours, tsg):
     tsg.write_text("ALL MASS 1 0 60")
     assert job_of(network, tsg=tsg, hours=given).study.settings.hours == hours
+
+
+def test_nzd_leaves_out_a_junction_whose_pattern_is_zero_and_the_sources_option_does_not():
+    def sources(**settings):
+        study = job_of(FIELD_CASES / "nzd.inp", hours=1, **settings).study
+        return " ".join(study.network.nodes.at(study.scenarios.source_nodes[:, 0]))
+
+    assert sources(tsg=FIELD_CASES / "nzd.tsg") == "J2 J3 J4 J5 J6"
+    assert sources(sources="nzd", start_hours=[0]) == "J2 J3 J4 J5 J6 J7"
+
+
+def test_a_scenariomap_has_a_line_for_each_source(tsg):
+    tsg.write_text("J2 J5 MASS 100 0 600\nJ3 CONCEN 2.5 60 120\n")
+    study = job_of(CASES / "base.inp", tsg=tsg, hours=1).study
+    text = "".join(scenariomap_text(study.scenarios, study.network.nodes))
+    assert text == "2 J2 1 0 600 100\n5 J5 1 0 600 100\n3 J3 0 60 120 2.5\n"
 
 
 def test_a_duration_off_the_step_asks_for_hours(tsg):

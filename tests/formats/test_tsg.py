@@ -1,5 +1,4 @@
 import re
-from dataclasses import replace
 
 import pytest
 from hypothesis import example, given
@@ -22,7 +21,7 @@ def network():
 def read(network, tmp_path):
     def rows(content):
         (tmp_path / "a.tsg").write_bytes(content.encode() if isinstance(content, str) else content)
-        found = read_tsg(tmp_path / "a.tsg", network, 86_400)
+        found = read_tsg(tmp_path / "a.tsg", network, network.junctions[1:6], 86_400)
         names = [" ".join(network.nodes.at(row[row >= 0])) for row in found.source_nodes]
         return list(zip(names, found.source_type, found.strength, found.start_s, found.stop_s, strict=True))
 
@@ -37,12 +36,6 @@ def test_lines_expand_in_order(read):
 def test_simultaneous_sources_are_a_full_cross_product(read):
     names = [row[0] for row in read('ALL nzd "T1" MASS 1 0 60')]
     assert (len(names), names[:2], names[5]) == (35, ["J1 J2 T1", "J1 J3 T1"], "J2 T1")
-
-
-def test_a_negative_demand_is_not_zero(network, tmp_path):
-    (tmp_path / "a.tsg").write_text("NZD MASS 1 0 60")
-    supplying = replace(network, base_demand_m3_per_s=-network.base_demand_m3_per_s)
-    assert read_tsg(tmp_path / "a.tsg", supplying, 60).source_nodes.ravel().tolist() == [1, 2, 3, 4, 5]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

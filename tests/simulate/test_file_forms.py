@@ -51,7 +51,7 @@ SAME = {
     "control character in a comment": BASE.replace(";ID", ";\2ID"),
     "long comment": BASE.replace("J1 20 0", "J1 20 0 ;" + "word " * 900),
     "long title": BASE.replace("Small", "x" * 5000),
-    "wide columns": BASE.replace(" ", " " * 300),
+    "wide columns": re.sub(r"(?m)^(?!DAY).*", lambda line: line[0].replace(" ", " " * 300), BASE),
     "bracket in the title": BASE.replace("Small", "[Draft] Small"),
     "quoted names": re.sub(r"\b(J\d|DAY)\b", r'"\1"', BASE),
     "non-breaking spaces": BASE.replace(" ", "\xa0"),

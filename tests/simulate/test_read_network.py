@@ -3,8 +3,8 @@
 import pytest
 
 from sensorplace import Settings
-from sensorplace._simulate.epanet.inp_text import lines_cut_short, load_network_file
-from sensorplace._simulate.epanet.read_network import file_units, read_network
+from sensorplace._simulate.epanet.inp_text import load_network_file
+from sensorplace._simulate.epanet.read_network import file_units, junctions_with_demand, read_network
 from sensorplace._simulate.epanet.toolkit import open_project
 
 TEXT = "[JUNCTIONS]\nJ 0 1\n[RESERVOIRS]\nR 50\n[PIPES]\nP R J 1000 10 100\n"
@@ -36,5 +36,21 @@ def test_a_junctions_demand_categories_add_up(file):
         assert read_network(project).base_demand_m3_per_s[0] == pytest.approx(0.007)
 
 
-def test_a_pattern_line_is_cut_short_from_its_fortieth_multiplier(file):
-    assert lines_cut_short(file(f"[PATTERNS]\nA{' 1' * 39}\nB{' 1' * 40}\n")) == [9]
+@pytest.mark.parametrize(
+    ("demands", "has_demand"),
+    [
+        ("J -1", True),
+        ("J 0", False),
+        ("J 2 OFF", False),
+        ("J 2\n[OPTIONS]\nPATTERN OFF", False),
+        ("J 2 LATE", True),
+        ("J 2 OFF\nJ 1", True),
+        ("J 0.1\nJ 0.2\nJ -0.3", False),
+        ("J 1 TWO\nJ -1 TWO", False),
+        ("J 1 TWO\nJ -1 THREE", True),  # the base demands cancel, and so do the first three periods
+    ],
+)
+def test_demand_is_base_times_pattern_over_all_categories(file, demands, has_demand):
+    patterns = "[PATTERNS]\nOFF 0 0\nLATE 0 0 0 1\nTWO 1 2\nTHREE 1 2 1\n"
+    with open_project(file(f"{patterns}[DEMANDS]\n{demands}\n"), Settings()) as project:
+        assert junctions_with_demand(project, read_network(project)).tolist() == [0] * has_demand

@@ -74,7 +74,7 @@ def sensors_text(layouts: Sequence[Indices], nodes: NodeNames) -> Iterator[str]:
 
 
 def scenariomap_text(scenarios: Scenarios, nodes: NodeNames) -> Iterator[str]:
-    """A line for each scenario, in which simultaneous sources follow one another."""
+    """A line for each source of each scenario."""
     columns = (
         scenarios.source_nodes,
         scenarios.source_type,
@@ -84,4 +84,4 @@ def scenariomap_text(scenarios: Scenarios, nodes: NodeNames) -> Iterator[str]:
     )
     for sources, kind, start_s, stop_s, strength in zip(*(each.tolist() for each in columns), strict=True):
         injection = f"{kind} {start_s} {stop_s} {strength:.15g}"
-        yield " ".join(f"{node + 1} {nodes.names[node]} {injection}" for node in sources if node >= 0) + "\n"
+        yield "".join(f"{node + 1} {nodes.names[node]} {injection}\n" for node in sources if node >= 0)

@@ -34,17 +34,23 @@ class _Line:
 
 
 def read_tsg(
-    path: str | os.PathLike[str], network: Network, duration_s: int, *, code_page: str | None = None
+    path: str | os.PathLike[str],
+    network: Network,
+    nzd: Indices,
+    duration_s: int,
+    *,
+    code_page: str | None = None,
 ) -> Scenarios:
     """In TEVA-SPOT's order: line by line, and by node index within a line, the last location fastest.
 
-    `code_page` is tried first on text that is not Unicode. Injections are cut at the end of the run.
+    `nzd` holds the junctions that the word NZD stands for. `code_page` is tried first on text that is not
+    Unicode. Injections are cut at the end of the run.
     """
     lines, count = [], 0
     for number, text in enumerate(read_lines(path, code_page), start=1):
         if words := _WORD.findall(text.partition(";")[0]):
             where = f"{path}, line {number}"
-            lines.append(_line(words, where, network, duration_s))
+            lines.append(_line(words, where, network, nzd, duration_s))
             count += lines[-1].scenarios
             if count > MAX_SCENARIOS:
                 raise InputError(
@@ -64,7 +70,7 @@ def read_tsg(
     )
 
 
-def _line(words: list[str], where: str, network: Network, duration_s: int) -> _Line:
+def _line(words: list[str], where: str, network: Network, nzd: Indices, duration_s: int) -> _Line:
     # Read from the end, since a node may be called MASS.
     types = [at for at, word in enumerate(words) if word.lower() in SOURCE_TYPES]
     if not types:
@@ -99,7 +105,7 @@ def _line(words: list[str], where: str, network: Network, duration_s: int) -> _L
             "Change it, or lengthen the run with --hours."
         )
     return _Line(
-        locations=[_nodes(word, where, network) for word in locations],
+        locations=[_nodes(word, where, network, nzd) for word in locations],
         source_type=SOURCE_TYPES.index(kind.lower()),
         strength=float(values[0]),
         start_s=start_s,
@@ -115,12 +121,10 @@ def _seconds(word: str, what: str, where: str) -> int:
     return int(match[1])
 
 
-def _nodes(word: str, where: str, network: Network) -> Indices:
+def _nodes(word: str, where: str, network: Network, nzd: Indices) -> Indices:
     """Quotes make a node's name of ALL or NZD."""
     if word in ("ALL", "NZD") or (word.upper() in ("ALL", "NZD") and word not in network.nodes):
-        nodes = network.junctions
-        if word.upper() == "NZD":
-            nodes = nodes[network.base_demand_m3_per_s[nodes] != 0]
+        nodes = nzd if word.upper() == "NZD" else network.junctions
         if len(nodes) == 0:
             raise InputError(f"{where}: no junction of the network matches {word}. Name the nodes instead.")
         return nodes

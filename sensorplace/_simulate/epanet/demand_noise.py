@@ -9,7 +9,8 @@ from sensorplace._base.arrays import Doubles
 from sensorplace._base.errors import InputError
 from sensorplace._model.network import Network
 from sensorplace._model.settings import require_demand_cv
-from sensorplace._simulate.epanet.toolkit import Count, Option, Project, Time
+from sensorplace._simulate.epanet.read_network import demand_categories, pattern_multipliers
+from sensorplace._simulate.epanet.toolkit import Count, Project, Time
 
 
 @dataclass(frozen=True)
@@ -60,20 +61,14 @@ class JunctionPatterns:
 
 def _take_demands(project: Project, junctions: int, periods: np.ndarray) -> Doubles:
     """Set every base demand to 0, and return what was drawn, shaped (periods, junctions)."""
-    default = round(project.number("getoption", Option.DEFAULT_PATTERN))
-    multipliers = {0: np.ones(len(periods))}
+    multipliers: dict[int, Doubles] = {}
     demand = np.zeros((junctions, len(periods)))
     for node in range(1, junctions + 1):
-        for category in range(1, project.integer("getnumdemands", node) + 1):
-            if base := project.number("getbasedemand", node, category):
-                pattern = project.integer("getdemandpattern", node, category) or default
-                if pattern not in multipliers:
-                    places = periods % project.integer("getpatternlen", pattern) + 1
-                    multipliers[pattern] = np.array(
-                        [project.number("getpatternvalue", pattern, place) for place in places.tolist()]
-                    )
-                demand[node - 1] += base * multipliers[pattern]
-                project.call("setbasedemand", node, category, ctypes.c_double(0))
+        for category, base, pattern in demand_categories(project, node):
+            if pattern not in multipliers:
+                multipliers[pattern] = pattern_multipliers(project, pattern).take(periods, mode="wrap")
+            demand[node - 1] += base * multipliers[pattern]
+            project.call("setbasedemand", node, category, ctypes.c_double(0))
     return demand.T
 
 

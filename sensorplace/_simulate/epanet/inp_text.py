@@ -1,4 +1,4 @@
-"""From a user's network file to the bytes that EPANET's parser is given."""
+"""A user's network file, as lines of text in sections."""
 
 import codecs
 import importlib.util
@@ -13,16 +13,13 @@ from typing import Any
 from sensorplace._base.errors import InputError, suggestion
 from sensorplace._base.limits import MAX_NODES
 from sensorplace._base.text import decodes, guess_code_page, is_binary, read_bytes, unicode_encoding
-from sensorplace._model.settings import Settings
 
 NODE_SECTIONS = (b"[JUNCTIONS]", b"[RESERVOIRS]", b"[TANKS]")
-_OVERRIDDEN_SECTIONS = (b"[QUALITY]", b"[SOURCES]", b"[REACTIONS]")
+OVERRIDDEN_SECTIONS = (b"[QUALITY]", b"[SOURCES]", b"[REACTIONS]")
 # Nothing here bears on the result, and [REPORT] can name a file to write.
-_UNUSED_SECTIONS = (b"[TITLE]", b"[REPORT]", b"[LABELS]", b"[BACKDROP]", b"[TAGS]")
-# EPANET knows a keyword by its first letters. The last three name files.
-_OVERRIDDEN_OPTIONS = (b"QUAL", b"TOLER", b"HYDR", b"MAP", b"VERI")
-_LINK_SECTIONS = (b"[PIPES]", b"[PUMPS]", b"[VALVES]")
-_REFERRING_SECTIONS = (
+UNUSED_SECTIONS = (b"[TITLE]", b"[REPORT]", b"[LABELS]", b"[BACKDROP]", b"[TAGS]")
+LINK_SECTIONS = (b"[PIPES]", b"[PUMPS]", b"[VALVES]")
+REFERRING_SECTIONS = (
     *(b"[DEMANDS]", b"[EMITTERS]", b"[LEAKAGE]", b"[STATUS]", b"[CONTROLS]", b"[RULES]"),
     *(b"[ENERGY]", b"[MIXING]", b"[COORDINATES]", b"[VERTICES]"),
 )
@@ -31,39 +28,16 @@ _OTHER_SECTIONS = (b"[PATTERNS]", b"[CURVES]", b"[ROUGHNESS]", b"[TIMES]", b"[OP
 _SECTION_BY_START = {
     section[1:5]: section
     for group in (
-        *(NODE_SECTIONS, _LINK_SECTIONS, _REFERRING_SECTIONS),
-        *(_OVERRIDDEN_SECTIONS, _UNUSED_SECTIONS, _OTHER_SECTIONS),
+        *(NODE_SECTIONS, LINK_SECTIONS, REFERRING_SECTIONS),
+        *(OVERRIDDEN_SECTIONS, UNUSED_SECTIONS, _OTHER_SECTIONS),
     )
     for section in group
 }
-_NUMBER_FIELDS = {
-    b"[JUNCTIONS]": slice(1, 3),
-    b"[RESERVOIRS]": slice(1, 2),
-    b"[TANKS]": slice(1, 7),
-    b"[PIPES]": slice(3, 7),
-    b"[VALVES]": slice(3, 4),
-    b"[DEMANDS]": slice(1, 2),
-    b"[EMITTERS]": slice(1, 2),
-    b"[LEAKAGE]": slice(1, 3),
-    b"[PATTERNS]": slice(1, None),
-    b"[CURVES]": slice(1, 3),
-}
-# EPANET drops a shorter link without a word.
-_FEWEST_FIELDS = {b"[PIPES]": 3, b"[PUMPS]": 3, b"[VALVES]": 5}
 FIELD = re.compile(rb'"[^"]*"?|\S+')
-_VERTEX = re.compile(rb'(?:"[^"\0]{1,31}"|[^\s"\0][^\s\0]{0,30})(?:\s+[-+.\deE]{1,60}){2}(?!\S)')
-# EPANET crashes on a rule's priority without a number, and on a general purpose valve without a curve.
-_LACKS_VALUE = {
-    b"[RULES]": re.compile(rb'(?i)"?PRIO\S*'),
-    b"[VALVES]": re.compile(rb'(?i)(?:(?:"[^"]*"|\S+)\s+){4}"?GPV\S*'),
-}
-# EPANET takes nan for a number, and stops reading one at a non-ASCII byte: a typeset -5 becomes 0.
-_FALSE_NUMBER = re.compile(rb"(?i)[\x80-\xff]|^[-+]?(?:nan|inf(?:inity)?)$")
 _ODD_SPACES = "\u00a0\u2002\u2003\u2007\u2009\u202f\u3000"
-_MAX_FIELDS = 40
-_MAX_NAME_BYTES = 31
-_MAX_FIELD_BYTES = 200
-_MAX_LINE_BYTES = 1000
+MAX_LINE_BYTES = 1000
+
+Line = tuple[int, bytes, bytes]  # number, section and text
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,11 +48,12 @@ class NetworkFile:
     content: bytes
     encoding: str
     encoding_is_guess: bool = False
+    as_epanet_reads: bool = False  # with long pattern lines cut and kW overstated, as in older databases
 
     def decode(self, text: bytes) -> str:
         return text.decode(self.encoding, "replace")
 
-    def data_lines(self) -> Iterator[tuple[int, bytes, bytes]]:
+    def data_lines(self) -> Iterator[Line]:
         """The number, section and text of each line that holds data or opens a section, without its comment.
 
         A line that opens a known section is given in the spelling of EPANET 2.3.
@@ -196,7 +171,7 @@ def _from_bytes(name: str, data: bytes, encoding: str | None) -> NetworkFile:
 
 def _is_utf8_where_it_matters(file: NetworkFile) -> bool:
     """A title or comment pasted in from another code page must not garble the names."""
-    ignored = (*_UNUSED_SECTIONS, b"[VERTICES]")
+    ignored = (*UNUSED_SECTIONS, b"[VERTICES]")
     used = b"\n".join(text for _, section, text in file.data_lines() if section not in ignored)
     return not used.isascii() and decodes(used, "utf-8")
 
@@ -214,91 +189,6 @@ def _check_is_network(file: NetworkFile) -> None:
         raise InputError(
             f"{file.name} has {nodes:,} nodes, more than the limit of {MAX_NODES:,}. Skeletonize or split it."
         )
-
-
-def prepared_lines(file: NetworkFile) -> list[tuple[int, bytes, bytes]]:
-    """The number, section and text of the lines that EPANET is given, in the order it is given them.
-
-    EPANET must meet a node or link before anything that names it, so nodes go first, then links.
-    """
-    early: list[tuple[int, bytes, bytes]] = []
-    links: list[tuple[int, bytes, bytes]] = []
-    late: list[tuple[int, bytes, bytes]] = []
-    for number, section, text in file.data_lines():
-        if section in _OVERRIDDEN_SECTIONS + _UNUSED_SECTIONS or (
-            section == b"[OPTIONS]" and text.lstrip(b'" ').upper().startswith(_OVERRIDDEN_OPTIONS)
-        ):
-            continue
-        if section == b"[VERTICES]" and text != section:
-            # Bends only shape the map, so a line that is no bend must not stop a build.
-            if not (vertex := _VERTEX.match(text)):
-                continue
-            text = vertex[0]
-        if section in _LINK_SECTIONS:
-            group = links
-        elif section in NODE_SECTIONS or not (links or section in _REFERRING_SECTIONS):
-            group = early
-        else:
-            group = late
-        line = text if len(text) < _MAX_FIELD_BYTES and b'"' not in text else _safe(file, number, text)
-        if not text.startswith(b"[") and (cause := _overlooked_fault(file, section, text)):
-            raise file.refusal(number, cause)
-        group.append((number, section, line))
-    return early + links + late
-
-
-def _overlooked_fault(file: NetworkFile, section: bytes, text: bytes) -> str | None:
-    """What is wrong with a line that EPANET would misread or crash on instead of refusing it."""
-    if b"\0" in text:
-        return "there is a zero byte in it, so the file is damaged. Type the line again."
-    if section in _FEWEST_FIELDS and len(FIELD.findall(text)) < _FEWEST_FIELDS[section]:
-        return f"too few fields for {section.decode()}. Complete the line or remove it."
-    if section in _LACKS_VALUE and _LACKS_VALUE[section].fullmatch(text):
-        return "the value at its end is missing. Complete the line or remove it."
-    if section in (b"[TIMES]", b"[CONTROLS]", b"[RULES]") and re.search(rb"\s(?:[\d.]+:+){3}[^\s:]", text):
-        return "a time has more than three parts. Write hours:minutes:seconds."
-    if section in (b"[PATTERNS]", b"[CURVES]") and len(text.split()[0].strip(b'"')) > _MAX_NAME_BYTES:
-        return f"the name is longer than EPANET's {_MAX_NAME_BYTES} bytes. Shorten it."
-    lower = text.lower()
-    if section in _NUMBER_FIELDS and (not text.isascii() or b"nan" in lower or b"inf" in lower):
-        fields = FIELD.findall(text)
-        # A tank with three fields is a reservoir, and its last field a pattern.
-        is_reservoir = section == b"[TANKS]" and len(fields) <= 3
-        for field in fields[_NUMBER_FIELDS[b"[RESERVOIRS]" if is_reservoir else section]]:
-            if _FALSE_NUMBER.search(field):
-                return f"{file.decode(field)!r} is not a number. Write it with plain digits, '-' and '.'."
-    return None
-
-
-def prepared_input(file: NetworkFile, settings: Settings) -> bytes:
-    """The file as EPANET is to read it: its own water quality and file names removed, ours added."""
-    lines = [line for _, _, line in prepared_lines(file)]
-    tolerance = min(1e-9, settings._negligible_mg_per_l / 100)
-    ours = f"[OPTIONS]\nQUALITY CHEMICAL mg/L\nTOLERANCE {tolerance!r}\n"
-    ours += f"[REACTIONS]\nGLOBAL BULK {-float(settings.decay_per_day)!r}\n[REPORT]\nSUMMARY NO\n[END]\n"
-    return b"\n".join([*lines, ours.encode()])
-
-
-def _safe(file: NetworkFile, number: int, text: bytes) -> bytes:
-    """Keep a long or quoted line from overrunning the buffers of EPANET's tokenizer."""
-    # EPANET counts patterns, curves and rules without regard to quotes, so needless ones are dropped.
-    fields = [re.sub(rb'^"([^\s"]+)"$', rb"\1", field) for field in FIELD.findall(text)]
-    line = b" ".join(fields)
-    if quoted := [field for field in fields if field.startswith(b'"')]:
-        # The tokenizer miscounts quoted names, and stops short of the end or reads beyond it.
-        line += b" " * len(quoted) + b" ;" + b" " * sum(map(len, quoted))
-    if len(line) > _MAX_LINE_BYTES or max(map(len, fields)) > _MAX_FIELD_BYTES:
-        raise file.refusal(number, "too long for EPANET. Split or shorten it.")
-    return line
-
-
-def lines_cut_short(file: NetworkFile) -> list[int]:
-    """Pattern lines with more fields than EPANET reads. It drops the rest without a word."""
-    return [
-        number
-        for number, section, text in file.data_lines()
-        if section == b"[PATTERNS]" and len(text.split()) > _MAX_FIELDS
-    ]
 
 
 def pipes_without_sizes(file: NetworkFile) -> list[int]:

@@ -1,6 +1,8 @@
 """The network record, read from an open EPANET project."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
@@ -9,9 +11,13 @@ from sensorplace._base.errors import listing
 from sensorplace._base.notices import Kind, Notice
 from sensorplace._base.units import M3_PER_US_GALLON, M_PER_FT, S_PER_DAY, S_PER_H
 from sensorplace._model.network import Network, NodeKind, NodeNames
-from sensorplace._simulate.epanet.inp_text import lines_cut_short, pipes_without_sizes
+from sensorplace._model.study import Study
+from sensorplace._simulate.epanet.inp_adapt import adapt, has_multipliers_past_epanets_limit
+from sensorplace._simulate.epanet.inp_text import NetworkFile, pipes_without_sizes
 from sensorplace._simulate.epanet.made_up_map import complete_coordinates
-from sensorplace._simulate.epanet.toolkit import Count, LinkValue, Project
+from sensorplace._simulate.epanet.toolkit import Count, LinkValue, Option, Project
+
+_ROUNDING = 1e-12  # demands of 0.1, 0.2 and -0.3 cancel
 
 
 @dataclass(frozen=True)
@@ -91,6 +97,53 @@ def _base_demand(project: Project, node: int) -> float:
     return sum(project.number("getbasedemand", node, category) for category in categories)
 
 
+def demand_categories(project: Project, node: int) -> Iterator[tuple[int, float, int]]:
+    """The number, base demand and pattern of those that are not 0. Pattern 0 is constant."""
+    for category in range(1, project.integer("getnumdemands", node) + 1):
+        if base := project.number("getbasedemand", node, category):
+            pattern = project.integer("getdemandpattern", node, category)
+            yield category, base, pattern or round(project.number("getoption", Option.DEFAULT_PATTERN))
+
+
+def pattern_multipliers(project: Project, pattern: int) -> Doubles:
+    places = range(1, project.integer("getpatternlen", pattern) + 1) if pattern else ()
+    return np.array([project.number("getpatternvalue", pattern, place) for place in places] or [1.0])
+
+
+def junctions_with_demand(project: Project, network: Network) -> Indices:
+    """Those where base demand times pattern, summed over the categories, is not 0 in some period."""
+    multipliers = cache(partial(pattern_multipliers, project))
+
+    def has_demand(junction: int) -> bool:
+        terms = [base * multipliers(pattern) for _, base, pattern in demand_categories(project, junction + 1)]
+        # A sum of cycles that is 0 for as long as all their lengths together stays 0 for ever.
+        periods = np.arange(sum(map(len, terms)))
+        demands = np.array([term[periods % len(term)] for term in terms])
+        return bool((np.abs(demands.sum(axis=0)) > _ROUNDING * np.abs(demands).sum(axis=0)).any())
+
+    return network.junctions[np.array([has_demand(node) for node in network.junctions.tolist()], np.bool_)]
+
+
+def reading_identity(project: Project) -> dict[str, str]:
+    """Where older databases of the same file hold other flows."""
+    identity = {}
+    if has_multipliers_past_epanets_limit(project.file):
+        identity["the reading of long pattern lines"] = "whole"
+    if project.corrected_pumps:
+        identity["the correction of pump power"] = "applied"
+    return identity
+
+
+def stored_file(study: Study, content: bytes) -> NetworkFile:
+    """A database's network file, to be read as its build read it."""
+    return NetworkFile(
+        name=study.network_name,
+        content=content,
+        encoding=study.network_encoding,
+        as_epanet_reads=all(notice.kind != Kind.UNLIKE_EPANET for notice in study.notices),
+    )
+
+
 def reading_notices(project: Project, network: Network) -> list[Notice]:
     """What was guessed or made up while reading."""
     notices, file = [], project.file
@@ -118,12 +171,13 @@ def reading_notices(project: Project, network: Network) -> list[Notice]:
                 "If these names look wrong, give --encoding.",
             )
         )
-    if cut := lines_cut_short(file):
+    notices += adapt(file).notices()
+    if project.corrected_pumps:
         notices.append(
             Notice(
-                Kind.LONG_PATTERN_LINE,
-                f"EPANET reads only the first 39 multipliers of a pattern line and ignores the rest. "
-                f"Split line {listing([str(number) for number in cut])} to have them all used.",
+                Kind.UNLIKE_EPANET,
+                f"Pumps of constant power deliver the kW that the file states, as in EPANET 2.2: "
+                f"{listing(project.corrected_pumps)}. EPANET 2.3 would give them 34% more, and other flows.",
             )
         )
     if short := pipes_without_sizes(file):

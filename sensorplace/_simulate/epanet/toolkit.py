@@ -19,15 +19,18 @@ import numpy as np
 
 from sensorplace._base.arrays import Doubles
 from sensorplace._base.errors import InputError, SensorplaceError
+from sensorplace._base.units import M_PER_FT
 from sensorplace._base.windows import ansi_path, is_windows, runtime_advice
 from sensorplace._model.settings import Settings
-from sensorplace._simulate.epanet.inp_text import NetworkFile, prepared_input, prepared_lines
+from sensorplace._simulate.epanet.inp_prepare import prepared_input, prepared_lines
+from sensorplace._simulate.epanet.inp_text import NetworkFile
 
 Count = IntEnum("Count", {"NODES": 0, "LINKS": 2, "PATTERNS": 3})
 
 
 class NodeValue(IntEnum):
     ELEVATION = 0
+    EMITTER = 3
     SOURCE_STRENGTH = 5
     SOURCE_TYPE = 7
     TANK_LEVEL = 8
@@ -49,6 +52,7 @@ class LinkValue(IntEnum):
     LENGTH = 1
     FLOW = 8
     STATUS = 11
+    PUMP_POWER = 18
 
 
 class Time(IntEnum):
@@ -69,9 +73,12 @@ class Option(IntEnum):
     ACCURACY = 1
     UNBALANCED = 14
     DEFAULT_PATTERN = 23
+    EMITTER_BACKFLOW = 24
 
 
 _FIRST_ERROR_CODE = 100  # lower codes are warnings
+_FIRST_SI_UNIT = 5
+_KW_PER_HP = 0.7457
 _parser_lock = threading.Lock()
 
 
@@ -123,6 +130,7 @@ class Project:
     def __init__(self, file: NetworkFile, folder: Path) -> None:
         self.file, self._folder = file, folder
         self._handle = ctypes.c_void_p()
+        self.corrected_pumps: list[str] = []
 
     def call(self, function: str, *args: Any) -> int:
         """Call EN_<function>, and return its warning code."""
@@ -187,6 +195,18 @@ class Project:
         self.call(f"get{function}values", of, ctypes.c_void_p(values.ctypes.data))
         return values
 
+    def reader(self, of: NodeValue | LinkValue) -> Callable[[], Doubles]:
+        """`values`, for a loop that repeats it. Each call overwrites the array that the last one gave."""
+        values = self.values(of)
+        function = "getnodevalues" if isinstance(of, NodeValue) else "getlinkvalues"
+        fill = self.bound(function, int(of), ctypes.c_void_p(values.ctypes.data))
+
+        def read() -> Doubles:
+            fill()
+            return values
+
+        return read
+
     def _complaint(self, code: int) -> str:
         """EPANET's own words, with the lines they refer to."""
         copy = self._folder / "copy.rpt"
@@ -247,9 +267,38 @@ def open_project(file: NetworkFile, settings: Settings) -> Iterator[Project]:
                 project.call(
                     "openX", native_path(folder / "network.inp"), native_path(folder / "run.rpt"), b""
                 )
+            if not file.as_epanet_reads:
+                _correct_kilowatts(project)
             yield project
         finally:
             _library().EN_deleteproject(project._handle)
+
+
+def _correct_kilowatts(project: Project) -> None:
+    """EPANET 2.3 converts a pump's constant power from kW to hp twice, which makes it a third too strong."""
+    if project.integer("getflowunits") < _FIRST_SI_UNIT:
+        return
+    power = project.values(LinkValue.PUMP_POWER)
+    for link in (np.flatnonzero(power > 0) + 1).tolist():
+        if project.integer("getheadcurveindex", link) == 0 and (excess := _power_excess()) != 1:
+            project.call(
+                "setlinkvalue", link, LinkValue.PUMP_POWER, ctypes.c_double(power[link - 1] / excess)
+            )
+            project.corrected_pumps.append(project.name("getlinkid", link))
+
+
+@cache
+def _power_excess() -> float:
+    """Measured, so that a library without the fault is left alone. 1 hp lifts 1 cfs by 8.814 ft."""
+    text = b"[JUNCTIONS]\nJ 0 28.317\n[RESERVOIRS]\nR 0\n[PUMPS]\nP R J POWER 0.7457\n[OPTIONS]\nUNITS LPS"
+    probe = NetworkFile(name="a trial pump", content=text, encoding="ascii", as_epanet_reads=True)
+    with open_project(probe, Settings()) as project:
+        project.call("openH")
+        project.call("initH", 0)
+        project.seconds("runH")
+        lift_m = project.values(NodeValue.PRESSURE)[0]
+        project.call("closeH")
+    return 1 / _KW_PER_HP if lift_m > 1.1 * 8.814 * M_PER_FT else 1.0
 
 
 def time_overrides(settings: Settings, rule_step_s: int) -> list[tuple[Time, int]]:

@@ -1,5 +1,7 @@
 """Hydraulic trouble, gathered period by period and told once."""
 
+import ctypes
+
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Flags
@@ -17,6 +19,7 @@ FAULTS = {
     Kind.PUMP_FALLS_SHORT: "A pump could not deliver its flow or head",
     Kind.VALVE_FALLS_SHORT: "A valve could not deliver its flow",
     Kind.NEGATIVE_PRESSURE: "Negative pressures",
+    Kind.EMITTER_BACKFLOW: "Water entered the network through emitters at negative pressure",
     Kind.DISCONNECTED: "Nodes with demand were disconnected from every source",
 }
 _ROUNDING_PRESSURE = 1e-3  # pressure-driven nodes settle a hair below zero
@@ -31,12 +34,20 @@ class TroubleLog:
         self._periods = 0
         self._times_s: dict[Kind, list[int]] = {}
         self._nodes: dict[Kind, Flags] = {}
-        self._parts: tuple[bytes, np.ndarray] | None = None
+        self._pressure, self._status = project.reader(NodeValue.PRESSURE), project.reader(LinkValue.STATUS)
+        self._iterations = ctypes.c_double()
+        self._count_iterations = project.bound("getstatistic", _ITERATIONS, ctypes.byref(self._iterations))
+        has_backflow = project.number("getoption", Option.EMITTER_BACKFLOW) != 0
+        self._can_draw_in = (project.values(NodeValue.EMITTER) > 0) & has_backflow
+        self._is_junction = network.node_kind == NodeKind.JUNCTION
+        self._statuses = b""
+        self._islands: np.ndarray | None = None
 
     def record(self, time_s: int, warning: int, demand: Doubles) -> None:
         """Look at the period just solved. `warning` is EPANET's code, which tells of one fault only."""
         self._periods += 1
-        if self._project.number("getstatistic", _ITERATIONS) > self._trials:
+        self._count_iterations()
+        if self._iterations.value > self._trials:
             if self._strict:
                 raise InputError(
                     f"The hydraulics are unbalanced at {elapsed(time_s)} after the file's {self._trials:g} trials. "
@@ -48,9 +59,14 @@ class TroubleLog:
                 self._note(Kind.STATUSES_HELD, time_s)
         if warning in _DEVICE_WARNINGS:
             self._note(_DEVICE_WARNINGS[warning], time_s)
-        low = (self._project.values(NodeValue.PRESSURE) < -_ROUNDING_PRESSURE) & (demand > 0)
-        self._note(Kind.NEGATIVE_PRESSURE, time_s, low)
-        self._note(Kind.DISCONNECTED, time_s, self._cut_off(demand))
+        low = self._pressure() < -_ROUNDING_PRESSURE
+        if np.count_nonzero(low):
+            self._note(Kind.NEGATIVE_PRESSURE, time_s, low & (demand > 0))
+            self._note(Kind.EMITTER_BACKFLOW, time_s, low & self._can_draw_in)
+        if (statuses := self._status()).tobytes() != self._statuses:
+            self._statuses, self._islands = statuses.tobytes(), self._find_islands(statuses > 0)
+        if self._islands is not None:
+            self._note(Kind.DISCONNECTED, time_s, self._cut_off(self._islands, demand))
 
     def _note(self, fault: Kind, time_s: int, nodes: Flags | None = None) -> None:
         if nodes is not None:
@@ -59,13 +75,14 @@ class TroubleLog:
             self._nodes[fault] = self._nodes.get(fault, nodes) | nodes
         self._times_s.setdefault(fault, []).append(time_s)
 
-    def _cut_off(self, demand: Doubles) -> Flags:
-        is_open = self._project.values(LinkValue.STATUS) > 0
-        if self._parts is None or self._parts[0] != is_open.tobytes():
-            self._parts = is_open.tobytes(), _connected_parts(len(demand), self._network.link_nodes[is_open])
-        part = self._parts[1]
+    def _find_islands(self, is_open: Flags) -> np.ndarray | None:
+        """Each node's connected part, or None if every part has a tank or reservoir."""
+        part = _connected_parts(len(self._is_junction), self._network.link_nodes[is_open])
+        return None if np.isin(part, part[~self._is_junction]).all() else part
+
+    def _cut_off(self, part: np.ndarray, demand: Doubles) -> Flags:
         supplied = np.zeros(len(part), dtype=np.bool_)
-        supplied[part[(self._network.node_kind != NodeKind.JUNCTION) | (demand < 0)]] = True
+        supplied[part[~self._is_junction | (demand < 0)]] = True
         # A pressure-driven node that is cut off draws nothing, so its base demand counts too.
         return ~supplied[part] & ((demand > 0) | (self._network.base_demand_m3_per_s > 0))
 
@@ -78,6 +95,8 @@ class TroubleLog:
             if fault in self._nodes:
                 names = self._network.nodes.at(np.flatnonzero(self._nodes[fault]))
                 text += f" Nodes affected: {len(names):,} ({listing(names)})."
+            if fault == Kind.EMITTER_BACKFLOW:
+                text += " It dilutes the contaminant. To prevent it, add BACKFLOW ALLOWED NO to [OPTIONS]."
             if fault in UNBALANCED:
                 text += " Flows then may be wrong."
                 text += (

@@ -17,7 +17,8 @@ from sensorplace._base.arrays import Doubles
 from sensorplace._base.errors import SensorplaceError
 from sensorplace._model.hydraulics import Hydraulics
 from sensorplace._model.scenarios import Plumes, Scenarios
-from sensorplace._simulate.epanet.inp_text import prepared_input, wntr_folder
+from sensorplace._simulate.epanet.inp_prepare import prepared_input
+from sensorplace._simulate.epanet.inp_text import wntr_folder
 from sensorplace._simulate.epanet.toolkit import NodeValue, library_path, native_path, parsing, time_overrides
 from sensorplace._simulate.job import Job
 from sensorplace._simulate.tally import Curves, Tally

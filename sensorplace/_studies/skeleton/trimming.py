@@ -15,6 +15,7 @@ from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.units import S_PER_DAY, S_PER_H, elapsed
 from sensorplace._model.network import LinkKind, Network, NodeKind
 from sensorplace._model.settings import Settings
+from sensorplace._simulate.epanet.inp_adapt import adapt
 from sensorplace._simulate.epanet.inp_text import FIELD, NetworkFile
 from sensorplace._simulate.epanet.read_network import file_units, read_network
 from sensorplace._simulate.epanet.solve_hydraulics import solve_hydraulics
@@ -172,7 +173,7 @@ class _Parts:
             b"[VERTICES]": unmoved,
         }
         lines = []
-        for _, section, text in file.data_lines():
+        for _, section, text in adapt(file).lines:
             if text != section and section in listed:
                 fields = FIELD.findall(text)
                 name = file.decode(fields[0].strip(b'"'))
