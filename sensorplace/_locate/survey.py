@@ -86,7 +86,7 @@ def coverage(
         InputError: The database, the layout, a time or a file name cannot be used.
     """
     files = CoverageFiles.checked(csv, plot, report, layout)
-    with open_source(db) as source, telling_of_compilation():
+    with open_source(db, takes_columns=False) as source, telling_of_compilation():
         progress("Following the water", 0, 1)
         survey = survey_coverage(source, layout, now, model_start)
     result = survey.result()

@@ -3,7 +3,7 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -31,12 +31,14 @@ _ROLES = ("node", "cost", "scenario", "weight", "probability", "sensor", "impact
 
 
 @contextmanager
-def open_source(db: DbName, conditions: Conditions | None = None) -> Iterator["Source"]:
+def open_source(
+    db: DbName, conditions: Conditions | None = None, *, takes_columns: bool = True
+) -> Iterator["Source"]:
     """The impact files of `conditions` if it has any, and then no database is touched. Else the database."""
     conditions = Conditions() if conditions is None else conditions
     if not isinstance(conditions, Conditions):
         raise InputError(f"conditions must be a sensorplace.Conditions, not a {type(conditions).__name__}.")
-    with choosing(conditions.columns, _ROLES):
+    with choosing(conditions.columns, _ROLES) if takes_columns else nullcontext():
         if conditions.impact_files:
             if db is not None:
                 log.info("The impacts come from --impact, so the database is not used.")

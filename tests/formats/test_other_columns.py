@@ -56,11 +56,12 @@ def test_a_sensors_file_of_names(read, text):
     [
         ("people", "node,population (thousands)\n119,1.5\n141,2", [1500, 2000]),
         ("people", "node,population\n[-],[people]\n119,15\n141,2", [15, 2]),
+        ("costs", "node,cost,remark\n,EUR,if any\n119,5,\n141,7,", [5, 7]),
         ("chances", "node,probability\n,%\n119,1\n141,50", [0.01, 0.5]),
         ("costs", "Paikka,Cost,Remark,X,Y,Currency\n119,5,no,1.5,2,EUR\n141,7,yes,3,4,EUR", [5, 7]),
         ("weights", "scenario,source,start_h,weight,detected\n1,119,0,1,1\n2,141,1,3,0", [0.25, 0.75]),
         ("names", "node,kind,sees_alone,Status\n119,junction,0,active\n141,tank,1,active", ["119", "141"]),
-        ("names", "node\nM\n141", ["M", "141"]),
+        ("names", "node,remark\nM,-\n141,", ["M", "141"]),
     ],
 )
 def test_units_are_heeded_and_harmless_columns_pass(read, reader, text, right):
@@ -80,6 +81,7 @@ def test_costs_in_thousands_tell_what_the_budget_means(read, caplog):
         ("names", "node,Valittu\n119,x\n141,", "Valittu", "keep=Valittu", ["119"]),
         ("names", "node,Layout\n119,A\n141,B", "Layout", "ignore=Layout", ["119", "141"]),
         ("names", "node,Excluded\n119,yes\n141,yes", "Excluded", "ignore=Excluded", ["119", "141"]),
+        ("names", "node,Excluded\n119,yes\n141,", "Excluded", "drop=Excluded", ["141"]),
         ("valves", "pipe,Condition\nP1,seized\nP2,good", "Condition", "keep=Condition", ["P2"]),
         ("costs", "node,Cost,Total\n119,1,5\n141,2,7", "Total", "cost=Total", [5, 7]),
         ("costs", "node,Cost,Currency\n119,1,EUR\n141,2,USD", "Currency", "ignore=Currency", [1, 2]),

@@ -108,3 +108,10 @@ def test_a_big_network_gets_fewer_sets_and_says_so(cli, net3_db, monkeypatch):
 )
 def test_bad_options(cli, net3_db, option, value, message):
     assert message in cli("locate", EXAMPLE, "--db", net3_db, option, value).refusal
+
+
+def test_a_doubtful_column_is_settled_on_the_command_line(locate, tmp_path):
+    (plain := tmp_path / "plain.csv").write_text("sensor,time,status\n193,5:30,alarm\n141,8:30,ok\n")
+    (odd := tmp_path / "odd.csv").write_text("sensor,time,Clean,Value\n193,5:30,no,0.8\n141,8:30,yes,0.1\n")
+    chosen = locate(odd, "--column", "clean=Clean", "--column", "ignore=Value", "--json")
+    assert chosen.json == locate(plain, "--json").json

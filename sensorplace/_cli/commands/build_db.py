@@ -90,7 +90,7 @@ def _ask(question: str) -> bool:
     Flag("--scheduler", "ADDRESS", "Simulate on a Dask cluster, such as tcp://host:8786."),
     switch("--strict", "Refuse unbalanced hydraulics."),
     simulation.ENCODING,
-    common.column("node, population, keep or ignore"),
+    common.column("node, population, keep, drop or ignore"),
     common.OVERWRITE,
     common.JSON,
 )

@@ -17,7 +17,7 @@ from sensorplace._cli.flags.declaring import Flag, takes
         is_required=True,
     ),
     common.column(
-        "sensor, time, date, status, clean, sample, link, node, valve, keep or ignore. "
+        "sensor, time, date, status, clean, sample, link, node, valve, keep, drop or ignore. "
         "means-alarm=WORD, means-clean and means-offline explain a state"
     ),
     common.NOW.but(help="The time now, written like the alarms.", unset="the last of them"),

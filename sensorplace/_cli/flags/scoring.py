@@ -91,7 +91,7 @@ def conditions(*flags: Flag) -> Record:
     return Record(
         "conditions",
         Conditions,
-        (*flags, common.column("node, cost, scenario, weight, probability, keep or ignore")),
+        (*flags, common.column("node, cost, scenario, weight, probability, keep, drop or ignore")),
     )
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from sensorplace._base.errors import InputError, log
-from sensorplace._formats.columns.choices import KEEP
 from sensorplace._formats.columns.headings import Column, key, keys, split_unit, words
 from sensorplace._formats.columns.table import Field, Table
 from sensorplace._formats.columns.words import (
@@ -24,7 +23,6 @@ MEANINGS = {
     STATUS: "if yes or 1 is a sensor's alarm",
     CLEAN: "if yes or 1 is no alarm",
     SAMPLE: "if it has the results of grab samples",
-    KEEP: "if it says which readings are sound",
 }
 _ALARMING = ALARM_WORDS | keys(
     "detected detection detect contaminated contamination positive trigger alarmstatus alarmzustand alarmstate "
@@ -37,15 +35,23 @@ _OF_SAMPLES = keys(
     "sample lab laboratory grab result labresult sampleresult grabsample probe labor ergebnis laborergebnis "
     "befund résultat échantillon resultado muestra risultato campione uitslag"
 )
-_FILLERS = keys("sensor current event is in of the test de d du del di")
+_FILLERS = keys("current event is in of the de d du del di")
+_MARKS = keys("x ✓ ✔ ☑ ✗ ✘ ☐")  # under Status, a tick may mean that all is well
 # They help to find the header, and give the order of a table that has none.
 COLUMNS = (Column(SAMPLE, required=False), Column(STATUS, required=False))
+
+
+def hints_at_states(heading: str) -> bool:
+    """Such as 'Alarm number' or 'Severity', where 0 or 'none' may be a clean reading."""
+    return not (_ALARMING | _NEUTRAL | {"severity", "priority"}).isdisjoint(words(heading))
 
 
 def kind_by_heading(heading: str) -> str | None:
     """Every word must be known: 'Alarm enabled' and 'No alarm' are not 'Alarm'."""
     bare = split_unit(heading)[0]
     parts = set(words(bare)) - _FILLERS
+    parts -= {"test"} if "result" in parts else set()
+    parts -= {"sensor"} if parts & _ALARMING else set()  # a sensor's status may be whether it works
     if not parts or not parts <= _ALARMING | _NEUTRAL | _OF_SAMPLES:
         return None
     return SAMPLE if parts & _OF_SAMPLES else STATUS
@@ -58,7 +64,10 @@ def meaning(table: Table, found: Field, cell: str, role: str = STATUS) -> State 
                 table.choices.applied.add((choice, word))
                 return state
     flag = yes_or_no(cell)
-    if key(cell) in ON | OFF and (table.choices.of(role) or not _ALARMING.isdisjoint(words(found.heading))):
+    is_clear = bool(table.choices.of(role)) or not _ALARMING.isdisjoint(words(found.heading))
+    if key(cell) in _MARKS and not is_clear:
+        return None
+    if key(cell) in ON | OFF and is_clear:
         flag = key(cell) in ON
     if flag is None:
         return None if readings(cell) else state_of(cell)
@@ -69,7 +78,7 @@ def find_state_columns(table: Table, times: Sequence[str]) -> None:
     """Give out the roles status or clean, and sample."""
     for role in (STATUS, SAMPLE):  # a mere heading does not settle it
         if role in table.used and not table.choices.of(role):
-            table.spare.insert(0, table.used.pop(role))
+            table.release(role)
     for found in table.chosen(CLEAN):
         if CLEAN in table.used or STATUS in table.used:
             raise InputError("--column names two columns of states. Keep one 'status' or 'clean'.")
@@ -83,6 +92,10 @@ def find_state_columns(table: Table, times: Sequence[str]) -> None:
                 table.use(kinds[each], each)
     if not table.has_header:
         table.spare = [each for each in table.spare if each.filled]
+    if {STATUS, CLEAN}.isdisjoint(table.used):
+        for each in table.spare:
+            if not each.filled and kind_by_heading(each.heading) and key(each.heading) != SAMPLE:
+                log.warning(f"{table.path}: '{each.heading}' is empty, so it makes no row a clean reading.")
 
 
 def _share(table: Table, found: Field) -> float:

@@ -1,15 +1,18 @@
 """The time of each row, from its time and date columns and their units."""
 
+import datetime as dt
 import re
 
 from sensorplace._base.errors import InputError
-from sensorplace._formats.columns.headings import Column, words
+from sensorplace._base.units import S_PER_DAY
+from sensorplace._formats.columns.headings import Column, keys, words
 from sensorplace._formats.columns.table import Field, Table
 from sensorplace._formats.columns.units import TIME_UNIT_WORDS, is_plain, is_time_pattern, time_unit
 from sensorplace._formats.numbers import decimal_mark, readings
 
 _DATE_TEXT = r"\d[-/. ]\w+\.?[-/. ]\d|[a-zA-Z]{3}\.? \d\d?,? \d"
 _DAY_AND_MONTH = re.compile(r"(?<![\d/-])(\d\d?)[/-](\d\d?)[/-](\d{4}|\d\d)(?!\d)")
+_OTHER_TIMES = keys("clear cleared reset end ended ack acknowledged last duration delay calibrated until")
 _MIDNIGHT = "T00:00:00"  # a workbook's date comes with it
 _ZONE = re.compile(r"\b(?:utc|gmt) ?(?:([-+])(\d\d?)(?::?(\d\d))?)?", re.IGNORECASE)
 
@@ -59,6 +62,7 @@ DATE = Column(
 
 def written_times(table: Table) -> list[str]:
     """Each row's time as one text that needs no heading; empty if it has none."""
+    _release_guesses(table)
     times, dates = (_spelled_out(table, table.used.get(column.name)) for column in (TIME, DATE))
     texts = []
     for time, date in zip(times, dates, strict=True):
@@ -70,11 +74,27 @@ def written_times(table: Table) -> list[str]:
     return texts
 
 
+def _release_guesses(table: Table) -> None:
+    """Cells alone do not tell the time of an alarm from that of its end, or its date from a calibration's."""
+    time, date = (table.used.get(column.name) for column in (TIME, DATE))
+    if not table.has_header or time is None:
+        return
+    if TIME.fit(time.heading) or table.choices.of(TIME.name):
+        if date and not (DATE.fit(date.heading) or table.choices.of(DATE.name)):
+            table.release(DATE.name)
+    elif (date and any(map(is_time, date.filled))) or not _OTHER_TIMES.isdisjoint(words(time.heading)):
+        table.release(TIME.name)
+
+
 def _spelled_out(table: Table, found: Field | None) -> list[str]:
     if found is None:
         return [""] * len(table.wheres)
     cells = ["" if cell in ("-", "–", "—") else cell for cell in found.cells]
     cells = _year_first(cells, found.unit.casefold())
+    if not time_unit(found.unit or found.heading) and (
+        found is table.used.get(DATE.name) or any(re.search(r"[.,]\d{4}", cell) for cell in cells)
+    ):
+        cells = list(map(_from_serial, cells))
     if zone := _ZONE.search(f"{found.unit} {' '.join(words(found.heading))}"):
         offset = f"{zone[1]}{int(zone[2]):02}:{zone[3] or '00'}" if zone[1] else "Z"
         return [
@@ -111,6 +131,14 @@ def _with_unit(cell: str, unit: str | None, mark: str | None, found: Field, wher
             f"Write it like 8:30, or give the unit, as in '{found.heading} (min)'."
         )
     return cell
+
+
+def _from_serial(cell: str) -> str:
+    """A spreadsheet's count of days, for the years from about 2010 to 2060."""
+    if not re.fullmatch(r"[45]\d{4}(?:[.,]\d+)?", cell):
+        return cell
+    seconds = round(float(cell.replace(",", ".")) * S_PER_DAY)
+    return (dt.datetime(1899, 12, 30) + dt.timedelta(seconds=seconds)).isoformat()
 
 
 def _year_first(cells: list[str], unit: str) -> list[str]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from sensorplace._base.errors import InputError, log
 from sensorplace._model.conditions import Columns, column_texts
 
-IGNORE, KEEP = "ignore", "keep"
+IGNORE, KEEP, DROP = "ignore", "keep", "drop"
 
 
 @dataclass
@@ -37,11 +37,11 @@ def current_choices() -> Choices:
 
 @contextmanager
 def choosing(columns: Columns | None, roles: Sequence[str]) -> Iterator[None]:
-    """Tables read inside obey `columns`, which may give these roles, `keep` and `ignore`."""
+    """Tables read inside obey `columns`, which may give these roles, `keep`, `drop` and `ignore`."""
     if not columns and _current.get():
         yield
         return
-    roles = (*roles, KEEP, IGNORE)
+    roles = (*roles, KEEP, DROP, IGNORE)
     choices = Choices(roles, role_pairs(columns, roles))
     token = _current.set(choices)
     try:

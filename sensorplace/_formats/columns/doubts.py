@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sensorplace._formats.columns.choices import KEEP
+from sensorplace._formats.columns.choices import DROP, KEEP
 from sensorplace._formats.columns.headings import ALIAS, Column, keys, words
 from sensorplace._formats.columns.table import Field, Table
 from sensorplace._formats.columns.units import multiple
@@ -55,7 +55,11 @@ def selects_rows(found: Field) -> bool:
 
 def row_meanings(found: Field) -> dict[str, str]:
     is_reversed = not _REVERSING.isdisjoint(words(found.heading))
-    return {} if is_reversed else {KEEP: "to use only the rows that say yes or good"}
+    return (
+        {DROP: "to leave out the rows that say yes"}
+        if is_reversed
+        else {KEEP: "to use only the rows that say yes or good"}
+    )
 
 
 def refuse_rivals(table: Table, columns: Sequence[Column]) -> None:
@@ -80,7 +84,7 @@ def refuse_doubtful(table: Table, columns: Sequence[Column], *, may_drop_rows: b
         heading = each.heading
         if not each.filled or is_remark(heading) or is_exported(heading) or counts_rows(each):
             continue
-        if is_describing(heading) or columns[0].fit(heading):
+        if columns[0].fit(heading) or (is_describing(heading) and _SELECTING.isdisjoint(words(heading))):
             continue
         if value and is_unit_column(each) and (each.varies or multiple(each.filled[0]) != 1):
             raise table.doubt(each, f"may give the {value.name} a unit, which belongs in its heading", {})

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 from sensorplace._base.errors import InputError, counted, listing, log
 from sensorplace._base.text import FilePath
 from sensorplace._formats.cells import Grid, Line
-from sensorplace._formats.columns.choices import IGNORE, KEEP, Choices, current_choices
+from sensorplace._formats.columns.choices import DROP, IGNORE, KEEP, Choices, current_choices
 from sensorplace._formats.columns.header import Header, find_header
 from sensorplace._formats.columns.headings import Column, is_named, key, split_unit
 from sensorplace._formats.columns.units import bare_unit, is_unit
-from sensorplace._formats.columns.words import is_remark, is_usable
+from sensorplace._formats.columns.words import is_remark, is_usable, yes_or_no
 
 
 @dataclass(eq=False)
@@ -60,24 +60,33 @@ class Table:
         return InputError(f"{self.path}: {about} {cause}. {self.choices.remedy(about.heading, meanings)}")
 
     def keep_chosen_rows(self) -> None:
-        for flags in self.chosen(KEEP):
-            kept = [is_usable(cell) if cell else False for cell in flags.cells]
-            if None in kept:
-                row = kept.index(None)
+        for role, flags in [(kind, each) for kind in (KEEP, DROP) for each in self.chosen(kind)]:
+            said = [
+                (is_usable if role == KEEP else yes_or_no)(cell) if cell else False for cell in flags.cells
+            ]
+            if None in said:
+                row = said.index(None)
                 raise InputError(
                     f"{self.wheres[row]}: '{flags.heading}' is '{flags.cells[row]}'. Write yes or no."
                 )
-            if not any(kept):
-                raise InputError(f"{self.path}: {flags} keeps no row. Write yes in those that count.")
+            if not any(kept := [each == (role == KEEP) for each in said]):
+                raise InputError(f"{self.path}: {flags} leaves no row. Correct it, or --column.")
             log.info(f"{self.path}: '{flags.heading}' leaves out {counted(kept.count(False), 'row')}.")
             for cells in (self.wheres, *(each.cells for each in (*self.spare, *self.used.values()))):
                 cells[:] = [cell for cell, is_kept in zip(cells, kept, strict=True) if is_kept]
-            self.use(f"{KEEP} {flags.heading}", flags)
+            self.use(f"{role}={flags.heading}", flags)
+
+    def release(self, role: str) -> None:
+        self.spare.insert(0, self.used.pop(role))
 
     def tell(self) -> None:
         if not self.has_header and len(self.used) == 1:
             return
-        used = [f"'{each.heading}' as {role.split()[0]}" for role, each in self.used.items() if each.filled]
+        used = [
+            f"'{each.heading}' as {role.split('=')[0]}"
+            for role, each in self.used.items()
+            if self.has_header or each.filled
+        ]
         unused = [f"'{each.heading}'" for each in (*self.spare, *self.ignored)]
         log.info(f"{self.path}: columns used: {', '.join(used)}. Not used: {', '.join(unused) or 'none'}.")
 
@@ -123,7 +132,7 @@ def _headed(path: FilePath, header: Header, columns: Sequence[Column]) -> Table:
     lines = [
         line for line in data_lines(header.grid.lines[header.index + 1 :]) if line.cells != header.line.cells
     ]
-    units = lines[0].cells if lines and _is_units_row(lines[0], headings, columns[0]) else []
+    units = lines[0].cells if lines and _is_units_row(lines[0], headings, columns) else []
     lines = [line for line in lines if line.cells != units]
     _mention_skipped(path, header)
     remedy = "Give every column a heading, and put quotes around a cell that holds a separator."
@@ -179,12 +188,18 @@ def _table(
     )
 
 
-def _is_units_row(line: Line, headings: Sequence[str], first: Column) -> bool:
+def _is_units_row(line: Line, headings: Sequence[str], columns: Sequence[Column]) -> bool:
     """A node may be called M or ID, so a row with a name needs more than that to be one."""
-    if (first.holds and any(map(first.holds, line.filled))) or not all(map(is_unit, line.filled)):
+    first, pairs = columns[0], zip(line.cells, headings, strict=False)
+    wanted = [cell for cell, heading in pairs if cell and any(column.fit(heading) for column in columns)]
+    if (first.holds and any(map(first.holds, line.filled))) or not all(map(is_unit, wanted or line.filled)):
         return False
-    named = [cell for cell, heading in zip(line.cells, headings, strict=False) if first.fit(heading)]
-    return len(line.filled) > 1 or not any(named) or bare_unit(named[0]) in ("-", named[0][1:-1] or None)
+    names = [cell for cell, heading in zip(line.cells, headings, strict=False) if first.fit(heading)]
+    is_alone = len(line.filled) == 1
+    return all(
+        name in ("", "-") or bare_unit(name) != name or (key(name) in ("id", "name", "text") and not is_alone)
+        for name in names
+    )
 
 
 def _assign(table: Table, columns: Sequence[Column], where: str) -> None:

@@ -64,9 +64,10 @@ _REMARKS = keys(
 )
 _DESCRIBING = keys(
     "x y z lat latitude lon long lng longitude easting northing elevation elev coord coordinate coordinates "
-    "address street district area dma name label operator user by owner id no nr number index row rank order "
+    "address street district area zone region "
+    "town city dma name label operator user by owner id no nr number index row rank order "
     "fid objectid diameter size material make model serial demand pressure priority severity ack acked "
-    "acknowledged kind source"
+    "acknowledged kind source technician"
 )
 # What our own exports write beside a node or a scenario.
 _EXPORTED = keys(

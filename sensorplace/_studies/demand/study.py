@@ -178,7 +178,7 @@ def study_demand(
 
 def _given(db: Path, layout: LayoutLike, candidates: NodeList | None) -> tuple[tuple[str, ...], NodeList]:
     """The layout, and the candidates. It joins the default ones, or its sites could never be chosen."""
-    with open_source(db) as source:
+    with open_source(db, takes_columns=False) as source:
         nodes, names = find_layout(source, layout).nodes, source.nodes
         if candidates is None:
             return names.at(nodes), names.at(np.union1d(source.default_candidates, nodes))
