@@ -22,6 +22,7 @@ _SENSOR = Column("sensor", aliases=(NODE.name, *NODE.aliases))
 _IMPACT = Column("impact", number=True, any_unit=True)
 _MISS = Column("undetected impact", number=True, any_unit=True)
 _PROBABILITY = Column("probability", number=True, required=False, any_unit=True, scale=share)
+_ROUNDING = 1e-5  # of impacts written with seven digits
 _START_BYTES = 65_536
 
 
@@ -36,10 +37,11 @@ class ChamaTables:
 def is_chama(path: FilePath) -> bool:
     """A TEVA-SPOT file begins with a number, and has no header."""
     data = read_bytes(path)[:_START_BYTES]
-    first = next(words_of(path, data.decode(unicode_encoding(data) or "ascii", "replace").splitlines()), None)
+    text = data.decode(unicode_encoding(data) or "ascii", "replace")
+    first = next(words_of(path, text.splitlines()), None)
     if first is None or (len(first.words) <= 2 and all(map(is_number, first.words))):
         return False
-    return find_header(read_grids(path, None), [_SCENARIO]) is not None
+    return data.startswith(b"PK\x03\x04") or "scenario" in text.casefold()
 
 
 def read_chama(paths: Sequence[FilePath], nodes: NodeNames | None) -> ChamaTables:
@@ -71,7 +73,7 @@ def read_chama(paths: Sequence[FilePath], nodes: NodeNames | None) -> ChamaTable
     node, place = np.array(sorted(pairs), dtype=np.int32).T.copy()
     if_missed = np.array([_amount(row, _MISS) for row in listed])
     written = np.array([pairs[pair] for pair in sorted(pairs)])
-    if above := int((written > if_missed[place]).sum()):
+    if above := int((written > if_missed[place] * (1 + _ROUNDING)).sum()):
         log.warning(
             f"{path} has {counted(above, 'impact')} above the undetected impact, which counts instead, as in Chama."
         )
@@ -89,14 +91,15 @@ def read_chama(paths: Sequence[FilePath], nodes: NodeNames | None) -> ChamaTable
     return ChamaTables(path=path, impacts=impacts, nodes=nodes, weights=_weights(listed, scenario_path))
 
 
-def _has(path: FilePath, column: Column) -> bool:
+def _columns_of(path: FilePath) -> list[Column]:
     header = find_header(read_grids(path, None), [_SCENARIO, _SENSOR, _IMPACT, _MISS])
-    return header is not None and any(map(column.fit, header.line.filled))
+    return [column for column in (_IMPACT, _MISS) if header and any(map(column.fit, header.line.filled))]
 
 
 def _both_tables(paths: Sequence[FilePath]) -> tuple[FilePath, FilePath]:
-    of_scenarios = [path for path in paths if _has(path, _MISS)]
-    of_impacts = [path for path in paths if path not in of_scenarios or _has(path, _IMPACT)]
+    columns = {path: _columns_of(path) for path in paths}
+    of_scenarios = [path for path in columns if _MISS in columns[path]]
+    of_impacts = [path for path in columns if columns[path] != [_MISS]]
     if len(of_impacts) != 1 or len(of_scenarios) > 1:
         raise InputError(
             "Give --impact one of Chama's impact tables (Scenario, Sensor, Impact), and at most one scenario table "

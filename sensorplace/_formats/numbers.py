@@ -14,12 +14,15 @@ def _pattern(mark: str, other: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_PLAIN_DECIMAL = re.compile(r"\d{1,20}\.(?:\d{1,2}|\d{4,20})", re.ASCII)  # most cells of a big table
 
 
 def readings(cell: str) -> dict[str, float]:
     """The cell's value under each decimal mark that makes it a finite number."""
     if isinstance(cell, SheetNumber):
         return dict.fromkeys(_PATTERNS, cell.value)
+    if _PLAIN_DECIMAL.fullmatch(cell):
+        return {".": float(cell)}
     text = unicodedata.normalize("NFKC", cell).replace("−", "-").strip("$€£¥ ")
     values = {
         mark: float(re.sub(rf"[^\deE+\-{mark}]", "", text).replace(",", "."))

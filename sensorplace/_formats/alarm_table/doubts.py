@@ -97,7 +97,10 @@ def _check_states(table: Table, found: Field, states: Sequence[State]) -> None:
         return
     if has_words or selects_rows(found) or (not has_status and _may_be_states(found)):
         cause = "may tell alarms from clean or unsound readings"
-        raise table.doubt(found, cause, MEANINGS | row_meanings(found))
+        is_inverted = state_of(found.heading) == State.CLEAN  # keeping its yeses would lose every alarm
+        raise table.doubt(
+            found, cause, {CLEAN: MEANINGS[CLEAN]} if is_inverted else MEANINGS | row_meanings(found)
+        )
 
 
 def _may_be_states(found: Field) -> bool:
