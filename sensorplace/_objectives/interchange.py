@@ -30,6 +30,11 @@ class Interchange:
         self._standing = _standing(*self._view, layout)
         self.total, self.detected = self._standing[3][-1], self._standing[4][-1]
 
+    @property
+    def second_best(self) -> Singles:
+        """By scenario; infinite if fewer than two sensors detect it."""
+        return self._standing[1]
+
     def moves(self, columns: Indices) -> tuple[Doubles, Doubles]:
         """Totals and weights detected, shaped (columns, sensors + 1). The last entry removes no sensor."""
         return self._priced(columns, self._standing[1])

@@ -227,10 +227,7 @@ class _Database(Source):
         return stored_impact(objective, dose_level_mg, available_impacts(self.store), self.label)
 
     def detections(self) -> Longs:
-        counts = np.zeros(len(self.nodes), dtype=np.int64)
-        for summary in self.store.summaries():
-            counts[summary.nodes] += np.bitwise_count(summary.reached_by)
-        return counts
+        return self.store.detections()
 
     def _read(self, nodes: Indices, names: Sequence[str], progress: Progress) -> ImpactTable:
         study = self.store.study

@@ -12,6 +12,7 @@ from sensorplace._model.objectives import GATHERED, POPULATION_DOSED, dose_level
 from sensorplace._objectives.gather import gather_table
 from sensorplace._objectives.harms import FROM_PLUMES
 from sensorplace._objectives.table import ImpactTable
+from sensorplace._scoring.indexed import read_indexed, suits_index
 from sensorplace._store.reading import Store
 
 
@@ -44,17 +45,24 @@ def read_table(
     for name in gathered:
         if name not in available:
             raise InputError(_not_built(store.label, name, available))
-    return gather_table(
-        store.study if is_weighted else replace(store.study, sampling_weights=None),
-        store.summaries(),
-        partial(store.map_blocks, curves=gathered),
-        nodes=nodes,
-        impacts=impacts,
-        hydraulics=store.draw_hydraulics,
-        consumption=store.draw_consumption,
-        response_delay_s=response_delay_s,
-        progress=progress,
-    )
+    study = store.study if is_weighted else replace(store.study, sampling_weights=None)
+
+    def gather(nodes: Indices, impacts: Sequence[str]) -> ImpactTable:
+        return gather_table(
+            study,
+            store.summaries(),
+            partial(store.map_blocks, curves=gathered),
+            nodes=nodes,
+            impacts=impacts,
+            hydraulics=store.draw_hydraulics,
+            consumption=store.draw_consumption,
+            response_delay_s=response_delay_s,
+            progress=progress,
+        )
+
+    if suits_index(study, impacts, response_delay_s):
+        return read_indexed(store, study, nodes, impacts, gather, progress)
+    return gather(nodes, impacts)
 
 
 def _not_built(label: str, name: str, available: Sequence[str]) -> str:

@@ -9,6 +9,7 @@ budget allows makes that a bound for all layouts. It holds for any λ, so ascent
 Limits, spacing and failing sensors can only raise the true value, so the bound holds with them too.
 """
 
+from sensorplace._objectives.interchange import Interchange
 from dataclasses import dataclass
 from functools import partial
 
@@ -34,8 +35,9 @@ def with_bound(problem: Problem, solution: Solution) -> Solution:
         return solution
     bound = 0.0
     for measure, share in shares.items():
-        relaxation = Relaxation(problem, measure, solution.layout)
-        relaxation.ascend(*(_QUICK if problem.table.pairs > _QUICK_ABOVE_PAIRS else THOROUGH[0]))
+        is_large = problem.table.pairs > _QUICK_ABOVE_PAIRS
+        relaxation = Relaxation(problem, measure, solution.layout, stays_near=is_large)
+        relaxation.ascend(*(_QUICK if is_large else THOROUGH[0]))
         bound += share * relaxation.bound
     return raised(solution, bound)
 
@@ -48,12 +50,19 @@ class _Choice:
 
 
 class Relaxation:
-    """`bound` is the best bound so far on the mean of the measure's impact."""
+    """`bound` is the best bound so far on the mean of the measure's impact.
 
-    def __init__(self, problem: Problem, measure: str, layout: Indices) -> None:
+    With `stays_near`, no price passes the layout's second-best alarm, and later alarms need never be read. If the
+    layout is best and the relaxation tight, the best prices lie there anyway.
+    """
+
+    def __init__(self, problem: Problem, measure: str, layout: Indices, *, stays_near: bool = False) -> None:
         table, impact = problem.table, impact_of(problem.table, measure)
-        self._table, self._if_missed = table, impact.if_missed
-        self._pairs = table.first_pair, table.scenario, impact.if_detected
+        self._if_missed, self._pairs = impact.if_missed, (table.first_pair, table.scenario, impact.if_detected)
+        if stays_near:
+            self._if_missed = np.minimum(impact.if_missed, Interchange(table, impact, layout, 0.0, np.inf).second_best)
+            self._pairs = _pairs_below(*self._pairs, self._if_missed)
+        self._detects = np.diff(self._pairs[0])
         self._weights = scenario_weights(table)
         self._all = np.arange(table.columns, dtype=np.int32)
         self._is_fixed = np.isin(self._all, problem.fixed)
@@ -95,7 +104,7 @@ class Relaxation:
     def _choose(self, columns: Indices) -> _Choice:
         """The fractional knapsack over `columns`, which include the fixed ones."""
         price = partial(_price, *self._pairs, self._prices, self._weights)
-        saving = np.concatenate(in_parts(price, columns, steps=int(self._table.detects[columns].sum())))
+        saving = np.concatenate(in_parts(price, columns, steps=int(self._detects[columns].sum())))
         size, is_forced = self._size[columns], self._is_fixed[columns] | (self._size[columns] == 0)
         room = max(self._room - size[is_forced].sum(), 0.0)
         free = np.flatnonzero(~is_forced)
@@ -107,6 +116,31 @@ class Relaxation:
         rate = -saving[free[last]] / size[free[last]] if last < len(free) else 0.0
         bound = float(self._weights @ self._prices + taken @ saving)
         return _Choice(bound, taken, np.where(is_forced, saving, saving + rate * size))
+
+
+def _pairs_below(first_pair: Longs, scenario: Indices, impact: Singles, ceiling: Doubles) -> tuple[Longs, Indices, Singles]:
+    kept = np.empty_like(first_pair), np.empty_like(scenario), np.empty_like(impact)  # only the part used takes memory
+    _copy_below(first_pair, scenario, impact, ceiling, *kept)
+    return kept
+
+
+@kernel
+def _copy_below(
+    first_pair: Longs,
+    scenario: Indices,
+    impact: Singles,
+    ceiling: Doubles,
+    first_kept: Longs,
+    kept_scenario: Indices,
+    kept_impact: Singles,
+) -> None:
+    count = np.uint64(0)
+    for column in range(len(first_pair) - 1):
+        first_kept[column] = count
+        for pair in range(np.uint64(first_pair[column]), np.uint64(first_pair[column + 1])):
+            kept_scenario[count], kept_impact[count] = scenario[pair], impact[pair]
+            count += np.uint64(impact[pair] < ceiling[np.uint32(scenario[pair])])
+    first_kept[-1] = count
 
 
 @kernel

@@ -10,7 +10,7 @@ from sensorplace._base.errors import InputError
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._solvers.problem import INFEASIBLE, Problem, Solution
 from sensorplace._solvers.snapping import CandidateMap
-from sensorplace._solvers.swap import restart_count, solve_by_swaps
+from sensorplace._solvers.swap import restart_count, solve_by_swaps, to_explore
 from sensorplace._solvers.swarm_backend import Backend, Swarm, seeded_backend
 
 PARTICLES, STEPS = 50, 200
@@ -43,8 +43,9 @@ def solve_by_swarm(
     # The swap search takes up the problem's starts itself; in a swarm they would draw every run to one place.
     movable = [] if polish else [start[~problem.is_fixed[start]] for start in problem.starts]
     starts = [start for start in movable if len(start) == problem.count - len(problem.fixed)]
+    explored = to_explore(problem) if polish else problem
     runs = [
-        _fly(problem, candidates, starts, rng, lambda: progress(stage, next(ticks), total * STEPS))
+        _fly(explored, candidates, starts, rng, lambda: progress(stage, next(ticks), total * STEPS))
         for _ in range(total)
     ]
     if polish:

@@ -48,7 +48,7 @@ def solve_by_swaps(
     """Descend from the greedy layout, from the problem's own starts, from `starts`, and from random ones."""
     given = [np.empty(0, dtype=np.int32), *problem.starts, *starts]
     total = len(given) + (restart_count(problem) if restarts is None else restarts)
-    explored = replace(problem, table=thinned(problem.table)) if _is_large(problem) else problem
+    explored = to_explore(problem)
     ends = _descents(explored, given, total, np.random.default_rng(seed), progress)
     best = _best(ends) if explored is problem else _polished(problem, ends, given[1:])
     reason = f"no single swap was found to improve the best of {len(ends)} descents"
@@ -81,11 +81,12 @@ def _best(ends: Iterable[Standing]) -> Standing:
     return reduce(lambda best, other: other if other.beats(best) else best, ends)
 
 
-def _is_large(problem: Problem) -> bool:
-    """And whether a part of its scenarios speaks for all: that holds for plain means, and not for tails or limits."""
+def to_explore(problem: Problem) -> Problem:
+    """A large problem on part of its scenarios, if that speaks for all: it does for means, not for tails or limits."""
     table = problem.table
-    is_plain = table.weights is None and not (table.statistics or problem.limits or _is_rugged(problem))
-    return is_plain and table.pairs > _THINNED_ABOVE_PAIRS and table.scenarios > _THINNED_ABOVE_SCENARIOS
+    is_plain = table.weights is None and not (table.statistics or table.alarm_times or problem.limits)
+    is_large = table.pairs > _THINNED_ABOVE_PAIRS and table.scenarios > _THINNED_ABOVE_SCENARIOS
+    return replace(problem, table=thinned(table)) if is_plain and is_large else problem
 
 
 def _polished(problem: Problem, ends: Sequence[Standing], starts: Sequence[Indices]) -> Standing:

@@ -75,7 +75,7 @@ def is_whole(record: bytes) -> bool:
         return False
 
 
-def unpack(record: bytes, encoding: str = PLAIN) -> Arrays:
+def unpack(record: bytes, encoding: str = PLAIN, *, only: Collection[str] | None = None) -> Arrays:
     """The arrays are new, writable and contiguous, so kernels need only one signature."""
     header, start = _header(record)
     if header["encoding"] != encoding:
@@ -83,6 +83,9 @@ def unpack(record: bytes, encoding: str = PLAIN) -> Arrays:
     arrays, view = {}, memoryview(record)
     for entry in header["arrays"]:
         end = start + entry["bytes"]
+        if only is not None and entry["name"] not in only:
+            start = end
+            continue
         try:
             values = _from_planes(_zstd.decompress(view[start:end]), np.dtype(entry["dtype"]))
             if entry["delta"]:

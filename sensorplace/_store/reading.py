@@ -6,8 +6,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import Any, TypeVar
 
+import numpy as np
 import sqlalchemy as sa
 
+from sensorplace._base.arrays import Longs
 from sensorplace._base.errors import InputError, SensorplaceError, log
 from sensorplace._base.threads import map_on_threads
 from sensorplace._model.hydraulics import Consumption, Hydraulics
@@ -16,7 +18,7 @@ from sensorplace._store import builds, rows, schema, signals, studies, versions
 from sensorplace._store.address import DbName, resolve
 from sensorplace._store.blocks import CURVE, PLUMES, SUMMARY, EncodedBlock, decode_block, decode_summary
 from sensorplace._store.builds import Build
-from sensorplace._store.database import Database, file_exists, write_number
+from sensorplace._store.database import Database, file_exists, require_writable, write_number
 from sensorplace._store.packing import Damaged
 
 Result = TypeVar("Result")
@@ -79,6 +81,7 @@ class Store:
         self.rebuilding = rebuilding  # an --overwrite of this build has begun and not ended
         self.facts: dict[str, Any] = json.loads(build.facts)
         self._summaries: list[BlockSummary] = []
+        self._has_refused_index = False
         with self._reading() as connection:
             self.study = studies.read_study(connection, build)
 
@@ -132,6 +135,44 @@ class Store:
             with self._database.explained():
                 self._summaries = [decode_summary(encoded.records[SUMMARY]) for encoded in every]
         return self._summaries
+
+    def detections(self) -> Longs:
+        """How many scenarios reach each node."""
+        counts = np.zeros(len(self.study.network.nodes), dtype=np.int64)
+        for summary in self.summaries():
+            counts[summary.nodes] += np.bitwise_count(summary.reached_by)
+        return counts
+
+    def can_index(self) -> bool:
+        """As far as is known. A server tells only when a write is tried."""
+        try:
+            require_writable(self._database.address)
+        except InputError:
+            return False
+        return not self._has_refused_index
+
+    def indexed(self, name: str) -> set[int]:
+        with self._reading() as connection:
+            return rows.stored_items(connection, self._build.id, name)
+
+    def read_index(self, name: str, items: Sequence[int]) -> list[bytes]:
+        """Raises Damaged for a record that is absent or broken, which is no harm to the database."""
+        with self._reading() as connection:
+            try:
+                return rows.read_records(connection, self._build.id, name, items)
+            except Damaged as error:
+                fault = error
+        raise fault
+
+    def write_index(self, name: str, records: Sequence[tuple[int, bytes]]) -> None:
+        """All or none, in place of those that are there. An empty record deletes."""
+        table, self._has_refused_index = schema.arrays, True
+        own = table.c.build_id == self._build.id, table.c.name == name
+        with self._database.writing() as connection:
+            self._require_current(connection)
+            connection.execute(table.delete().where(*own, table.c.item.in_([item for item, _ in records])))
+            rows.insert_records(connection, self._build.id, ((name, *each) for each in records))
+        self._has_refused_index = False
 
     def map_blocks(
         self,
