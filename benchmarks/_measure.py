@@ -4,6 +4,7 @@ import ctypes
 import hashlib
 import json
 import math
+import os
 import sqlite3
 import subprocess
 import sys
@@ -21,6 +22,9 @@ from sensorplace._simulate.epanet import toolkit as epanet
 from sensorplace._simulate.epanet.inp_text import load_network_file
 from sensorplace._simulate.epanet.wntr_engine import WntrEngine
 
+FEWEST_SAMPLES = 20
+USUAL_TOLERANCE_MG_PER_L, _TOLERANCE_OPTION = 0.01, 2
+
 
 @dataclass(frozen=True)
 class Cost:
@@ -34,12 +38,16 @@ class Cost:
         return json.loads(self.output)
 
 
-def command_cost(*arguments: object, module: str = "sensorplace") -> Cost:
+def command_cost(
+    *arguments: object, module: str = "sensorplace", python: Path | None = None, **environment: str
+) -> Cost:
     """Run a module in a new process, start-up included."""
     with tempfile.NamedTemporaryFile("r") as report:
         launcher = [sys.executable, "-I", "-S", Path(__file__).with_name("_launch.py"), report.name]
-        command = [sys.executable, "-m", module, *map(str, arguments)]
-        done = subprocess.run([*launcher, *command], capture_output=True, text=True)
+        command = [python or sys.executable, *["-P"] * bool(python), "-m", module, *map(str, arguments)]
+        done = subprocess.run(
+            [*launcher, *command], capture_output=True, text=True, env=os.environ | environment
+        )
         if done.returncode:
             raise RuntimeError(done.stderr)
         wall_s, cpu_s, peak_bytes = report.read().split()
@@ -51,7 +59,7 @@ def contents_digest(db: Path) -> str:
     digest = hashlib.sha256()
     with closing(sqlite3.connect(db)) as connection:
         for *key, data in connection.execute(
-            "SELECT name, item, part, data FROM arrays ORDER BY name, item, part"
+            "SELECT name, item, part, data FROM arrays WHERE name NOT LIKE 'index:%' ORDER BY name, item, part"
         ):
             digest.update(repr(key).encode() + data)
     return digest.hexdigest()
@@ -67,7 +75,8 @@ def epanet_loop_s(network: str | Path, samples: int, budget_s: float = math.inf)
     """CPU seconds of EPANET's quality loop for all default scenarios, and the standard error of that estimate.
 
     The hydraulics are saved beforehand, opening the project is not counted, and no result is read.
-    Sampling stops early once it has taken `budget_s`.
+    The tolerance is EPANET's usual one, which is quicker than the one that we match.
+    After 20 scenarios, sampling stops once it has taken `budget_s`.
     """
     with epanet.open_project(load_network_file(network), Settings()) as project:
         job = prepare_job(project, plan_build(project, Settings(), "wntr"), strict=False)
@@ -77,13 +86,16 @@ def epanet_loop_s(network: str | Path, samples: int, budget_s: float = math.inf)
         for row in np.random.default_rng(0).choice(
             len(scenarios), min(samples, len(scenarios)), replace=False
         ):
-            if len(times_s) >= 3 and time.perf_counter() > deadline_s:
+            if len(times_s) >= FEWEST_SAMPLES and time.perf_counter() > deadline_s:
                 break
             with engine.opened(folder) as toolkit:
                 node, now = int(scenarios.source_nodes[row, 0]) + 1, ctypes.byref(ctypes.c_long())
                 run, advance, handle = toolkit.ENlib.EN_runQ, toolkit.ENlib.EN_nextQ, toolkit._project
                 first = int(np.searchsorted(job.hydraulics.time_s, scenarios.start_s[row]))
                 toolkit.ENsetnodevalue(node, epanet.NodeValue.SOURCE_TYPE, int(scenarios.source_type[row]))
+                toolkit.ENlib.EN_setoption(
+                    handle, _TOLERANCE_OPTION, ctypes.c_double(USUAL_TOLERANCE_MG_PER_L)
+                )
                 started_s = time.process_time()
                 for period in range(job.hydraulics.periods):
                     if period == first:

@@ -1,5 +1,6 @@
 """How near the recommended layout comes to the least worst regret, seed by seed."""
 
+import logging
 import tempfile
 import time
 from pathlib import Path
@@ -12,6 +13,7 @@ CASES = (("Net3", 5), ("networks/L-TOWN.inp", 8), ("ky4", 10))
 
 
 def main() -> None:
+    logging.disable(logging.WARNING)  # every seed would warn of the same cluster
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         for network, sensors in CASES:

@@ -81,7 +81,7 @@ class ImpactTable:
         """How many scenarios each candidate detects."""
         return np.diff(self.first_pair)
 
-    @property
+    @cached_property
     def measures(self) -> tuple[str, ...]:
         """What a layout is scored on: the last axis of every array of scores."""
         return (
@@ -124,9 +124,12 @@ class ImpactTable:
 
         `alarms` weighs the (sensor, scenario) pairs that detect. The arrays share one shape.
         """
-        heard = np.divide(alarms, sensors * detected, out=np.zeros(detected.shape), where=detected > 0)
-        means = [total / self.total_weight for total in totals]
-        return np.stack([missed / self.total_weight, np.clip(1 - heard, 0, 1), *means], axis=-1)
+        scores = np.zeros((2 + len(totals), *detected.shape))
+        scores[0], scores[2:] = missed, totals
+        scores /= self.total_weight
+        np.divide(alarms, sensors * detected, out=scores[1], where=detected > 0)
+        np.minimum(np.maximum(1 - scores[1], 0), 1, out=scores[1])
+        return scores.transpose(*range(1, scores.ndim), 0)  # so that each measure's values stay side by side
 
 
 def in_parts(function: Callable[[Indices], Result], rows: Indices, *, steps: int) -> list[Result]:

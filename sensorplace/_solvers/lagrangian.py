@@ -9,7 +9,6 @@ budget allows makes that a bound for all layouts. It holds for any λ, so ascent
 Limits, spacing and failing sensors can only raise the true value, so the bound holds with them too.
 """
 
-from sensorplace._objectives.interchange import Interchange
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,6 +16,7 @@ import numpy as np
 
 from sensorplace._base.arrays import Doubles, Indices, Longs, Singles
 from sensorplace._base.compiled import kernel
+from sensorplace._objectives.interchange import Interchange
 from sensorplace._objectives.table import in_parts
 from sensorplace._solvers.problem import Problem, Solution
 from sensorplace._solvers.proof import Stop, impact_of, is_mean, raised, scenario_weights, terms
@@ -58,9 +58,14 @@ class Relaxation:
 
     def __init__(self, problem: Problem, measure: str, layout: Indices, *, stays_near: bool = False) -> None:
         table, impact = problem.table, impact_of(problem.table, measure)
-        self._if_missed, self._pairs = impact.if_missed, (table.first_pair, table.scenario, impact.if_detected)
+        self._if_missed, self._pairs = (
+            impact.if_missed,
+            (table.first_pair, table.scenario, impact.if_detected),
+        )
         if stays_near:
-            self._if_missed = np.minimum(impact.if_missed, Interchange(table, impact, layout, 0.0, np.inf).second_best)
+            self._if_missed = np.minimum(
+                impact.if_missed, Interchange(table, impact, layout, 0.0, np.inf).second_best
+            )
             self._pairs = _pairs_below(*self._pairs, self._if_missed)
         self._detects = np.diff(self._pairs[0])
         self._weights = scenario_weights(table)
@@ -118,8 +123,14 @@ class Relaxation:
         return _Choice(bound, taken, np.where(is_forced, saving, saving + rate * size))
 
 
-def _pairs_below(first_pair: Longs, scenario: Indices, impact: Singles, ceiling: Doubles) -> tuple[Longs, Indices, Singles]:
-    kept = np.empty_like(first_pair), np.empty_like(scenario), np.empty_like(impact)  # only the part used takes memory
+def _pairs_below(
+    first_pair: Longs, scenario: Indices, impact: Singles, ceiling: Doubles
+) -> tuple[Longs, Indices, Singles]:
+    kept = (
+        np.empty_like(first_pair),
+        np.empty_like(scenario),
+        np.empty_like(impact),
+    )  # only the part used takes memory
     _copy_below(first_pair, scenario, impact, ceiling, *kept)
     return kept
 

@@ -62,6 +62,8 @@ class Problem:
         """The same from scores, shaped (..., measures), and each layout's `breaches`."""
         value = self.value_of(partial(self._measure, scores))
         violation = sum(self.excess(scores, name) for name in self.limits) + breaches
+        if isinstance(violation, float) and not violation:
+            return value
         return np.where(violation > 0, INFEASIBLE * (1 + violation), value)
 
     def breaches(self, layouts: Indices) -> Doubles:

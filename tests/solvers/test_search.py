@@ -9,6 +9,7 @@ from sensorplace import InputError
 from sensorplace._objectives.thinning import thinned
 from sensorplace._solvers.descent import Descent
 from sensorplace._solvers.greedy import Greedy
+from sensorplace._solvers.lagrangian import Relaxation
 from sensorplace._solvers.problem import INFEASIBLE, Problem
 from sensorplace._solvers.pso import solve_by_swarm
 from sensorplace._solvers.swap import solve_by_swaps
@@ -133,3 +134,12 @@ def test_a_search_on_part_of_the_scenarios_ends_at_a_local_optimum_of_all(seed, 
     assert solve_by_swaps(problem, seed=0, restarts=0, starts=[best]).cost == pytest.approx(
         slow_value(problem, best)
     )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_bound_that_stays_near_a_poor_layout_is_still_true(seed):
+    table = random_table(np.random.default_rng(seed), scenarios=40)
+    problem = Problem(table=table, xy=np.zeros((10, 2)), count=3, objective={"harm": 1.0})
+    relaxation = Relaxation(problem, "harm", np.arange(3, dtype=np.int32), stays_near=True)
+    relaxation.ascend(100, 0.1, 0.004)
+    assert 0 < relaxation.bound <= min(slow_value(problem, each) for each in allowed_layouts(problem)) + 1e-9
