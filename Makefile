@@ -60,12 +60,14 @@ test-servers: $(READY) $(filter build/%,$(SERVERS))
 	done
 
 # The oldest libraries that pyproject.toml allows, in an environment of their own. Needs uv on the PATH.
-LOWEST_TESTS ?= tests/releases tests/base tests/store tests/cli/test_flags.py tests/cli/test_plot_option.py
+LOWEST_TESTS ?= tests/releases tests/base tests/store tests/cli/test_flags.py tests/report/test_page_command.py \
+	tests/cli/test_plot_option.py::test_a_picture_is_repeatable_and_leaves_the_output_alone \
+	tests/solvers/test_bounds.py tests/solvers/test_exact.py::test_two_threads_can_prove_at_once
 test-lowest:
 	uv venv --quiet --clear --python 3.11 build/lowest
 	uv pip install --quiet --python build/lowest --resolution lowest-direct --only-binary :all: \
 		--no-binary sensorplace --editable '.[mysql,cluster]'
-	uv pip install --quiet --python build/lowest --constraint requirements.lock pytest hypothesis
+	uv pip install --quiet --python build/lowest --constraint requirements.lock pytest hypothesis playwright
 	NUMBA_CACHE_DIR=build/lowest/kernels build/lowest/bin/pytest -q $(LOWEST_TESTS)
 
 # Compiles the engine, which both test workers would otherwise do at once.

@@ -52,7 +52,8 @@ def resolve(db: DbName) -> Address:
         raise InputError(_INVALID) from None
     backend = url.get_backend_name()
     if backend == "sqlite":
-        path = url.database or ""
+        # Not url.database, which SQLAlchemy unquotes only from 2.1 on.
+        path = unquote(text.partition("://")[2].partition("/")[2].partition("?")[0])
         if "uri" in url.query:
             path = unquote(path.removeprefix("file:"))
         return _file_address(path, read_only=url.query.get("mode") == "ro")
