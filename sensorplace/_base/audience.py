@@ -12,7 +12,8 @@ from dataclasses import fields
 from functools import wraps
 from typing import Any, TypeVar, cast
 
-from sensorplace._base.errors import SensorplaceError, log
+from sensorplace._base.errors import InputError, SensorplaceError, log
+from sensorplace._base.passwords import holds_password
 
 # Where an argument is not just its flag with underscores, mostly because its name carries a unit.
 _ARGUMENTS = {
@@ -88,11 +89,20 @@ def public(own_names: Mapping[str, str] | None = None) -> Callable[[Function], F
             if function.__name__ == "__post_init__":
                 _make_fields_plain(values[0])
             with _rewording(own_names):
+                _refuse_passwords(*values, *(each for name, each in named.items() if name != "db"))
                 return function(*map(_plain, values), **_plain(named))
 
         return cast(Function, call)
 
     return decorate
+
+
+def _refuse_passwords(*values: Any) -> None:
+    """A URL given in the place of a network or a layout would be repeated in a message."""
+    if any(isinstance(value, str) and holds_password(value) for value in values):
+        raise InputError(
+            "An argument seems to hold a password, so it is not shown. Give a database's URL as --db."
+        )
 
 
 def _make_fields_plain(record: Any) -> None:

@@ -4,13 +4,13 @@ import os
 import re
 
 URL_FORM = "Write it as mysql://user:password@host/database, with %40 for an @ in the password."
-NAMED_PASSWORD = re.compile(r"(?<![a-z])(?:\w*pass(?:word|wd)|pass|pwd?)\d?\s*(?:=|%3d)", re.IGNORECASE)
+NAMED_PASSWORD = re.compile(r"(?:pass(?:word|wd)|(?<![a-z])pwd)\d?\s*(?:=|%3d)", re.IGNORECASE)
 _SURE = re.compile(
     r"(?:jdbc|odbc):|(?:mysql|mariadb)[\w+]*:(?:.*@|/.*:)|//.*:.*@|^[\w+-]{2,}:(?:[/\\].*:.*@|.*@[\w.:()-]+/)",
     re.IGNORECASE | re.DOTALL,
 )
 # As user:password@host and user/password@host. An alarm or an objective can look the same.
-_LIKELY = re.compile(r"(?:[:;]|%3a).*@|^\w+/.*@", re.IGNORECASE | re.DOTALL)
+_LIKELY = re.compile(r"(?:[:;]|%3a).*@|^\w+/.*@|[;?& ](?:pass|pw)=", re.IGNORECASE | re.DOTALL)
 
 
 def holds_password(text: str, *, is_address: bool = False) -> bool:

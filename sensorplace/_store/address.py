@@ -73,6 +73,7 @@ def _server_address(url: URL, text: str) -> Address:
         or re.search(r"[?&]pass(word|wd)=", url.password or "")
         or re.search("[:;]", url.username or "")
         or NAMED_PASSWORD.search(shown)
+        or re.search("[;&].*=", shown)
         or not 0 <= (url.port or 0) < 65_536
     ):
         raise InputError(_INVALID)

@@ -1,5 +1,7 @@
 """What can be wrong with a database, in the user's words."""
 
+import configparser
+
 from sensorplace._base.errors import InputError, SensorplaceError
 from sensorplace._store.address import Address
 
@@ -37,6 +39,10 @@ def explain_connecting(address: Address, error: BaseException) -> SensorplaceErr
     """Translate a failure to log in to a server."""
     label, said = address.label, address.without_password(str(error.args[-1] if error.args else error))
     code = next(iter(error.args), 0)
+    if isinstance(error, configparser.Error):  # it quotes the line, which may be the password's
+        return InputError(
+            f"Cannot read the read_default_file of {label}. Write it as [client], then name=value lines."
+        )
     if "'cryptography' package" in said:  # MySQL's default login needs it without TLS
         return no_driver(label)
     if code == _MYSQL_NO_TLS or "[SSL" in said:

@@ -39,6 +39,7 @@ WRONG = [
     f"jdbc:mysql://me:hunter2@{AT}/water",
     f"JDBC:mariadb://{AT}/water?user=me&password=hunter2",
     "Driver={{MySQL}};Server=127.0.0.1;Uid=me;PWD={{hunter2}};",
+    "Server=127.0.0.1;Pass=hunter2",
     "host=127.0.0.1 password = hunter2",
     f"sqlite:///me:hunter2@{AT}/water",
 ]
@@ -87,7 +88,18 @@ def test_a_misplaced_url_is_not_repeated(line, port, cli):
     assert "hunter2" not in cli(*words).refusal
 
 
-def test_a_scheduler_address_is_not_repeated_in_python(port):
+def test_nor_is_a_line_of_an_option_file(port, cli, tmp_path):
+    (tmp_path / "my.cnf").write_text("password=hunter2")
+    message = cli(
+        "info", "--db", f"mysql://127.0.0.1:{port}/water?read_default_file={tmp_path}/my.cnf"
+    ).refusal
+    assert "[client]" in message
+    assert "hunter2" not in message
+
+
+def test_nor_is_a_misplaced_url_in_python(port):
+    with pytest.raises(InputError, match="seems to hold a password"):
+        sensorplace.build_db(WRONG[0].format(port=port))
     with pytest.raises(InputError) as caught, open_cluster(f"tcp://me:hunter2@127.0.0.1:{port}"):
         pass
     assert "hunter2" not in str(caught.value)
