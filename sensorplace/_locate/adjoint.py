@@ -18,7 +18,7 @@ from sensorplace._model.scenarios import BLOCK_SIZE, Scenarios
 from sensorplace._model.settings import LOWEST_THRESHOLD_MG_PER_L
 from sensorplace._model.study import Study
 from sensorplace._simulate.transport import lanes
-from sensorplace._simulate.transport.graph import SOURCE_MASK, Unsigned
+from sensorplace._simulate.transport.graph import Unsigned
 from sensorplace._simulate.transport.injection import Outflows, Sources, added_mg_per_l, outflows
 from sensorplace._simulate.transport.trace import trace
 
@@ -197,7 +197,7 @@ def _carry_back(
             if not kept_steps:
                 spans[row, inlet["step"]] = lanes.above(total, threshold)
         for edge in range(np.uint64(first_edge[vertex]), np.uint64(first_edge[vertex + _ONE])):
-            source = edges[edge]["source"] & SOURCE_MASK
+            source = edges[edge]["source"]
             before = slot_of[source]
             if before == 0 and free:
                 free -= 1

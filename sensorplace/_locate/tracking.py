@@ -13,7 +13,6 @@ from sensorplace._model.network import NodeKind
 from sensorplace._model.scenarios import MASS
 from sensorplace._model.settings import LOWEST_THRESHOLD_MG_PER_L
 from sensorplace._model.study import Study
-from sensorplace._simulate.transport.graph import SOURCE_MASK
 from sensorplace._simulate.transport.injection import outflows
 from sensorplace._simulate.transport.trace import trace
 
@@ -103,7 +102,7 @@ def _carry_backwards(
     for vertex in range(len(share) - 1, -1, -1):
         if share[vertex] > _NOTHING:
             for edge in range(vertices[vertex]["first_edge"], vertices[vertex + 1]["first_edge"]):
-                share[edges[edge]["source"] & SOURCE_MASK] += share[vertex] * edges[edge]["weight"]
+                share[edges[edge]["source"]] += share[vertex] * edges[edge]["weight"]
     for period in range(len(seen) - 2, -1, -1):
         for column, node in enumerate(sources):
             part = share[inlets.vertex[period, node]] * _added_mg_per_l(inlets, period, node)
@@ -120,5 +119,5 @@ def _carry_forwards(
     for vertex in range(len(mg_per_l)):
         total = mg_per_l[vertex]
         for edge in range(vertices[vertex]["first_edge"], vertices[vertex + 1]["first_edge"]):
-            total += mg_per_l[edges[edge]["source"] & SOURCE_MASK] * edges[edge]["weight"]
+            total += mg_per_l[edges[edge]["source"]] * edges[edge]["weight"]
         mg_per_l[vertex] = total if total > _NOTHING else 0.0

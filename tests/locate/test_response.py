@@ -5,7 +5,6 @@ from sensorplace._locate.coverage import last_seen_ago_s
 from sensorplace._locate.response import plan_response
 from sensorplace._locate.tracking import Tracking
 from sensorplace._model.readings import NEVER, Ranking, Readings
-from sensorplace._simulate.transport.graph import SOURCE_MASK
 from sensorplace._simulate.transport.trace import trace
 from tests.engines import job_of, statuses
 from tests.simulate.random_networks import random_network
@@ -131,7 +130,7 @@ def slow_concentrations(graph, added):
     first_edge, edges = graph.vertices["first_edge"].tolist(), graph.edges.tolist()
     for vertex in range(len(values)):
         inflows = edges[first_edge[vertex] : first_edge[vertex + 1]]
-        values[vertex] = added.get(vertex, 0.0) + sum(values[v & int(SOURCE_MASK)] * w for v, w in inflows)
+        values[vertex] = added.get(vertex, 0.0) + sum(values[v] * w for v, w in inflows)
     return np.array(values)
 
 

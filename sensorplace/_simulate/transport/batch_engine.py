@@ -9,13 +9,15 @@ from sensorplace._model.scenarios import BLOCK_SIZE, Plumes, Scenarios
 from sensorplace._simulate.job import Job
 from sensorplace._simulate.tally import Curves, Tally
 from sensorplace._simulate.transport import replay
+from sensorplace._simulate.transport.graph import WINDOW_PERIODS
 from sensorplace._simulate.transport.grouping import replay_order
 from sensorplace._simulate.transport.injection import Sources, outflows
 from sensorplace._simulate.transport.replay import Front
+from sensorplace._simulate.transport.tiles import TILE_VERTICES, tiles_of
 from sensorplace._simulate.transport.trace import trace
 
 _CACHE_LINE_BYTES = 64
-_FRESH_COUNTERS = (1, 0, 0, 0, 0)  # slot 0 is always in use
+_FRESH_COUNTERS = (1, 0, 0, 0)  # slot 0 is always in use
 _SAMPLES_AT_ONCE = 8192  # enough to repay a return to Python
 
 
@@ -25,6 +27,7 @@ class BatchEngine:
         self._nodes, self._negligible_mg_per_l = len(network.nodes), job.negligible_mg_per_l
         self._drinkers = job.drinkers if self._settings.impacts else None
         self._graph = trace(network, job.hydraulics, self._settings.step_s, self._settings.decay_per_day)
+        self._tiles = tiles_of(self._graph)
         self.outflow = outflows(network, job.hydraulics)
         self._idle_fronts: SimpleQueue[Front] = SimpleQueue()
         self.vertices_visited = 0
@@ -39,35 +42,34 @@ class BatchEngine:
             front = self._idle_fronts.get_nowait()
         except Empty:
             front = self._new_front()
-        limits = (
-            np.float32(self._settings.threshold_mg_per_l),
-            np.float32(self._negligible_mg_per_l),
-        )
-        sources = Sources.of(scenarios)
+        sources, inlets = Sources.of(scenarios), _inlets(scenarios)
+        source_nodes = int(np.count_nonzero(np.diff(inlets[:, 1]))) + 1
         tally = Tally(self._drinkers, self._settings, BLOCK_SIZE) if self._drinkers else None
         region = 0
-        while region < len(front.touched):
-            region = replay.replay(self._graph, self.outflow, sources, *limits, front, region)
+        while region < len(front.pending):
+            front, limits = self._with_room(front, source_nodes)
+            region = replay.replay(
+                self._graph, self._tiles, self.outflow, sources, inlets, limits, front, region
+            )
             if tally:
                 taken, front.counters[replay.SAMPLES] = front.counters[replay.SAMPLES], 0
                 tally.add(front.sample_nodes[:taken], front.sample_steps[:taken], front.samples[:taken])
-            front = self._enlarged(front, sources)
         plumes = self._collect(front)
         self._idle_fronts.put(front)
         curves = tally.curves() if tally else {}
         return plumes, {name: curve[:, : len(scenarios)] for name, curve in curves.items()}
 
     def _new_front(self) -> Front:
-        vertices, slots = len(self._graph.vertices) - 1, 4 * self._graph.per_period
+        tiles, slots = len(self._tiles.first_outlet) - 1, self._graph.per_period
         samples = replay.REGION_VERTICES + _SAMPLES_AT_ONCE if self._drinkers else 0
         return Front(
-            pending=np.zeros(vertices // 64, np.uint64),
-            touched=np.zeros(-(-vertices // replay.REGION_VERTICES), np.uint8),
-            slot_of=np.zeros(vertices, np.uint32),
-            pool=_aligned_pool(slots),
-            free_slots=np.arange(slots, dtype=np.uint32),
+            pending=np.zeros(-(-tiles // replay.REGION_TILES), np.uint64),
+            slot_of=np.zeros(tiles, np.uint32),
+            first_spent=np.zeros(tiles, np.uint32),
+            next_spent=np.empty(tiles, np.uint32),
+            pool=_aligned_pool(slots * TILE_VERTICES),
+            free_slots=np.arange(0, slots * TILE_VERTICES, TILE_VERTICES, dtype=np.uint32),
             nodes=np.zeros(self._nodes, replay.NODE_STATE),
-            reached=np.empty(self._nodes, np.int32),
             changes=np.empty(8 * self._nodes, replay.CHANGE),
             samples=_aligned_pool(samples),
             sample_nodes=np.empty(samples, np.int32),
@@ -75,25 +77,30 @@ class BatchEngine:
             counters=np.array(_FRESH_COUNTERS, np.int64),
         )
 
-    def _enlarged(self, front: Front, sources: Sources) -> Front:
-        """With more of what it may run out of, if anything."""
-        if replay.lacks_changes(front):
-            return front._replace(changes=np.concatenate([front.changes, front.changes]))
-        slots = len(front.pool)
-        if not replay.lacks_slots(front, sources):
-            return front
-        pool = _aligned_pool(2 * slots)
-        pool[:slots] = front.pool
-        return front._replace(
-            pool=pool, free_slots=np.r_[front.free_slots, np.arange(slots, 2 * slots, dtype=np.uint32)]
+    def _with_room(self, front: Front, source_nodes: int) -> tuple[Front, replay.Limits]:
+        """With enough of everything for one more region, and the limits up to which that stays so."""
+        injected_tiles = WINDOW_PERIODS * min(source_nodes, self._graph.per_period // TILE_VERTICES)
+        spare_slots = replay.REGION_TILES + injected_tiles
+        # A vertex adds at most two changes, and closing the plumes one for each node.
+        spare_changes = 2 * replay.REGION_VERTICES + self._nodes
+        while front.counters[replay.CHANGES] + spare_changes > len(front.changes):
+            front = front._replace(changes=np.concatenate([front.changes, front.changes]))
+        if (slots := front.counters[replay.SLOTS_IN_USE] + spare_slots) > len(front.free_slots):
+            pool = _aligned_pool(2 * slots * TILE_VERTICES)
+            pool[: len(front.pool)] = front.pool
+            added = np.arange(len(front.pool), len(pool), TILE_VERTICES, dtype=np.uint32)
+            front = front._replace(pool=pool, free_slots=np.r_[front.free_slots, added])
+        return front, replay.Limits(
+            np.float32(self._settings.threshold_mg_per_l),
+            np.float32(self._negligible_mg_per_l),
+            int(len(front.free_slots) - spare_slots),
+            len(front.changes) - spare_changes,
         )
 
     def _collect(self, front: Front) -> Plumes:
-        replay.close_plumes(front, self._settings.steps)
-        changes, reached = (
-            front.counters[replay.CHANGES],
-            np.sort(front.reached[: front.counters[replay.REACHED]]),
-        )
+        reached = np.empty(self._nodes, np.int32)
+        reached = reached[: replay.close_plumes(front, self._settings.steps, reached)].copy()
+        changes = front.counters[replay.CHANGES]
         plumes = Plumes(
             nodes=reached,
             first_change=np.empty(len(reached) + 1, np.int64),
@@ -106,8 +113,15 @@ class BatchEngine:
         return plumes
 
 
-def _aligned_pool(slots: int) -> Singles:
+def _inlets(scenarios: Scenarios) -> Indices:
+    """A row of lane and node for each source, sorted by node."""
+    lanes, columns = np.nonzero(scenarios.source_nodes >= 0)
+    nodes = scenarios.source_nodes[lanes, columns]
+    return np.column_stack([lanes, nodes]).astype(np.int32)[np.argsort(nodes, kind="stable")]
+
+
+def _aligned_pool(rows: int) -> Singles:
     """Vector loads that straddle two cache lines cost double."""
-    room = np.zeros(slots * BLOCK_SIZE + _CACHE_LINE_BYTES, np.float32)
+    room = np.zeros(rows * BLOCK_SIZE + _CACHE_LINE_BYTES, np.float32)
     skip = -room.ctypes.data % _CACHE_LINE_BYTES // room.itemsize
-    return room[skip : skip + slots * BLOCK_SIZE].reshape(slots, BLOCK_SIZE)
+    return room[skip : skip + rows * BLOCK_SIZE].reshape(rows, BLOCK_SIZE)

@@ -16,7 +16,8 @@ _HASHES = 4
 
 
 def replay_order(graph: TransportGraph, time_s: Longs, scenarios: Scenarios) -> Indices:
-    least = _least_downstream(graph.vertices, graph.targets)
+    least = np.full((len(graph.vertices) - 1, _HASHES), 2**32 - 1, np.uint32)
+    _spread_upstream(graph.vertices, graph.edges, least)
     first = np.searchsorted(time_s, scenarios.start_s, side="right") - 1
     end = np.searchsorted(time_s, scenarios.stop_s)
     keys = _least_of_scenarios(least, graph.outflow_vertex, scenarios.source_nodes, first, end)
@@ -24,19 +25,20 @@ def replay_order(graph: TransportGraph, time_s: Longs, scenarios: Scenarios) -> 
 
 
 @kernel
-def _least_downstream(vertices: np.ndarray, targets: Unsigned) -> Unsigned:
-    least = np.empty((len(vertices) - 1, _HASHES), np.uint32)
+def _spread_upstream(vertices: np.ndarray, edges: np.ndarray, least: Unsigned) -> None:
+    """Leave at each vertex the least of the numbers at it and downstream."""
     state = np.uint64(1)
     for vertex in range(len(least) - 1, -1, -1):
         for column in range(_HASHES):
             # Our own generator, so that every machine and version finds the same order.
             state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-            least[vertex, column] = state >> np.uint64(32)
-        for row in range(vertices[vertex]["first_target"], vertices[vertex + 1]["first_target"]):
-            target = targets[row]
+            least[vertex, column] = min(least[vertex, column], state >> np.uint64(32))
+        for edge in range(
+            np.uint64(vertices[vertex]["first_edge"]), np.uint64(vertices[vertex + 1]["first_edge"])
+        ):
+            source = edges[edge]["source"]
             for column in range(_HASHES):
-                least[vertex, column] = min(least[vertex, column], least[target, column])
-    return least
+                least[source, column] = min(least[source, column], least[vertex, column])
 
 
 @kernel

@@ -42,6 +42,11 @@ def _spread(builder: Any, scalar: Any) -> Any:
 
 
 @intrinsic
+def zeros(typing: Any) -> Any:
+    return _LANES(), lambda *_: _ZEROS
+
+
+@intrinsic
 def load(typing: Any, pool: Any, slot: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=4)

@@ -1,39 +1,38 @@
-"""The replay kernel: carry 64 scenarios through the transport graph, visiting only their plume."""
+"""The replay kernel: carry 64 scenarios through the transport graph, visiting only the tiles of their plume."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sensorplace._base.arrays import Bytes, Indices, Longs, Singles, Steps, Words
+from sensorplace._base.arrays import Indices, Longs, Singles, Steps, Words
 from sensorplace._base.compiled import helper, kernel, lowest_bit
 from sensorplace._simulate.transport import lanes
-from sensorplace._simulate.transport.graph import (
-    LAST_USE_BIT,
-    SOURCE_MASK,
-    WINDOW_PERIODS,
-    TransportGraph,
-    Unsigned,
-)
+from sensorplace._simulate.transport.graph import WINDOW_PERIODS, TransportGraph, Unsigned
 from sensorplace._simulate.transport.injection import Outflows, Sources, added_mg_per_l
+from sensorplace._simulate.transport.tiles import TILE_BITS, TILE_VERTICES, Tiles
 
-SLOTS_IN_USE, CHANGES, REACHED, VISITS, SAMPLES = range(5)
-REGION_BITS = 9
-REGION_VERTICES = 1 << REGION_BITS
+SLOTS_IN_USE, CHANGES, VISITS, SAMPLES = range(4)
+REGION_TILES = 64  # one word of `Front.pending`
+REGION_VERTICES = REGION_TILES * TILE_VERTICES
 CHANGE = np.dtype([("flips", np.uint64), ("node", np.uint32), ("step", np.uint32)])
 NODE_STATE = np.dtype([("status", np.uint64), ("next_step", np.uint32), ("changes", np.uint32)])
 _ONE, _WORD_BITS = np.uint64(1), np.uint64(6)
+_TILE_BITS, _TILE_VERTICES, _IN_TILE = (np.uint64(n) for n in (TILE_BITS, TILE_VERTICES, TILE_VERTICES - 1))
 
 
 class Front(NamedTuple):
-    """One thread's working memory. A finished replay leaves it clean for the next."""
+    """One thread's working memory. A finished replay leaves it clean for the next.
 
-    pending: Words  # a bit for each vertex that contaminant is on its way to
-    touched: Bytes  # a flag for each region of vertices, so that clean ones are skipped
-    slot_of: Unsigned  # where a vertex's concentrations are until their last use; else 0
-    pool: Singles  # (slots, 64); slot 0 is clean water
-    free_slots: Unsigned  # a stack; the first SLOTS_IN_USE entries are spent, and there is always one
+    A slot is the first of a tile's rows in `pool`. Slot 0 is clean water.
+    """
+
+    pending: Words  # a bit for each tile that contaminant is on its way to
+    slot_of: Unsigned  # by tile: where its concentrations are until their last use; else 0
+    first_spent: Unsigned  # by tile: 1 + a tile that it is the last to read; else 0
+    next_spent: Unsigned  # by tile: likewise, the next with the same last reader
+    pool: Singles  # (rows, 64)
+    free_slots: Unsigned  # a stack; the first SLOTS_IN_USE entries are taken
     nodes: np.ndarray  # NODE_STATE: each node's status just before `next_step`
-    reached: Indices
     changes: np.ndarray  # CHANGE, in time order for each node
     samples: Singles  # (room, 64): concentrations at report times for the caller; empty if not wanted
     sample_nodes: Indices
@@ -41,165 +40,192 @@ class Front(NamedTuple):
     counters: Longs
 
 
+class Limits(NamedTuple):
+    threshold_mg_per_l: np.float32
+    negligible_mg_per_l: np.float32
+    most_slots: int  # replay stops for more room when it has used more than these
+    most_changes: int
+
+
 @kernel
 def replay(
     graph: TransportGraph,
+    tiles: Tiles,
     outflow: Outflows,
     sources: Sources,
-    threshold: np.float32,
-    negligible: np.float32,
+    inlets: Indices,
+    limits: Limits,
     front: Front,
-    first_region: int,
+    region: int,
 ) -> int:
-    """Run from `first_region`, and return the region it stopped before: early if `front` may run out of room."""
+    """Run from `region`, and return the region it stopped before: early if `front` may run out of room.
+
+    `inlets` has a row of lane and node for each source, with equal nodes together.
+    """
     window_regions = WINDOW_PERIODS * graph.per_period // REGION_VERTICES
-    for region in range(first_region, len(front.touched)):
-        opens_window = region % window_regions == 0
-        if not opens_window and not front.touched[region]:
-            continue
-        if lacks_slots(front, sources) or lacks_changes(front):
-            return region
-        if front.counters[SAMPLES] and front.counters[SAMPLES] + REGION_VERTICES > len(front.samples):
-            return region
-        if opens_window:
-            _inject(graph, outflow, sources, front, region // window_regions * WINDOW_PERIODS)
-        first = np.uint64(region * (REGION_VERTICES // 64))
-        end = min(first + np.uint64(REGION_VERTICES // 64), np.uint64(len(front.pending)))
-        _mix(graph, front, first, end, threshold, negligible)
-        front.touched[region] = 0
-    return len(front.touched)
-
-
-@kernel
-def lacks_slots(front: Front, sources: Sources) -> bool:
-    most_needed = REGION_VERTICES + WINDOW_PERIODS * sources.nodes.size
-    return front.counters[SLOTS_IN_USE] + most_needed >= len(front.pool)
-
-
-@kernel
-def lacks_changes(front: Front) -> bool:
-    """A vertex adds at most two changes, and closing the plumes one for each node."""
-    return front.counters[CHANGES] + 2 * REGION_VERTICES + len(front.nodes) > len(front.changes)
+    window = (region + window_regions - 1) // window_regions
+    while region < len(front.pending):
+        opens_window = region == window * window_regions
+        if opens_window or front.pending[region]:
+            if (
+                front.counters[SLOTS_IN_USE] > limits.most_slots
+                or front.counters[CHANGES] > limits.most_changes
+            ):
+                break
+            if front.counters[SAMPLES] and front.counters[SAMPLES] + REGION_VERTICES > len(front.samples):
+                break
+            if opens_window:
+                _inject(graph, outflow, sources, inlets, front, window * WINDOW_PERIODS)
+                window += 1
+            while front.pending[region]:  # read afresh: a tile can make a later one of its region pending
+                bits = front.pending[region]
+                front.pending[region] = bits & (bits - _ONE)
+                tile = np.uint64(region * REGION_TILES + lowest_bit(bits))
+                _pass_on(tiles, front, tile, _mix(graph, front, tile, limits))
+        region += 1
+    return region
 
 
 @helper
 def _inject(
-    graph: TransportGraph, outflow: Outflows, sources: Sources, front: Front, first_period: int
+    graph: TransportGraph,
+    outflow: Outflows,
+    sources: Sources,
+    inlets: Indices,
+    front: Front,
+    first_period: int,
 ) -> None:
-    """A source's vertex gets its slot early, holding what the source adds."""
-    for lane in range(len(sources.nodes)):
-        for column in range(sources.nodes.shape[1]):
-            node = sources.nodes[lane, column]
-            for period in range(first_period, min(first_period + WINDOW_PERIODS, len(graph.outflow_vertex))):
+    """A source's tile gets its slot early, holding what the source adds."""
+    for period in range(first_period, min(first_period + WINDOW_PERIODS, len(graph.outflow_vertex))):
+        begin_s, end_s = outflow.time_s[period], outflow.time_s[period + 1]
+        last_node, last_on_s, last_kind, last_strength, added, row = -1, 0, 0, 0.0, 0.0, np.uint64(0)
+        for inlet in range(len(inlets)):
+            lane, node = inlets[inlet, 0], inlets[inlet, 1]
+            on_s = min(end_s, sources.stop_s[lane]) - max(begin_s, sources.start_s[lane])
+            if on_s <= 0:
+                continue
+            kind, strength = sources.kind[lane], sources.strength[lane]
+            # The start hours of one source add the same amount once they have begun.
+            if node != last_node or on_s != last_on_s or kind != last_kind or strength != last_strength:
+                last_node, last_on_s, last_kind, last_strength = node, on_s, kind, strength
                 added = added_mg_per_l(outflow, sources, lane, node, period)
                 if added > 0:
                     vertex = np.uint64(graph.outflow_vertex[period, node])
-                    if front.slot_of[vertex] == 0:
-                        front.slot_of[vertex] = front.free_slots[front.counters[SLOTS_IN_USE]]
-                        front.counters[SLOTS_IN_USE] += 1
-                        lanes.store(front.pool, front.slot_of[vertex], lanes.load(front.pool, 0))
-                        _make_pending(front, vertex)
-                    front.pool[front.slot_of[vertex], lane] += added
+                    tile = vertex >> _TILE_BITS
+                    if front.slot_of[tile] == 0:
+                        slot = _take_slot(front, tile)
+                        for offset in range(_TILE_VERTICES):
+                            lanes.store(front.pool, slot + offset, lanes.zeros())
+                        _make_pending(front, tile)
+                    row = front.slot_of[tile] + (vertex & _IN_TILE)
+            if added > 0:
+                front.pool[row, lane] += added
 
 
 @helper
-def _mix(
-    graph: TransportGraph,
-    front: Front,
-    word: np.uint64,
-    end: np.uint64,
-    threshold: np.float32,
-    negligible: np.float32,
-) -> None:
-    """Compute the pending vertices of one region. Slots are freed without branches, which would mispredict."""
-    pool, slot_of, free_slots = front.pool, front.slot_of, front.free_slots
-    in_use, visits = np.uint64(front.counters[SLOTS_IN_USE]), 0
-    while word < end:
-        bits = front.pending[word]  # read afresh: a vertex can make a later one of its own word pending
-        if bits == 0:
-            word += _ONE
-            continue
-        front.pending[word] = bits & (bits - _ONE)
-        vertex = (word << _WORD_BITS) + np.uint64(lowest_bit(bits))
-        here, after = graph.vertices[vertex], graph.vertices[vertex + _ONE]
-        visits += 1
-        injected = slot_of[vertex]
-        mg_per_l = lanes.load(pool, injected)
-        if injected:
-            in_use -= _ONE
-            free_slots[in_use], slot_of[vertex] = injected, 0
-        for edge in range(np.uint64(here["first_edge"]), np.uint64(after["first_edge"])):
-            source = graph.edges[edge]["source"]
-            slot = slot_of[source & SOURCE_MASK]
-            mg_per_l = lanes.plus_scaled(mg_per_l, lanes.load(pool, slot), graph.edges[edge]["weight"])
-            is_last = np.uint64(source) >> np.uint64(LAST_USE_BIT)
-            slot_of[source & SOURCE_MASK] = slot & (is_last - _ONE)
-            free_slots[in_use - _ONE] = slot
-            in_use -= is_last & np.uint64(slot != 0)
-        mg_per_l = lanes.zero_up_to(mg_per_l, negligible)
-        status = lanes.above(mg_per_l, threshold)
-        if status:
-            if here["step"]:
-                _note_status(front, here["node"], here["step"], status)
-        elif not lanes.any_left(mg_per_l):
-            continue
-        if len(front.samples) and here["step"]:
-            sample = np.uint64(front.counters[SAMPLES])
-            lanes.store(front.samples, sample, mg_per_l)
-            front.sample_nodes[sample], front.sample_steps[sample] = here["node"], here["step"]
-            front.counters[SAMPLES] += 1
-        if after["first_target"] > here["first_target"]:
-            slot_of[vertex] = free_slots[in_use]
-            lanes.store(pool, free_slots[in_use], mg_per_l)
-            in_use += _ONE
-            for row in range(np.uint64(here["first_target"]), np.uint64(after["first_target"])):
-                _make_pending(front, np.uint64(graph.targets[row]))
-    front.counters[SLOTS_IN_USE] = in_use
-    front.counters[VISITS] += visits
+def _mix(graph: TransportGraph, front: Front, tile: np.uint64, limits: Limits) -> np.uint64:
+    """Compute the vertices of a tile. Returns a bit for each that is not clean."""
+    pool, slot_of = front.pool, front.slot_of
+    is_injected = slot_of[tile] != 0
+    slot = np.uint64(slot_of[tile]) if is_injected else _take_slot(front, tile)
+    first, tainted, changes = tile << _TILE_BITS, np.uint64(0), np.uint64(front.counters[CHANGES])
+    edge = np.uint64(graph.vertices[first]["first_edge"])
+    for offset in range(_TILE_VERTICES):
+        mg_per_l = lanes.load(pool, slot + offset) if is_injected else lanes.zeros()
+        end = np.uint64(graph.vertices[first + offset + _ONE]["first_edge"])
+        while edge < end:
+            source = np.uint64(graph.edges[edge]["source"])
+            row = slot_of[source >> _TILE_BITS] + (source & _IN_TILE)
+            mg_per_l = lanes.plus_scaled(mg_per_l, lanes.load(pool, row), graph.edges[edge]["weight"])
+            edge += _ONE
+        mg_per_l = lanes.zero_up_to(mg_per_l, limits.negligible_mg_per_l)
+        lanes.store(pool, slot + offset, mg_per_l)
+        is_tainted = lanes.any_left(mg_per_l)
+        tainted |= np.uint64(is_tainted) << offset
+        node, step = graph.vertices[first + offset]["node"], graph.vertices[first + offset]["step"]
+        if step:
+            status = lanes.above(mg_per_l, limits.threshold_mg_per_l)
+            changes = _note_status(front, changes, node, step, status)
+            if len(front.samples) and is_tainted:
+                sample = np.uint64(front.counters[SAMPLES])
+                lanes.store(front.samples, sample, mg_per_l)
+                front.sample_nodes[sample], front.sample_steps[sample] = node, step
+                front.counters[SAMPLES] += 1
+    front.counters[CHANGES] = changes
+    front.counters[VISITS] += TILE_VERTICES
+    return tainted
 
 
 @helper
-def _make_pending(front: Front, vertex: np.uint64) -> None:
-    front.pending[vertex >> _WORD_BITS] |= _ONE << (vertex & np.uint64(63))
-    front.touched[vertex >> np.uint64(REGION_BITS)] = 1
+def _pass_on(tiles: Tiles, front: Front, tile: np.uint64, tainted: np.uint64) -> None:
+    """Make pending the tiles that read a tainted vertex of this one, and free those that no other will read."""
+    last_reader = tile
+    for row in range(np.uint64(tiles.first_outlet[tile]), np.uint64(tiles.first_outlet[tile + _ONE])):
+        if tiles.outlets[row]["reads"] & tainted:
+            last_reader = np.uint64(tiles.outlets[row]["target"])
+            _make_pending(front, last_reader)
+    front.next_spent[tile], front.first_spent[last_reader] = front.first_spent[last_reader], tile + _ONE
+    spent, front.first_spent[tile] = front.first_spent[tile], 0
+    while spent:
+        done = spent - _ONE
+        front.counters[SLOTS_IN_USE] -= 1
+        front.free_slots[np.uint64(front.counters[SLOTS_IN_USE])] = front.slot_of[done]
+        front.slot_of[done], spent = 0, front.next_spent[done]
 
 
 @helper
-def _note_status(front: Front, node: int, step: int, status: np.uint64) -> None:
-    """Called only where a lane is over the threshold, so a gap in the calls means the node was clean."""
+def _take_slot(front: Front, tile: np.uint64) -> np.uint64:
+    front.slot_of[tile] = front.free_slots[np.uint64(front.counters[SLOTS_IN_USE])]
+    front.counters[SLOTS_IN_USE] += 1
+    return np.uint64(front.slot_of[tile])
+
+
+@helper
+def _make_pending(front: Front, tile: np.uint64) -> None:
+    front.pending[tile >> _WORD_BITS] |= _ONE << (tile & np.uint64(63))
+
+
+@helper
+def _note_status(front: Front, changes: np.uint64, node: int, step: int, status: np.uint64) -> np.uint64:
+    """A gap in the calls for a node means that it was clean. Returns the new number of changes."""
     state = front.nodes[node]
+    before = state["status"]
     if state["next_step"] != step:
-        if state["next_step"] == 0:
-            front.reached[front.counters[REACHED]] = node
-            front.counters[REACHED] += 1
-        else:
-            _add_change(front, node, state["next_step"], state["status"])
-        state["status"] = 0
-    if status != state["status"]:
-        _add_change(front, node, step, status ^ state["status"])
+        changes = _add_change(front, changes, node, state["next_step"], before)
+        before = np.uint64(0)
     state["status"], state["next_step"] = status, step + 1
+    return _add_change(front, changes, node, step, status ^ before)
 
 
 @helper
-def _add_change(front: Front, node: int, step: int, flips: np.uint64) -> None:
-    change = front.changes[np.uint64(front.counters[CHANGES])]
+def _add_change(front: Front, changes: np.uint64, node: int, step: int, flips: np.uint64) -> np.uint64:
+    """Whether anything flips cannot be predicted, so the change is always written, and counted if it is one."""
+    change = front.changes[changes]
     change["flips"], change["node"], change["step"] = flips, node, step
-    front.counters[CHANGES] += 1
-    front.nodes[node]["changes"] += 1
+    return changes + np.uint64(flips != 0)
 
 
 @kernel
-def close_plumes(front: Front, last_step: int) -> None:
-    """Add the last change of each node that was clean again at the end."""
-    for node in front.reached[: front.counters[REACHED]]:
+def close_plumes(front: Front, last_step: int, reached: Indices) -> int:
+    """Add the last change of each node that was clean again at the end. Lists and counts the nodes with changes."""
+    changes, count = np.uint64(front.counters[CHANGES]), 0
+    for row in range(changes):
+        front.nodes[front.changes[row]["node"]]["changes"] += 1
+    for node in range(len(front.nodes)):
         state = front.nodes[node]
-        if state["next_step"] <= last_step:
-            _add_change(front, node, state["next_step"], state["status"])
+        if state["changes"]:
+            if state["status"] and state["next_step"] <= last_step:
+                changes = _add_change(front, changes, node, state["next_step"], state["status"])
+                state["changes"] += 1
+            reached[count] = node
+            count += 1
+    front.counters[CHANGES] = changes
+    return count
 
 
 @kernel
 def sort_changes(front: Front, reached: Indices, first_change: Longs, steps: Steps, flips: Words) -> None:
-    """Fill the arrays of `Plumes` by a counting sort on the node, and leave `front.nodes` clean."""
+    """Fill the arrays of `Plumes` by a counting sort on the node, and leave every node's status clean."""
     first_change[0] = 0
     for row in range(len(reached)):
         state = front.nodes[reached[row]]
@@ -210,6 +236,6 @@ def sort_changes(front: Front, reached: Indices, first_change: Longs, steps: Ste
         state = front.nodes[change["node"]]
         steps[state["status"]], flips[state["status"]] = change["step"], change["flips"]
         state["status"] += _ONE
-    for node in reached:
-        state = front.nodes[node]
-        state["status"], state["next_step"], state["changes"] = 0, 0, 0
+    for row in range(len(reached)):
+        state = front.nodes[reached[row]]
+        state["status"], state["changes"] = 0, 0

@@ -14,7 +14,7 @@ from sensorplace._base.units import S_PER_DAY
 from sensorplace._model.hydraulics import STAGNANT_CFS, Hydraulics
 from sensorplace._model.network import LinkKind, Network, NodeKind
 from sensorplace._simulate.transport import tank_mixing as tanks
-from sensorplace._simulate.transport.graph import VERTEX, TransportGraph, Unsigned, link_forwards
+from sensorplace._simulate.transport.graph import VERTEX, TransportGraph, Unsigned
 from sensorplace._simulate.transport.node_order import adjacency, sort_nodes
 from sensorplace._simulate.transport.parcels import (
     EDGES,
@@ -79,21 +79,19 @@ def trace(network: Network, hydraulics: Hydraulics, step_s: int, decay_per_day: 
     # An edge uses a parcel up, ends a draw, or carries a value over from the last period or from a link's end.
     most_edges = ((4 if decay_per_day else 2) * links + nodes + 8 * tank_count) * (periods + 1)
     tracer = new_tracer(links + tank_count, (links + tank_count) * (periods + 1), most_edges)
-    vertices = np.zeros(periods * per_period + 2, VERTEX)
+    vertices = np.zeros(periods * per_period + 1, VERTEX)
     vertices["node"] = nodes
     outflow_vertex = np.empty((periods, nodes), np.int32)
     _trace(plumbing, flows, tracer, per_period, vertices["node"], outflow_vertex, vertices["first_edge"])
     step, late_s = np.divmod(hydraulics.time_s[1:], step_s)
-    by_period = vertices[:-2].reshape(periods, per_period)
+    by_period = vertices[:-1].reshape(periods, per_period)
     by_period["step"] = np.where(late_s == 0, step, 0).astype(np.uint32)[:, None] * (
         by_period["node"] < nodes
     )
     edges = tracer.edges[: tracer.counters[EDGES]]
     width = np.where(tank_of == NONE, 1, tanks.TANK_VERTICES).astype(np.int32)
     reorder(vertices, edges, outflow_vertex, width, per_period)
-    targets = np.empty(len(edges), np.uint32)
-    link_forwards(vertices, edges, targets)
-    return TransportGraph(per_period, vertices[:-1], outflow_vertex, edges, targets)
+    return TransportGraph(per_period, vertices, outflow_vertex, edges)
 
 
 @kernel

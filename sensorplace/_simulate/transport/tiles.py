@@ -1,0 +1,46 @@
+"""The transport graph in tiles of consecutive vertices, which the replay visits, keeps and frees as a whole."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sensorplace._base.compiled import kernel
+from sensorplace._simulate.transport.graph import TransportGraph, Unsigned
+
+TILE_BITS = 4
+TILE_VERTICES = 1 << TILE_BITS
+# `reads` has a bit for each vertex of the tile from which an edge leads into `target`.
+OUTLET = np.dtype([("target", np.uint32), ("reads", np.uint32)])
+
+
+class Tiles(NamedTuple):
+    first_outlet: Unsigned  # by tile, with one more that closes the range of the last
+    outlets: np.ndarray  # OUTLET: the later tiles that each tile feeds, ascending
+
+
+def tiles_of(graph: TransportGraph) -> Tiles:
+    first_edge = graph.vertices["first_edge"][::TILE_VERTICES].copy()
+    counts = np.zeros(len(first_edge), np.uint32)
+    _list_outlets(first_edge, graph.edges, np.zeros_like(counts), counts[1:], np.empty(0, OUTLET))
+    first_outlet = np.cumsum(counts, dtype=np.uint32)
+    outlets = np.zeros(first_outlet[-1], OUTLET)
+    _list_outlets(first_edge, graph.edges, np.zeros_like(counts), first_outlet.copy(), outlets)
+    return Tiles(first_outlet, outlets)
+
+
+@kernel
+def _list_outlets(
+    first_edge: Unsigned, edges: np.ndarray, last_target: Unsigned, cursor: Unsigned, outlets: np.ndarray
+) -> None:
+    """Advance each tile's cursor by its outlets, and write them unless `outlets` is empty."""
+    for target in range(len(first_edge) - 1):
+        for edge in range(np.uint64(first_edge[target]), np.uint64(first_edge[target + 1])):
+            source = edges[edge]["source"]
+            tile = np.uint32(source >> TILE_BITS)
+            if tile != target:
+                cursor[tile] += last_target[tile] != target
+                last_target[tile] = target
+                if len(outlets):
+                    outlet = outlets[np.uint32(cursor[tile] - 1)]
+                    outlet["target"] = target
+                    outlet["reads"] |= 1 << (source & (TILE_VERTICES - 1))
