@@ -4,39 +4,42 @@ from dataclasses import replace
 
 import numpy as np
 
-from sensorplace._base.arrays import Indices, Longs
+from sensorplace._base.arrays import Flags, Indices, Longs
 from sensorplace._base.compiled import kernel
 from sensorplace._objectives.table import Impact, ImpactTable
 
 # A source's start times lie side by side. A prime takes a few of every source's, and other ones each time.
-STRIDE = 7
+_STRIDE, _CITY_STRIDE, _CITY_SCENARIOS = 7, 17, 200_000
 
 
 def thinned(table: ImpactTable) -> ImpactTable:
     """For a table of equally likely scenarios."""
-    first_pair, kept = _kept_pairs(table.first_pair, table.scenario)
+    stride = _CITY_STRIDE if table.scenarios > _CITY_SCENARIOS else _STRIDE
+    is_kept = np.arange(table.scenarios) % stride == 0
+    first_pair, kept = (
+        np.empty_like(table.first_pair),
+        np.empty(table.pairs, np.int64),
+    )  # mostly never touched
+    _list_kept(table.first_pair, table.scenario, is_kept, first_pair, kept)
+    kept = kept[: first_pair[-1]]
     return replace(
         table,
-        scenarios=-(-table.scenarios // STRIDE),
+        scenarios=-(-table.scenarios // stride),
         first_pair=first_pair,
-        scenario=table.scenario[kept] // STRIDE,
+        scenario=table.scenario[kept] // stride,
         impacts={
-            name: Impact(if_detected=each.if_detected[kept], if_missed=each.if_missed[::STRIDE].copy())
+            name: Impact(if_detected=each.if_detected[kept], if_missed=each.if_missed[::stride].copy())
             for name, each in table.impacts.items()
         },
     )
 
 
 @kernel
-def _kept_pairs(first_pair: Longs, scenario: Indices) -> tuple[Longs, Longs]:
-    count = 0
-    for event in scenario:
-        count += np.uint32(event) % np.uint32(STRIDE) == 0
-    first_kept, kept, count = np.empty(len(first_pair), np.int64), np.empty(count + 1, np.int64), 0
+def _list_kept(first_pair: Longs, scenario: Indices, is_kept: Flags, first_kept: Longs, kept: Longs) -> None:
+    count = np.uint64(0)
     for column in range(len(first_pair) - 1):
         first_kept[column] = count
-        for pair in range(first_pair[column], first_pair[column + 1]):
+        for pair in range(np.uint64(first_pair[column]), np.uint64(first_pair[column + 1])):
             kept[count] = pair
-            count += np.uint32(scenario[pair]) % np.uint32(STRIDE) == 0
+            count += np.uint64(is_kept[np.uint32(scenario[pair])])
     first_kept[-1] = count
-    return first_kept, kept[:count]

@@ -19,7 +19,7 @@ _FEWEST_RESTARTS, _MOST_RESTARTS = 6, 90
 _STEPS_FOR_ONE_RESTART = 5e11
 _ENOUGH_DESCENTS, _ENOUGH_AGREEING = 20, 6
 _THINNED_ABOVE_PAIRS, _THINNED_ABOVE_SCENARIOS = 2_000_000, 15_000
-_FINALISTS = 4
+_FINALISTS, _FEWEST_FINALISTS, _PAIRS_FOR_FINALISTS = 4, 2, 200_000_000
 
 
 def restart_count(problem: Problem) -> int:
@@ -92,7 +92,8 @@ def to_explore(problem: Problem) -> Problem:
 def _polished(problem: Problem, ends: Sequence[Standing], starts: Sequence[Indices]) -> Standing:
     """Descend on all scenarios from the layouts that do best on them. So none of `starts` beats the result."""
     layouts = {each.tobytes(): each for each in (*(end.layout for end in ends), *map(np.sort, starts))}
-    finalists, descent = sorted(layouts.values(), key=problem.cost)[:_FINALISTS], Descent(problem)
+    count = min(max(_PAIRS_FOR_FINALISTS // problem.table.pairs, _FEWEST_FINALISTS), _FINALISTS)
+    finalists, descent = sorted(layouts.values(), key=problem.cost)[:count], Descent(problem)
     whole = [each for each in finalists if problem.breaches(each[None])[0] == 0]
     return _best(map(descent.run, whole or [_best(ends).layout]))
 
