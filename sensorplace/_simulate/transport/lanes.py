@@ -15,6 +15,8 @@ from sensorplace._model.scenarios import BLOCK_SIZE
 
 _VECTOR = ir.VectorType(ir.FloatType(), BLOCK_SIZE)
 _ZEROS = ir.Constant(_VECTOR, None)
+_WORD = ir.IntType(32)
+_FOLDED_LANES = 8  # as many as one instruction tests
 
 
 class _LanesType(types.Type):
@@ -64,6 +66,14 @@ def store(typing: Any, pool: Any, slot: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def scaled(typing: Any, lanes: Any, weight: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fmul(args[0], _spread(builder, args[1]))
+
+    return _LANES(_LANES, types.float32), generate
+
+
+@intrinsic
 def plus_scaled(typing: Any, total: Any, lanes: Any, weight: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.fadd(args[0], builder.fmul(args[1], _spread(builder, args[2])))
@@ -93,13 +103,20 @@ def above(typing: Any, lanes: Any, limit: Any) -> Any:
 
 @intrinsic
 def any_left(typing: Any, lanes: Any) -> Any:
-    """Whether a lane is not zero."""
+    """Whether a lane is not zero. None may be negative."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        words = builder.bitcast(args[0], ir.VectorType(ir.IntType(64), BLOCK_SIZE // 2))
-        either = builder.module.declare_intrinsic(
-            f"llvm.vector.reduce.or.v{BLOCK_SIZE // 2}i64", fnty=ir.FunctionType(ir.IntType(64), [words.type])
+        words, width = builder.bitcast(args[0], ir.VectorType(_WORD, BLOCK_SIZE)), BLOCK_SIZE
+        while width > _FOLDED_LANES:
+            width //= 2
+            low, high = (
+                builder.shuffle_vector(words, words, ir.Constant(ir.VectorType(_WORD, width), list(half)))
+                for half in (range(width), range(width, 2 * width))
+            )
+            words = builder.or_(low, high)
+        left = builder.bitcast(
+            builder.icmp_signed(">", words, ir.Constant(words.type, None)), ir.IntType(width)
         )
-        return builder.icmp_unsigned("!=", builder.call(either, [words]), ir.Constant(ir.IntType(64), 0))
+        return builder.icmp_unsigned("!=", left, ir.Constant(left.type, 0))
 
     return types.boolean(_LANES), generate

@@ -8,21 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sensorplace._base.arrays import Doubles, Indices, Longs
+from sensorplace._base.arrays import Indices, Longs
 from sensorplace._base.compiled import helper
 from sensorplace._simulate.transport.graph import EDGE
+from sensorplace._simulate.transport.prefetch import prefetch
 
 NONE = -1  # no parcel; as a label, water that was there at the start
 EDGES, FREE, UNUSED = range(3)
+# `born` is the share that decay had spared, as a logarithm, when the vertex `label` released the parcel.
+# `link` is the exclusive or of the parcels on both sides, so that either one gives the other.
+PARCEL = np.dtype(
+    [("volume_ft3", np.float64), ("born", np.float64), ("label", np.int32), ("link", np.int32)], align=True
+)
 
 
 class Tracer(NamedTuple):
     ends: Indices  # (queues, 2): the parcel at each end
     front: Indices
-    neighbours: Indices  # (parcels, 2): the next parcel towards each end
-    volume_ft3: Doubles
-    label: Indices  # the vertex that released the parcel
-    born: Doubles  # the share that decay had spared, as a logarithm, when the parcel was released
+    parcels: np.ndarray  # PARCEL
     edges: np.ndarray  # EDGE
     counters: Longs  # edges so far, the first free parcel, the first parcel never used
 
@@ -32,10 +35,7 @@ def new_tracer(queues: int, parcels: int, edges: int) -> Tracer:
     return Tracer(
         ends=np.full((queues, 2), NONE, np.int32),
         front=np.zeros(queues, np.int32),
-        neighbours=np.empty((parcels, 2), np.int32),
-        volume_ft3=np.empty(parcels),
-        label=np.empty(parcels, np.int32),
-        born=np.empty(parcels),
+        parcels=np.empty(parcels, PARCEL),
         edges=np.empty(edges, EDGE),
         counters=np.array([0, NONE, 0], np.int64),
     )
@@ -52,9 +52,9 @@ def add_edge(tracer: Tracer, source: int, weight: float) -> None:
 
 @helper
 def add_parcel_edge(tracer: Tracer, parcel: int, weight: float, spared: float) -> None:
-    """`spared` is the present value of `Tracer.born`, or 0 where nothing decays."""
-    decayed = np.exp(spared - tracer.born[parcel]) if spared < 0 else 1.0
-    add_edge(tracer, tracer.label[parcel], weight * decayed)
+    """`spared` is the present value of `born`, or 0 where nothing decays."""
+    decayed = np.exp(spared - tracer.parcels[np.uint32(parcel)]["born"]) if spared < 0 else 1.0
+    add_edge(tracer, tracer.parcels[np.uint32(parcel)]["label"], weight * decayed)
 
 
 @helper
@@ -70,16 +70,23 @@ def push(tracer: Tracer, queue: int, volume_ft3: float, label: int, spared: floa
         parcel = tracer.counters[UNUSED]
         tracer.counters[UNUSED] += 1
     else:
-        tracer.counters[FREE] = tracer.neighbours[parcel, 0]
-    tracer.volume_ft3[parcel], tracer.label[parcel], tracer.born[parcel] = volume_ft3, label, spared
-    front = tracer.front[queue]
+        tracer.counters[FREE] = tracer.parcels[np.uint32(parcel)]["link"]
+    front, new = tracer.front[queue], tracer.parcels[np.uint32(parcel)]
     last = tracer.ends[queue, 1 - front]
-    tracer.neighbours[parcel, front], tracer.neighbours[parcel, 1 - front] = last, NONE
+    new["volume_ft3"], new["label"], new["born"], new["link"] = volume_ft3, label, spared, last ^ NONE
     if last == NONE:
         tracer.ends[queue, front] = parcel
     else:
-        tracer.neighbours[last, 1 - front] = parcel
+        tracer.parcels[np.uint32(last)]["link"] ^= parcel ^ NONE
     tracer.ends[queue, 1 - front] = parcel
+
+
+@helper
+def fetch_fronts(tracer: Tracer) -> None:
+    """Parcels lie all over the memory. Asked for together, they come far sooner than one draw at a time."""
+    for queue in range(len(tracer.front)):
+        parcel = max(tracer.ends[queue, tracer.front[queue]], 0)
+        prefetch(tracer.parcels, tracer.parcels[parcel]["link"] ^ NONE)
 
 
 @helper
@@ -91,20 +98,21 @@ def draw(tracer: Tracer, queue: int, end: int, wanted_ft3: float, spared: float,
     taken_ft3 = 0.0
     while wanted_ft3 > 0 and tracer.ends[queue, end] != NONE:
         parcel = tracer.ends[queue, end]
-        behind = tracer.neighbours[parcel, 1 - end]
+        water = tracer.parcels[np.uint32(parcel)]
+        behind = water["link"] ^ NONE
         bottomless = is_tank and behind == NONE
-        part_ft3 = wanted_ft3 if bottomless else min(wanted_ft3, tracer.volume_ft3[parcel])
+        part_ft3 = wanted_ft3 if bottomless else min(wanted_ft3, water["volume_ft3"])
         add_parcel_edge(tracer, parcel, part_ft3, spared)
         taken_ft3 += part_ft3
         wanted_ft3 -= part_ft3
-        if part_ft3 < tracer.volume_ft3[parcel]:
-            tracer.volume_ft3[parcel] -= part_ft3
+        if part_ft3 < water["volume_ft3"]:
+            water["volume_ft3"] -= part_ft3
         elif not bottomless:
             tracer.ends[queue, end] = behind
             if behind == NONE:
                 tracer.ends[queue, 1 - end] = NONE
             else:
-                tracer.neighbours[behind, end] = NONE
-            tracer.neighbours[parcel, 0] = tracer.counters[FREE]
+                tracer.parcels[np.uint32(behind)]["link"] ^= parcel ^ NONE
+            water["link"] = tracer.counters[FREE]
             tracer.counters[FREE] = parcel
     return taken_ft3

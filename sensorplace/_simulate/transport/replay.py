@@ -9,6 +9,7 @@ from sensorplace._base.compiled import helper, kernel, lowest_bit
 from sensorplace._simulate.transport import lanes
 from sensorplace._simulate.transport.graph import WINDOW_PERIODS, TransportGraph, Unsigned
 from sensorplace._simulate.transport.injection import Outflows, Sources, added_mg_per_l
+from sensorplace._simulate.transport.prefetch import prefetch
 from sensorplace._simulate.transport.tiles import TILE_BITS, TILE_VERTICES, Tiles
 
 SLOTS_IN_USE, CHANGES, VISITS, SAMPLES = range(4)
@@ -16,7 +17,8 @@ REGION_TILES = 64  # one word of `Front.pending`
 REGION_VERTICES = REGION_TILES * TILE_VERTICES
 CHANGE = np.dtype([("flips", np.uint64), ("node", np.uint32), ("step", np.uint32)])
 NODE_STATE = np.dtype([("status", np.uint64), ("next_step", np.uint32), ("changes", np.uint32)])
-_ONE, _WORD_BITS = np.uint64(1), np.uint64(6)
+_PERIODS_AHEAD = 6
+_ONE, _WORD_BITS, _EDGES_AHEAD = np.uint64(1), np.uint64(6), np.uint64(12)
 _TILE_BITS, _TILE_VERTICES, _IN_TILE = (np.uint64(n) for n in (TILE_BITS, TILE_VERTICES, TILE_VERTICES - 1))
 
 
@@ -109,6 +111,9 @@ def _inject(
             if node != last_node or on_s != last_on_s or kind != last_kind or strength != last_strength:
                 last_node, last_on_s, last_kind, last_strength = node, on_s, kind, strength
                 added = added_mg_per_l(outflow, sources, lane, node, period)
+                soon = (period + _PERIODS_AHEAD) * graph.outflow_vertex.shape[1] + node
+                prefetch(outflow.total_cfs, soon)
+                prefetch(graph.outflow_vertex, soon)
                 if added > 0:
                     vertex = np.uint64(graph.outflow_vertex[period, node])
                     tile = vertex >> _TILE_BITS
@@ -130,6 +135,7 @@ def _mix(graph: TransportGraph, front: Front, tile: np.uint64, limits: Limits) -
     slot = np.uint64(slot_of[tile]) if is_injected else _take_slot(front, tile)
     first, tainted, changes = tile << _TILE_BITS, np.uint64(0), np.uint64(front.counters[CHANGES])
     edge = np.uint64(graph.vertices[first]["first_edge"])
+    last_edge = np.uint64(len(graph.edges) - 1)
     for offset in range(_TILE_VERTICES):
         mg_per_l = lanes.load(pool, slot + offset) if is_injected else lanes.zeros()
         end = np.uint64(graph.vertices[first + offset + _ONE]["first_edge"])
@@ -137,6 +143,7 @@ def _mix(graph: TransportGraph, front: Front, tile: np.uint64, limits: Limits) -
             source = np.uint64(graph.edges[edge]["source"])
             row = slot_of[source >> _TILE_BITS] + (source & _IN_TILE)
             mg_per_l = lanes.plus_scaled(mg_per_l, lanes.load(pool, row), graph.edges[edge]["weight"])
+            _fetch_source(graph, front, min(edge + _EDGES_AHEAD, last_edge))
             edge += _ONE
         mg_per_l = lanes.zero_up_to(mg_per_l, limits.negligible_mg_per_l)
         lanes.store(pool, slot + offset, mg_per_l)
@@ -154,6 +161,14 @@ def _mix(graph: TransportGraph, front: Front, tile: np.uint64, limits: Limits) -
     front.counters[CHANGES] = changes
     front.counters[VISITS] += TILE_VERTICES
     return tainted
+
+
+@helper
+def _fetch_source(graph: TransportGraph, front: Front, edge: np.uint64) -> None:
+    source = np.uint64(graph.edges[edge]["source"])
+    first = np.int64(front.slot_of[source >> _TILE_BITS] + (source & _IN_TILE)) * 64
+    for lane in range(0, 64, 16):
+        prefetch(front.pool, first + lane)
 
 
 @helper

@@ -32,7 +32,7 @@ class TankStep(NamedTuple):
     zone_ft3: float
     is_full: bool
     kept: float  # by decay in this period
-    spared: float  # see Tracer.born
+    spared: float  # see PARCEL
 
 
 @helper

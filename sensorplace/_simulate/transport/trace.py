@@ -24,6 +24,7 @@ from sensorplace._simulate.transport.parcels import (
     add_parcel_edge,
     divide_edges,
     draw,
+    fetch_fronts,
     new_tracer,
     push,
 )
@@ -112,6 +113,7 @@ def _trace(
             sort_nodes(plumbing.first_link, plumbing.links, plumbing.link_nodes, direction, order)
         step_s, spared = float(flows.time_s[period + 1] - flows.time_s[period]), flows.spared[period]
         vertex = period * per_period
+        fetch_fronts(tracer)
         for node in order:
             first_inflow[vertex] = tracer.counters[EDGES]
             before = outflow_vertex[period - 1, node] if period else NONE
