@@ -4,6 +4,9 @@ import gc
 import logging
 import os
 import sys
+from collections.abc import Sequence
+from importlib import import_module
+from types import ModuleType
 from typing import Annotated
 
 import typer
@@ -13,45 +16,51 @@ from sensorplace._base.audience import command_line
 from sensorplace._base.errors import InputError, SensorplaceError, log
 from sensorplace._base.windows import runtime_advice
 from sensorplace._cli.arguments import refuse_stray_passwords, typed_arguments
-from sensorplace._cli.commands import (
-    build_db,
-    compare,
-    coverage,
-    detect,
-    evaluate,
-    export,
-    info,
-    locate,
-    optimize,
-    report,
-    scenario,
-    study,
-    study_chlorine,
-    study_demand,
-    study_sampling,
-    study_skeleton,
-)
 from sensorplace._cli.output import NoticeHandler, tell
 
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+# Each has a module in `commands`.
+_COMMANDS = (
+    "build-db",
+    "optimize",
+    "evaluate",
+    "compare",
+    "report",
+    "export",
+    "locate",
+    "coverage",
+    "detect",
+    "info",
+    "scenario",
 )
-app.command("build-db")(build_db.command)
-app.command("optimize")(optimize.command)
-app.command("evaluate")(evaluate.command)
-app.command("compare")(compare.command)
-app.command("report")(report.command)
-app.command("export")(export.command)
-app.command("locate")(locate.command)
-app.command("coverage")(coverage.command)
-app.command("detect")(detect.command)
-study.group.command("skeleton")(study_skeleton.command)
-study.group.command("sampling")(study_sampling.command)
-study.group.command("demand")(study_demand.command)
-study.group.command("chlorine")(study_chlorine.command)
-app.add_typer(study.group, name="study")
-app.command("info")(info.command)
-app.command("scenario")(scenario.command)
+_STUDIES = ("skeleton", "sampling", "demand", "chlorine")
+
+
+def _app_for(arguments: Sequence[str]) -> typer.Typer:
+    """Only the command that is named, since loading all takes a tenth of a short one. Otherwise all."""
+    app = typer.Typer(
+        no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
+    app.callback()(_root)
+    named = [name for name in arguments[:1] if name in _COMMANDS]
+    for name in named or _COMMANDS:
+        app.command(name)(_module(name).command)
+    if not named:
+        studies = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help=_module("study").HELP)
+        for name in _STUDIES:
+            studies.command(name)(_module(f"study-{name}").command)
+        app.add_typer(studies, name="study")
+    return app
+
+
+def _module(command: str) -> ModuleType:
+    return import_module(f"sensorplace._cli.commands.{command.replace('-', '_')}")
+
+
+def __getattr__(name: str) -> typer.Typer:
+    """`app` has every command."""
+    if name != "app":
+        raise AttributeError(name)
+    return _app_for([])
 
 
 def _print_version(asked: bool) -> None:
@@ -60,7 +69,6 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
@@ -78,7 +86,7 @@ def run(arguments: list[str] | None = None) -> int:
     try:
         with command_line():
             refuse_stray_passwords(arguments)
-            app(arguments, prog_name="sensorplace")
+            _app_for(arguments)(arguments, prog_name="sensorplace")
     except SensorplaceError as error:
         tell(f"Error: {error}")
         return 2 if isinstance(error, InputError) else 1

@@ -1,12 +1,12 @@
 """Turning points on the map into layouts."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from sensorplace._base.arrays import Doubles, Indices, Longs
 from sensorplace._base.compiled import kernel
 
 _NEAREST_TRIED = 4
+_MOST_WITHOUT_TREE = 500  # candidates: measuring to each is as quick, and spares a slow import
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
@@ -20,19 +20,26 @@ class CandidateMap:
         shared = np.flatnonzero(sharing[place.ravel()] > 1)
         angle = _GOLDEN_ANGLE * np.arange(len(shared))
         self.xy[shared] += 1e-6 * np.column_stack([np.cos(angle), np.sin(angle)])
-        self._tree = KDTree(self.xy)
+        self._tree = None
+        if len(xy) > _MOST_WITHOUT_TREE:
+            from scipy.spatial import KDTree
+
+            self._tree = KDTree(self.xy)
 
     def snap(self, points: Doubles) -> Indices:
         """Points shaped (layouts, sensors, 2) take, in turn, the nearest candidate still free."""
         points = np.ascontiguousarray(points)
-        _, nearest = self._tree.query(points, k=range(1, min(_NEAREST_TRIED, len(self.xy)) + 1))
-        return _take_free(points, nearest, self.xy)
+        if self._tree is None:
+            nearest = np.empty((*points.shape[:2], 0), np.int64)
+        else:
+            _, nearest = self._tree.query(points, k=_NEAREST_TRIED)
+        layouts = np.empty(points.shape[:2], np.int32)
+        _take_free(points, nearest, self.xy, np.full(len(self.xy), -1, np.int64), layouts)
+        return layouts
 
 
 @kernel
-def _take_free(points: Doubles, nearest: Longs, xy: Doubles) -> Indices:
-    layouts = np.empty((points.shape[0], points.shape[1]), dtype=np.int32)
-    taken_by = np.full(len(xy), -1)
+def _take_free(points: Doubles, nearest: Longs, xy: Doubles, taken_by: Longs, layouts: Indices) -> None:
     for row in range(points.shape[0]):
         for sensor in range(points.shape[1]):
             choice = -1
@@ -47,7 +54,6 @@ def _take_free(points: Doubles, nearest: Longs, xy: Doubles) -> Indices:
                         xy[column, 0] - points[row, sensor, 0],
                         xy[column, 1] - points[row, sensor, 1],
                     )
-                    if taken_by[column] != row and across * across + up * up < least:
+                    if across * across + up * up < least and taken_by[column] != row:
                         choice, least = column, across * across + up * up
             layouts[row, sensor], taken_by[choice] = choice, row
-    return layouts

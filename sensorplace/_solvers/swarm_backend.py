@@ -1,11 +1,15 @@
 """pyswarms, kept from touching the caller's logging, working folder and random numbers."""
 
 import os
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from importlib.util import find_spec, module_from_spec
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +19,7 @@ from sensorplace._base.arrays import Doubles
 
 Swarm = Any  # pyswarms.backend.Swarm, which only _load may import
 _LOCK = threading.Lock()
+_ALIAS = "_sensorplace_pyswarms"  # so that a caller who imports pyswarms gets all of it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,12 +53,12 @@ def _load() -> Backend:
     before = os.environ.get("LOG_CFG")
     os.environ["LOG_CFG"] = str(Path(__file__).with_name("leave_logging_alone.yaml"))
     try:
-        from pyswarms import backend
-        from pyswarms.backend.topology import Star
-
+        _skip_opening(_ALIAS, find_spec("pyswarms"))
+        backend = import_module(f"{_ALIAS}.backend")
+        _skip_opening(f"{_ALIAS}.backend.topology", find_spec(f"{_ALIAS}.backend.topology"))
         return Backend(
             operators=backend,
-            star=Star(),
+            star=import_module(f"{_ALIAS}.backend.topology.star").Star(),
             clip_position=backend.BoundaryHandler(strategy="nearest"),
             clip_velocity=backend.VelocityHandler(strategy="unmodified"),
         )
@@ -62,3 +67,12 @@ def _load() -> Backend:
             del os.environ["LOG_CFG"]
         else:
             os.environ["LOG_CFG"] = before
+
+
+def _skip_opening(name: str, found: ModuleSpec | None) -> None:
+    """Offer a package's modules without running its __init__, which loads half of scipy for other topologies."""
+    if found is None:
+        raise ModuleNotFoundError("No module named 'pyswarms'", name="pyswarms")
+    spec = ModuleSpec(name, None, is_package=True)
+    spec.submodule_search_locations = found.submodule_search_locations
+    sys.modules[name] = module_from_spec(spec)

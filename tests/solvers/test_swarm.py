@@ -109,8 +109,10 @@ def test_points_snap_in_turn_on_a_map_that_keeps_its_proportions():
     assert candidates.snap(np.array([[left, right], [right, left]])).tolist() == [[0, 3], [0, 2]]
 
 
+@pytest.mark.parametrize("most_without_tree", [0, 15])
 @pytest.mark.parametrize("seed", range(5))
-def test_each_point_takes_the_nearest_free_candidate(seed):
+def test_each_point_takes_the_nearest_free_candidate(seed, most_without_tree, monkeypatch):
+    monkeypatch.setattr("sensorplace._solvers.snapping._MOST_WITHOUT_TREE", most_without_tree)
     rng = np.random.default_rng(seed)
     candidates = CandidateMap(rng.random((15, 2)))
     points = rng.random((8, 12, 2))
@@ -215,7 +217,7 @@ def test_numpys_global_generator_is_left_as_it_was(problem, short_flights):
 
 def test_pyswarms_leaves_no_trace(tmp_path):
     script = """
-import logging, os
+import logging, os, sys
 logging.basicConfig(level=logging.ERROR)
 handlers = list(logging.root.handlers)
 from sensorplace._solvers.swarm_backend import seeded_backend
@@ -223,6 +225,7 @@ with seeded_backend(0):
     pass
 assert (logging.root.handlers, logging.root.level) == (handlers, logging.ERROR)
 assert os.environ["LOG_CFG"] == "mine.yaml"
+assert not {"pyswarms", "scipy"} & set(sys.modules)
 """
     environment = os.environ | {"LOG_CFG": "mine.yaml"}
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, check=True)

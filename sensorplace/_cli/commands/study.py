@@ -1,16 +1,10 @@
-"""sensorplace study: the group, and the options that its commands share."""
-
-from typer import Typer
+"""sensorplace study: its help, and the options that its commands share."""
 
 from sensorplace._cli.flags import common, simulation
 from sensorplace._cli.flags.declaring import Flag, Record
 from sensorplace._model.settings import Settings
 
-group = Typer(
-    no_args_is_help=True,
-    rich_markup_mode=None,
-    help="See how far a design can be trusted: design on one set of scenarios, and score on another.",
-)
+HELP = "See how far a design can be trusted: design on one set of scenarios, and score on another."
 
 SENSORS = Flag("--sensors", "N", "In each layout.", int, 5)
 SCENARIOS = Record("settings", Settings, simulation.SCENARIOS)
