@@ -58,8 +58,9 @@ def gather_table(
     def fill(drawn: Study, curve_of: dict[str, Curve], block: Block) -> None:
         plumes, (wanted, slots) = block.plumes, places.get(block.number, _NO_PLACES)
         reached_by, rows = block.summary.reached_by, study.block_places(block.number)
-        arrivals, latest = _arrivals(plumes.first_change, plumes.steps, plumes.flips, reached_by, wanted)
-        until = np.minimum(latest + delay, last)
+        arrivals = np.zeros((len(wanted), BLOCK_SIZE), dtype=np.uint16)
+        _arrivals(plumes.first_change, plumes.steps, plumes.flips, reached_by, wanted, arrivals)
+        until = np.minimum(arrivals.max(axis=0, initial=0).astype(np.int64) + delay, last)
         curves = {curve: curve(drawn, block, until) for curve in set(curve_of.values())}
         for name, harm in harms.items():
             if harm.cap is None:
@@ -129,10 +130,9 @@ def _allot_slots(
 
 @kernel
 def _arrivals(
-    first_change: Longs, steps: Steps, flips: Words, reached_by: Words, wanted: Indices
-) -> tuple[Steps, Longs]:
-    """The step of each lane's first flip at each wanted node, and each lane's latest of those."""
-    arrivals = np.zeros((len(wanted), BLOCK_SIZE), dtype=np.uint16)
+    first_change: Longs, steps: Steps, flips: Words, reached_by: Words, wanted: Indices, arrivals: Steps
+) -> None:
+    """Note the step of each lane's first flip at each wanted node."""
     for index, position in enumerate(wanted):
         waiting = reached_by[position]
         for row in range(first_change[position], first_change[position + 1]):
@@ -143,11 +143,6 @@ def _arrivals(
                 arriving &= arriving - np.uint64(1)
             if not waiting:
                 break
-    latest = np.zeros(BLOCK_SIZE, dtype=np.int64)
-    for index in range(len(wanted)):
-        for lane in range(BLOCK_SIZE):
-            latest[lane] = max(latest[lane], arrivals[index, lane])
-    return arrivals, latest
 
 
 @kernel

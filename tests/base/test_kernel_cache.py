@@ -2,8 +2,12 @@
 
 import importlib
 import sys
+import threading
+from contextlib import ExitStack
 
 import pytest
+
+from sensorplace._base.kernels.claims import claim
 
 KERNEL = """
 from sensorplace._base.compiled import kernel
@@ -58,3 +62,30 @@ def test_a_damaged_file_is_compiled_again(run, tmp_path, damage):
     (file,) = tmp_path.rglob("*.nbk")
     file.write_bytes(damage(file.read_bytes()))
     assert [run(), run()] == [(20, True), (20, False)]
+
+
+def test_a_kernel_that_another_is_compiling_is_awaited(run, tmp_path):
+    run()
+    (file,) = tmp_path.rglob("*.nbk")
+    aside = file.rename(tmp_path / "aside")
+    with ExitStack() as other:
+        other.enter_context(claim(file, patience_s=0))
+        finishing = threading.Timer(0.3, lambda: (aside.rename(file), other.close()))
+        finishing.start()
+        assert run() == (20, False)
+        finishing.join()
+    assert list(file.parent.iterdir()) == [file]
+
+
+def test_a_claim_that_never_ends_only_delays(run, tmp_path, monkeypatch):
+    monkeypatch.setattr("sensorplace._base.compiled._PATIENCE_S", 0.05)
+    run()
+    (file,) = tmp_path.rglob("*.nbk")
+    file.unlink()
+    with claim(file, patience_s=0):
+        assert run() == (20, True)
+
+
+def test_a_folder_that_cannot_be_written_refuses_no_claim(tmp_path):
+    with claim(tmp_path / "missing" / "kernel.nbk", patience_s=0) as is_ours:
+        assert is_ours

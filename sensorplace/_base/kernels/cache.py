@@ -21,27 +21,33 @@ from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
+_FORMAT = 2
+_NOT_NEEDED = ("numba.np.array", "numba.cpython.charseq")
+
 
 class KernelCache(FunctionCache):
     def __init__(self, dispatcher: Any) -> None:
         super().__init__(dispatcher.py_func)
         self._dispatcher = dispatcher
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def read(self, sig: Any, codegen: Any) -> bytes | None:
         try:
-            stored = self._path(sig, target_context.codegen()).read_bytes()
+            stored = self.path(sig, codegen).read_bytes()
         except OSError:
             return None
-        if stored[:32] != self._seal(stored[32:]):
+        return stored[32:] if stored[:32] == self._seal(stored[32:]) else None
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        if not (content := self.read(sig, target_context.codegen())):
             return None
         # Running compiled code needs only this. numba would load its whole compiler, which takes longer than imports.
         rtsys.initialize(target_context)
-        return self._impl.rebuild(target_context, pickle.loads(stored[32:]))
+        return self._impl.rebuild(target_context, pickle.loads(content))
 
     def save_overload(self, sig: Any, data: Any) -> None:
         if not self._impl.check_cachable(data):
             return
-        path, content = self._path(sig, data.codegen), dumps(self._impl.reduce(data))
+        path, content = self.path(sig, data.codegen), dumps(_lightened(self._impl.reduce(data)))
         draft = path.with_suffix(f".{secrets.token_hex(4)}")
         try:
             self._impl.locator.ensure_cache_path()
@@ -51,7 +57,7 @@ class KernelCache(FunctionCache):
             with suppress(OSError):
                 draft.unlink()
 
-    def _path(self, sig: Any, codegen: Any) -> Path:
+    def path(self, sig: Any, codegen: Any) -> Path:
         variant = hashlib.sha256(repr((sig, codegen.magic_tuple())).encode()).hexdigest()[:16]
         return Path(
             self.cache_path,
@@ -65,12 +71,21 @@ class KernelCache(FunctionCache):
     def _origin(self) -> bytes:
         package = self._py_func.__module__.partition(".")[0]
         parts = [
+            _FORMAT,
             numba.__version__,
             np.__version__,
             sys.version,
             *_described(self._dispatcher, package, set()),
         ]
         return hashlib.sha256(repr(parts).encode()).digest()
+
+
+def _lightened(reduced: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Without the empty environments of numba's array functions, whose modules would load scipy."""
+    *rest, environments = reduced
+    return *rest, tuple(
+        each for each in environments if each.consts or not each.globals["__name__"].startswith(_NOT_NEEDED)
+    )
 
 
 def _described(thing: Any, package: str, seen: set[int]) -> Iterator[object]:
