@@ -1,9 +1,10 @@
-"""How fast are proofs beside Chama's, and how tight is the bound on a whole city?
+"""How fast are proofs beside Chama's and on tails, and how tight is the bound on a whole city?
 
-python -m benchmarks.proofs [--db BWSN2.db]
+python -m benchmarks.proofs [--db BWSN2.db] [--ky4-db ky4.db]
 """
 
 import argparse
+import itertools
 import statistics
 import tempfile
 import time
@@ -72,6 +73,20 @@ def beside_chama() -> None:
     show("TEVA-SPOT's hourly ec file, 5 sensors, 20 seeds", header, rows)
 
 
+def worst_and_tail(db: Path) -> None:
+    rows = []
+    for statistic, sensors in itertools.product(("worst", "cvar", "tce"), (5, 20)):
+        question = ["--sensors", sensors, "--objective", "volume", "--statistic", statistic]
+        cost = command_cost(
+            "optimize", *question, "--solver", "exact", "--time-limit", 60, "--db", db, "--json"
+        )
+        found = cost.json
+        figures = [f"{found['value']:.3f}", f"{found['gap']:.3%}", "yes" if found["proven_optimal"] else "no"]
+        rows.append([statistic, str(sensors), *figures, f"{cost.cpu_s:.0f}"])
+    header = ["Statistic", "Sensors", "Volume, m³", "Gap", "Proven", "CPU, s"]
+    show(f"ky4, {found['scenarios']:,} scenarios", header, rows)
+
+
 def whole_city(db: Path) -> None:
     rows = []
     for options in (["--solver", "swap"], ["--solver", "exact", "--time-limit", "500"]):
@@ -88,14 +103,19 @@ def whole_city(db: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--db", type=Path, help="where to keep BWSN 2's database; it is built if need be")
-    kept = parser.parse_args().db
+    parser.add_argument("--ky4-db", type=Path, help="the same for ky4's")
+    kept = parser.parse_args()
     try:
         beside_chama()
         with tempfile.TemporaryDirectory() as folder:
-            db = kept or Path(folder) / "city.db"
-            if not db.exists():
-                command_cost("build-db", public_file("networks/BWSN_Network_2.inp"), "--db", db)
-            whole_city(db)
+            for name, db, run in (
+                ("ky4", kept.ky4_db, worst_and_tail),
+                ("BWSN_Network_2", kept.db, whole_city),
+            ):
+                db = db or Path(folder) / f"{name}.db"
+                if not db.exists():
+                    command_cost("build-db", public_file(f"networks/{name}.inp"), "--db", db)
+                run(db)
     except FileNotFoundError as error:
         print(f"Leaving out the rest: {error}")
 

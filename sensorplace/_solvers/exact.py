@@ -12,7 +12,17 @@ from sensorplace._solvers.enumeration import solve_by_enumeration
 from sensorplace._solvers.lagrangian import THOROUGH, Relaxation
 from sensorplace._solvers.mip import can_model, solve_by_mip
 from sensorplace._solvers.problem import Problem, Solution
-from sensorplace._solvers.proof import FEW_LAYOUTS, Stop, is_at_least_mean, is_mean, raised, terms
+from sensorplace._solvers.proof import (
+    FEW_LAYOUTS,
+    Stop,
+    is_at_least_mean,
+    is_mean,
+    raised,
+    sole_statistic,
+    terms,
+)
+from sensorplace._solvers.tail import bound_tail
+from sensorplace._solvers.worst import solve_by_covers
 
 MOST_MODEL_PAIRS = 3_000_000  # beyond this HiGHS needs many GB, and overruns a time limit in its first steps
 _MANY_LAYOUTS = 10**10
@@ -33,10 +43,15 @@ def solve_exactly(
     stop = Stop(np.inf if time_limit_s is None else time.monotonic() + time_limit_s, gap)
     layouts = problem.layout_count
     best, columns = raised(start, 0.0), np.arange(problem.table.columns, dtype=np.int32)
-    if layouts > FEW_LAYOUTS:
-        best, columns = _relax(problem, best, stop, progress)
     method = "a Lagrangian bound"
-    if not stop.is_close(best) and stop.left_s > 0:
+    if layouts > FEW_LAYOUTS:
+        if _can_cover(problem):
+            method, best = "set covers", solve_by_covers(problem, best, stop, progress)
+        elif sole_statistic(problem) in ("cvar", "tce") and best.is_feasible:
+            best, columns = bound_tail(problem, best, stop, progress)
+        else:
+            best, columns = _relax(problem, best, stop, progress)
+    if not stop.is_close(best) and stop.left_s > 0 and best.bound != np.inf:
         if layouts <= FEW_LAYOUTS or not can_model(problem):
             _warn_if_endless(layouts, stop)
             method, best = "branch and bound", solve_by_enumeration(problem, best, stop, progress)
@@ -56,6 +71,12 @@ def solve_exactly(
     else:
         reason = "the time limit was reached" if stop.left_s <= 0.01 else f"{method} stopped at its tolerance"
     return replace(best, stopping_reason=reason)
+
+
+def _can_cover(problem: Problem) -> bool:
+    """Covers stay small at any size, but a limit on another measure may need the whole table in the model."""
+    is_small = problem.limits.keys() <= terms(problem).keys() or problem.table.pairs <= MOST_MODEL_PAIRS
+    return sole_statistic(problem) == "worst" and can_model(problem) and is_small
 
 
 def _relax(problem: Problem, best: Solution, stop: Stop, progress: Progress) -> tuple[Solution, np.ndarray]:

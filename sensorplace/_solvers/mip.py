@@ -1,6 +1,5 @@
 """Proofs by HiGHS, for means and statistics of impacts under sensors that never fail."""
 
-import math
 import time
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,6 +12,7 @@ from sensorplace._objectives.table import Impact, ImpactTable, Statistic
 from sensorplace._solvers.mip_model import Linear, Model, Outcome
 from sensorplace._solvers.problem import INFEASIBLE, TIE_BREAK, Problem, Solution
 from sensorplace._solvers.proof import (
+    QUANTILE_SLACK,
     Stop,
     generous,
     impact_of,
@@ -20,13 +20,13 @@ from sensorplace._solvers.proof import (
     is_mean,
     raised,
     scenario_weights,
+    tail_weight,
     terms,
 )
 
 _QUANTILES = ("median", "var", "worst")
 _VAR, _LIFTED = "VaR of the objective", "impact of the objective"
 _LARGEST = "largest part"
-_QUANTILE_SLACK = 1e-7  # as in the statistics themselves
 
 
 def can_model(problem: Problem) -> bool:
@@ -56,7 +56,7 @@ def solve_by_mip(problem: Problem, best: Solution, columns: Indices, stop: Stop)
     if len(shares) == 1 and not problem.parts and first in problem.table.statistics:
         problem, least_var = _above_least_var(problem, best, columns, first, stop)
         best = raised(best, shares[first] * least_var)
-    model = _constrained(problem, columns)
+    model = constrained(problem, columns)
     linear = {measure: _linear(model, problem.table, measure) for measure in shares}
     objective = _weighted(linear, shares)
     if problem.parts:
@@ -133,7 +133,7 @@ def _bisect(problem: Problem, best: Solution, columns: Indices, measure: str, st
         trial = float(open_values[len(open_values) // 2 if best.is_feasible else -1])
         limits = {**problem.limits, measure: min(trial, problem.limits.get(measure, np.inf))}
         capped = replace(problem, limits=limits)
-        model = _constrained(capped, columns)
+        model = constrained(capped, columns)
         while True:
             outcome = _checked(capped, model, Linear(0.0, np.zeros(0)), 1.0, stop)
             if outcome.layout is None or problem.cost(outcome.layout) <= share * trial:
@@ -146,7 +146,7 @@ def _bisect(problem: Problem, best: Solution, columns: Indices, measure: str, st
     return raised(best, 0.0)
 
 
-def _constrained(problem: Problem, columns: Indices) -> Model:
+def constrained(problem: Problem, columns: Indices) -> Model:
     table, model = problem.table, Model(problem.table, columns)
     model.add_rows(np.ones((1, len(columns))), 1 if problem.up_to_count else problem.count, problem.count)
     if len(problem.fixed):
@@ -176,19 +176,14 @@ def _limit_quantile(model: Model, table: ImpactTable, statistic: Statistic, most
         model.add_limit(model.mean(above, (weights > 0).astype(np.float64)), 1e-4)
     else:
         tail = 0.5 if statistic.kind == "median" else statistic.gamma
-        model.add_limit(model.mean(above, weights), tail + 2 * _QUANTILE_SLACK)
+        model.add_limit(model.mean(above, weights), tail + 2 * QUANTILE_SLACK)
 
 
 def _linear(model: Model, table: ImpactTable, measure: str) -> Linear:
     impact, weights = impact_of(table, measure), scenario_weights(table)
     if is_mean(table, measure):
         return model.mean(impact, weights)
-    share = table.statistics[measure].gamma
-    if table.statistics[measure].kind == "tce":
-        # With equal weights it is the mean of a whole number of scenarios, from the one at the VaR up.
-        at_var = max(math.ceil((1 - share - _QUANTILE_SLACK) * table.scenarios), 1)
-        share = (table.scenarios - at_var + 1) / table.scenarios
-    return model.tail_mean(impact, weights, share)
+    return model.tail_mean(impact, weights, tail_weight(table, measure))
 
 
 def _is_quantile(table: ImpactTable, measure: str) -> bool:

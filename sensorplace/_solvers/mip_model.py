@@ -44,10 +44,6 @@ class Model:
 
     def __init__(self, table: ImpactTable, columns: Indices) -> None:
         self.columns, self._table = columns, table
-        self._place = np.repeat(np.arange(len(columns)), table.detects[columns])
-        self._pairs = np.concatenate(
-            [np.arange(*table.first_pair[column : column + 2]) for column in columns]
-        )
         self._highs = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("mip_abs_gap", 0.0)
@@ -112,12 +108,15 @@ class Model:
 
     def _impacts(self, impact: Impact) -> tuple[Doubles, Any]:
         """Each scenario's impact, as a constant and a row of coefficients."""
-        event, value = self._table.scenario[self._pairs], impact.if_detected[self._pairs].astype(np.float64)
+        table, columns = self._table, self.columns
+        place = np.repeat(np.arange(len(columns)), table.detects[columns])
+        pairs = np.concatenate([np.arange(*table.first_pair[column : column + 2]) for column in columns])
+        event, value = table.scenario[pairs], impact.if_detected[pairs].astype(np.float64)
         miss_can_be_cheaper = np.zeros(len(impact.if_missed), np.bool_)
         miss_can_be_cheaper[event[value > impact.if_missed[event]]] = True
         useful = np.flatnonzero(miss_can_be_cheaper[event] | (value < impact.if_missed[event]))
         useful = useful[np.lexsort((value[useful], event[useful]))]
-        event, value, place = event[useful], value[useful], self._place[useful]
+        event, value, place = event[useful], value[useful], place[useful]
         constants = impact.if_missed.copy()
         if not len(useful):
             return constants, sparse.csr_array((len(constants), self._variables))

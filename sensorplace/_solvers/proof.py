@@ -1,5 +1,6 @@
 """What the solvers that prove things share: the clock, the meaning of a gap, and views of the table."""
 
+import math
 import time
 from dataclasses import dataclass, replace
 
@@ -12,6 +13,7 @@ from sensorplace._solvers.problem import Problem, Solution
 
 FEW_LAYOUTS = 25_000  # trying them all is quicker than bounding
 PROOF_TOLERANCE = 1e-9  # relative: sums of floats differ by this much
+QUANTILE_SLACK = 1e-7  # as in the statistics themselves
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,26 @@ def is_at_least_mean(table: ImpactTable, measure: str) -> bool:
     """Whether a bound on the impact's mean bounds the measure too."""
     statistic = table.statistics.get(measure)
     return is_mean(table, measure) or (statistic is not None and statistic.kind in ("worst", "tce", "cvar"))
+
+
+def tail_weight(table: ImpactTable, measure: str) -> float:
+    """The γ whose CVaR a tail mean is. For `tce` with unequal weights, one whose CVaR is no greater."""
+    statistic, weights = table.statistics[measure], scenario_weights(table)
+    if statistic.kind == "cvar":
+        return statistic.gamma
+    if np.ptp(weights):
+        return min(statistic.gamma + 2 * QUANTILE_SLACK + float(weights.max()), 1.0)
+    # It is the mean of a whole number of scenarios, from the one at the VaR up.
+    at_var = max(math.ceil((1 - statistic.gamma - QUANTILE_SLACK) * table.scenarios), 1)
+    return (table.scenarios - at_var + 1) / table.scenarios
+
+
+def sole_statistic(problem: Problem) -> str | None:
+    """The kind of statistic that is the whole objective, if one is."""
+    measures = list(terms(problem))
+    if len(measures) != 1 or problem.parts or measures[0] not in problem.table.statistics:
+        return None
+    return problem.table.statistics[measures[0]].kind
 
 
 def terms(problem: Problem) -> dict[str, float]:

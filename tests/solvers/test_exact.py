@@ -9,13 +9,13 @@ import pytest
 
 from sensorplace._model.objectives import BLINDSPOT, LOCALIZATION
 from sensorplace._objectives.table import Impact, ImpactTable, Statistic
-from sensorplace._solvers import exact
+from sensorplace._solvers import exact, tail, worst
 from sensorplace._solvers.enumeration import solve_by_enumeration
 from sensorplace._solvers.exact import solve_exactly
 from sensorplace._solvers.lagrangian import THOROUGH, Relaxation, with_bound
 from sensorplace._solvers.problem import INFEASIBLE, Problem, Solution
 from sensorplace._solvers.proof import Stop
-from tests.random_tables import random_table
+from tests.random_tables import allowed_layouts, random_table, slow_value, varied_problem
 from tests.tiers import quick_then_slow
 
 KINDS = ("median", "worst", "var", "tce", "cvar")
@@ -42,6 +42,8 @@ CONDITIONS = (
 @pytest.fixture(autouse=True)
 def no_shortcut_for_small_problems(monkeypatch):
     monkeypatch.setattr(exact, "FEW_LAYOUTS", 0)
+    monkeypatch.setattr(tail, "_FEW_LAYOUTS", 3)
+    monkeypatch.setattr(tail, "_SCHEDULES", ((15, 0.3, 0.05),))
 
 
 def random_problem(seed, objective, condition, columns=9, scenarios=30):
@@ -88,6 +90,7 @@ def every_layout(problem):
             np.int32,
         )
         for size in sizes
+        if size >= len(problem.fixed)
     ]
     return [layout for group in groups for layout in group], np.concatenate(
         [problem.costs(group) for group in groups]
@@ -142,6 +145,55 @@ def test_the_relaxation_never_passes_the_optimum_or_drops_its_columns(seed, cond
         assert relaxation.bound > 0.8 * least
 
 
+@pytest.mark.parametrize("seed", quick_then_slow(range(60), quick=12))
+def test_covers_find_the_least_worst_case_by_its_definition(seed, monkeypatch):
+    """Some misses cost less than alarms here, and some scenarios weigh nothing."""
+    monkeypatch.setattr(worst, "_TRIED_AT_ONCE", 3)
+    rng = np.random.default_rng(seed)
+    problem = varied_problem(rng)
+    table = problem.table
+    harm = Impact(
+        if_detected=rng.integers(0, 60, table.pairs).astype(np.float32),
+        if_missed=rng.uniform(0, 70, table.scenarios),
+    )
+    table = replace(table, detection_probability=None, impacts=table.impacts | {"harm": harm})
+    limits = [{}, {}, {"worst": 58.0}, {BLINDSPOT: 0.3}, {"other": 1.2, "var": 55.0}][seed % 5]
+    problem = replace(problem, table=table, objective={"worst": 0.3}, limits=limits)
+    least = min(slow_value(problem, layout) for layout in allowed_layouts(problem))
+    solution = worst.solve_by_covers(problem, worst_start(problem)[0], Stop(), lambda *_: None)
+    assert_settled(problem, solution, least)
+
+
+@pytest.mark.parametrize(
+    ("seed", "condition"),
+    [
+        pytest.param(seed, condition, marks=pytest.mark.slow if seed != place % 4 else ())
+        for seed in range(4)
+        for place, condition in enumerate(CONDITIONS)
+    ],
+)
+def test_no_span_of_a_tail_passes_a_layout_or_drops_its_columns(seed, condition):
+    kind = ("cvar", "tce")[seed % 2]
+    problem = random_problem(seed, kind, condition, columns=11, scenarios=60)
+    if seed % 4 > 1:  # some misses cost less than alarms
+        harm = problem.table.impacts["harm"]
+        impacts = problem.table.impacts | {"harm": replace(harm, if_missed=0.6 * harm.if_missed)}
+        problem = replace(problem, table=replace(problem.table, impacts=impacts))
+    if condition.endswith("limit"):
+        problem = replace(problem, limits={BLINDSPOT: 0.1})
+    layouts, costs = every_layout(problem)
+    ranks = np.argsort(costs)[: np.count_nonzero(costs < INFEASIBLE)][:4]
+    start = Solution(layout=layouts[ranks[-1]], cost=costs[ranks[-1]], stopping_reason="given")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tail, "improved", lambda best, *_: best)  # or the bound would hide behind the optimum
+        patch.setattr(tail, "_FEW_LAYOUTS", 0)
+        solution, columns = tail.bound_tail(problem, start, Stop(), lambda *_: None)
+    assert solution.bound <= costs.min() * (1 + 1e-9)
+    assert all(set(layouts[rank]) <= set(columns) for rank in ranks if costs[rank] < start.cost)
+    if condition == "plain":
+        assert solution.bound > 0.6 * costs.min()
+
+
 def test_a_poor_layout_is_never_called_optimal():
     problem = random_problem(0, "mean", "plain")
     start, least = worst_start(problem)
@@ -150,7 +202,7 @@ def test_a_poor_layout_is_never_called_optimal():
     assert 0 < bounded.bound <= least * (1 + 1e-9) < bounded.cost
 
 
-@pytest.mark.parametrize("objective", ["mean", "var", "cvar", "spso"])
+@pytest.mark.parametrize("objective", ["mean", "var", "worst", "cvar", "spso"])
 def test_with_no_time_left_the_bound_is_still_true(objective):
     problem = random_problem(1, objective, "plain")
     start, least = worst_start(problem)
@@ -189,7 +241,7 @@ def test_a_model_too_large_for_highs_keeps_its_bound(monkeypatch):
 
 
 def test_two_threads_can_prove_at_once(monkeypatch):
-    monkeypatch.setattr("sensorplace._solvers.exact.FEW_LAYOUTS", 0)
+    monkeypatch.setattr(tail, "_FEW_LAYOUTS", 0)
     table = random_table(np.random.default_rng(5), scenarios=60, columns=14)
     table = replace(table, statistics={"tail": Statistic(impact="harm", kind="cvar", gamma=0.5)})
     problem = Problem(table=table, xy=np.zeros((14, 2)), count=3, objective={"tail": 1.0})
