@@ -100,6 +100,12 @@ def whole_city(db: Path) -> None:
     show(f"BWSN 2, {found['scenarios']:,} scenarios, 20 sensors", header, rows)
 
 
+def built(network: str | Path, db: Path) -> Path:
+    if not db.exists():
+        command_cost("build-db", network, "--db", db)
+    return db
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--db", type=Path, help="where to keep BWSN 2's database; it is built if need be")
@@ -108,14 +114,8 @@ def main() -> None:
     try:
         beside_chama()
         with tempfile.TemporaryDirectory() as folder:
-            for name, db, run in (
-                ("ky4", kept.ky4_db, worst_and_tail),
-                ("BWSN_Network_2", kept.db, whole_city),
-            ):
-                db = db or Path(folder) / f"{name}.db"
-                if not db.exists():
-                    command_cost("build-db", public_file(f"networks/{name}.inp"), "--db", db)
-                run(db)
+            worst_and_tail(built("ky4", kept.ky4_db or Path(folder) / "ky4.db"))
+            whole_city(built(public_file("networks/BWSN_Network_2.inp"), kept.db or Path(folder) / "city.db"))
     except FileNotFoundError as error:
         print(f"Leaving out the rest: {error}")
 

@@ -50,7 +50,7 @@ class _Covers:
         self._if_detected = np.empty((0, table.columns), np.float32)  # inf where a column does not detect
         self._if_missed = np.empty(0)
         self.values = np.empty(0)  # ascending: all that a worst case over these scenarios can be
-        first = self._impacts(layout).argmax(keepdims=True)
+        first = np.array([self._impacts(layout).argmax()])
         self._keep(first, self._rows(first))
 
     def settle(self, trial: float, best: Solution, stop: Stop) -> tuple[Solution, bool]:

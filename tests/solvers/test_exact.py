@@ -46,7 +46,7 @@ def no_shortcut_for_small_problems(monkeypatch):
     monkeypatch.setattr(tail, "_SCHEDULES", ((15, 0.3, 0.05),))
 
 
-def random_problem(seed, objective, condition, columns=9, scenarios=30):
+def random_problem(seed, objective, condition, columns=9, scenarios=30, gamma=0.15):
     random = np.random.default_rng(seed)
     column, scenario = np.nonzero(random.random((columns, scenarios)) < 0.5)
     unit = 10.0 ** random.integers(-4, 5) if len(OBJECTIVES[objective]) == 1 else 1.0
@@ -61,7 +61,7 @@ def random_problem(seed, objective, condition, columns=9, scenarios=30):
             "harm": Impact(if_detected=harm, if_missed=random.uniform(80, 160, scenarios) * unit),
             "if seen": Impact(if_detected=harm, if_missed=np.zeros(scenarios)),
         },
-        statistics={kind: Statistic(impact="harm", kind=kind, gamma=0.15) for kind in KINDS},
+        statistics={kind: Statistic(impact="harm", kind=kind, gamma=gamma) for kind in KINDS},
         weights=weights / weights.sum() if condition == "weights" else None,
         detection_probability=random.choice([0.3, 0.9, 1.0], columns) if is_failing else None,
     )
@@ -174,7 +174,7 @@ def test_covers_find_the_least_worst_case_by_its_definition(seed, monkeypatch):
 )
 def test_no_span_of_a_tail_passes_a_layout_or_drops_its_columns(seed, condition):
     kind = ("cvar", "tce")[seed % 2]
-    problem = random_problem(seed, kind, condition, columns=11, scenarios=60)
+    problem = random_problem(seed, kind, condition, columns=11, scenarios=60, gamma=0.4)
     if seed % 4 > 1:  # some misses cost less than alarms
         harm = problem.table.impacts["harm"]
         impacts = problem.table.impacts | {"harm": replace(harm, if_missed=0.6 * harm.if_missed)}
@@ -192,6 +192,21 @@ def test_no_span_of_a_tail_passes_a_layout_or_drops_its_columns(seed, condition)
     assert all(set(layouts[rank]) <= set(columns) for rank in ranks if costs[rank] < start.cost)
     if condition == "plain":
         assert solution.bound > 0.6 * costs.min()
+
+
+@pytest.mark.parametrize("condition", ["plain", "weights"])
+def test_for_one_sensor_the_spans_close_in_on_the_least_tail(condition, monkeypatch):
+    """The relaxation is then tight, so a span that claimed too much would show."""
+    monkeypatch.setattr(tail, "improved", lambda best, *_: best)
+    monkeypatch.setattr(tail, "_FEW_LAYOUTS", 0)
+    monkeypatch.setattr(tail, "_SCHEDULES", ((60, 0.5, 0.02),))
+    problem = replace(random_problem(4, "cvar", condition, scenarios=60, gamma=0.8), count=1)
+    layouts, costs = every_layout(problem)
+    ranks = np.argsort(costs)
+    start = Solution(layout=layouts[ranks[3]], cost=costs[ranks[3]], stopping_reason="given")
+    solution, columns = tail.bound_tail(problem, start, Stop(), lambda *_: None)
+    assert 0.98 * costs.min() < solution.bound <= costs.min()
+    assert set(ranks[:4]) <= set(columns)
 
 
 def test_a_poor_layout_is_never_called_optimal():
