@@ -11,7 +11,7 @@ SHOWN := recommended best-fitness spso-paper teva-spot-manual
 unexport PYTHONDONTWRITEBYTECODE
 test test-slow test-all test-servers test-lowest: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: install demo picture test test-slow test-all test-servers test-lowest mysql warm lint bench lock record-release reference
+.PHONY: install demo picture test test-slow test-all test-servers test-lowest mysql warm signatures lint bench lock record-release reference
 
 install: $(READY)
 
@@ -70,10 +70,13 @@ test-lowest:
 	uv pip install --quiet --python build/lowest --constraint requirements.lock pytest hypothesis playwright
 	NUMBA_CACHE_DIR=build/lowest/kernels build/lowest/bin/pytest -q $(LOWEST_TESTS)
 
-# Compiles the engine, which both test workers would otherwise do at once.
+# Compiles the kernels on two cores, so that no test waits for one.
 warm: $(READY)
-	mkdir -p build
-	$(BIN)/sensorplace build-db Net1 --db build/warm.db --overwrite
+	$(BIN)/python -m sensorplace._base.kernels.warm
+
+# After a change to the arguments of a kernel.
+signatures: $(READY)
+	$(BIN)/python -m tests.base.record_signatures
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -12,9 +12,11 @@ from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
 from sensorplace._base.errors import log
+from sensorplace._base.kernels.ahead import note_missing
 from sensorplace._base.kernels.cache import KernelCache
 from sensorplace._base.kernels.claims import claim
 from sensorplace._base.kernels.lean_llvm import lean_libraries
+from sensorplace._base.kernels.signatures import name_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -31,6 +33,7 @@ class Kernel(CPUDispatcher):
             if sig in self.overloads or self.is_stored(sig):
                 return super().compile(sig)
             if isinstance(self._cache, KernelCache):
+                note_missing(name_of(self.py_func))
                 path = self._cache.path(sig, self.targetctx.codegen())
                 if not stack.enter_context(claim(path, patience_s=patience_s)) and not must:
                     return None

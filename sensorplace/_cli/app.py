@@ -14,6 +14,7 @@ import typer
 import sensorplace
 from sensorplace._base.audience import command_line
 from sensorplace._base.errors import InputError, SensorplaceError, log
+from sensorplace._base.kernels.ahead import compiling_ahead
 from sensorplace._base.windows import runtime_advice
 from sensorplace._cli.arguments import refuse_stray_passwords, typed_arguments
 from sensorplace._cli.output import NoticeHandler, tell
@@ -113,6 +114,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             # A file or a pipe would get the code page, which lacks most letters. A terminal keeps its own.
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
-    code = run()
+    with compiling_ahead():
+        code = run()
     gc.freeze()
     sys.exit(code)
