@@ -71,11 +71,11 @@ def _joined(files: dict[str, ImpactFile], label: FilePath, nodes: NodeNames) -> 
     scenarios = len(first.scenario_numbers)
     derived = {
         ALARM_TIME: impact(60 * first.time_min, 60 * first.end_min),
-        "nfd": impact(np.zeros(len(first.node)), np.ones(scenarios)),
+        "nfd": Impact(if_detected=np.zeros(len(first.node), np.float32), if_missed=np.ones(scenarios)),
     }
     table = ImpactTable(
         scenarios=scenarios,
-        first_pair=np.searchsorted(first.node, np.arange(first.nodes + 1)).astype(np.int64),
+        first_pair=np.searchsorted(first.node, np.arange(first.nodes + 1, dtype=np.int32)).astype(np.int64),
         scenario=first.scenario,
         impacts=derived
         | {metric: impact(file.if_detected, file.if_missed) for metric, file in files.items()},

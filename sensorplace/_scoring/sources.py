@@ -294,15 +294,17 @@ class _Files(Source):
             raise InputError(
                 f"The SPSO fitness needs a database. With --impact, use --objective {self.default_objective}."
             )
-        counts = whole.detects[nodes]
-        first_pair = np.r_[0, np.cumsum(counts)]
-        pairs = np.repeat(whole.first_pair[nodes] - first_pair[:-1], counts) + np.arange(first_pair[-1])
+        runs = [slice(0), *(slice(*whole.first_pair[node : node + 2]) for node in nodes)]
+
+        def of_nodes(values: np.ndarray) -> np.ndarray:
+            return np.concatenate([values[run] for run in runs])
+
         impacts = {name: whole.impacts[name] for name in names}
         return ImpactTable(
             scenarios=whole.scenarios,
-            first_pair=first_pair,
-            scenario=whole.scenario[pairs],
+            first_pair=np.r_[0, np.cumsum(whole.detects[nodes])],
+            scenario=of_nodes(whole.scenario),
             impacts={
-                name: replace(each, if_detected=each.if_detected[pairs]) for name, each in impacts.items()
+                name: replace(each, if_detected=of_nodes(each.if_detected)) for name, each in impacts.items()
             },
         )

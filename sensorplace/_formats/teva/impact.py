@@ -1,18 +1,24 @@
 """Reading TEVA-SPOT's .impact files."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from itertools import islice
+from pathlib import Path
 
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Flags, Indices, Longs
 from sensorplace._base.errors import InputError, log
-from sensorplace._base.limits import MAX_NODES, MAX_SCENARIOS
+from sensorplace._base.limits import MAX_FILE_BYTES, MAX_NODES, MAX_SCENARIOS
 from sensorplace._base.text import FilePath
+from sensorplace._formats.teva.number_rows import lines_left, number_rows
 from sensorplace._formats.teva.text import Words, read_lines, words_of
 
 _HEADER_LINES = 2
+_LARGE_BYTES = 4_000_000  # a smaller file does not repay loading a kernel
+_PLAIN_LINE = re.compile(rb"[ \t]*[0-9][-+.0-9eE \t]*\r?\n")
 LARGEST_IMPACT = 1e36  # tables are float32, and hold times in seconds
 
 
@@ -33,20 +39,27 @@ class ImpactFile:
 
 def read_impact(path: FilePath, delay_min: float | None = None) -> ImpactFile:
     """Read the impacts for one of the file's response delays, by default its first."""
-    lines = read_lines(path)
-    head = list(islice(words_of(path, lines), _HEADER_LINES + 1))
-    if len(head) <= _HEADER_LINES:
-        raise InputError(f"{path} has no rows of impacts after its two header lines. Write it again.")
+    lines = cache(lambda: read_lines(path))
+
+    def line_of(row: int) -> Words:
+        return next(islice(words_of(path, lines()), _HEADER_LINES + row, None))
+
+    head, columns = _read_large(path) or (_head(path, lines()), [])
     nodes, declared = _counts(head[0])
     delays = _delays(head[1])
     column = _choose_delay(head[1], delays, delay_min)
-    rows = _numbers(path, lines, len(delays))
-
-    def line_of(row: int) -> Words:
-        return next(islice(words_of(path, lines), _HEADER_LINES + row, None))
-
-    _check_rows(rows, nodes, line_of)
-    numbers, scenario = np.unique(rows[:, 0].astype(np.int64), return_inverse=True)
+    if not columns:
+        rows = _numbers(path, lines(), len(delays))
+        for bad, cause in _bad_values(rows, nodes):
+            _refuse(bad, cause, line_of)
+        columns = [*rows[:, :2].T.astype(np.int32), *rows[:, 2:].T]
+    # From here each array gives way to the next, as a large file's take hundreds of MB.
+    scenario, node, time_min, impact = *columns[:3], columns[3 + column]
+    del columns
+    starts = np.flatnonzero(np.r_[True, scenario[1:] != scenario[:-1]])
+    _check_scenarios(scenario, node, starts, line_of)
+    numbers, places = np.unique(scenario[starts].astype(np.int64), return_inverse=True)
+    scenario = np.repeat(places.astype(np.int32), np.diff(np.r_[starts, len(node)]))
     if declared not in (None, len(numbers)):
         raise head[0].fault(
             f"{declared:,} scenarios are announced, and {len(numbers):,} follow. Write it again."
@@ -56,25 +69,70 @@ def read_impact(path: FilePath, delay_min: float | None = None) -> ImpactFile:
             f"{path} numbers its scenarios up to {numbers[-1]:,}, and has only {len(numbers):,}. "
             "Statistics are over those."
         )
-    node, time_min, impact = rows[:, 1].astype(np.int32), rows[:, 2], rows[:, 3 + column]
-    order = np.lexsort((impact, time_min, scenario, node))
-    misses, hits = order[: len(numbers)], order[len(numbers) :]  # node -1 sorts first, once a scenario
-    repeats = np.flatnonzero((np.diff(node[hits]) == 0) & (np.diff(scenario[hits]) == 0)) + 1
-    if len(repeats):
-        where = line_of(int(hits[repeats].min())).where
+    if (np.diff(places) > 0).all():
+        order = np.argsort(
+            node.astype(np.int16) if nodes < 2**15 else node, kind="stable"
+        )  # int16 is quicker
+    else:
+        order = np.lexsort((scenario, node))
+    if len(repeats := _repeats(node[order], scenario[order])):
+        order = np.lexsort((impact, time_min, scenario, node))
+        where = line_of(int(order[repeats].min())).where
         log.warning(f"{where}: a node is listed again for one scenario. Only its earliest row counts.")
-        hits = np.delete(hits, repeats)
+        order = np.delete(order, repeats)
+    misses, hits = order[: len(numbers)], order[len(numbers) :]  # node -1 sorts first, once a scenario
+    node, scenario = node[hits] - 1, scenario[hits]
+    end_min, time_min = time_min[misses], time_min[hits]
+    if_missed, impact = impact[misses], impact[hits]
     return ImpactFile(
         nodes=nodes,
         delay_min=delays[column],
         scenario_numbers=numbers,
-        end_min=time_min[misses],
-        if_missed=impact[misses],
-        node=node[hits] - 1,
-        scenario=scenario[hits].astype(np.int32),
-        time_min=time_min[hits],
-        if_detected=impact[hits],
+        end_min=end_min,
+        if_missed=if_missed,
+        node=node,
+        scenario=scenario,
+        time_min=time_min,
+        if_detected=impact,
     )
+
+
+def _read_large(path: FilePath) -> tuple[list[Words], list[np.ndarray]] | None:
+    """The header and columns of a large file of sound numbers and nothing else. None for any other file."""
+    try:
+        if not _LARGE_BYTES <= Path(path).stat().st_size <= MAX_FILE_BYTES:
+            return None
+        with Path(path).open("rb") as file:
+            top = [file.readline() for _ in range(_HEADER_LINES)]
+            if not all(map(_PLAIN_LINE.fullmatch, top)):
+                return None
+            head = list(words_of(path, map(bytes.decode, top)))
+            nodes, width, most = _counts(head[0])[0], 3 + len(_delays(head[1])), lines_left(file)
+            columns: list[np.ndarray] = []
+            count = 0
+            for rows in number_rows(file, width):
+                if any(bad.any() for bad, _ in _bad_values(rows, nodes)):
+                    return None
+                columns = columns or [
+                    np.empty(most, np.int32 if at < 2 else np.float64) for at in range(width)
+                ]
+                for column, values in zip(columns, rows.T, strict=True):
+                    column[count : count + len(rows)] = values
+                count += len(rows)
+    except (OSError, ValueError, InputError):
+        return None  # reading it as lines says what is wrong
+    return (head, [column[:count] for column in columns]) if count else None
+
+
+def _head(path: FilePath, lines: list[str]) -> list[Words]:
+    head = list(islice(words_of(path, lines), _HEADER_LINES + 1))
+    if len(head) <= _HEADER_LINES:
+        raise InputError(f"{path} has no rows of impacts after its two header lines. Write it again.")
+    return head
+
+
+def _repeats(node: Indices, scenario: Indices) -> Longs:
+    return np.flatnonzero((node[1:] == node[:-1]) & (scenario[1:] == scenario[:-1])) + 1
 
 
 def _counts(line: Words) -> tuple[int, int | None]:
@@ -126,31 +184,40 @@ def _numbers(path: FilePath, lines: list[str], delays: int) -> Doubles:
     return np.array(values)
 
 
-def _check_rows(rows: Doubles, nodes: int, line_of: Callable[[int], Words]) -> None:
-    def refuse(bad: Flags, cause: str) -> None:
-        if bad.any():
-            line = line_of(int(bad.argmax()))
-            raise line.fault(cause.format(*line.words))
+def _refuse(bad: Flags, cause: str, line_of: Callable[[int], Words]) -> None:
+    if bad.any():
+        line = line_of(int(bad.argmax()))
+        raise line.fault(cause.format(*line.words))
 
-    scenario, node = rows[:, 0], rows[:, 1]
-    refuse(
+
+def _bad_values(rows: Doubles, nodes: int) -> Iterator[tuple[Flags, str]]:
+    """For each rule, the rows that break it and what to say."""
+    scenario, node, *amounts = rows.T
+    yield (
         ~((scenario >= 1) & (scenario < 2**31) & (scenario == np.floor(scenario))),
         "the scenario is '{0}'. Write a whole number from 1 up.",
     )
-    refuse(
+    yield (
         ~((node == -1) | ((node >= 1) & (node <= nodes) & (node == np.floor(node)))),
         f"the node index is '{{1}}'. Write an index from 1 to {nodes}, not a name, or -1 for no detection.",
     )
-    refuse(
-        ~((rows[:, 2:].min(axis=1) >= 0) & (rows[:, 2:].max(axis=1) < LARGEST_IMPACT)),
+    yield (
+        ~np.all([(amount >= 0) & (amount < LARGEST_IMPACT) for amount in amounts], axis=0),
         f"the time or an impact is not a number from 0 to {LARGEST_IMPACT:g}. Correct it.",
     )
-    starts = np.flatnonzero(np.r_[True, np.diff(scenario) != 0])
-    bad = np.zeros(len(rows), dtype=np.bool_)
+
+
+def _check_scenarios(
+    scenario: Indices, node: Indices, starts: Longs, line_of: Callable[[int], Words]
+) -> None:
+    """`starts` are the rows at which the scenario changes."""
+    bad = np.zeros(len(node), dtype=np.bool_)
     bad[np.delete(starts, np.unique(scenario[starts], return_index=True)[1])] = True
-    refuse(bad, "scenario {0} starts a second time. Keep its rows together.")
-    misses, ends = np.add.reduceat(node == -1, starts), np.r_[starts[1:], len(rows)] - 1
+    _refuse(bad, "scenario {0} starts a second time. Keep its rows together.", line_of)
+    ends = np.r_[starts[1:], len(node)] - 1
+    misses = np.bincount(np.searchsorted(ends, np.flatnonzero(node == -1)), minlength=len(ends))
     bad[ends] = misses == 0
-    refuse(bad, "scenario {0} ends without a row for node -1. The file may be cut short: write it again.")
+    cut_short = "scenario {0} ends without a row for node -1. The file may be cut short: write it again."
+    _refuse(bad, cut_short, line_of)
     bad[ends] = misses > 1
-    refuse(bad, "scenario {0} has several rows for node -1. Keep one.")
+    _refuse(bad, "scenario {0} has several rows for node -1. Keep one.", line_of)
