@@ -1,6 +1,7 @@
 """From a network file's lines to the bytes that EPANET's parser is given."""
 
 import re
+from functools import lru_cache
 
 from sensorplace._model.settings import Settings
 from sensorplace._simulate.epanet.inp_adapt import adapt
@@ -100,11 +101,15 @@ def _overlooked_fault(file: NetworkFile, section: bytes, text: bytes) -> str | N
 
 def prepared_input(file: NetworkFile, settings: Settings) -> bytes:
     """The file as EPANET is to read it: its own water quality and file names removed, ours added."""
-    lines = [line for _, _, line in prepared_lines(file)]
     tolerance = min(1e-9, settings._negligible_mg_per_l / 100)
     ours = f"[OPTIONS]\nQUALITY CHEMICAL mg/L\nTOLERANCE {tolerance!r}\n"
     ours += f"[REACTIONS]\nGLOBAL BULK {-float(settings.decay_per_day)!r}\n[REPORT]\nSUMMARY NO\n[END]\n"
-    return b"\n".join([*lines, ours.encode()])
+    return _prepared_text(file) + ours.encode()
+
+
+@lru_cache(maxsize=1)  # a build opens its file for the hydraulics, for each draw and for WNTR
+def _prepared_text(file: NetworkFile) -> bytes:
+    return b"".join(line + b"\n" for _, _, line in prepared_lines(file))
 
 
 def _safe(file: NetworkFile, number: int, text: bytes) -> bytes:

@@ -7,6 +7,7 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from enum import Enum
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -40,6 +41,9 @@ def _toolkit() -> Any:
         if _PRIVATE_PACKAGE not in sys.modules:
             package = sys.modules[_PRIVATE_PACKAGE] = ModuleType(_PRIVATE_PACKAGE)
             package.__path__ = [str(wntr_folder() / "epanet")]
+            # All that the toolkit takes from this module, which would import pandas.
+            util: Any = ModuleType(f"{_PRIVATE_PACKAGE}.util")
+            util.SizeLimits, sys.modules[util.__name__] = Enum("SizeLimits", {"EN_MAX_ID": 31}), util
         toolkit: Any = importlib.import_module(f"{_PRIVATE_PACKAGE}.toolkit")
         toolkit.files, toolkit.libepanet = lambda package: Path(), str(library_path())
         return toolkit

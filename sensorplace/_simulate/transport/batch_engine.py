@@ -69,6 +69,7 @@ class BatchEngine:
             next_spent=np.empty(tiles, np.uint32),
             pool=_aligned_pool(slots * TILE_VERTICES),
             free_slots=np.arange(0, slots * TILE_VERTICES, TILE_VERTICES, dtype=np.uint32),
+            statuses=np.empty(TILE_VERTICES, np.uint64),
             nodes=np.zeros(self._nodes, replay.NODE_STATE),
             changes=np.empty(8 * self._nodes, replay.CHANGE),
             samples=_aligned_pool(samples),

@@ -75,12 +75,17 @@ def added_mg_per_l(outflow: Outflows, sources: Sources, scenario: int, node: int
     return strength
 
 
-@kernel
 def injects(outflow: Outflows, sources: Sources) -> Flags:
     """Per scenario, whether any of its sources ever adds anything."""
+    # Searching in the kernel would make loading it import SciPy.
+    return _injects(outflow, sources, np.searchsorted(outflow.time_s, sources.start_s, side="right") - 1)
+
+
+@kernel
+def _injects(outflow: Outflows, sources: Sources, first_period: Longs) -> Flags:
     result = np.zeros(len(sources.kind), np.bool_)
     for scenario in range(len(result)):
-        period = np.searchsorted(outflow.time_s, sources.start_s[scenario], side="right") - 1
+        period = first_period[scenario]
         while period < len(outflow.total_cfs) and not result[scenario]:
             for node in sources.nodes[scenario]:
                 result[scenario] |= added_mg_per_l(outflow, sources, scenario, node, period) > 0

@@ -1,6 +1,6 @@
 """The replay kernel: carry 64 scenarios through the transport graph, visiting only the tiles of their plume."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ REGION_VERTICES = REGION_TILES * TILE_VERTICES
 CHANGE = np.dtype([("flips", np.uint64), ("node", np.uint32), ("step", np.uint32)])
 NODE_STATE = np.dtype([("status", np.uint64), ("next_step", np.uint32), ("changes", np.uint32)])
 _PERIODS_AHEAD = 6
-_ONE, _WORD_BITS, _EDGES_AHEAD = np.uint64(1), np.uint64(6), np.uint64(12)
+_ONE, _WORD_BITS = np.uint64(1), np.uint64(6)
 _TILE_BITS, _TILE_VERTICES, _IN_TILE = (np.uint64(n) for n in (TILE_BITS, TILE_VERTICES, TILE_VERTICES - 1))
 
 
@@ -34,6 +34,7 @@ class Front(NamedTuple):
     next_spent: Unsigned  # by tile: likewise, the next with the same last reader
     pool: Singles  # (rows, 64)
     free_slots: Unsigned  # a stack; the first SLOTS_IN_USE entries are taken
+    statuses: Words  # of the vertices of the tile at hand
     nodes: np.ndarray  # NODE_STATE: each node's status just before `next_step`
     changes: np.ndarray  # CHANGE, in time order for each node
     samples: Singles  # (room, 64): concentrations at report times for the caller; empty if not wanted
@@ -83,7 +84,7 @@ def replay(
                 bits = front.pending[region]
                 front.pending[region] = bits & (bits - _ONE)
                 tile = np.uint64(region * REGION_TILES + lowest_bit(bits))
-                _pass_on(tiles, front, tile, _mix(graph, front, tile, limits))
+                _pass_on(graph, tiles, front, tile, _mix(graph, front, tile, limits))
         region += 1
     return region
 
@@ -130,55 +131,74 @@ def _inject(
 @helper
 def _mix(graph: TransportGraph, front: Front, tile: np.uint64, limits: Limits) -> np.uint64:
     """Compute the vertices of a tile. Returns a bit for each that is not clean."""
-    pool, slot_of = front.pool, front.slot_of
-    is_injected = slot_of[tile] != 0
-    slot = np.uint64(slot_of[tile]) if is_injected else _take_slot(front, tile)
-    first, tainted, changes = tile << _TILE_BITS, np.uint64(0), np.uint64(front.counters[CHANGES])
+    is_injected = front.slot_of[tile] != 0
+    slot = np.uint64(front.slot_of[tile]) if is_injected else _take_slot(front, tile)
+    first, tainted, edges = tile << _TILE_BITS, np.uint64(0), graph.edges
     edge = np.uint64(graph.vertices[first]["first_edge"])
-    last_edge = np.uint64(len(graph.edges) - 1)
     for offset in range(_TILE_VERTICES):
-        mg_per_l = lanes.load(pool, slot + offset) if is_injected else lanes.zeros()
         end = np.uint64(graph.vertices[first + offset + _ONE]["first_edge"])
+        if is_injected:
+            mg_per_l = lanes.load(front.pool, slot + offset)
+        elif edge < end:
+            mg_per_l = lanes.scaled(_inflow(front, edges[edge]["source"]), edges[edge]["weight"])
+            edge += _ONE
+        else:
+            mg_per_l = lanes.zeros()
         while edge < end:
-            source = np.uint64(graph.edges[edge]["source"])
-            row = slot_of[source >> _TILE_BITS] + (source & _IN_TILE)
-            mg_per_l = lanes.plus_scaled(mg_per_l, lanes.load(pool, row), graph.edges[edge]["weight"])
-            _fetch_source(graph, front, min(edge + _EDGES_AHEAD, last_edge))
+            mg_per_l = lanes.plus_scaled(
+                mg_per_l, _inflow(front, edges[edge]["source"]), edges[edge]["weight"]
+            )
             edge += _ONE
         mg_per_l = lanes.zero_up_to(mg_per_l, limits.negligible_mg_per_l)
-        lanes.store(pool, slot + offset, mg_per_l)
-        is_tainted = lanes.any_left(mg_per_l)
-        tainted |= np.uint64(is_tainted) << offset
-        node, step = graph.vertices[first + offset]["node"], graph.vertices[first + offset]["step"]
-        if step:
-            status = lanes.above(mg_per_l, limits.threshold_mg_per_l)
-            changes = _note_status(front, changes, node, step, status)
-            if len(front.samples) and is_tainted:
-                sample = np.uint64(front.counters[SAMPLES])
-                lanes.store(front.samples, sample, mg_per_l)
-                front.sample_nodes[sample], front.sample_steps[sample] = node, step
-                front.counters[SAMPLES] += 1
-    front.counters[CHANGES] = changes
+        lanes.store(front.pool, slot + offset, mg_per_l)
+        status = lanes.above(mg_per_l, limits.threshold_mg_per_l)
+        front.statuses[offset] = status
+        if status or lanes.any_left(mg_per_l):
+            tainted |= _ONE << offset
+    _report(graph, front, first, slot, tainted)
     front.counters[VISITS] += TILE_VERTICES
     return tainted
 
 
 @helper
-def _fetch_source(graph: TransportGraph, front: Front, edge: np.uint64) -> None:
-    source = np.uint64(graph.edges[edge]["source"])
-    first = np.int64(front.slot_of[source >> _TILE_BITS] + (source & _IN_TILE)) * 64
-    for lane in range(0, 64, 16):
-        prefetch(front.pool, first + lane)
+def _inflow(front: Front, source: np.uint32) -> Any:
+    return lanes.load(
+        front.pool, front.slot_of[np.uint64(source) >> _TILE_BITS] + (np.uint64(source) & _IN_TILE)
+    )
 
 
 @helper
-def _pass_on(tiles: Tiles, front: Front, tile: np.uint64, tainted: np.uint64) -> None:
+def _report(
+    graph: TransportGraph, front: Front, first: np.uint64, slot: np.uint64, tainted: np.uint64
+) -> None:
+    """Note the statuses of a tile's vertices that fall on report times, and take samples if they are wanted."""
+    changes = np.uint64(front.counters[CHANGES])
+    for offset in range(_TILE_VERTICES):
+        vertex = graph.vertices[first + offset]
+        if vertex["step"]:
+            changes = _note_status(front, changes, vertex["node"], vertex["step"], front.statuses[offset])
+    front.counters[CHANGES] = changes
+    if len(front.samples):
+        for offset in range(_TILE_VERTICES):
+            vertex = graph.vertices[first + offset]
+            if vertex["step"] and tainted >> offset & _ONE:
+                sample = np.uint64(front.counters[SAMPLES])
+                lanes.store(front.samples, sample, lanes.load(front.pool, slot + offset))
+                front.sample_nodes[sample], front.sample_steps[sample] = vertex["node"], vertex["step"]
+                front.counters[SAMPLES] += 1
+
+
+@helper
+def _pass_on(graph: TransportGraph, tiles: Tiles, front: Front, tile: np.uint64, tainted: np.uint64) -> None:
     """Make pending the tiles that read a tainted vertex of this one, and free those that no other will read."""
     last_reader = tile
     for row in range(np.uint64(tiles.first_outlet[tile]), np.uint64(tiles.first_outlet[tile + _ONE])):
         if tiles.outlets[row]["reads"] & tainted:
             last_reader = np.uint64(tiles.outlets[row]["target"])
             _make_pending(front, last_reader)
+            prefetch(front.first_spent, last_reader)
+            prefetch(tiles.first_outlet, last_reader)
+            prefetch(graph.vertices, last_reader << _TILE_BITS)
     front.next_spent[tile], front.first_spent[last_reader] = front.first_spent[last_reader], tile + _ONE
     spent, front.first_spent[tile] = front.first_spent[tile], 0
     while spent:
