@@ -9,6 +9,7 @@ import statistics
 import tempfile
 import time
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from benchmarks._common import public_file, show
 from benchmarks._measure import command_cost
 from sensorplace import Conditions
 from sensorplace._base.progress import no_progress
+from sensorplace._objectives.table import Statistic
 from sensorplace._scoring.sources import open_source
 from sensorplace._solvers.exact import solve_exactly
 from sensorplace._solvers.problem import Problem
@@ -74,17 +76,31 @@ def beside_chama() -> None:
 
 
 def worst_and_tail(db: Path) -> None:
+    with open_source(db) as source:
+        name = source.impact("volume").name
+        whole = source.table(source.default_candidates, [name], no_progress)
     rows = []
-    for statistic, sensors in itertools.product(("worst", "cvar", "tce"), (5, 20)):
-        question = ["--sensors", sensors, "--objective", "volume", "--statistic", statistic]
-        cost = command_cost(
-            "optimize", *question, "--solver", "exact", "--time-limit", 60, "--db", db, "--json"
-        )
-        found = cost.json
-        figures = [f"{found['value']:.3f}", f"{found['gap']:.3%}", "yes" if found["proven_optimal"] else "no"]
-        rows.append([statistic, str(sensors), *figures, f"{cost.cpu_s:.0f}"])
-    header = ["Statistic", "Sensors", "Volume, m³", "Gap", "Proven", "CPU, s"]
-    show(f"ky4, {found['scenarios']:,} scenarios", header, rows)
+    for kind, count in itertools.product(("worst", "cvar", "tce"), (5, 20)):
+        table = replace(whole, statistics={kind: Statistic(impact=name, kind=kind)})
+        problem = Problem(table=table, xy=np.zeros((table.columns, 2)), count=count, objective={kind: 1.0})
+        started_s = time.process_time()
+        start = solve_by_swaps(problem, seed=0)
+        searched_s = time.process_time()
+        best = solve_exactly(problem, start, time_limit_s=60)
+        values = [f"{value:.3f}" for value in (start.cost, best.cost, best.bound)]
+        times_s = [f"{searched_s - started_s:.0f}", f"{time.process_time() - searched_s:.1f}"]
+        rows.append([kind, str(count), *values, "yes" if best.proven_optimal else "no", *times_s])
+    header = [
+        "Statistic",
+        "Sensors",
+        "Swaps, m³",
+        "Exact, m³",
+        "Bound",
+        "Proven",
+        "Swaps, CPU s",
+        "Proof, CPU s",
+    ]
+    show(f"Volume on ky4, {whole.scenarios:,} scenarios, {whole.columns} candidates", header, rows)
 
 
 def whole_city(db: Path) -> None:

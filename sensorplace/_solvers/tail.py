@@ -12,6 +12,7 @@ inside the span, so halving a span cuts the error to a quarter.
 
 import itertools
 import math
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -45,7 +46,10 @@ def bound_tail(problem: Problem, best: Solution, stop: Stop, progress: Progress)
         gap_before, bounds, kept = best.cost - (best.bound or 0.0), [], [best.layout]
         for done, span in enumerate(spans):
             progress("Bounding the tail", done, len(spans))
-            best, bound, worth_keeping = _bound_span(problem, best, columns, span, stop)
+            # The weakest span sets the bound, so none may use up the time. Many need very little.
+            own_s = stop.left_s * 2 / (len(spans) - done + 1)
+            in_time = replace(stop, deadline_s=time.monotonic() + own_s)
+            best, bound, worth_keeping = _bound_span(problem, best, columns, span, in_time)
             bounds.append(bound)
             kept.append(worth_keeping)
         best = raised(best, share * min(bounds))
