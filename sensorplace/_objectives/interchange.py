@@ -10,8 +10,6 @@ that c detects and r is best in. One pass down c's column gives this for every r
 interchange of Whitaker and of Resende and Werneck. The weight of the scenarios detected splits the same way.
 """
 
-from functools import partial
-
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Indices, Longs, Singles
@@ -27,7 +25,10 @@ class Interchange:
         if_missed = impact.if_missed.clip(*band) if low or high < np.inf else impact.if_missed
         self._table = table
         self._view = table.first_pair, table.scenario, impact.if_detected, if_missed, table.weights, *band
-        self._standing = _standing(*self._view, layout)
+        best, second = np.full((2, len(if_missed)), np.inf, np.float32)
+        loss, lost = np.zeros((2, len(layout) + 1))
+        self._standing = best, second, np.zeros(len(if_missed), np.int32), loss, lost
+        _standing(*self._view, layout, *self._standing)
         self.total, self.detected = self._standing[3][-1], self._standing[4][-1]
 
     @property
@@ -44,7 +45,11 @@ class Interchange:
         return totals[:, -1], detected[:, -1]
 
     def _priced(self, columns: Indices, too_late: Singles) -> tuple[Doubles, Doubles]:
-        moves = partial(_moves, *self._view, *self._standing, too_late)
+        def moves(part: Indices) -> tuple[Doubles, Doubles]:
+            totals, detected = np.zeros((2, len(part), len(self._standing[3])))
+            _moves(*self._view, *self._standing, too_late, part, totals, detected)
+            return totals, detected
+
         parts = in_parts(moves, columns, steps=int(self._table.detects[columns].sum()))
         totals, detected = map(np.concatenate, zip(*parts, strict=True))
         return totals, detected
@@ -60,14 +65,16 @@ def _standing(
     low: np.float32,
     high: np.float32,
     layout: Indices,
-) -> tuple[Singles, Singles, Indices, Doubles, Doubles]:
+    best: Singles,
+    second: Singles,
+    owner: Indices,
+    loss: Doubles,
+    lost: Doubles,
+) -> None:
     """Per scenario: the least and second least impact (inf if none), and the sensor with the least.
 
     Then the total impact and the weight detected without each sensor in turn, and lastly with them all.
     """
-    best = np.full(len(if_missed), np.inf, dtype=np.float32)
-    second = best.copy()
-    owner = np.zeros(len(if_missed), dtype=np.int32)
     for sensor, column in enumerate(layout):
         seen = scenario[first_pair[column] : first_pair[column + 1]]
         impacts = if_detected[first_pair[column] : first_pair[column + 1]]
@@ -76,7 +83,6 @@ def _standing(
             second[event] = min(second[event], max(best[event], impact))
             if impact < best[event]:
                 best[event], owner[event] = impact, sensor
-    loss, lost = np.zeros(len(layout) + 1), np.zeros(len(layout) + 1)
     total, detected = 0.0, 0.0
     for each in range(len(if_missed)):
         weight = 1.0 if weights is None else weights[each]
@@ -93,7 +99,6 @@ def _standing(
     for sensor in range(len(loss)):
         loss[sensor] += total
         lost[sensor] = detected - lost[sensor]
-    return best, second, owner, loss, lost
 
 
 @kernel
@@ -112,10 +117,10 @@ def _moves(
     detected_without: Doubles,
     too_late: Singles,
     columns: Indices,
-) -> tuple[Doubles, Doubles]:
+    totals: Doubles,
+    detected: Doubles,
+) -> None:
     """Most alarms change nothing: those from `too_late` on, which is `best` for additions and `second` for swaps."""
-    totals = np.zeros((len(columns), len(total_without)))
-    detected = np.zeros((len(columns), len(total_without)))
     for row, column in enumerate(columns):
         seen = scenario[first_pair[column] : first_pair[column + 1]]
         impacts = if_detected[first_pair[column] : first_pair[column + 1]]
@@ -143,4 +148,3 @@ def _moves(
         for removed in range(len(total_without)):
             overlap[removed] += total_without[removed] + gain
             kept[removed] += detected_without[removed] + found
-    return totals, detected

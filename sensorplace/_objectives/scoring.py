@@ -59,10 +59,12 @@ def _score(table: ImpactTable, layouts: Indices) -> Doubles:
 def _outcomes(table: ImpactTable, impact: Impact, layouts: Indices, *, keep: bool) -> tuple[Doubles, Doubles]:
     """The total impact, weight detected and weight missed, shaped (3, layouts); and each impact, if kept."""
     values = np.empty((len(layouts) if keep else 0, table.scenarios))
+    sums = np.empty((3, len(layouts)))
     if table.detection_probability is None:
         pairs = table.first_pair, table.scenario, impact.if_detected
-        return _add_up(*pairs, impact.if_missed, table.weights, layouts, values), values
-    sums = np.empty((3, len(layouts)))
+        least = np.empty(len(impact.if_missed), np.float32)
+        _add_up(*pairs, impact.if_missed, table.weights, layouts, values, least, sums)
+        return sums, values
     for row, layout in enumerate(layouts):
         alarms = Alarms(table, impact, layout)
         sums[:, row] = alarms.sums()
@@ -80,10 +82,10 @@ def _add_up(
     weights: Doubles | None,
     layouts: Indices,
     values: Doubles,
-) -> Doubles:
-    """Fills `values` too, unless it is empty."""
-    sums = np.empty((3, len(layouts)))
-    least = np.empty(len(if_missed), dtype=np.float32)
+    least: Singles,
+    sums: Doubles,
+) -> None:
+    """Fills `sums`, and `values` unless it is empty."""
     for row in range(len(layouts)):
         least[:] = np.inf
         for column in layouts[row]:
@@ -103,4 +105,3 @@ def _add_up(
         if len(values):
             for each in range(len(least)):
                 values[row, each] = least[each] if least[each] < np.inf else if_missed[each]
-    return sums

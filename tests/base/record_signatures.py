@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from sensorplace._base.compiled import Kernel
+from sensorplace._base.compiled import Deferred
 from sensorplace._base.kernels.signatures import BUILD, OTHER, PLACE, TABLE, Use, name_of
 from sensorplace._cli.app import run
 
@@ -31,14 +31,14 @@ COMMANDS = {
 
 
 def record():
-    uses, call = {}, Kernel.__call__
+    uses, call = {}, Deferred.__call__
 
     def noting(kernel, *values):
-        signature = tuple(map(kernel.typeof_pyval, values))
+        signature = tuple(map(kernel.dispatcher.typeof_pyval, values))
         uses.setdefault((name_of(kernel.py_func), signature), stage)
         return call(kernel, *values)
 
-    Kernel.__call__ = noting
+    Deferred.__call__ = noting
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         Path("alarms.csv").write_text("sensor,time\n22,6:00\n32,9:00\n")
         for stage, commands in COMMANDS.items():  # noqa: B007

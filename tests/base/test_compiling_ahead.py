@@ -71,7 +71,9 @@ def test_a_line_that_is_out_of_date_is_passed_over(monkeypatch):
     from sensorplace._solvers.snapping import _take_free
 
     asked = []
-    monkeypatch.setattr(_take_free, "provide", lambda signature, patience_s: asked.append(len(signature)))
+    monkeypatch.setattr(
+        _take_free.dispatcher, "provide", lambda signature, patience_s: asked.append(len(signature))
+    )
     kernel = "sensorplace._solvers.snapping:_take_free"
     compile_missing([Use(BUILD, kernel + "_gone", "[]"), Use(BUILD, kernel, '["int8 1C", "none"]')])
     assert asked == [2]

@@ -39,7 +39,7 @@ def run(tmp_path, monkeypatch):
         """The answer, and whether it had to be compiled."""
         (folder / "parts.py").write_text(PARTS.format(factor=factor, sign=sign))
         answer = importlib.import_module("made_up_kernels.main").answer
-        found = answer(10), bool(answer.stats.cache_misses)
+        found = answer(10), bool(answer.dispatcher.stats.cache_misses)
         for name in [name for name in sys.modules if name.startswith("made_up_kernels")]:
             del sys.modules[name]
         return found
@@ -74,11 +74,11 @@ def test_a_kernel_that_another_is_compiling_is_awaited(run, tmp_path):
         finishing.start()
         assert run() == (20, False)
         finishing.join()
-    assert list(file.parent.iterdir()) == [file]
+    assert not list(file.parent.glob("*.claim"))
 
 
 def test_a_claim_that_never_ends_only_delays(run, tmp_path, monkeypatch):
-    monkeypatch.setattr("sensorplace._base.compiled._PATIENCE_S", 0.05)
+    monkeypatch.setattr("sensorplace._base.kernels.dispatchers._PATIENCE_S", 0.05)
     run()
     (file,) = tmp_path.rglob("*.nbk")
     file.unlink()

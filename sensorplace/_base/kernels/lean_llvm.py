@@ -11,7 +11,10 @@ from typing import Any
 import numba
 from numba.core.codegen import JITCodeLibrary
 
-_LAST_NUMBA_TRIED = (0, 68)  # this leans on numba's internals, so a later one compiles in its own way
+IS_NUMBA_KNOWN = numba.version_info.short <= (
+    0,
+    68,
+)  # we lean on its internals, so a later one goes its own way
 _WRAPPER = "_ZN7cpython"
 
 
@@ -21,7 +24,7 @@ def lean_libraries(target_context: Any) -> Iterator[None]:
     codegen = target_context.codegen()
     usual = codegen._library_class
     target_context.refresh()  # numba's runtime needs its machine code
-    if numba.version_info.short <= _LAST_NUMBA_TRIED:
+    if IS_NUMBA_KNOWN:
         codegen._library_class = _LeanLibrary
     try:
         yield

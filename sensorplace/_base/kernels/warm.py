@@ -26,7 +26,7 @@ def compile_missing(uses: Sequence[Use], *, patience_s: float = 0) -> None:
     """Passes over what another process is compiling, and over lines that no longer fit the code."""
     for use in uses:
         with suppress(Exception):
-            kernel, signature = resolve_name(use.kernel), use.signature
+            kernel, signature = resolve_name(use.kernel).dispatcher, use.signature
             if not kernel.is_stored(signature):
                 kernel.provide(signature, patience_s=patience_s)
 
