@@ -65,7 +65,17 @@ print(sorted({"numba", "scipy"} & set(sys.modules)))
 def test_values_get_the_types_that_numba_gives_them():
     grid = np.zeros((3, 4), np.float32)
     arrays = [grid, grid.T, grid[:, ::2], grid[:1], grid[:, 0], grid > 0, np.frombuffer(bytes(8), np.uint16)]
-    values = [*arrays, np.zeros((2, 0, 1), np.uint64), 1, 1.0, True, None, np.float32(1), np.uint8(1), np.True_]
+    values = [
+        *arrays,
+        np.zeros((2, 0, 1), np.uint64),
+        1,
+        1.0,
+        True,
+        None,
+        np.float32(1),
+        np.uint8(1),
+        np.True_,
+    ]
     assert [bare._written(kind) for kind in bare.kinds_of(values)] == [
         signatures._written(typeof(value)) for value in values
     ]
