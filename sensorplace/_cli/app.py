@@ -7,9 +7,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 from types import ModuleType
-from typing import Annotated
-
-import typer
+from typing import TYPE_CHECKING, Annotated, Any
 
 import sensorplace
 from sensorplace._base.audience import command_line
@@ -17,7 +15,11 @@ from sensorplace._base.errors import InputError, SensorplaceError, log
 from sensorplace._base.kernels.ahead import compiling_ahead
 from sensorplace._base.windows import runtime_advice
 from sensorplace._cli.arguments import refuse_stray_passwords, typed_arguments
+from sensorplace._cli.flags.plain import read_plainly
 from sensorplace._cli.output import NoticeHandler, tell
+
+if TYPE_CHECKING:
+    import typer
 
 # Each has a module in `commands`.
 _COMMANDS = (
@@ -36,46 +38,70 @@ _COMMANDS = (
 _STUDIES = ("skeleton", "sampling", "demand", "chlorine")
 
 
-def _app_for(arguments: Sequence[str]) -> typer.Typer:
+def _app_for(arguments: Sequence[str]) -> "typer.Typer":
     """Only the command that is named, since loading all takes a tenth of a short one. Otherwise all."""
-    app = typer.Typer(
-        no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
-    )
-    app.callback()(_root)
+    import typer
+
+    def print_version(asked: bool) -> None:
+        if asked:
+            print(sensorplace.__version__)
+            raise typer.Exit
+
+    option = typer.Option("--version", callback=print_version, is_eager=True, help="Print the version.")
+
+    def root(version: Annotated[bool, option] = False) -> None:
+        """Place contamination sensors in a water network: run build-db once, then optimize."""
+
+    app = _new_app(no_args_is_help=True)
+    app.callback()(root)
     named = [name for name in arguments[:1] if name in _COMMANDS]
     for name in named or _COMMANDS:
-        app.command(name)(_module(name).command)
+        app.command(name)(_module(name).command.for_typer())
     if not named:
         studies = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help=_module("study").HELP)
         for name in _STUDIES:
-            studies.command(name)(_module(f"study-{name}").command)
+            studies.command(name)(_module(f"study-{name}").command.for_typer())
         app.add_typer(studies, name="study")
     return app
+
+
+def _new_app(**settings: Any) -> "typer.Typer":
+    import typer
+
+    return typer.Typer(
+        add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None, **settings
+    )
 
 
 def _module(command: str) -> ModuleType:
     return import_module(f"sensorplace._cli.commands.{command.replace('-', '_')}")
 
 
-def __getattr__(name: str) -> typer.Typer:
+def __getattr__(name: str) -> "typer.Typer":
     """`app` has every command."""
     if name != "app":
         raise AttributeError(name)
     return _app_for([])
 
 
-def _print_version(asked: bool) -> None:
-    if asked:
-        print(sensorplace.__version__)
-        raise typer.Exit
+def _dispatch(arguments: Sequence[str]) -> None:
+    command = _module(arguments[0]).command if arguments and arguments[0] in _COMMANDS else None
+    if command is None or (typed := read_plainly(command.flags, arguments[1:])) is None:
+        _app_for(arguments)(arguments, prog_name="sensorplace")
+        return
+    try:
+        command.run(typed)
+    except (KeyboardInterrupt, EOFError, BrokenPipeError) as error:
+        _end_as_typer_does(error)
 
 
-def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
-    ] = False,
-) -> None:
-    """Place contamination sensors in a water network: run build-db once, then optimize."""
+def _end_as_typer_does(error: BaseException) -> None:
+    def fail() -> None:
+        raise error
+
+    app = _new_app()
+    app.command()(fail)
+    app([], prog_name="sensorplace")
 
 
 def run(arguments: list[str] | None = None) -> int:
@@ -87,7 +113,7 @@ def run(arguments: list[str] | None = None) -> int:
     try:
         with command_line():
             refuse_stray_passwords(arguments)
-            _app_for(arguments)(arguments, prog_name="sensorplace")
+            _dispatch(arguments)
     except SensorplaceError as error:
         tell(f"Error: {error}")
         return 2 if isinstance(error, InputError) else 1

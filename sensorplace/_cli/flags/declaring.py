@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
-import typer
-
 from sensorplace._base.audience import argument_of
 from sensorplace._base.errors import InputError, listing
 
@@ -37,6 +35,8 @@ class Flag:
         return replace(self, **changes)
 
     def parameter(self) -> inspect.Parameter:
+        import typer
+
         shown = self.unset or ("" if self.default is None else str(self.default))
         text = f"{self.help} [default: {shown}]" if shown else self.help
         kind: Any = list[self.kind] if self.repeats or self._takes_one else self.kind  # type: ignore[name-defined]
@@ -89,18 +89,31 @@ class Record:
     flags: Sequence[Flag]
 
 
-def takes(*parts: Flag | Record) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    def declare(function: Callable[..., None]) -> Callable[..., None]:
-        def command(**typed: Any) -> None:
-            function(**_arguments(parts, typed))
+@dataclass(frozen=True)
+class Command:
+    function: Callable[..., None]
+    parts: Sequence[Flag | Record]
 
-        command.__doc__ = function.__doc__
-        parameters = [flag.parameter() for flag in _flags(parts)]
+    @property
+    def flags(self) -> list[Flag]:
+        return list(_flags(self.parts))
+
+    def run(self, typed: dict[str, Any]) -> None:
+        self.function(**_arguments(self.parts, typed))
+
+    def for_typer(self) -> Callable[..., None]:
+        def command(**typed: Any) -> None:
+            self.run(typed)
+
+        command.__doc__ = self.function.__doc__
+        parameters = [flag.parameter() for flag in self.flags]
         command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         command.__annotations__ = {each.name: each.annotation for each in parameters}
         return command
 
-    return declare
+
+def takes(*parts: Flag | Record) -> Callable[[Callable[..., None]], Command]:
+    return lambda function: Command(function, parts)
 
 
 def _flags(parts: Sequence[Flag | Record]) -> Iterator[Flag]:
