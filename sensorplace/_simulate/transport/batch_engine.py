@@ -81,7 +81,7 @@ class BatchEngine:
     def _with_room(self, front: Front, source_nodes: int) -> tuple[Front, replay.Limits]:
         """With enough of everything for one more region, and the limits up to which that stays so."""
         injected_tiles = WINDOW_PERIODS * min(source_nodes, self._graph.per_period // TILE_VERTICES)
-        spare_slots = replay.REGION_TILES + injected_tiles + 1  # the replay looks one slot ahead
+        spare_slots = replay.REGION_TILES + injected_tiles
         # A vertex adds at most two changes, and closing the plumes one for each node.
         spare_changes = 2 * replay.REGION_VERTICES + self._nodes
         while front.counters[replay.CHANGES] + spare_changes > len(front.changes):

@@ -20,7 +20,8 @@ def replay_order(graph: TransportGraph, time_s: Longs, scenarios: Scenarios) -> 
     _spread_upstream(graph.vertices, graph.edges, least)
     first = np.searchsorted(time_s, scenarios.start_s, side="right") - 1
     end = np.searchsorted(time_s, scenarios.stop_s)
-    keys = _least_of_scenarios(least, graph.outflow_vertex, scenarios.source_nodes, first, end)
+    keys = np.full((len(scenarios), _HASHES), 2**32 - 1, np.uint32)
+    _least_of_scenarios(least, graph.outflow_vertex, scenarios.source_nodes, first, end, keys)
     return np.lexsort(keys.T[::-1]).astype(np.int32)
 
 
@@ -43,9 +44,8 @@ def _spread_upstream(vertices: np.ndarray, edges: np.ndarray, least: Unsigned) -
 
 @kernel
 def _least_of_scenarios(
-    least: Unsigned, vertex_of: Indices, sources: Indices, first: Longs, end: Longs
-) -> Unsigned:
-    keys = np.full((len(sources), _HASHES), 2**32 - 1, np.uint32)
+    least: Unsigned, vertex_of: Indices, sources: Indices, first: Longs, end: Longs, keys: Unsigned
+) -> None:
     for row in range(len(sources) - 1, -1, -1):
         until = end[row]
         # An injection that starts earlier and ends with the next one adds only its first periods to it.
@@ -61,4 +61,3 @@ def _least_of_scenarios(
             for period in range(first[row], until if node >= 0 else 0):
                 for column in range(_HASHES):
                     keys[row, column] = min(keys[row, column], least[vertex_of[period, node], column])
-    return keys

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sensorplace._base.arrays import Indices
-from sensorplace._base.compiled import helper, kernel
+from sensorplace._base.compiled import helper
 
 
 def adjacency(nodes: int, link_nodes: Indices) -> tuple[Indices, Indices]:
@@ -14,17 +14,25 @@ def adjacency(nodes: int, link_nodes: Indices) -> tuple[Indices, Indices]:
     return first.astype(np.int32), links.astype(np.int32)
 
 
-@kernel
+@helper
 def sort_nodes(
-    first: Indices, links: Indices, link_nodes: Indices, direction: np.ndarray, order: Indices
+    first: Indices,
+    links: Indices,
+    link_nodes: Indices,
+    direction: np.ndarray,
+    order: Indices,
+    scratch: Indices,
 ) -> None:
-    """Fill `order`. A link's direction is +1 (start to end), -1, or 0 when it is stagnant."""
+    """Fill `order`. A link's direction is +1 (start to end), -1, or 0 when it is stagnant.
+
+    `scratch` is shaped (2, nodes), and its first row is zero before and after.
+    """
     nodes = len(order)
-    waiting = np.zeros(nodes, np.int32)  # inflow links whose upstream node is still to come
+    waiting = scratch[0]  # inflow links whose upstream node is still to come
     for link in range(len(link_nodes)):
         if direction[link] != 0:
             waiting[link_nodes[link, 1 if direction[link] > 0 else 0]] += 1
-    stack, height = np.empty(nodes, np.int32), 0
+    stack, height = scratch[1], 0
     for node in range(nodes):
         if waiting[node] == 0:
             stack[height] = node

@@ -6,7 +6,6 @@ import numpy as np
 
 from sensorplace._base.arrays import Indices, Longs, Singles, Steps, Words
 from sensorplace._base.compiled import helper, kernel, lowest_bit
-from sensorplace._model.scenarios import BLOCK_SIZE
 from sensorplace._simulate.transport import lanes
 from sensorplace._simulate.transport.graph import WINDOW_PERIODS, TransportGraph, Unsigned
 from sensorplace._simulate.transport.injection import Outflows, Sources, added_mg_per_l
@@ -18,7 +17,7 @@ REGION_TILES = 64  # one word of `Front.pending`
 REGION_VERTICES = REGION_TILES * TILE_VERTICES
 CHANGE = np.dtype([("flips", np.uint64), ("node", np.uint32), ("step", np.uint32)])
 NODE_STATE = np.dtype([("status", np.uint64), ("next_step", np.uint32), ("changes", np.uint32)])
-_PERIODS_AHEAD, _LANES_PER_CACHE_LINE = 6, 16
+_PERIODS_AHEAD = 6
 _ONE, _WORD_BITS = np.uint64(1), np.uint64(6)
 _TILE_BITS, _TILE_VERTICES, _IN_TILE = (np.uint64(n) for n in (TILE_BITS, TILE_VERTICES, TILE_VERTICES - 1))
 
@@ -134,7 +133,6 @@ def _mix(graph: TransportGraph, front: Front, tile: np.uint64, limits: Limits) -
     """Compute the vertices of a tile. Returns a bit for each that is not clean."""
     is_injected = front.slot_of[tile] != 0
     slot = np.uint64(front.slot_of[tile]) if is_injected else _take_slot(front, tile)
-    next_slot = np.uint64(front.free_slots[np.uint64(front.counters[SLOTS_IN_USE])])
     first, tainted, edges = tile << _TILE_BITS, np.uint64(0), graph.edges
     edge = np.uint64(graph.vertices[first]["first_edge"])
     for offset in range(_TILE_VERTICES):
@@ -153,8 +151,6 @@ def _mix(graph: TransportGraph, front: Front, tile: np.uint64, limits: Limits) -
             edge += _ONE
         mg_per_l = lanes.zero_up_to(mg_per_l, limits.negligible_mg_per_l)
         lanes.store(front.pool, slot + offset, mg_per_l)
-        for lane in range(0, BLOCK_SIZE, _LANES_PER_CACHE_LINE):
-            prefetch(front.pool, np.int64(next_slot + offset) * BLOCK_SIZE + lane)
         status = lanes.above(mg_per_l, limits.threshold_mg_per_l)
         front.statuses[offset] = status
         if status or lanes.any_left(mg_per_l):

@@ -53,6 +53,15 @@ class _Flows(NamedTuple):
     spared: Doubles  # per period, the logarithm of what decay has left since time 0
 
 
+class _Scratch(NamedTuple):
+    """Made by NumPy: a kernel that allocates takes longer to compile."""
+
+    held_ft3: Doubles  # in each tank's mixing and stagnant zone
+    direction: np.ndarray
+    order: Indices
+    for_sorting: Indices
+
+
 def trace(network: Network, hydraulics: Hydraulics, step_s: int, decay_per_day: float) -> TransportGraph:
     nodes, links, periods = len(network.nodes), len(network.link_names), hydraulics.periods
     tank_count = len(hydraulics.tank_nodes)
@@ -83,7 +92,15 @@ def trace(network: Network, hydraulics: Hydraulics, step_s: int, decay_per_day: 
     vertices = np.zeros(periods * per_period + 1, VERTEX)
     vertices["node"] = nodes
     outflow_vertex = np.empty((periods, nodes), np.int32)
-    _trace(plumbing, flows, tracer, per_period, vertices["node"], outflow_vertex, vertices["first_edge"])
+    scratch = _Scratch(
+        np.zeros((tank_count, 2)),
+        np.zeros(links, np.int8),
+        np.arange(nodes, dtype=np.int32),
+        np.zeros((2, nodes), np.int32),
+    )
+    _trace(
+        plumbing, flows, tracer, scratch, per_period, vertices["node"], outflow_vertex, vertices["first_edge"]
+    )
     step, late_s = np.divmod(hydraulics.time_s[1:], step_s)
     by_period = vertices[:-1].reshape(periods, per_period)
     by_period["step"] = np.where(late_s == 0, step, 0).astype(np.uint32)[:, None] * (
@@ -100,17 +117,19 @@ def _trace(
     plumbing: _Plumbing,
     flows: _Flows,
     tracer: Tracer,
+    scratch: _Scratch,
     per_period: int,
     node_of: Unsigned,
     outflow_vertex: Indices,
     first_inflow: Unsigned,
 ) -> None:
-    nodes, links = len(plumbing.node_kind), len(plumbing.link_nodes)
-    held_ft3 = _fill_with_clean_water(plumbing, tracer)
-    direction, order = np.zeros(links, np.int8), np.arange(nodes, dtype=np.int32)
+    links, (held_ft3, direction, order, for_sorting) = len(plumbing.link_nodes), scratch
+    _fill_with_clean_water(plumbing, tracer, held_ft3)
     for period in range(len(outflow_vertex)):
         if _turn_links(flows.link_cfs[period], direction, tracer.front):
-            sort_nodes(plumbing.first_link, plumbing.links, plumbing.link_nodes, direction, order)
+            sort_nodes(
+                plumbing.first_link, plumbing.links, plumbing.link_nodes, direction, order, for_sorting
+            )
         step_s, spared = float(flows.time_s[period + 1] - flows.time_s[period]), flows.spared[period]
         vertex = period * per_period
         fetch_fronts(tracer)
@@ -169,10 +188,9 @@ def _trace(
             first_inflow[padding] = tracer.counters[EDGES]
 
 
-@kernel
-def _fill_with_clean_water(plumbing: _Plumbing, tracer: Tracer) -> Doubles:
-    """Returns the volume in each tank's mixing and stagnant zone."""
-    links, held_ft3 = len(plumbing.link_nodes), np.zeros((len(plumbing.tank_mixing), 2))
+@helper
+def _fill_with_clean_water(plumbing: _Plumbing, tracer: Tracer, held_ft3: Doubles) -> None:
+    links = len(plumbing.link_nodes)
     for link in range(links):
         if plumbing.is_pipe[link]:
             push(tracer, link, plumbing.link_volume_ft3[link], NONE, 0.0)
@@ -182,7 +200,6 @@ def _fill_with_clean_water(plumbing: _Plumbing, tracer: Tracer) -> Doubles:
         if plumbing.tank_mixing[tank] == tanks.TWO_COMPARTMENT:
             held_ft3[tank, 1] = max(0.0, initial_ft3 - zone_ft3)
         held_ft3[tank, 0] = initial_ft3 - held_ft3[tank, 1]
-    return held_ft3
 
 
 @helper
