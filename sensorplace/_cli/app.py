@@ -106,7 +106,7 @@ def _end_as_typer_does(error: BaseException) -> None:
 
 def run(arguments: list[str] | None = None) -> int:
     """Run one command and return its exit code: 2 for bad input, 1 for any other failure."""
-    handler = NoticeHandler()
+    handler, level = NoticeHandler(), log.level
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     arguments = typed_arguments() if arguments is None else arguments
@@ -129,6 +129,7 @@ def run(arguments: list[str] | None = None) -> int:
         return int(done.code or 0)
     finally:
         log.removeHandler(handler)
+        log.setLevel(level)
     return 0
 
 

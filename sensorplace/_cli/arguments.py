@@ -17,7 +17,7 @@ def typed_arguments() -> list[str]:
 
 
 def refuse_stray_passwords(words: Sequence[str]) -> None:
-    """Only the one value of --db may hold a password. Anywhere else, some message would repeat it."""
+    """Only the value of --db may hold a password. Anywhere else, some message would repeat it."""
     databases = []
     for place, (before, word) in enumerate(zip(["", *words], words, strict=False), 1):
         flag, value = word.split("=", 1) if word.startswith("--") and "=" in word else (before, word)
@@ -31,8 +31,7 @@ def refuse_stray_passwords(words: Sequence[str]) -> None:
     # A space or an & in a password cuts a URL short, and then no piece looks like one.
     if not any(":/" in each or holds_password(each, is_address=True) for each in databases):
         return
-    if len(set(databases)) > 1:
-        raise InputError(f"--db takes one value, and was given {len(set(databases))}. Keep one of them.")
     from sensorplace._store.address import resolve
 
-    resolve(databases[0])
+    for each in databases:
+        resolve(each)

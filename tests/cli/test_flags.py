@@ -36,12 +36,11 @@ def test_lists_grow(cli, tmp_path):
     assert (settings["sources"], settings["start_hours"]) == (["J1", "J2"], [0, 0.5, 1])
 
 
-def test_two_values_for_one_are_refused_and_the_same_twice_is_not(cli):
-    assert (
-        "--sensors takes one value, and was given '1', '2'"
-        in cli("optimize", "--sensors", 1, "--sensors", 2).refusal
-    )
-    assert cli("evaluate", "J1", "--gamma", 0.1, "--gamma", "0.10").code == 0
+def test_of_two_values_for_one_the_last_counts_with_a_warning(cli):
+    done = cli("optimize", "--sensors", 1, "--sensors", 2, "--objective", "vc", "--json")
+    assert len(done.json["sensors"]) == 2
+    assert "--sensors takes one value. Using the last, '2', and not '1'." in done.err
+    assert "takes one value" not in cli("evaluate", "J1", "--gamma", 0.1, "--gamma", "0.10").err
 
 
 @pytest.mark.parametrize(

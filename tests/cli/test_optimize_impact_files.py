@@ -76,7 +76,7 @@ def test_the_fewest_sensors_for_the_optimum_of_five(optimize):
     five = optimize("ec", "--target 8500 --solver exact --json").json
     assert (five["sensors"], five["proven_fewest"]) == (EC_OPTIMUM, True)
     assert (
-        "Fewest sensors: 5, found; fewer are not ruled out" in optimize("ec", "--fewest --limit ec=8500").out
+        "Fewest sensors: 5, found, with fewer not ruled out" in optimize("ec", "--fewest --limit ec=8500").out
     )
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 from sensorplace._base.audience import argument_of
-from sensorplace._base.errors import InputError, listing
+from sensorplace._base.errors import listing, log
 
 Parser = Callable[[Any, str], Any]  # from what was typed, and the flag to name in an error
 
@@ -67,13 +67,16 @@ class Flag:
             if not isinstance(typed := self.default, str):
                 return typed
         elif self._takes_one:
-            if len(values := list(dict.fromkeys(typed))) > 1 and not self.joins:
-                raise InputError(
-                    f"{self.spelling} takes one value, and was given {listing([repr(each) for each in values])}. "
-                    "Keep one of them."
-                )
-            typed = ",".join(typed) if self.joins else values[0]
+            typed = ",".join(typed) if self.joins else self._last(typed)
         return self.parse(typed, self.spelling) if self.parse else typed
+
+    def _last(self, values: list[Any]) -> Any:
+        """Scripts override an option by repeating it, so the last value counts, but never silently."""
+        if others := [repr(each) for each in dict.fromkeys(values) if each != values[-1]]:
+            is_secret = self.spelling in ("--db", "--scheduler")
+            which = "" if is_secret else f", {values[-1]!r}, and not {listing(others)}"
+            log.warning(f"{self.spelling} takes one value. Using the last{which}.")
+        return values[-1]
 
 
 def switch(spelling: str, help: str, **traits: Any) -> Flag:
