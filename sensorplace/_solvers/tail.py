@@ -30,6 +30,7 @@ from sensorplace._solvers.proof import Stop, impact_of, improved, raised, scenar
 _FIRST_EDGES = np.array([0, 0.5, 0.7, 0.85, 0.95, 1.05, 1.15, 1.3, 1.6, 2.2])  # times the best layout's VaR
 _SCHEDULES = ((300, 0.3, 0.05), (400, 0.08, 0.002))  # most prices start at 0, so the first steps are long
 _MOST_SPANS, _FEW_LAYOUTS = 16, 2000
+_PRICED_PER_SENSOR = 3  # the ascent does badly when nearly every column is taken
 _ROUNDING = 1 - 2e-7  # the excess is rounded to float32, perhaps upward
 _EXCESS = "excess"
 
@@ -42,18 +43,21 @@ def bound_tail(problem: Problem, best: Solution, stop: Stop, progress: Progress)
     top = best.cost / share
     var = quantile(impacts, table.weights, 1 - tail_weight(table, measure)) or top / 2
     spans = list(itertools.pairwise(np.unique(np.minimum(np.r_[var * _FIRST_EDGES, top], top))))
+    priced = columns
     while not stop.is_close(best) and stop.left_s > 0:
-        gap_before, bounds, kept = best.cost - (best.bound or 0.0), [], [best.layout]
+        gap_before, bounds, kept = best.cost - (best.bound or 0.0), [], []
         for done, span in enumerate(spans):
             progress("Bounding the tail", done, len(spans))
             # The weakest span sets the bound, so none may use up the time. Many need very little.
             own_s = stop.left_s * 2 / (len(spans) - done + 1)
             in_time = replace(stop, deadline_s=time.monotonic() + own_s)
-            best, bound, worth_keeping = _bound_span(problem, best, columns, span, in_time)
+            best, bound, worth_keeping = _bound_span(problem, best, priced, span, in_time)
             bounds.append(bound)
-            kept.append(worth_keeping)
+            kept.append(np.intersect1d(worth_keeping, columns))
         best = raised(best, share * min(bounds))
         before, columns = len(columns), np.unique(np.concatenate([*kept, best.layout]))
+        if len(columns) >= _PRICED_PER_SENSOR * len(best.layout):
+            priced = columns
         if (layouts := _few_layouts(problem, columns)) is not None:
             costs = problem.costs(layouts)
             return raised(improved(best, layouts[costs.argmin()], costs.min()), np.inf), columns
