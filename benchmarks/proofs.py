@@ -11,7 +11,9 @@ import time
 import warnings
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
+import highspy
 import numpy as np
 import pandas as pd
 from chama.optimize import ImpactFormulation
@@ -29,20 +31,29 @@ from sensorplace._solvers.swap import solve_by_swaps
 HOURLY_EC = "teva-spot/hourly/Net3_hourly_ec.impact"
 
 
-def chama_solve(path: Path) -> tuple[float, float]:
+def chama_solve(path: Path) -> tuple[float, float, float]:
+    """The seconds in all, those inside HiGHS, and the optimum."""
+    solving_s, run = [], highspy.Highs.run
+
+    def timed_run(solver: highspy.Highs) -> object:
+        begun_s = time.perf_counter()
+        status = run(solver)
+        solving_s.append(time.perf_counter() - begun_s)
+        return status
+
     rows = pd.DataFrame(np.loadtxt(path, skiprows=2), columns=["Scenario", "Sensor", "Time", "Impact"])
     is_miss = rows["Sensor"] < 0
     rows = rows.astype({"Scenario": str, "Sensor": str}).astype({"Scenario": object, "Sensor": object})
     misses = rows.loc[is_miss, ["Scenario", "Impact"]].rename(columns={"Impact": "Undetected Impact"})
     started_s = time.perf_counter()
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore"), mock.patch.object(highspy.Highs, "run", timed_run):
         found = ImpactFormulation().solve(
             impact=rows.loc[~is_miss, ["Scenario", "Sensor", "Impact"]],
             scenario=misses,
             sensor_budget=5,
             mip_solver_name="appsi_highs",
         )
-    return time.perf_counter() - started_s, found["Objective"]
+    return time.perf_counter() - started_s, sum(solving_s), found["Objective"]
 
 
 def beside_chama() -> None:
@@ -56,8 +67,11 @@ def beside_chama() -> None:
         "--solver exact": lambda seed: solve_exactly(problem, solve_by_swaps(problem, seed=seed)),
         "--solver swap, without its bound": lambda seed: solve_by_swaps(problem, seed=seed),
     }
-    chama_s, optimum = chama_solve(path)
-    rows = [["Chama with HiGHS", f"{chama_s:.2f}", "1", f"{optimum:.4f}", "", ""]]
+    chama_s, solving_s, optimum = chama_solve(path)
+    rows = [
+        ["Chama with HiGHS", f"{chama_s:.2f}", "1", "", f"{optimum:.4f}", "", ""],
+        ["of which in HiGHS", f"{solving_s:.2f}", "", "1", "", "", ""],
+    ]
     for label, solve in solvers.items():
         solve(0)  # loads the kernels
         times_s, solutions = [], []
@@ -68,10 +82,9 @@ def beside_chama() -> None:
         median_s, worst = statistics.median(times_s), max(each.cost for each in solutions)
         reached = sum(each.cost <= optimum * (1 + 1e-7) for each in solutions)
         proven = sum(each.proven_optimal for each in solutions)
-        rows.append(
-            [label, f"{median_s:.2f}", f"{chama_s / median_s:.0f}", f"{worst:.4f}", str(reached), str(proven)]
-        )
-    header = ["Solver", "Seconds", "Times faster", "Worst value", "At optimum", "Proven"]
+        ratios = [f"{peer_s / median_s:.0f}" for peer_s in (chama_s, solving_s)]
+        rows.append([label, f"{median_s:.2f}", *ratios, f"{worst:.4f}", str(reached), str(proven)])
+    header = ["Solver", "Seconds", "Times faster", "than HiGHS", "Worst value", "At optimum", "Proven"]
     show("TEVA-SPOT's hourly ec file, 5 sensors, 20 seeds", header, rows)
 
 
