@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import sensorplace
 from sensorplace._base.audience import command_line
 from sensorplace._base.errors import InputError, SensorplaceError, log
-from sensorplace._base.kernels.ahead import compiling_ahead
+from sensorplace._base.kernels.ahead import compiling_ahead, expect_build
 from sensorplace._base.windows import runtime_advice
 from sensorplace._cli.arguments import refuse_stray_passwords, typed_arguments
 from sensorplace._cli.flags.plain import read_plainly
@@ -142,6 +142,8 @@ def main() -> None:
             # A file or a pipe would get the code page, which lacks most letters. A terminal keeps its own.
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     with compiling_ahead():
+        if sys.argv[1:2] == ["build-db"]:
+            expect_build()
         code = run()
     gc.freeze()
     sys.exit(code)

@@ -13,8 +13,9 @@ from sensorplace._cli.app import run
 
 COMMANDS = {
     BUILD: ["build-db Net1 --workers 1"],
-    PLACE: ["optimize --sensors 2", "evaluate 12 31"],
+    PLACE: ["optimize --sensors 2 --objective spso", "evaluate 12 31"],
     OTHER: [
+        "optimize --sensors 2",
         "optimize --sensors 4 --objective volume --candidates all",
         "optimize --sensors 2 --objective volume --solver exact",
         "optimize --sensors 2 --objective extent --statistic worst",

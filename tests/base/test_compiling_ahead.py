@@ -7,6 +7,7 @@ import psutil
 import pytest
 
 from sensorplace._base.kernels import ahead
+from sensorplace._base.kernels.folders import cache_folders
 from sensorplace._base.kernels.signatures import BUILD, OTHER, PLACE, Use, recorded_uses
 from sensorplace._base.kernels.warm import compile_missing, needed_after
 
@@ -54,6 +55,19 @@ def test_some_installations_do_without(start, monkeypatch, name, value):
     monkeypatch.setattr(name, value, raising=False)
     with ahead.compiling_ahead():
         assert not start()
+
+
+def test_only_the_first_build_starts_the_child_early(start, tmp_path):
+    from sensorplace._simulate.transport import trace
+
+    with ahead.compiling_ahead():
+        ahead.expect_build()
+        assert not start()  # there is one already
+    (folder := next(cache_folders(Path(trace.__file__).parent))).mkdir(exist_ok=True)
+    (folder / "trace._trace.0.nbk").touch()
+    with ahead.compiling_ahead():
+        ahead.expect_build()
+        assert start()
 
 
 @pytest.mark.slow

@@ -5,7 +5,10 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
+from sensorplace._base.kernels.folders import cache_folders
+from sensorplace._base.kernels.signatures import recorded_uses
 from sensorplace._base.threads import core_count
 
 _children: list[subprocess.Popen[bytes]] = []
@@ -24,6 +27,20 @@ def compiling_ahead() -> Iterator[None]:
         while _children:
             with _children.pop() as child:
                 child.kill()  # a kernel's file appears whole or not at all
+
+
+def expect_build() -> None:
+    """Before the very first build, start the child at once: both spend their first second on imports."""
+    if not _may_start:
+        return
+    with suppress(OSError):
+        kernel = recorded_uses()[0].kernel
+        module, name = kernel.split(":")
+        *packages, stem = module.split(".")
+        source = Path(__file__).parents[3].joinpath(*packages)
+        can_store = os.environ.get("NUMBA_CACHE_DIR") or os.access(source, os.W_OK)
+        if can_store and not any(next(cache_folders(source)).glob(f"{stem}.{name}.*.nbk")):
+            note_missing(kernel)
 
 
 def note_missing(kernel_name: str) -> None:

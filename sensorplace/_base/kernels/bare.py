@@ -10,7 +10,7 @@ import os
 import pickle
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from ctypes import c_void_p
 from functools import cache
 from importlib.machinery import PathFinder
@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sensorplace._base.kernels.folders import cache_folders
 from sensorplace._base.kernels.seals import read_sealed, stem_of
 
 LOCK = threading.RLock()  # numba is imported under it too, since both load its extensions
@@ -74,20 +75,10 @@ def load(kernel: Any, kinds: Sequence[Any]) -> Callable[..., Any] | None:
         if "numba" in sys.modules or not is_possible() or None in (arguments := list(map(_written, kinds))):
             return None
         name = file_name(kernel.py_func, arguments)
-        for folder in _folders(Path(os.path.abspath(kernel.py_func.__code__.co_filename)).parent):  # noqa: PTH100
+        for folder in cache_folders(Path(os.path.abspath(kernel.py_func.__code__.co_filename)).parent):  # noqa: PTH100
             if content := read_sealed(folder / name, kernel.origin):
                 return _linked(MachineCode(*pickle.loads(content)), kernel.py_func)
     return None
-
-
-def _folders(source: Path) -> Iterator[Path]:
-    """Where numba keeps kernels."""
-    own = f"{source.name}_{hashlib.sha1(os.fsencode(source), usedforsecurity=False).hexdigest()}"
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen, own)
-    else:
-        yield source / "__pycache__"
-        yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "numba", own)  # noqa: PTH111
 
 
 @cache
