@@ -35,7 +35,9 @@ def test_windows_expands_only_the_home_folder(monkeypatch):
     given = []
     monkeypatch.setattr(arguments, "is_windows", lambda: True)
     monkeypatch.setattr(sys, "argv", ["sensorplace", *words])
-    monkeypatch.setattr(app, "app", lambda words, **_: given.extend(words))  # Typer expands only None
+    monkeypatch.setattr(
+        app, "_app_for", lambda _: lambda words, **_: given.extend(words)
+    )  # only None expands
     assert app.run() == 0
     assert given == [*words[:-1], str(Path.home() / "net.inp")]
 
