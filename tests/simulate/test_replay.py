@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sensorplace._model.scenarios import CONCEN, FLOWPACED, MASS, Plumes, Scenarios
-from sensorplace._simulate.transport import batch_engine, grouping
+from sensorplace._simulate.transport import batch_engine, grouping, reorder
 from sensorplace._simulate.transport.batch_engine import BatchEngine
 from sensorplace._simulate.transport.injection import Sources, added_mg_per_l
 from sensorplace._simulate.transport.tiles import TILE_VERTICES, tiles_of
@@ -14,7 +14,7 @@ from sensorplace._simulate.transport.trace import trace
 from tests.engines import job_of
 from tests.simulate.random_networks import random_network
 
-HOURS = 12  # more than one window
+HOURS = 12  # more than one short window
 
 
 @pytest.fixture(scope="module", params=range(3))
@@ -86,9 +86,10 @@ def test_replay_matches_a_sum_over_every_vertex_to_the_bit(job, graph, is_crampe
     settings, nodes = job.study.settings, len(job.study.network.nodes)
     sampled = np.zeros((settings.steps + 1, nodes, 64), np.float32)
     monkeypatch.setattr(batch_engine, "Tally", Samples)
-    engine = BatchEngine(job)
-    if is_cramped:  # so that the replay stops and resumes at every chance
+    if is_cramped:  # so that the replay crosses windows, and stops and resumes at every chance
         monkeypatch.setattr(batch_engine, "_SAMPLES_AT_ONCE", 0)
+        monkeypatch.setattr(reorder, "_MOST_WINDOW_VERTICES", 0)
+    engine = BatchEngine(job)
     for count in (64, 5):  # the second block gets the working memory that the first has left
         scenarios = mixed_scenarios(nodes, count, seed=count + is_cramped)
         expected = slow_concentrations(job, graph, engine.outflow, scenarios)
@@ -110,7 +111,8 @@ def test_outlets_are_the_edges_between_tiles(graph):
             pair = source // TILE_VERTICES, target // TILE_VERTICES
             if pair[0] != pair[1]:
                 expected[pair] = expected.get(pair, 0) | 1 << source % TILE_VERTICES
-    first, outlets = tiles_of(graph)
+    first, outlets, of_node = tiles_of(graph)
+    assert of_node.tolist() == [len(set(column // TILE_VERTICES)) for column in graph.outflow_vertex.T]
     tiles = np.repeat(np.arange(len(first) - 1), np.diff(first))
     found = [((tile, target), reads) for tile, (target, reads) in zip(tiles, outlets.tolist(), strict=True)]
     assert found == sorted(expected.items())
@@ -119,10 +121,10 @@ def test_outlets_are_the_edges_between_tiles(graph):
 def test_grouping_sorts_by_the_least_numbers_in_each_plume(job, graph):
     """The order is part of a build's digest: in any other, an unfinished build would start again."""
     edges, state, least = inflows(graph), 1, {}
-    for vertex in reversed(range(len(edges))):
+    for vertex in reversed(graph.ranked.tolist()):
         own = [(state := (state * 6364136223846793005 + 1442695040888963407) % 2**64) >> 32 for _ in range(4)]
         least[vertex] = list(map(min, own, least.get(vertex, own)))
-        for source, _ in edges[vertex]:
+        for source, _ in edges[vertex] if vertex < len(edges) else ():
             least[source] = list(map(min, least[vertex], least.get(source, least[vertex])))
     scenarios, time_s = job.study.scenarios, job.hydraulics.time_s
     scenarios = replace(scenarios, stop_s=scenarios.start_s + 4000)

@@ -9,7 +9,6 @@ from sensorplace._model.scenarios import BLOCK_SIZE, Plumes, Scenarios
 from sensorplace._simulate.job import Job
 from sensorplace._simulate.tally import Curves, Tally
 from sensorplace._simulate.transport import replay
-from sensorplace._simulate.transport.graph import WINDOW_PERIODS
 from sensorplace._simulate.transport.grouping import replay_order
 from sensorplace._simulate.transport.injection import Sources, outflows
 from sensorplace._simulate.transport.replay import Front
@@ -43,11 +42,11 @@ class BatchEngine:
         except Empty:
             front = self._new_front()
         sources, inlets = Sources.of(scenarios), _inlets(scenarios)
-        source_nodes = int(np.count_nonzero(np.diff(inlets[:, 1]))) + 1
+        injected_tiles = self._tiles_entered(list(set(inlets[:, 1].tolist())))
         tally = Tally(self._drinkers, self._settings, BLOCK_SIZE) if self._drinkers else None
         region = 0
         while region < len(front.pending):
-            front, limits = self._with_room(front, source_nodes)
+            front, limits = self._with_room(front, injected_tiles)
             region = replay.replay(
                 self._graph, self._tiles, self.outflow, sources, inlets, limits, front, region
             )
@@ -60,7 +59,7 @@ class BatchEngine:
         return plumes, {name: curve[:, : len(scenarios)] for name, curve in curves.items()}
 
     def _new_front(self) -> Front:
-        tiles, slots = len(self._tiles.first_outlet) - 1, self._graph.per_period
+        tiles, slots = len(self._tiles.first_outlet) - 1, self._graph.per_period // 2
         samples = replay.REGION_VERTICES + _SAMPLES_AT_ONCE if self._drinkers else 0
         return Front(
             pending=np.zeros(-(-tiles // replay.REGION_TILES), np.uint64),
@@ -78,9 +77,14 @@ class BatchEngine:
             counters=np.array(_FRESH_COUNTERS, np.int64),
         )
 
-    def _with_room(self, front: Front, source_nodes: int) -> tuple[Front, replay.Limits]:
+    def _tiles_entered(self, nodes: list[int]) -> int:
+        """The most tiles that sources at these nodes enter in one window."""
+        graph = self._graph
+        by_node = min(int(self._tiles.of_node[nodes].sum()), graph.window_periods * len(nodes))
+        return min(by_node, graph.window_periods * graph.per_period // TILE_VERTICES)
+
+    def _with_room(self, front: Front, injected_tiles: int) -> tuple[Front, replay.Limits]:
         """With enough of everything for one more region, and the limits up to which that stays so."""
-        injected_tiles = WINDOW_PERIODS * min(source_nodes, self._graph.per_period // TILE_VERTICES)
         spare_slots = replay.REGION_TILES + injected_tiles
         # A vertex adds at most two changes, and closing the plumes one for each node.
         spare_changes = 2 * replay.REGION_VERTICES + self._nodes

@@ -11,13 +11,14 @@ from sensorplace._base.arrays import Indices, Longs
 from sensorplace._base.compiled import kernel
 from sensorplace._model.scenarios import Scenarios
 from sensorplace._simulate.transport.graph import TransportGraph, Unsigned
+from sensorplace._simulate.transport.reorder import NO_VERTEX
 
 _HASHES = 4
 
 
 def replay_order(graph: TransportGraph, time_s: Longs, scenarios: Scenarios) -> Indices:
-    least = np.full((len(graph.vertices) - 1, _HASHES), 2**32 - 1, np.uint32)
-    _spread_upstream(graph.vertices, graph.edges, least)
+    least = np.zeros((len(graph.vertices) - 1, _HASHES), np.uint32)
+    _spread_upstream(graph.vertices, graph.edges, graph.ranked, least)
     first = np.searchsorted(time_s, scenarios.start_s, side="right") - 1
     end = np.searchsorted(time_s, scenarios.stop_s)
     keys = np.full((len(scenarios), _HASHES), 2**32 - 1, np.uint32)
@@ -26,14 +27,16 @@ def replay_order(graph: TransportGraph, time_s: Longs, scenarios: Scenarios) -> 
 
 
 @kernel
-def _spread_upstream(vertices: np.ndarray, edges: np.ndarray, least: Unsigned) -> None:
+def _spread_upstream(vertices: np.ndarray, edges: np.ndarray, ranked: Unsigned, least: Unsigned) -> None:
     """Leave at each vertex the least of the numbers at it and downstream."""
     state = np.uint64(1)
-    for vertex in range(len(least) - 1, -1, -1):
+    for rank in range(len(least) - 1, -1, -1):
         for column in range(_HASHES):
             # Our own generator, so that every machine and version finds the same order.
             state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-            least[vertex, column] = min(least[vertex, column], state >> np.uint64(32))
+            if ranked[rank] != NO_VERTEX:
+                least[ranked[rank], column] = state >> np.uint64(32)
+    for vertex in range(len(least) - 1, -1, -1):
         for edge in range(
             np.uint64(vertices[vertex]["first_edge"]), np.uint64(vertices[vertex + 1]["first_edge"])
         ):

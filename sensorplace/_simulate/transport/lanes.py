@@ -101,22 +101,41 @@ def above(typing: Any, lanes: Any, limit: Any) -> Any:
     return types.uint64(_LANES, types.float32), generate
 
 
+def _fold(builder: Any, lanes: Any, join: Any) -> Any:
+    """Join halves until one instruction can test what is left. Floats that are not negative sort as their bits do."""
+    words, width = builder.bitcast(lanes, ir.VectorType(_WORD, BLOCK_SIZE)), BLOCK_SIZE
+    while width > _FOLDED_LANES:
+        width //= 2
+        halves = (ir.Constant(ir.VectorType(_WORD, width), list(range(at, at + width))) for at in (0, width))
+        words = join(*(builder.shuffle_vector(words, words, half) for half in halves))
+    return words
+
+
+def _any(builder: Any, flags: Any) -> Any:
+    bits = builder.bitcast(flags, ir.IntType(_FOLDED_LANES))
+    return builder.icmp_unsigned("!=", bits, ir.Constant(bits.type, 0))
+
+
 @intrinsic
 def any_left(typing: Any, lanes: Any) -> Any:
     """Whether a lane is not zero. None may be negative."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        words, width = builder.bitcast(args[0], ir.VectorType(_WORD, BLOCK_SIZE)), BLOCK_SIZE
-        while width > _FOLDED_LANES:
-            width //= 2
-            low, high = (
-                builder.shuffle_vector(words, words, ir.Constant(ir.VectorType(_WORD, width), list(half)))
-                for half in (range(width), range(width, 2 * width))
-            )
-            words = builder.or_(low, high)
-        left = builder.bitcast(
-            builder.icmp_signed(">", words, ir.Constant(words.type, None)), ir.IntType(width)
-        )
-        return builder.icmp_unsigned("!=", left, ir.Constant(left.type, 0))
+        words = _fold(builder, args[0], builder.or_)
+        return _any(builder, builder.icmp_signed(">", words, ir.Constant(words.type, None)))
 
     return types.boolean(_LANES), generate
+
+
+@intrinsic
+def all_above(typing: Any, lanes: Any, limit: Any) -> Any:
+    """Whether every lane is over the limit. None may be negative or NaN."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def lesser(one: Any, other: Any) -> Any:
+            return builder.select(builder.icmp_signed("<", one, other), one, other)
+
+        least, limits = (_fold(builder, each, lesser) for each in (args[0], _spread(builder, args[1])))
+        return builder.not_(_any(builder, builder.icmp_signed("<=", least, limits)))
+
+    return types.boolean(_LANES, types.float32), generate

@@ -9,25 +9,61 @@ import numpy as np
 
 from sensorplace._base.arrays import Indices
 from sensorplace._base.compiled import helper, kernel
-from sensorplace._simulate.transport.graph import WINDOW_PERIODS, Unsigned
+from sensorplace._simulate.transport.graph import TransportGraph, Unsigned
 
-_WAITING = np.uint32(2**32 - 1)
+_WAITING = NO_VERTEX = np.uint32(2**32 - 1)
+_SHORT_WINDOW_PERIODS, _MOST_SHORT_WINDOWS = 128, 8
+_MOST_WINDOW_VERTICES = 2**23  # a window is copied while it is reordered
 
 
-def reorder(
+def reordered(
     vertices: np.ndarray, edges: np.ndarray, outflow_vertex: Indices, width: Indices, per_period: int
-) -> None:
-    """In place. `width` is each node's number of vertices in a period, which end with its outflow vertex."""
-    renamed = np.full(len(vertices), _WAITING, np.uint32)
-    for first in range(0, len(outflow_vertex), WINDOW_PERIODS):
-        window = outflow_vertex[first : first + WINDOW_PERIODS]
+) -> TransportGraph:
+    """In place. `width` is each node's number of vertices in a period, which end with its outflow vertex.
+
+    Long windows replay faster, but the order of the stored scenarios derives from short ones. So it takes two passes.
+    """
+    periods, traced = _SHORT_WINDOW_PERIODS, (vertices, edges, outflow_vertex, width, per_period)
+    joined = min(max(_MOST_WINDOW_VERTICES // (periods * per_period), 1), _MOST_SHORT_WINDOWS)
+    long_orders = _downstream_orders(outflow_vertex, joined * periods)
+    _reorder(*traced, periods, _downstream_orders(outflow_vertex, periods))
+    if joined > 1 and len(outflow_vertex) > periods:
+        periods *= joined
+        ranked = _reorder(*traced, periods, long_orders)
+    else:
+        ranked = np.arange(len(vertices) - 1, dtype=np.uint32)
+    return TransportGraph(per_period, periods, vertices, outflow_vertex, edges, ranked)
+
+
+def _downstream_orders(outflow_vertex: Indices, periods: int) -> list[Indices]:
+    """The nodes as they were traced in the middle of each window."""
+    windows = (outflow_vertex[first : first + periods] for first in range(0, len(outflow_vertex), periods))
+    return [np.argsort(window[len(window) // 2]).astype(np.int32) for window in windows]
+
+
+def _reorder(
+    vertices: np.ndarray,
+    edges: np.ndarray,
+    outflow_vertex: Indices,
+    width: Indices,
+    per_period: int,
+    periods: int,
+    orders: list[Indices],
+) -> Unsigned:
+    """Returns each vertex's new number, and NO_VERTEX for padding."""
+    renamed = np.full(len(vertices) - 1, _WAITING, np.uint32)
+    for first, order in zip(range(0, len(outflow_vertex), periods), orders, strict=True):
+        window = outflow_vertex[first : first + periods]
         begin, end = first * per_period, (first + len(window)) * per_period
-        old_vertices = vertices[begin : end + 1].copy()
-        old_edges = edges[old_vertices[0]["first_edge"] : old_vertices[-1]["first_edge"]].copy()
-        downstream_order = np.argsort(window[len(window) // 2]).astype(np.int32)
-        _reorder_window(
-            old_vertices, old_edges, begin, window, width, downstream_order, renamed, vertices, edges
-        )
+        old_vertices = _copy(vertices[begin : end + 1])
+        old_edges = _copy(edges[old_vertices[0]["first_edge"] : old_vertices[-1]["first_edge"]])
+        _reorder_window(old_vertices, old_edges, begin, window, width, order, renamed, vertices, edges)
+    return renamed
+
+
+def _copy(records: np.ndarray) -> np.ndarray:
+    """NumPy would copy field by field."""
+    return records.view(np.uint32).copy().view(records.dtype)
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from sensorplace._base.arrays import Indices, Longs, Singles, Steps, Words
 from sensorplace._base.compiled import helper, kernel, lowest_bit
 from sensorplace._simulate.transport import lanes
-from sensorplace._simulate.transport.graph import WINDOW_PERIODS, TransportGraph, Unsigned
+from sensorplace._simulate.transport.graph import TransportGraph, Unsigned
 from sensorplace._simulate.transport.injection import Outflows, Sources, added_mg_per_l
 from sensorplace._simulate.transport.prefetch import prefetch
 from sensorplace._simulate.transport.tiles import TILE_BITS, TILE_VERTICES, Tiles
@@ -18,7 +18,7 @@ REGION_VERTICES = REGION_TILES * TILE_VERTICES
 CHANGE = np.dtype([("flips", np.uint64), ("node", np.uint32), ("step", np.uint32)])
 NODE_STATE = np.dtype([("status", np.uint64), ("next_step", np.uint32), ("changes", np.uint32)])
 _PERIODS_AHEAD = 6
-_ONE, _WORD_BITS = np.uint64(1), np.uint64(6)
+_ONE, _WORD_BITS, _EVERY_LANE = np.uint64(1), np.uint64(6), np.uint64(2**64 - 1)
 _TILE_BITS, _TILE_VERTICES, _IN_TILE = (np.uint64(n) for n in (TILE_BITS, TILE_VERTICES, TILE_VERTICES - 1))
 
 
@@ -65,7 +65,7 @@ def replay(
 
     `inlets` has a row of lane and node for each source, with equal nodes together.
     """
-    window_regions = WINDOW_PERIODS * graph.per_period // REGION_VERTICES
+    window_regions = graph.window_periods * graph.per_period // REGION_VERTICES
     window = (region + window_regions - 1) // window_regions
     while region < len(front.pending):
         opens_window = region == window * window_regions
@@ -78,7 +78,7 @@ def replay(
             if front.counters[SAMPLES] and front.counters[SAMPLES] + REGION_VERTICES > len(front.samples):
                 break
             if opens_window:
-                _inject(graph, outflow, sources, inlets, front, window * WINDOW_PERIODS)
+                _inject(graph, outflow, sources, inlets, front, window * graph.window_periods)
                 window += 1
             while front.pending[region]:  # read afresh: a tile can make a later one of its region pending
                 bits = front.pending[region]
@@ -99,7 +99,7 @@ def _inject(
     first_period: int,
 ) -> None:
     """A source's tile gets its slot early, holding what the source adds."""
-    for period in range(first_period, min(first_period + WINDOW_PERIODS, len(graph.outflow_vertex))):
+    for period in range(first_period, min(first_period + graph.window_periods, len(graph.outflow_vertex))):
         begin_s, end_s = outflow.time_s[period], outflow.time_s[period + 1]
         last_node, last_on_s, last_kind, last_strength, added, row = -1, 0, 0, 0.0, 0.0, np.uint64(0)
         for inlet in range(len(inlets)):
@@ -133,6 +133,7 @@ def _mix(graph: TransportGraph, front: Front, tile: np.uint64, limits: Limits) -
     """Compute the vertices of a tile. Returns a bit for each that is not clean."""
     is_injected = front.slot_of[tile] != 0
     slot = np.uint64(front.slot_of[tile]) if is_injected else _take_slot(front, tile)
+    inside_mg_per_l = max(limits.threshold_mg_per_l, limits.negligible_mg_per_l)  # the threshold may be 0
     first, tainted, edges = tile << _TILE_BITS, np.uint64(0), graph.edges
     edge = np.uint64(graph.vertices[first]["first_edge"])
     for offset in range(_TILE_VERTICES):
@@ -149,9 +150,12 @@ def _mix(graph: TransportGraph, front: Front, tile: np.uint64, limits: Limits) -
                 mg_per_l, _inflow(front, edges[edge]["source"]), edges[edge]["weight"]
             )
             edge += _ONE
-        mg_per_l = lanes.zero_up_to(mg_per_l, limits.negligible_mg_per_l)
+        if lanes.all_above(mg_per_l, inside_mg_per_l):
+            status = _EVERY_LANE
+        else:
+            mg_per_l = lanes.zero_up_to(mg_per_l, limits.negligible_mg_per_l)
+            status = lanes.above(mg_per_l, limits.threshold_mg_per_l)
         lanes.store(front.pool, slot + offset, mg_per_l)
-        status = lanes.above(mg_per_l, limits.threshold_mg_per_l)
         front.statuses[offset] = status
         if status or lanes.any_left(mg_per_l):
             tainted |= _ONE << offset

@@ -1,13 +1,15 @@
 """The transport graph in tiles of consecutive vertices, which the replay visits, keeps and frees as a whole."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from sensorplace._base.arrays import Longs
 from sensorplace._base.compiled import kernel
 from sensorplace._simulate.transport.graph import TransportGraph, Unsigned
 
-TILE_BITS = 4
+TILE_BITS = 5
 TILE_VERTICES = 1 << TILE_BITS
 # `reads` has a bit for each vertex of the tile from which an edge leads into `target`.
 OUTLET = np.dtype([("target", np.uint32), ("reads", np.uint32)])
@@ -16,6 +18,7 @@ OUTLET = np.dtype([("target", np.uint32), ("reads", np.uint32)])
 class Tiles(NamedTuple):
     first_outlet: Unsigned  # by tile, with one more that closes the range of the last
     outlets: np.ndarray  # OUTLET: the later tiles that each tile feeds, ascending
+    of_node: Longs  # how many tiles hold its outflow vertices
 
 
 def tiles_of(graph: TransportGraph) -> Tiles:
@@ -25,7 +28,10 @@ def tiles_of(graph: TransportGraph) -> Tiles:
     first_outlet = np.cumsum(counts, dtype=np.uint32)
     outlets = np.zeros(first_outlet[-1], OUTLET)
     _list_outlets(first_edge, graph.edges, np.zeros_like(counts), first_outlet.copy(), outlets)
-    return Tiles(first_outlet, outlets)
+    of_node = np.ones(graph.outflow_vertex.shape[1], np.int64)
+    for before, now in pairwise(graph.outflow_vertex):
+        of_node += before ^ now >= TILE_VERTICES
+    return Tiles(first_outlet, outlets, of_node)
 
 
 @kernel

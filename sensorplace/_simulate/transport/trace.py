@@ -28,7 +28,7 @@ from sensorplace._simulate.transport.parcels import (
     new_tracer,
     push,
 )
-from sensorplace._simulate.transport.reorder import reorder
+from sensorplace._simulate.transport.reorder import reordered
 
 _RESERVOIR, _TANK = int(NodeKind.RESERVOIR), int(NodeKind.TANK)
 
@@ -108,8 +108,7 @@ def trace(network: Network, hydraulics: Hydraulics, step_s: int, decay_per_day: 
     )
     edges = tracer.edges[: tracer.counters[EDGES]]
     width = np.where(tank_of == NONE, 1, tanks.TANK_VERTICES).astype(np.int32)
-    reorder(vertices, edges, outflow_vertex, width, per_period)
-    return TransportGraph(per_period, vertices, outflow_vertex, edges)
+    return reordered(vertices, edges, outflow_vertex, width, per_period)
 
 
 @kernel
