@@ -25,17 +25,6 @@ from sensorplace._simulate.transport.batch_engine import BatchEngine
 sys.engines, make = [], BatchEngine.__init__
 BatchEngine.__init__ = lambda self, *given: (sys.engines.append(weakref.ref(self)), make(self, *given))[1]
 """
-# More tasks than two workers can have in flight, so that some are left when one is killed.
-BUILDS = {
-    "batch": {"network": "Net3", "settings": Settings(impacts="all", ingestion="random")},
-    "wntr": {
-        "network": "Net3",
-        "engine": "wntr",
-        "settings": Settings(
-            hours=3, step_s=900, start_hours=[quarter / 4 for quarter in range(10)], impacts="mass"
-        ),
-    },
-}
 
 
 def until(condition):
@@ -116,9 +105,10 @@ def after_first_block(action):
     return lambda stage, done, total: done and waiting and waiting.pop()()
 
 
-@pytest.mark.parametrize("engine", BUILDS)
-def test_killing_the_worker_that_holds_the_job_changes_nothing(engine, dask, db, tmp_path, caplog):
-    local = sensorplace.build_db(**BUILDS[engine], db=tmp_path / "local.db", workers=1)
+def test_killing_the_worker_that_holds_the_job_changes_nothing(dask, db, tmp_path, caplog):
+    # More tasks than two workers can have in flight, so that some are left when one is killed.
+    settings = Settings(impacts="all", ingestion="random", start_hours=range(12), hours=24)
+    local = sensorplace.build_db(settings=settings, db=tmp_path / "local.db", workers=1)
     workers = dask.add_workers(2)
 
     def kill_a_holder():
@@ -126,12 +116,17 @@ def test_killing_the_worker_that_holds_the_job_changes_nothing(engine, dask, db,
         workers[holders[0]].kill()
 
     built = sensorplace.build_db(
-        **BUILDS[engine], db=db, scheduler=dask.address, progress=after_first_block(kill_a_holder)
+        settings=settings, db=db, scheduler=dask.address, progress=after_first_block(kill_a_holder)
     )
     assert caplog.text.count("has gone") == 1
     assert contents_digest(db) == contents_digest(tmp_path / "local.db")
     assert built.cross_check == local.cross_check
-    assert (built.cross_check is not None) == (engine == "batch")
+    assert built.cross_check is not None
+
+    by_wntr = {"engine": "wntr", "settings": Settings(hours=2, step_s=900, start_hours=[0], impacts="mass")}
+    sensorplace.build_db(**by_wntr, db=tmp_path / "here.db", workers=1)
+    sensorplace.build_db(**by_wntr, db=tmp_path / "there.db", scheduler=dask.address)
+    assert contents_digest(tmp_path / "there.db") == contents_digest(tmp_path / "here.db")
 
 
 def test_late_workers_take_over_trace_once_and_free_the_engine(dask, db, net3_db, caplog):

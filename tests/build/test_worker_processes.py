@@ -2,7 +2,6 @@
 
 import signal
 import sys
-from pathlib import Path
 
 import psutil
 import pytest
@@ -14,9 +13,7 @@ from tests.waiting import wait_until
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs process groups")
 
 # Eight blocks, so that some are not yet handed out when the build is held.
-STARTS = ",".join(str(step / 4) for step in range(65))
-BASE = Path(__file__).parents[1] / "data" / "inp-cases" / "base.inp"
-BUILD = [str(BASE), "--engine", "wntr", "--hours", "18", "--step", "900", "--start-hours", STARTS]
+BUILD = ["Net3", "--engine", "wntr", "--hours", "2", "--step", "900", "--start-hours", "0,0.25,0.5,0.75,1"]
 
 
 @pytest.fixture(scope="module")

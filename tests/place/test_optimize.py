@@ -26,10 +26,11 @@ def db(net3_db, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_default_solver_reaches_the_optimum_on_19_of_20_seeds(db):
+def test_the_default_solver_reaches_the_optimum_on_every_seed(db):
+    """`make bench ONLY=layouts` runs twenty."""
     optimum = evaluate(OPTIMUM, db=db).fitness
     assert optimum == pytest.approx(0.1516, abs=2e-4)
-    assert sum(optimize(5, db=db, seed=seed, objective="spso").value == optimum for seed in range(20)) >= 19
+    assert {optimize(5, db=db, seed=seed, objective="spso").value for seed in range(5)} == {optimum}
 
 
 @pytest.mark.parametrize("solver", quick_then_slow(["swap", "pso"], quick=1))

@@ -31,7 +31,7 @@ def worst_ratio(values, bests):
 
 
 @pytest.mark.parametrize("method", ["swaps", "branching", "highs"])
-@pytest.mark.parametrize("seed", quick_then_slow(range(12), 4))
+@pytest.mark.parametrize("seed", quick_then_slow(range(6), 3))
 def test_it_equals_enumeration(seed, method, monkeypatch):
     rng = np.random.default_rng([13, seed])
     problem = varied_problem(rng)

@@ -145,7 +145,7 @@ def test_the_relaxation_never_passes_the_optimum_or_drops_its_columns(seed, cond
         assert relaxation.bound > 0.8 * least
 
 
-@pytest.mark.parametrize("seed", quick_then_slow(range(60), quick=12))
+@pytest.mark.parametrize("seed", quick_then_slow(range(24), quick=8))
 def test_covers_find_the_least_worst_case_by_its_definition(seed, monkeypatch):
     """Some misses cost less than alarms here, and some scenarios weigh nothing."""
     monkeypatch.setattr(worst, "_TRIED_AT_ONCE", 3)

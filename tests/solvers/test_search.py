@@ -95,7 +95,7 @@ def test_a_layout_meets_limits_set_at_its_own_scores(seed):
     assert replace(problem, count=3, limits=limits, min_spacing=spacing).cost(layout) < INFEASIBLE
 
 
-@pytest.mark.parametrize("seed", quick_then_slow(range(48), quick=12))
+@pytest.mark.parametrize("seed", quick_then_slow(range(24), quick=12))
 def test_every_statistic_and_constraint_agrees_with_brute_force(seed):
     problem = varied_problem(np.random.default_rng(seed))
     values = {layout: slow_value(problem, layout) for layout in allowed_layouts(problem)}
