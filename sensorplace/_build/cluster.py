@@ -73,8 +73,17 @@ def _close(client: Any) -> None:
         client.close()
 
 
+class _FetchBroke(CancelledError):
+    """The task did not fail, but its result could not be had from the scheduler."""
+
+
 async def _awaited(future: Any) -> Any:
-    return await future
+    try:
+        return await future
+    except OSError as error:
+        if future.status == "error":
+            raise
+        raise _FetchBroke from error
 
 
 @dataclass

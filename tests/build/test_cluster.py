@@ -1,11 +1,13 @@
 """Builds on a real Dask scheduler and worker processes, all on loopback."""
 
+import asyncio
 import json
 import logging
 import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import CancelledError
 
 import pytest
 
@@ -165,6 +167,18 @@ def test_a_build_that_loses_its_scheduler_resumes(dask, db, net3_db, cli, monkey
     assert 0 < sensorplace.info(db=db).share_done < 1
     assert "Resuming" in cli("build-db", "--db", db).err
     assert contents_digest(db) == contents_digest(net3_db)
+
+
+@pytest.mark.parametrize(("state", "raised"), [("finished", CancelledError), ("error", OSError)])
+def test_a_broken_fetch_is_not_blamed_on_the_worker(state, raised):
+    class Result:
+        status = state
+
+        def __await__(self):
+            raise OSError("Stream is closed")
+
+    with pytest.raises(raised):
+        asyncio.run(cluster._awaited(Result()))
 
 
 def test_unfit_workers_are_refused(dask, db, cli, no_hydraulics):
