@@ -19,6 +19,7 @@ from ._chlorine.settings import ChlorineSettings as ChlorineSettings
 from ._chlorine.study import study_chlorine as study_chlorine
 from ._export.export import export as export
 from ._locate.locate import locate as locate
+from ._locate.location import Facility as Facility
 from ._locate.location import Location as Location
 from ._locate.location import SuggestedSample as SuggestedSample
 from ._locate.location import Suspect as Suspect
@@ -44,6 +45,8 @@ from ._place.plots import plot_curve as plot_curve
 from ._place.plots import plot_front as plot_front
 from ._place.plots import plot_layout as plot_layout
 from ._report.report import report as report
+from ._respond.plan import ResponsePlan as ResponsePlan
+from ._respond.respond import respond as respond
 from ._studies.demand.results import DemandDraw as DemandDraw
 from ._studies.demand.results import DemandLayout as DemandLayout
 from ._studies.demand.results import DemandSite as DemandSite

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from sensorplace._base.errors import require_choice
 
 M_PER_FT = 0.3048
+M_PER_PSI = M_PER_FT / 0.4333  # of water, as EPANET rounds it
 M3_PER_US_GALLON = 0.003785411784
 S_PER_H = 3600
 S_PER_DAY = 86_400
@@ -71,3 +72,8 @@ def spoken(time_s: float) -> str:
     hours, seconds = divmod(round(time_s, 3), S_PER_H)
     parts = ((hours, "h"), (seconds // 60, "min"), (seconds % 60, "s"))
     return " ".join(f"{amount:g} {unit}" for amount, unit in parts if amount) or "0 min"
+
+
+def shown_mass(mg: float) -> str:
+    unit, size_mg = ("kg", 1e6) if mg >= 1e6 else ("g", 1e3) if mg >= 1e3 else ("mg", 1.0)
+    return f"{float(f'{mg / size_mg:.3g}'):,.12g} {unit}"

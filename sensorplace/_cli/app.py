@@ -30,6 +30,7 @@ _COMMANDS = (
     "report",
     "export",
     "locate",
+    "respond",
     "coverage",
     "detect",
     "info",

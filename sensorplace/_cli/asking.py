@@ -9,7 +9,7 @@ from typing import Any
 from sensorplace._base.audience import Printer, command_line
 from sensorplace._cli.output import print_json, progress_bar, tell, to_json
 
-_FILES = ("csv", "report", "plot")
+_FILES = ("out", "csv", "report", "plot")
 
 
 def ask(function: Callable[..., Any], printer: Printer, /, *, json: bool = False, **arguments: Any) -> None:

@@ -11,14 +11,18 @@ from sensorplace._locate.views.incident import Incident
 
 _MOST_SUSPECTS = 10
 _MOST_VALVES = 30
+_MOST_FACILITIES = 6
 _WIDTH = 100
 _GLUE = "\u00a0"  # a space at which no line breaks
 
 
 def print_findings(found: Findings, units: DisplayUnits) -> None:
     incident = Incident(
-        found.study, found.readings, found.ranking, found.response, found.samples, units, found.clock.show
+        found.study, found.readings, found.ranking, found.response, found.closure, found.samples, units, found.clock.show
     )
+    for danger in incident.dangers:
+        _say(f"WARNING: {danger}")
+        say()
     _print_readings(incident, now_is_given=found.question.now is not None)
     _print_source(incident)
     _print_response(incident)
@@ -110,18 +114,26 @@ def _print_response(incident: Incident) -> None:
     say()
     if not (closures := [name.replace(" ", _GLUE) for _, name in incident.closures]):
         _say("CLOSE: nothing. No closure would keep more of the network clean.")
-        return
-    _say(
-        f"CLOSE {counted(len(closures), incident.closure_noun)} by {ahead}: {listing(closures, _MOST_VALVES)}."
-    )
+    else:
+        _print_closure(incident, closures)
+    say()
+    _say(incident.outcome.warning.replace("Do not drink", "DO NOT DRINK", 1))
+
+
+def _print_closure(incident: Incident, closures: list[str]) -> None:
+    outcome, facilities = incident.outcome, [each for _, each in incident.closure.facilities]
+    count = counted(len(closures), incident.closure_noun)
+    _say(f"CLOSE {count} at {outcome.start}: {listing(closures, _MOST_VALVES)}.")
     if len(closures) > _MOST_VALVES:
         _say("All of them must be closed. --json and --report have the whole list.")
-    _say(
-        f"That shuts in {counted(response.isolated.sum(), 'node')}, and cuts off {incident.lost_demand} of demand "
-        f"at {counted(response.unsupplied.sum(), 'node')}."
-    )
-    if incident.still_supplied:
-        _say(incident.still_supplied)
+    shut_in = f"That shuts in {counted(incident.response.isolated.sum(), 'node')}."
+    _say(" ".join(filter(None, [shut_in, incident.still_supplied, outcome.supply])))
+    if incident.closure.is_simulated:
+        _say(outcome.masses)
+    for each in facilities[:_MOST_FACILITIES]:
+        _say(f"{each.kind.capitalize()} {each.name}: {each.advice}")
+    if len(facilities) > _MOST_FACILITIES:
+        _say(f"The zone has {len(facilities):,} reservoirs, tanks and pumps. --json and --report have them all.")
     if not incident.ranking.explained:
         _say("With the source unknown, this may not hold all of the contaminant.")
 

@@ -38,6 +38,7 @@ class Table:
     text_columns: tuple[int, ...] = (0,)
     note: str = ""
     may_fold: bool = True  # a long one shows its first rows until the reader asks for more
+    is_printed: bool = True
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +62,7 @@ class Briefing:
     summary: list[str]
     views: list[View]
     link_marks: list[tuple[int, str]] = field(default_factory=list)  # a link, and the name of its mark
+    is_one_page: bool = False  # on paper, the tables stand beside the map
 
     def place_xy(self) -> Doubles:
         """A link's mark lies half way along it."""

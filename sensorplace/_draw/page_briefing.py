@@ -41,6 +41,7 @@ def briefing_page(briefing: Briefing, *, facts: Sequence[tuple[str, str]], notic
             "summary": briefing.summary,
             "views": views,
             "facts": facts,
+            "is_one_page": briefing.is_one_page,
             "notices": notices,
         },
         fallback=[*briefing.warnings, *briefing.summary],

@@ -12,7 +12,10 @@ from sensorplace._base.units import elapsed
 from sensorplace._draw.plotting import plot_path
 from sensorplace._formats.alarms import Alarms
 from sensorplace._formats.alarms_time import ModelClock, When
-from sensorplace._locate.location import GrabSample, Location, Response, SuggestedSample, Suspect
+from sensorplace._locate.effects import simulation_assumptions
+from sensorplace._locate.location import GrabSample, Location, SuggestedSample, Suspect
+from sensorplace._locate.response import Response
+from sensorplace._locate.closure import Closure
 from sensorplace._model.conditions import Columns
 from sensorplace._model.readings import Ranking, Readings
 from sensorplace._model.study import Study
@@ -34,6 +37,7 @@ class Question:
     valves: FilePath | None
     samples: int
     columns: Columns | None = None
+    response_delay_s: int = 0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -46,12 +50,13 @@ class Findings:
     demand_sets: int
     ranking: Ranking
     response: Response
+    closure: Closure
     samples: list[GrabSample]
     warnings: list[str]
 
     def location(self) -> Location:
         network, ranking, response = self.study.network, self.ranking, self.response
-        names, at = network.nodes.names, network.nodes.at
+        names, at, effects = network.nodes.names, network.nodes.at, self.closure.effects
         columns = (ranking.nodes, ranking.score, ranking.start_s, ranking.earliest_s, ranking.latest_s)
         return Location(
             method=self.question.method,
@@ -70,9 +75,16 @@ class Findings:
             valves=response.valves,
             closed_links=tuple(network.link_names[link] for link in response.closed_links),
             isolated=at(np.flatnonzero(response.isolated)),
-            unsupplied=at(np.flatnonzero(response.unsupplied)),
-            still_supplied=at(np.flatnonzero(response.still_supplied)),
-            lost_demand_m3_per_s=response.lost_demand_m3_per_s,
+            unsupplied=at(np.flatnonzero(effects.unsupplied)),
+            still_supplied=at(np.flatnonzero(self.closure.still_supplied)),
+            runs_dry=at(np.flatnonzero(effects.runs_dry)),
+            lost_demand_m3_per_s=effects.lost_demand_m3_per_s,
+            do_not_drink=at(np.flatnonzero(effects.do_not_drink)),
+            escapes_to=at(np.flatnonzero(self.closure.escapes)),
+            facilities=tuple(facility for _, facility in self.closure.facilities),
+            closing_s=effects.actions.start_s,
+            mass_consumed_mg=effects.mass_mg if self.closure.is_simulated else None,
+            no_action_mass_consumed_mg=effects.no_action_mass_mg if self.closure.is_simulated else None,
             samples=tuple(
                 SuggestedSample(
                     node=names[sample.node],
@@ -102,6 +114,7 @@ class Findings:
             ("Method", f"CPSITE, {self.sets:,} sets" if asked.method == "cpsite" else "Probability"),
             ("Longest report delay", elapsed(asked.max_delay_s)),
             ("Demands", demands if asked.demand_cv else "As in the model"),
+            ("The closure", simulation_assumptions(self.study)),
             ("Seed", str(asked.seed)),
         ]
 
@@ -128,7 +141,7 @@ class Maps:
             return
         from sensorplace._locate.views.files import write_alarm_plot, write_alarm_report
 
-        shown = found.study, found.readings, found.ranking, found.response, found.samples
+        shown = found.study, found.readings, found.ranking, found.response, found.closure, found.samples
         show_time = found.clock.show if found.clock.start else elapsed
         if self.report:
             write_alarm_report(

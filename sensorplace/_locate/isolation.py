@@ -54,23 +54,17 @@ def isolate(network: Network, nodes: Flags, links: Flags, valves: Valves | None,
     )
 
 
-def supply_after(network: Network, hydraulics: Hydraulics, isolation: Isolation) -> tuple[Flags, Flags]:
-    """By node: whether the closure takes its supply away, and whether it leaves it with tanks alone.
+def cut_off(network: Network, hydraulics: Hydraulics, closed_links: Indices) -> Flags:
+    """By node, whether closing the links takes away its last path from a reservoir, an inflow or a tank.
 
-    Supply is a path from a reservoir, an inflow or a tank, inside the zone or out. Pumps, check valves and pressure
-    valves pass water one way. A pipe with no flow in the whole run counts as shut, but an idle pump or valve may open.
+    Pumps, check valves and pressure valves pass water one way. A pipe with no flow in the whole run counts as shut,
+    but an idle pump or valve may open.
     """
-    is_tank, sides = network.node_kind == NodeKind.TANK, isolation.isolated[network.link_nodes]
-    is_inlet = (network.node_kind == NodeKind.RESERVOIR) | (hydraulics.node_demand_cfs.min(axis=0) < 0)
+    is_source = (network.node_kind != NodeKind.JUNCTION) | (hydraulics.node_demand_cfs.min(axis=0) < 0)
     was_open = np.asarray(hydraulics.link_flow_cfs.any(axis=0)) | (network.link_kind != LinkKind.PIPE)
-    is_open = was_open & (sides[:, 0] == sides[:, 1])
-    is_open[isolation.closed_links] = False
-    had_inlet, has_inlet = _fed(network, is_inlet, was_open), _fed(network, is_inlet, is_open)
-    had_any, has_any = (
-        had_inlet | _fed(network, is_tank, was_open),
-        has_inlet | _fed(network, is_tank, is_open),
-    )
-    return had_any & ~has_any, had_inlet & has_any & ~has_inlet
+    is_open = was_open.copy()
+    is_open[closed_links] = False
+    return _fed(network, is_source, was_open) & ~_fed(network, is_source, is_open)
 
 
 def _valves_by_link_end(valves: Valves, links: int) -> tuple[Indices, Flags]:

@@ -26,6 +26,10 @@ from sensorplace._locate.response import plan_response
 from sensorplace._model.conditions import Columns
 from sensorplace._model.readings import Ranking, Readings
 from sensorplace._model.study import Study
+from sensorplace._locate.closure import try_closure
+from sensorplace._locate.effects import action_time_s, margin
+from sensorplace._simulate.epanet.read_network import stored_file
+from sensorplace._simulate.plans.supply import Waterworks
 from sensorplace._store.address import DbName
 from sensorplace._store.reading import open_store
 
@@ -34,7 +38,7 @@ _SAMPLING_TRIP_S = S_PER_H // 2  # samples are planned for so long after now
 _MOST_SETS = 100_000
 
 
-@public()
+@public({"--response-delay": "response_delay"})
 def locate(
     alarms: Alarms,
     *,
@@ -48,6 +52,7 @@ def locate(
     sets: int | None = None,
     seed: int = 0,
     look_ahead: Duration = "2:00",
+    response_delay: Duration = 0,
     valves: FilePath | None = None,
     samples: int = 3,
     plot: FilePath | None = None,
@@ -68,7 +73,8 @@ def locate(
         model_start: The clock time or timestamp of the model's time 0. With it, H:MM is a clock time.
         demand_cv: The coefficient of variation of each junction's demand. 0 takes the model as exact.
         sets: How many random sets of demands. None is 100, or fewer on a big network.
-        look_ahead: How long after `now` the valves will be shut.
+        look_ahead: The zone holds the spread of so long after `now`, or of `response_delay` if that is longer.
+        response_delay: How long after `now` the crews have shut the valves.
         valves: A table of isolation valves. Without it, any link can be closed.
         samples: The most grab samples to suggest. CPSITE suggests none.
         plot: A .png, .svg or .pdf file to draw the maps in.
@@ -86,6 +92,7 @@ def locate(
         sets=sets,
         seed=seed,
         look_ahead_s=duration_s(look_ahead, "--look-ahead"),
+        response_delay_s=duration_s(response_delay, "--response-delay"),
         valves=valves,
         samples=samples,
         columns=columns,
@@ -133,14 +140,19 @@ def investigate(question: Question, db: DbName, progress: Progress) -> Findings:
             posterior = source_posterior(study, draws, readings, max_delay_s=max_delay_s)
             ranking, time_s = posterior.ranking, min(readings.now_s + _SAMPLING_TRIP_S, clock.duration_s)
             samples = suggest_samples(study, hydraulics, posterior, time_s=time_s, count=question.samples)
+        closing_s = action_time_s(study, readings.now_s, question.response_delay_s)
         response = plan_response(
             study,
             hydraulics,
             readings,
             ranking,
             max_delay_s=max_delay_s,
-            look_ahead_s=question.look_ahead_s,
+            look_ahead_s=max(question.look_ahead_s, closing_s - readings.now_s if question.response_delay_s else 0),
             valves=valves,
+        )
+        works = Waterworks(study, stored_file(study, store.network_content()))
+        closure = try_closure(
+            works, hydraulics, ranking, response, closing_s, margin(question.demand_cv, question.seed)
         )
     return Findings(
         question=question,
@@ -151,6 +163,7 @@ def investigate(question: Question, db: DbName, progress: Progress) -> Findings:
         demand_sets=demand_sets,
         ranking=ranking,
         response=response,
+        closure=closure,
         samples=samples,
         warnings=warnings,
     )

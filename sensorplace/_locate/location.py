@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from sensorplace._base.arrays import Flags, Indices
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +35,15 @@ class SuggestedSample:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Facility:
+    """A "reservoir", "tank" or "pump" inside the closed valves. The simulated plan leaves it as it is."""
+
+    name: str
+    kind: str
+    advice: str
+
+
+@dataclass(frozen=True, kw_only=True)
 class Location:
     """The source of a contamination, its spread, and how to hold it in.
 
@@ -51,8 +59,15 @@ class Location:
         valves: What to close: a valve of the valve table, else the link itself.
         closed_links: The link that each of `valves` shuts.
         isolated: Nodes inside the closed valves.
-        unsupplied: Nodes that lose their supply, inside or outside: no path from any source is left to them.
-        still_supplied: Nodes with demand inside the closed valves that a source there may go on feeding.
+        unsupplied: Nodes with demand, inside or outside, that draw no water once the valves shut at `closing_s`.
+        lost_demand_m3_per_s: The demand that goes unmet, as a mean from then to the end of the run.
+        still_supplied: Nodes inside that go on drawing water.
+        runs_dry: Nodes that draw water at first and later have none, as when a tank empties.
+        do_not_drink: Nodes that a likely plume has reached, or will with the valves shut.
+        escapes_to: Those of them that are outside.
+        mass_consumed_mg: Over the whole run with the valves shut, as a mean over the suspects.
+            None if EPANET cannot solve the closure. The lists then come from the network's graph.
+        no_action_mass_consumed_mg: The same with the valves open.
         sets: How many random sets were asked for; 1 if nothing is random.
         demand_sets: How many of them have demands of their own. On a big network CPSITE shares them.
     """
@@ -81,24 +96,13 @@ class Location:
     demand_sets: int
     seed: int
     still_supplied: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Response:
-    """Nodes and links are positions in the network."""
-
-    candidates: Indices  # sources that every alarm supports and no clean reading rules out
-    worst_source: int | None
-    worst_start_s: int | None
-    spread_now: Flags  # by node
-    spread_ahead: Flags  # by node, at `ahead_s`; includes `spread_now`
-    ahead_s: int  # elapsed model time
-    closed_links: Indices
-    valves: tuple[str, ...]  # what to close on each of `closed_links`: a valve's name, else the link's
-    isolated: Flags  # by node: inside the closed links
-    unsupplied: Flags  # by node: loses its supply, inside or outside
-    still_supplied: Flags  # by node: has demand, is inside, and keeps a path from a source
-    lost_demand_m3_per_s: float
+    runs_dry: tuple[str, ...] = ()
+    do_not_drink: tuple[str, ...] = ()
+    escapes_to: tuple[str, ...] = ()
+    facilities: tuple[Facility, ...] = ()
+    closing_s: int | None = None
+    mass_consumed_mg: float | None = None
+    no_action_mass_consumed_mg: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,22 +1,38 @@
 """From readings and suspects to the spread and the valves. docs/locate-response.md gives the rules."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from sensorplace._base.arrays import Doubles
-from sensorplace._base.errors import counted, listing, log
+from sensorplace._base.arrays import Doubles, Flags, Indices
+from sensorplace._base.errors import log
 from sensorplace._base.units import elapsed
 from sensorplace._formats.valves import Valves
 from sensorplace._locate.candidates import Sources, find_candidates, worst_source
-from sensorplace._locate.isolation import isolate, supply_after
-from sensorplace._locate.location import Response
+from sensorplace._locate.isolation import isolate
 from sensorplace._locate.spread import find_spread
+from sensorplace._locate.threat import LEADING_SUSPECTS
 from sensorplace._locate.tracking import Tracking
 from sensorplace._model.hydraulics import Hydraulics
 from sensorplace._model.network import NodeKind
 from sensorplace._model.readings import Ranking, Readings
 from sensorplace._model.study import Study
 
-LEADING_SUSPECTS = 10  # stand in for the likely ones, where scores are not probabilities
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Response:
+    """Nodes and links are positions in the network."""
+
+    candidates: Indices  # sources that every alarm supports and no clean reading rules out
+    possible: Sources  # those, the likely suspects and the alarms
+    worst_source: int | None
+    worst_start_s: int | None
+    spread_now: Flags  # by node
+    spread_ahead: Flags  # by node, at `ahead_s`; includes `spread_now`
+    ahead_s: int  # elapsed model time
+    closed_links: Indices
+    valves: tuple[str, ...]  # what to close on each of `closed_links`: a valve's name, else the link's
+    isolated: Flags  # by node: inside the closed links
 
 
 def plan_response(
@@ -47,26 +63,8 @@ def plan_response(
     )
     spread = find_spread(tracking, everything, now_s, ahead_s)
 
-    demand_m3_per_s = mean_demand_m3_per_s(study)
     in_use = (network.node_kind != NodeKind.JUNCTION) | hydraulics.node_demand_cfs.any(axis=0)
     isolation = isolate(network, spread.nodes_ahead, spread.links_ahead, valves, in_use)
-    unsupplied, on_tanks = supply_after(network, hydraulics, isolation)
-    if count := int((on_tanks & (demand_m3_per_s > 0)).sum()):
-        tanks = network.nodes.at(np.flatnonzero(on_tanks & (network.node_kind == NodeKind.TANK)))
-        log.warning(
-            f"The closure leaves {count:,} junction{'s' * (count > 1)} with demand on stored water alone"
-            f"{f' (tank {listing(tanks)})' if tanks else ''}. That demand is not counted as lost."
-        )
-    still_supplied = isolation.isolated & ~unsupplied & (demand_m3_per_s > 0)
-    if still_supplied.any():
-        feeds = network.nodes.at(
-            np.flatnonzero(isolation.isolated & (network.node_kind != NodeKind.JUNCTION))
-        )
-        log.warning(
-            f"The zone has water of its own{f' ({listing(feeds, 8)})' if feeds else ''}, so "
-            f"{counted(int(still_supplied.sum()), 'node')} inside it may go on drawing contaminated water after the "
-            "closure. Shut that supply too, or warn those customers."
-        )
     if isolation.isolated.all():
         log.warning("No closure keeps any part of the network clean: the zone to isolate is all of it.")
 
@@ -74,6 +72,7 @@ def plan_response(
     worst = worst_source(tracking, pool, now_s) if len(pool.nodes) else None
     return Response(
         candidates=candidates.nodes,
+        possible=everything,
         worst_source=None if worst is None else int(pool.nodes[worst]),
         worst_start_s=None if worst is None else int(pool.start_s[worst]),
         spread_now=spread.nodes_now,
@@ -82,9 +81,6 @@ def plan_response(
         closed_links=isolation.closed_links,
         valves=isolation.valves,
         isolated=isolation.isolated,
-        unsupplied=unsupplied,
-        still_supplied=still_supplied,
-        lost_demand_m3_per_s=float(demand_m3_per_s[unsupplied].sum()),
     )
 
 

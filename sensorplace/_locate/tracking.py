@@ -14,11 +14,11 @@ from sensorplace._model.scenarios import MASS
 from sensorplace._model.settings import LOWEST_THRESHOLD_MG_PER_L
 from sensorplace._model.study import Study
 from sensorplace._simulate.transport.injection import outflows
+from sensorplace._simulate.transport.sweeps import carry_backwards, carry_forwards
 from sensorplace._simulate.transport.trace import trace
 
 # An alarm is supported, and a node is in the spread, from this share of the threshold up.
 FAINT_SHARE = 0.01
-_NOTHING = 1e-100  # far below any threshold, and far above the slow subnormal numbers
 _TANK_OUTFLOW_TO_CONTENT = 2  # vertices; see tank_mixing.py
 
 
@@ -70,7 +70,8 @@ class Tracking:
             is_tank = self.study.network.node_kind[node] == NodeKind.TANK
             share[graph.outflow_vertex[periods, node] - _TANK_OUTFLOW_TO_CONTENT * is_tank] += weight
         seen = np.zeros((len(self.time_s), len(sources)))
-        _carry_backwards(graph.vertices, graph.edges, self._inlets, sources.astype(np.int32), share, seen)
+        carry_backwards(graph.vertices, graph.edges, share)
+        _sum_from_each_period(self._inlets, sources.astype(np.int32), share, seen)
         return seen
 
     def first_reached(self, first_on: Longs) -> Longs:
@@ -80,7 +81,8 @@ class Tracking:
         """
         graph, periods = self._graph, len(self.time_s) - 1
         mg_per_l = np.zeros(len(graph.vertices) - 1)
-        _carry_forwards(graph.vertices, graph.edges, self._inlets, first_on, mg_per_l)
+        _switch_on(self._inlets, first_on, mg_per_l)
+        carry_forwards(graph.vertices, graph.edges, mg_per_l)
         is_reached = (mg_per_l > FAINT_SHARE * self.threshold_mg_per_l)[graph.outflow_vertex]
         # A tank may hold contaminant long before any of it shows at the outlet.
         tanks = self.hydraulics.tank_nodes
@@ -96,13 +98,7 @@ def _added_mg_per_l(inlets: _Inlets, period: int, node: int) -> float:
 
 
 @kernel
-def _carry_backwards(
-    vertices: np.ndarray, edges: np.ndarray, inlets: _Inlets, sources: Indices, share: Doubles, seen: Doubles
-) -> None:
-    for vertex in range(len(share) - 1, -1, -1):
-        if share[vertex] > _NOTHING:
-            for edge in range(vertices[vertex]["first_edge"], vertices[vertex + 1]["first_edge"]):
-                share[edges[edge]["source"]] += share[vertex] * edges[edge]["weight"]
+def _sum_from_each_period(inlets: _Inlets, sources: Indices, share: Doubles, seen: Doubles) -> None:
     for period in range(len(seen) - 2, -1, -1):
         for column, node in enumerate(sources):
             part = share[inlets.vertex[period, node]] * _added_mg_per_l(inlets, period, node)
@@ -110,14 +106,7 @@ def _carry_backwards(
 
 
 @kernel
-def _carry_forwards(
-    vertices: np.ndarray, edges: np.ndarray, inlets: _Inlets, first_on: Longs, mg_per_l: Doubles
-) -> None:
+def _switch_on(inlets: _Inlets, first_on: Longs, mg_per_l: Doubles) -> None:
     for node in range(len(first_on)):
         for period in range(first_on[node], len(inlets.vertex)):
             mg_per_l[inlets.vertex[period, node]] = _added_mg_per_l(inlets, period, node)
-    for vertex in range(len(mg_per_l)):
-        total = mg_per_l[vertex]
-        for edge in range(vertices[vertex]["first_edge"], vertices[vertex + 1]["first_edge"]):
-            total += mg_per_l[edges[edge]["source"]] * edges[edge]["weight"]
-        mg_per_l[vertex] = total if total > _NOTHING else 0.0

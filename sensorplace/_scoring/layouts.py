@@ -180,7 +180,7 @@ def find_candidates(
     where = option
     if not isinstance(candidates, str | os.PathLike):
         names = _as_names(candidates)
-    elif isinstance(candidates, os.PathLike) or _is_path(candidates, source.nodes):
+    elif isinstance(candidates, os.PathLike) or is_path(candidates, source.nodes):
         where = os.fspath(candidates)
         names = [name for _, sensors in _read_file(source, where) for name in sensors]
     else:
@@ -195,7 +195,7 @@ def split_names(text: str, known: NodeNames) -> list[str]:
     return [text] if text in known else [name.strip() for name in text.split(",") if name.strip()]
 
 
-def _is_path(text: str, known: NodeNames) -> bool:
+def is_path(text: str, known: NodeNames) -> bool:
     """Also when the file is missing, so that the message is about a file and not about a node."""
     looks_like_one = "," not in text and Path(text).suffix[1:].isalpha()
     return text not in known and (is_file(text) or looks_like_one)

@@ -7,6 +7,10 @@ from sensorplace._cli.asking import ask
 from sensorplace._cli.flags import common, parsing, simulation
 from sensorplace._cli.flags.declaring import Flag, takes
 
+RESPONSE_DELAY = parsing.duration(
+    "--response-delay", "h", "How long the crews need.", unset="0", argument="response_delay"
+)
+
 
 @takes(
     Flag(
@@ -27,7 +31,8 @@ from sensorplace._cli.flags.declaring import Flag, takes
     simulation.DEMAND_CV.but(help="How uncertain each demand is. 0 is the quickest."),
     Flag("--sets", "N", "Random sets of demands.", int, unset="100, fewer on a big network"),
     common.SEED,
-    parsing.duration("--look-ahead", "h", "How long it will take to close the valves.", unset="2 h"),
+    parsing.duration("--look-ahead", "h", "The zone to shut in holds the spread of so long after now.", unset="2 h"),
+    RESPONSE_DELAY,
     Flag("--valves", "FILE", "A table of isolation valves.", unset="any link can be closed"),
     Flag("--samples", "N", "The most grab samples to suggest.", int, 3),
     common.PLOT,

@@ -32,8 +32,8 @@ function placeFacts({ tables, layers }, place) {
   return facts.length ? facts : layers.filter((layer) => layer.places.includes(place)).map((layer) => layer.label);
 }
 
-function listing({ title, header, rows, places, text_columns, note, may_fold }, showPlace) {
-  const box = element("div", { className: "listing" });
+function listing({ title, header, rows, places, text_columns, note, may_fold, is_printed }, showPlace) {
+  const box = element("div", { className: is_printed ? "listing" : "listing screen-only" });
   function fill(shown) {
     const linked = rows.slice(0, shown).map(([name, ...cells], at) => [linkButton(name, () => showPlace(places[at])), ...cells]);
     const foot = element("p", { className: "note" }, note);
@@ -66,6 +66,7 @@ function addView(network, view) {
 
 startPage((data) => {
   const lines = (texts, className = "") => texts.map((text) => element("p", { className }, text));
+  document.body.classList.toggle("one-page", data.is_one_page);
   byId("print").onclick = () => print();
   byId("warnings").append(...lines(data.warnings, "warning"));
   byId("tiles").append(...data.tiles.map(([figure, words]) => element("div", {}, element("strong", {}, figure), words)));

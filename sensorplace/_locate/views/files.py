@@ -14,7 +14,9 @@ from sensorplace._base.text import FilePath
 from sensorplace._base.units import display_units, elapsed
 from sensorplace._draw.briefing import Briefing
 from sensorplace._draw.page_briefing import briefing_page
-from sensorplace._locate.location import GrabSample, Response
+from sensorplace._locate.location import GrabSample
+from sensorplace._locate.response import Response
+from sensorplace._locate.closure import Closure
 from sensorplace._locate.views.coverage import coverage_briefing
 from sensorplace._locate.views.incident import Incident
 from sensorplace._locate.views.words import incident_briefing
@@ -41,14 +43,15 @@ def write_alarm_plot(
     readings: Readings,
     ranking: Ranking,
     response: Response,
+    closure: Closure,
     samples: Sequence[GrabSample],
     *,
     show_time: ShowTime = elapsed,
     units: str | None = None,
 ) -> None:
     shown = display_units(units or study.unit_system)
-    _write_plot(
-        path, incident_briefing(Incident(study, readings, ranking, response, samples, shown, show_time))
+    write_plot(
+        path, incident_briefing(Incident(study, readings, ranking, response, closure, samples, shown, show_time))
     )
 
 
@@ -58,6 +61,7 @@ def write_alarm_report(
     readings: Readings,
     ranking: Ranking,
     response: Response,
+    closure: Closure,
     samples: Sequence[GrabSample],
     *,
     facts: Sequence[tuple[str, str]],
@@ -67,8 +71,8 @@ def write_alarm_report(
 ) -> None:
     """`facts` are the settings to list, as label and text. The study's own notices are added to `notices`."""
     shown = display_units(units or study.unit_system)
-    briefing = incident_briefing(Incident(study, readings, ranking, response, samples, shown, show_time))
-    _write_page(path, study, briefing, facts, notices, show_time)
+    briefing = incident_briefing(Incident(study, readings, ranking, response, closure, samples, shown, show_time))
+    write_page(path, study, briefing, facts, notices, show_time)
 
 
 def write_coverage_plot(
@@ -80,7 +84,7 @@ def write_coverage_plot(
     *,
     show_time: ShowTime = elapsed,
 ) -> None:
-    _write_plot(path, coverage_briefing(study, sensors, seen_ago_s, now_s, show_time))
+    write_plot(path, coverage_briefing(study, sensors, seen_ago_s, now_s, show_time))
 
 
 def write_coverage_report(
@@ -94,10 +98,10 @@ def write_coverage_report(
 ) -> None:
     briefing = coverage_briefing(study, sensors, seen_ago_s, now_s, show_time)
     facts = [("Network", study.network_name), ("Sensors", ", ".join(study.network.nodes.at(sensors)))]
-    _write_page(path, study, briefing, facts, (), show_time)
+    write_page(path, study, briefing, facts, (), show_time)
 
 
-def _write_plot(path: Path, briefing: Briefing) -> None:
+def write_plot(path: Path, briefing: Briefing) -> None:
     # A page needs no matplotlib, which is slow to load.
     from sensorplace._draw.figures.briefing import draw_briefing
     from sensorplace._draw.figures.files import save_figure
@@ -105,7 +109,7 @@ def _write_plot(path: Path, briefing: Briefing) -> None:
     save_figure(path, lambda figure: draw_briefing(figure, briefing))
 
 
-def _write_page(
+def write_page(
     path: Path,
     study: Study,
     briefing: Briefing,

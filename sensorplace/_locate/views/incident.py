@@ -4,17 +4,20 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from sensorplace._base.errors import counted, listing
-from sensorplace._base.units import S_PER_H, DisplayUnits
+from sensorplace._base.units import DisplayUnits
 from sensorplace._draw.briefing import percent
-from sensorplace._locate.location import GrabSample, Response
-from sensorplace._model.network import LinkKind
+from sensorplace._locate.location import GrabSample
+from sensorplace._locate.response import Response
+from sensorplace._locate.closure import Closure
+from sensorplace._locate.views.outcome import Outcome, link_name
 from sensorplace._model.readings import Ranking, Readings
 from sensorplace._model.study import Study
 
 _LEAST_PROBABILITY = 0.001  # of a suspect that is shown though it is not in the 90% set
 _CLEAR_LEAD = 1.25  # times the next score
-_LINK_WORDS = {LinkKind.CHECK_VALVE_PIPE: "Pipe", LinkKind.PIPE: "Pipe", LinkKind.PUMP: "Pump"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,7 @@ class Incident:
     readings: Readings
     ranking: Ranking
     response: Response
+    closure: Closure
     samples: Sequence[GrabSample]
     units: DisplayUnits
     time: Callable[[int], str]  # writes elapsed model seconds as the user gave them
@@ -83,10 +87,7 @@ class Incident:
         return f"{first} to {last.removeprefix(first[: first.rfind(' ') + 1])}"
 
     def link(self, link: int) -> str:
-        """With its kind, since links and nodes often share names."""
-        network = self.study.network
-        kind, name = _LINK_WORDS.get(LinkKind(network.link_kind[link]), "Valve"), network.link_names[link]
-        return name if name.lower().startswith((kind.lower(), "link")) else f"{kind} {name}"
+        return link_name(self.study.network, link)
 
     @cached_property
     def closures(self) -> list[tuple[int, str]]:
@@ -104,14 +105,27 @@ class Incident:
         return "valve" if any(name != self.link(link) for link, name in self.closures) else "link"
 
     @property
-    def still_supplied(self) -> str:
-        count = int(self.response.still_supplied.sum())
-        return f"In the zone, {counted(count, 'node')} may still draw water: warn those customers." * bool(
-            count
-        )
+    def outcome(self) -> Outcome:
+        return Outcome(self.study.network, self.closure.effects, self.units, self.time)
 
     @property
-    def lost_demand(self) -> str:
-        unit, per_s = ("m³/h", S_PER_H) if self.units.volume == "m³" else ("gpm", 60)
-        flow = self.response.lost_demand_m3_per_s * per_s / self.units.m3_per_volume
-        return f"{float(f'{flow:.3g}'):,.10g} {unit}"
+    def still_supplied(self) -> str:
+        count = int(self.closure.still_supplied.sum())
+        return f"In the zone, water still reaches {counted(count, 'node')} with demand." if count else ""
+
+    @property
+    def dangers(self) -> list[str]:
+        """What must be read ahead of the plan."""
+        closure, found = self.closure, []
+        if not self.closures:
+            return found
+        if not closure.is_simulated:
+            return ["EPANET cannot solve this closure, so it is untested. Its lists come from the network's graph."]
+        if closure.effects.is_worse:
+            found.append(f"This closure is worse than doing nothing. {self.outcome.masses} Try sensorplace respond.")
+        if escapes := self.study.network.nodes.at(np.flatnonzero(closure.escapes)):
+            found.append(
+                f"The plume escapes this closure, to {counted(len(escapes), 'node')}: {listing(escapes, 8)}. "
+                "A longer --look-ahead draws a wider zone."
+            )
+        return found

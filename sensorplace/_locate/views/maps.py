@@ -1,4 +1,4 @@
-"""The two maps of an alarm, with their tables: where it came from, and how to hold it in."""
+"""The maps of an alarm, with their tables: where it came from, how to hold it in, and who then has what water."""
 
 from dataclasses import replace
 
@@ -9,13 +9,14 @@ from sensorplace._base.errors import listing
 from sensorplace._draw import palette
 from sensorplace._draw.briefing import Layer, Shape, Table, View, counted, percent
 from sensorplace._locate.views.incident import Incident
+from sensorplace._locate.views.outcome import CLOSE_COLOUR
 from sensorplace._model.readings import NEVER
 
 _NAMED_SUSPECTS, _NAMED_CLOSURES = 10, 20
 _PROBABILITY_EDGES = [step / 10**power for power in range(1, 7) for step in (5, 2, 1)]
 _SCORE_EDGES = [0.8, 0.6, 0.4, 0.2]
-_ALARM, _SAMPLE, _CLOSE = "#c1121f", "#cc4fa0", "#0072b2"
-_NOW, _AHEAD, _DRY = "#e07b00", "#f5cf5b", "#d5cdea"
+_ALARM, _SAMPLE = "#c1121f", "#cc4fa0"
+_NOW, _AHEAD = "#e07b00", "#f5cf5b"
 
 
 def source_view(incident: Incident) -> View:
@@ -50,12 +51,8 @@ def spread_view(incident: Incident) -> View:
     now, ahead = incident.time(readings.now_s), incident.time(response.ahead_s)
     worst = [] if response.worst_source is None else [int(response.worst_source)]
     names = [name for _, name in incident.closures]
-    dry = np.flatnonzero(response.unsupplied).tolist()
     later = _area(incident, f"May be reached by {ahead}", response.spread_ahead, _AHEAD)
     is_few = len(closures) <= _NAMED_CLOSURES
-    close = _pins(
-        f"{incident.closure_noun.capitalize()} to close", closures, _CLOSE, "square", 0.75 if is_few else 0.5
-    )
     return View(
         title="The spread, and what to close",
         details=[
@@ -65,22 +62,59 @@ def spread_view(incident: Incident) -> View:
             f"Close {counted(len(names), incident.closure_noun)}: {listing(names, 6)}"
             if names
             else "Nothing can be closed around it",
-            f"Supply lost: {counted(len(dry), 'node')}, {incident.lost_demand}",
-            incident.still_supplied,
         ],
         layers=[
-            Layer(label="Loses supply", places=dry, colour=_DRY, size=2.2),
             replace(later, places=np.flatnonzero(response.spread_ahead & ~response.spread_now).tolist()),
             _area(incident, f"May be reached by now ({now})", response.spread_now, _NOW),
             _pins("Worst-case source", worst, palette.CATEGORIES[-1], "star", 1.5),
             *_reading_layers(incident),
-            replace(close, links=response.closed_links.tolist()),
+            _closure_layer(incident),
         ],
         labels={node: incident.name(node) for node in worst}
         | (dict(zip(closures, names, strict=True)) if is_few else {}),
-        focus=[*np.flatnonzero(response.spread_ahead | response.unsupplied).tolist(), *closures],
-        tables=[_closure_table(incident), _affected_table(incident)],
+        focus=[*np.flatnonzero(response.spread_ahead).tolist(), *closures],
+        tables=[_closure_table(incident)],
     )
+
+
+def supply_view(incident: Incident) -> View:
+    closure, outcome, places = incident.closure, incident.outcome, incident.closure_places
+    facilities = {place: f"{each.kind.capitalize()} {each.name}" for place, each in closure.facilities}
+    advice = Table(
+        title="Inside the zone",
+        header=["What", "What to do"],
+        rows=[[f"{each.kind.capitalize()} {each.name}", each.advice] for _, each in closure.facilities],
+        places=[place for place, _ in closure.facilities],
+        text_columns=(0, 1),
+        note="None of this is in the simulated figures.",
+        may_fold=False,
+    )
+    return View(
+        title=f"After the closure at {outcome.start}",
+        details=[*incident.dangers, *outcome.details(closure.is_simulated), incident.still_supplied],
+        layers=[
+            *outcome.layers(),
+            Layer(
+                label="In the zone, still supplied",
+                places=np.flatnonzero(closure.still_supplied).tolist(),
+                colour=palette.SENSOR,
+                size=0.45,
+            ),
+            _pins("The plume escapes here", np.flatnonzero(closure.escapes).tolist(), _ALARM, "ring", 0.8),
+            _pins("Reservoir, tank or pump in the zone", list(facilities), palette.CATEGORIES[2], "triangle", 1.2),
+            _closure_layer(incident),
+        ],
+        labels=facilities,
+        focus=[*outcome.affected, *places],
+        tables=[advice, outcome.table()],
+    )
+
+
+def _closure_layer(incident: Incident) -> Layer:
+    places = incident.closure_places
+    size = 0.75 if len(places) <= _NAMED_CLOSURES else 0.5
+    pins = _pins(f"{incident.closure_noun.capitalize()} to close", places, CLOSE_COLOUR, "square", size)
+    return replace(pins, links=incident.response.closed_links.tolist())
 
 
 def _source_details(incident: Incident) -> list[str]:
@@ -223,24 +257,4 @@ def _closure_table(incident: Incident) -> Table:
         text_columns=(0, 1, 2),
         note="The map marks the middle of each link.",
         may_fold=False,
-    )
-
-
-def _affected_table(incident: Incident) -> Table:
-    response = incident.response
-    nodes = np.flatnonzero(response.spread_ahead | response.unsupplied)
-    nodes = nodes[np.lexsort((~response.spread_ahead[nodes], ~response.spread_now[nodes]))]
-    later = f"By {incident.time(response.ahead_s)}"
-    return Table(
-        title="Nodes affected",
-        header=["Node", "May be reached", "Loses supply"],
-        rows=[
-            [
-                incident.name(node),
-                "Now" if response.spread_now[node] else later if response.spread_ahead[node] else "No",
-                "Yes" if response.unsupplied[node] else "No",
-            ]
-            for node in nodes.tolist()
-        ],
-        places=nodes.tolist(),
     )

@@ -7,7 +7,7 @@ import numpy as np
 from sensorplace._base.errors import listing
 from sensorplace._draw.briefing import Briefing, counted
 from sensorplace._locate.views.incident import Incident
-from sensorplace._locate.views.maps import source_view, spread_view
+from sensorplace._locate.views.maps import source_view, spread_view, supply_view
 
 
 def incident_briefing(incident: Incident) -> Briefing:
@@ -15,10 +15,10 @@ def incident_briefing(incident: Incident) -> Briefing:
     now = in_full(incident.readings.now_s)
     today = now[: now.rfind(" ") + 1]  # the title has it, so only other days carry a date
     incident = replace(incident, time=lambda time_s: in_full(time_s).removeprefix(today))
-    summary = [_seen(incident), _source(incident), _spread(incident), _closing(incident), _sampling(incident)]
+    summary = [_seen(incident), _source(incident), _spread(incident), *_closing(incident), _sampling(incident)]
     views = [
         source_view(incident),
-        *([spread_view(incident)] if incident.response.spread_ahead.any() else []),
+        *([spread_view(incident), supply_view(incident)] if incident.response.spread_ahead.any() else []),
     ]
     return Briefing(
         title=f"Contamination in {study.network_name.removesuffix('.inp')}, as of {now}",
@@ -32,7 +32,7 @@ def incident_briefing(incident: Incident) -> Briefing:
 
 
 def _warnings(incident: Incident) -> list[str]:
-    ranking, warnings = incident.ranking, []
+    ranking, warnings = incident.ranking, incident.dangers
     if not ranking.explained:
         fits = " The nodes below are only the closest fits." if incident.suspects else ""
         warnings.append(
@@ -61,7 +61,8 @@ def _tiles(incident: Incident) -> list[tuple[str, str]]:
         tiles += [
             (counted(response.spread_now.sum(), "node"), "may be contaminated now"),
             (counted(len(incident.closures), incident.closure_noun), "to close"),
-            (incident.lost_demand, "of demand would lose supply"),
+            (incident.outcome.lost_demand, "of demand would lose supply"),
+            (counted(incident.closure.effects.do_not_drink.sum(), "node"), "must not drink"),
         ]
     return tiles
 
@@ -112,16 +113,17 @@ def _spread(incident: Incident) -> str:
     return text
 
 
-def _closing(incident: Incident) -> str:
-    response, names = incident.response, [name for _, name in incident.closures]
+def _closing(incident: Incident) -> list[str]:
+    outcome, names = incident.outcome, [name for _, name in incident.closures]
+    if not incident.response.spread_ahead.any():
+        return []
     if not names:
-        return "Nothing can be closed around it." if response.spread_ahead.any() else ""
-    return (
-        f"To hold it in, close {counted(len(names), incident.closure_noun)} by "
-        f"{incident.time(response.ahead_s)}: {listing(names, 8)}. That cuts the supply of "
-        f"{counted(response.unsupplied.sum(), 'node')}, with a demand of {incident.lost_demand}. "
-        f"{incident.still_supplied}"
-    ).rstrip()
+        return ["Nothing can be closed around it.", outcome.warning]
+    return [
+        f"To hold it in, close {counted(len(names), incident.closure_noun)} at {outcome.start}: "
+        f"{listing(names, 8)}. {outcome.supply} {outcome.masses * incident.closure.is_simulated}".rstrip(),
+        f"{outcome.warning} {incident.still_supplied}".rstrip(),
+    ]
 
 
 def _sampling(incident: Incident) -> str:

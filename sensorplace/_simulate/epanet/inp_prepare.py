@@ -69,7 +69,7 @@ def prepared_lines(file: NetworkFile) -> list[Line]:
             group = early
         else:
             group = late
-        line = text if len(text) < _MAX_FIELD_BYTES and b'"' not in text else _safe(file, number, text)
+        line = text if len(text) < _MAX_FIELD_BYTES and b'"' not in text else safe_line(file, number, text)
         if not text.startswith(b"[") and (cause := _overlooked_fault(file, section, text)):
             raise file.refusal(number, cause)
         group.append((number, section, line))
@@ -112,7 +112,7 @@ def _prepared_text(file: NetworkFile) -> bytes:
     return b"".join(line + b"\n" for _, _, line in prepared_lines(file))
 
 
-def _safe(file: NetworkFile, number: int, text: bytes) -> bytes:
+def safe_line(file: NetworkFile, number: int, text: bytes) -> bytes:
     """Keep a long or quoted line from overrunning the buffers of EPANET's tokenizer."""
     # EPANET counts patterns, curves and rules without regard to quotes, so needless ones are dropped.
     fields = [re.sub(rb'^"([^\s"]+)"$', rb"\1", field) for field in FIELD.findall(text)]

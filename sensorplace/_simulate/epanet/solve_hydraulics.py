@@ -21,7 +21,7 @@ from sensorplace._simulate.epanet.toolkit import LinkValue, NodeValue, Option, P
 from sensorplace._simulate.epanet.trouble import TroubleLog
 
 _EXTRA_TRIALS = 10
-_UNBALANCED = 1  # EPANET's warning, which outranks its others
+UNBALANCED_WARNING = 1  # EPANET's warning, which outranks its others
 _BUILD_BYTES_PER_NODE_PERIOD = 85  # flows, the transport graph and its scratch arrays
 _NODES_PER_THREAD = 250  # with fewer, threads only wait for the interpreter lock
 _MOST_THREADS = 8  # each holds a project and a solution
@@ -63,7 +63,7 @@ def solve_hydraulics(
                 f"{settings.duration_s / S_PER_H:g} h with its own patterns, tanks and controls.",
             )
         )
-    would_halt = _override(project, network, settings)
+    would_halt = override_times(project, network, settings)
     if demand_noise and demand_noise.cv:
         JunctionPatterns(project, network, settings.duration_s).apply(demand_noise)
     units, trouble = file_units(project), TroubleLog(project, network, would_halt=would_halt, strict=strict)
@@ -75,7 +75,7 @@ def solve_hydraulics(
             drawn = np.maximum(project.values(NodeValue.CONSUMER_DEMAND), 0) * is_junction
             consumed.append((drawn * units.m3_per_s * settings.step_s).astype(np.float32))
 
-    hydraulics = _solve(project, network, settings, settings.duration_s, watch)
+    hydraulics = solve_periods(project, network, settings, settings.duration_s, watch)
     if len(consumed) != settings.steps + 1:
         raise _stopped(int(hydraulics.time_s[-1]))
     return HydraulicRun(
@@ -93,24 +93,24 @@ class DrawSolver:
         self._project, self._network, self._settings = project, network, settings
         steps = min(max(-(-until_s // settings.step_s), 1), settings.steps)
         self._until_s = steps * settings.step_s
-        _override(project, network, settings)
+        override_times(project, network, settings)
         project.call("setreport", b"MESSAGES NO")
         self._patterns = JunctionPatterns(project, network, self._until_s)
 
     def solve(self, noise: DemandNoise) -> Draw:
         self._patterns.apply(noise)
         warnings: set[int] = set()
-        hydraulics = _solve(
+        hydraulics = solve_periods(
             self._project,
             self._network,
             self._settings,
             self._until_s,
             lambda _, code, __: warnings.add(code),
         )
-        return Draw(hydraulics=hydraulics, is_balanced=_UNBALANCED not in warnings)
+        return Draw(hydraulics=hydraulics, is_balanced=UNBALANCED_WARNING not in warnings)
 
 
-def _override(project: Project, network: Network, settings: Settings) -> bool:
+def override_times(project: Project, network: Network, settings: Settings) -> bool:
     """Set our times and extra trials. Returns whether the file would halt at an unbalanced period."""
     for parameter, value_s in time_overrides(settings, project.seconds("gettimeparam", Time.RULE_STEP)):
         project.call("settimeparam", parameter, ctypes.c_long(value_s))
@@ -121,14 +121,15 @@ def _override(project: Project, network: Network, settings: Settings) -> bool:
     return would_halt
 
 
-def _solve(
+def solve_periods(
     project: Project,
     network: Network,
     settings: Settings,
     until_s: int,
     watch: Callable[[int, int, Doubles], None],
+    steer: Callable[[int], None] | None = None,
 ) -> Hydraulics:
-    """`watch` gets each period's time, warning code and node demands."""
+    """`steer` gets each period's time before it is solved. `watch` then gets it too, with the warning and demands."""
     units = file_units(project)
     tanks = np.flatnonzero(network.node_kind == NodeKind.TANK).astype(np.int32)
     now, step = ctypes.c_long(), ctypes.c_long()
@@ -153,6 +154,8 @@ def _solve(
         project.call("initH", 0)
         while True:
             try:
+                if steer:
+                    steer(now.value + step.value)
                 warning = run()
             except InputError as error:
                 raise InputError(f"{error}\n  The hydraulics failed at {elapsed(now.value)}.") from None

@@ -25,7 +25,7 @@ from sensorplace._model.settings import Settings
 from sensorplace._simulate.epanet.inp_prepare import prepared_input, prepared_lines
 from sensorplace._simulate.epanet.inp_text import NetworkFile
 
-Count = IntEnum("Count", {"NODES": 0, "LINKS": 2, "PATTERNS": 3})
+Count = IntEnum("Count", {"NODES": 0, "LINKS": 2, "PATTERNS": 3, "CONTROLS": 5, "RULES": 6})
 
 
 class NodeValue(IntEnum):
@@ -35,6 +35,7 @@ class NodeValue(IntEnum):
     SOURCE_TYPE = 7
     TANK_LEVEL = 8
     DEMAND = 9
+    HEAD = 10
     PRESSURE = 11
     QUALITY = 12
     INITIAL_VOLUME = 14
@@ -45,13 +46,17 @@ class NodeValue(IntEnum):
     TANK_VOLUME = 24
     MAX_VOLUME = 25
     CONSUMER_DEMAND = 31
+    FULL_DEMAND = 32
 
 
 class LinkValue(IntEnum):
     DIAMETER = 0
     LENGTH = 1
+    ROUGHNESS = 2
+    MINOR_LOSS = 3
     FLOW = 8
     STATUS = 11
+    SPEED_PATTERN = 15
     PUMP_POWER = 18
 
 
@@ -71,9 +76,11 @@ class Time(IntEnum):
 class Option(IntEnum):
     TRIALS = 0
     ACCURACY = 1
+    DEMAND_MULTIPLIER = 4
     UNBALANCED = 14
     DEFAULT_PATTERN = 23
     EMITTER_BACKFLOW = 24
+    PRESSURE_UNITS = 25
 
 
 _FIRST_ERROR_CODE = 100  # lower codes are warnings

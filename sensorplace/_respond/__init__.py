@@ -1,0 +1,1 @@
+"""Choosing hydrants to open and pipes to close."""

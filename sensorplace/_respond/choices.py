@@ -1,0 +1,109 @@
+"""What the crews may do, from the user's options."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sensorplace._base.arrays import Indices
+from sensorplace._base.errors import InputError, listing, log, suggestion
+from sensorplace._base.units import elapsed
+from sensorplace._formats.valves import read_valves
+from sensorplace._model.network import LinkKind, NodeKind, NodeNames
+from sensorplace._model.study import Study
+from sensorplace._model.words import Words
+from sensorplace._respond.search import Choices
+from sensorplace._scoring.layouts import BareNetwork, NodeList, find_candidates, is_path, split_names
+from sensorplace._simulate.plans.actions import Actions
+
+MOST_ACTIONS = 50
+_HYDRANT_M3_PER_S = (1e-5, 1.0)  # far beyond a real hydrant, either way
+_MOST_PRESSURE_M = 200.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Means:
+    hydrants: int
+    flow_m3_per_s: float
+    flush_s: int
+    close: int
+    hydrant_candidates: NodeList | None
+    close_candidates: NodeList | None
+    least_pressure_m: float
+
+    def __post_init__(self) -> None:
+        for option, most in (("--hydrants", self.hydrants), ("--close", self.close)):
+            if isinstance(most, bool) or not isinstance(most, int) or not 0 <= most <= MOST_ACTIONS:
+                raise InputError(f"{option} must be a whole number from 0 to {MOST_ACTIONS}, not {most}.")
+        low, high = _HYDRANT_M3_PER_S
+        if not low <= self.flow_m3_per_s <= high:
+            raise InputError(
+                f"--flow is {1000 * self.flow_m3_per_s:,.6g} L/s, which no hydrant gives. It must be from "
+                f"{1000 * low:g} to {1000 * high:,g} L/s. For no flushing, give --hydrants 0."
+            )
+        if not self.flush_s:
+            raise InputError("--flush-duration must be above 0. For no flushing, give --hydrants 0.")
+        if self.least_pressure_m > _MOST_PRESSURE_M:
+            raise InputError(f"--min-pressure is {self.least_pressure_m:,.0f} m of water. Check its unit.")
+        if self.close_candidates is not None and not self.close:
+            raise InputError("--close-candidates needs --close, the most links to close.")
+
+    def allowed(self, study: Study) -> dict[str, Indices]:
+        """Call it ahead of slow work."""
+        return {"hydrants": self._nodes(study), "closed_links": self._links(study, self.close_candidates)}
+
+    def choices(self, study: Study, allowed: dict[str, Indices], start_s: int) -> Choices:
+        step_s, left_s = study.settings.step_s, study.settings.duration_s - start_s
+        if left_s <= 0:
+            raise InputError(
+                f"The crews would act at {elapsed(start_s)}, when the stored run ends. "
+                "Give an earlier --now, or build the database with more --hours."
+            )
+        flush_s = math.ceil(self.flush_s / step_s) * step_s
+        if self.hydrants and flush_s > left_s:
+            log.warning(
+                f"The stored run ends {elapsed(left_s)} after the crews act, so the flushing is cut to that. "
+                "To see further, build the database with more --hours."
+            )
+        return Choices(
+            nothing=Actions(start_s=start_s, flow_m3_per_s=self.flow_m3_per_s, flush_s=min(flush_s, left_s)),
+            most={"hydrants": self.hydrants, "closed_links": self.close},
+            allowed=allowed,
+            least_pressure_m=self.least_pressure_m,
+        )
+
+    def _nodes(self, study: Study) -> Indices:
+        network, given = study.network, self.hydrant_candidates
+        if given is None:
+            return np.flatnonzero(study.consumption.m3_per_step.any(axis=1)).astype(np.int32)
+        if (given[0] if isinstance(given, Words) and len(given) == 1 else given) == "all":
+            return network.junctions
+        source = BareNetwork(network=network, code_page=study.network_encoding)
+        nodes = find_candidates(source, given, "--hydrant-candidates")
+        if len(others := nodes[network.node_kind[nodes] != NodeKind.JUNCTION]):
+            raise InputError(
+                f"A hydrant must be at a junction, and {listing(network.nodes.at(others))} is a tank or reservoir. "
+                "Take it out of --hydrant-candidates."
+            )
+        return nodes
+
+    def _links(self, study: Study, given: NodeList | None) -> Indices:
+        network = study.network
+        links = NodeNames(network.link_names)
+        if given is None:
+            return np.flatnonzero(network.link_kind <= LinkKind.PIPE).astype(np.int32)
+        if isinstance(given, Words):
+            return np.unique(np.concatenate([self._links(study, each) for each in given]))
+        if isinstance(given, os.PathLike) or (isinstance(given, str) and is_path(given, links)):
+            return np.unique(read_valves(given, network, code_page=study.network_encoding).links)
+        if given == "all" and "all" not in links:
+            return np.arange(len(links), dtype=np.int32)
+        if not isinstance(given, Sequence | set) or not given:
+            raise InputError("--close-candidates names no links. Give all, a file or a list such as A,B,C.")
+        names = split_names(given, links) if isinstance(given, str) else [str(each) for each in given]
+        for name in (each for each in names if each not in links):
+            hint = suggestion(name, links.names) or " Use a pipe, pump or valve ID from the network file."
+            raise InputError(f"Unknown link '{name}' in --close-candidates.{hint}")
+        return np.unique(links.positions(names))

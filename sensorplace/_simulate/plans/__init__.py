@@ -1,0 +1,1 @@
+"""A response, run through EPANET: who still gets water, and what is in it."""

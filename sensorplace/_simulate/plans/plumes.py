@@ -1,0 +1,78 @@
+"""Contaminant in the water of a plan."""
+
+import numpy as np
+
+from sensorplace._base.arrays import Doubles, Indices, Longs
+from sensorplace._base.compiled import kernel
+from sensorplace._model.readings import NEVER
+from sensorplace._model.scenarios import Scenarios
+from sensorplace._model.study import Study
+from sensorplace._simulate.plans.supply import Supply
+from sensorplace._simulate.transport.injection import Outflows, Sources, added_mg_per_l, outflows
+from sensorplace._simulate.transport.sweeps import carry_backwards, carry_forwards
+from sensorplace._simulate.transport.tank_mixing import TANK_VERTICES
+from sensorplace._simulate.transport.trace import trace
+
+_L_PER_M3 = 1000.0
+
+
+class Water:
+    """The traced flows of a supply. All the scenarios of a call inject together."""
+
+    def __init__(self, study: Study, supply: Supply) -> None:
+        network, settings, hydraulics = study.network, study.settings, supply.hydraulics
+        self.supply, self._step_s = supply, settings.step_s
+        self._graph = trace(network, hydraulics, settings.step_s, settings.decay_per_day)
+        self.outflow = outflows(network, hydraulics)
+        # The period that ends at each report time from the first step to the last but one.
+        self._reported = np.searchsorted(hydraulics.time_s, np.arange(1, settings.steps) * settings.step_s) - 1
+
+    def mg_per_l(self, sources: Scenarios) -> Doubles:
+        """In what leaves each node, shaped (periods, nodes)."""
+        return np.asarray(self._carried(sources)[self._graph.outflow_vertex])
+
+    def consumed_mg(self, mg_per_l: Doubles) -> Doubles:
+        """In each step: the concentration at its start times what consumers then draw."""
+        return self._taken_mg(mg_per_l[self._reported], self.supply.drawn)
+
+    def flushed_mg(self, mg_per_l: Doubles) -> float:
+        at_hydrants = mg_per_l[np.ix_(self._reported, self.supply.actions.hydrants)]
+        return float(self._taken_mg(at_hydrants, self.supply.flushed).sum())
+
+    def harm_l(self) -> Doubles:
+        """The mass consumed for each mg/L in what leaves a node, shaped (periods, nodes)."""
+        graph = self._graph
+        share = np.zeros(len(graph.vertices) - 1)
+        share[graph.outflow_vertex[self._reported]] = self.supply.drawn[1:-1] * (self._step_s * _L_PER_M3)
+        carry_backwards(graph.vertices, graph.edges, share)
+        return np.asarray(share[graph.outflow_vertex])
+
+    def reached_s(self, sources: Scenarios, level_mg_per_l: float) -> Longs:
+        """By node, the start of the first period above the level, or NEVER. A source's own node is reached."""
+        graph, hydraulics = self._graph, self.supply.hydraulics
+        is_above = self._carried(sources) > level_mg_per_l
+        is_reached, tanks = is_above[graph.outflow_vertex], hydraulics.tank_nodes
+        # A tank may hold contaminant long before any of it shows at the outlet.
+        is_reached[:, tanks] |= is_above[graph.outflow_vertex[:, tanks] - (TANK_VERTICES - 1)]
+        late_s = hydraulics.time_s[-1] + 1
+        first_s = np.where(is_reached.any(axis=0), hydraulics.time_s[is_reached.argmax(axis=0)], late_s)
+        np.minimum.at(first_s, sources.source_nodes[:, 0], np.maximum(sources.start_s, 0))
+        return np.where(first_s < late_s, first_s, NEVER)
+
+    def _carried(self, sources: Scenarios) -> Doubles:
+        graph = self._graph
+        mg_per_l = np.zeros(len(graph.vertices) - 1)
+        _inject(self.outflow, Sources.of(sources), graph.outflow_vertex, mg_per_l)
+        carry_forwards(graph.vertices, graph.edges, mg_per_l)
+        return mg_per_l
+
+    def _taken_mg(self, mg_per_l: Doubles, m3_per_s: np.ndarray) -> Doubles:
+        return np.r_[0.0, np.einsum("ij,ij->i", mg_per_l, m3_per_s[1:-1])] * (self._step_s * _L_PER_M3)
+
+
+@kernel
+def _inject(outflow: Outflows, sources: Sources, outflow_vertex: Indices, mg_per_l: Doubles) -> None:
+    for period in range(len(outflow_vertex)):
+        for scenario in range(len(sources.kind)):
+            node = sources.nodes[scenario, 0]
+            mg_per_l[outflow_vertex[period, node]] += added_mg_per_l(outflow, sources, scenario, node, period)

@@ -1,0 +1,125 @@
+"""The hydraulics under a plan, with demand that depends on pressure."""
+
+import ctypes
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sensorplace._base.arrays import Doubles, Singles
+from sensorplace._base.units import M_PER_PSI
+from sensorplace._model.hydraulics import Hydraulics
+from sensorplace._model.network import NodeKind
+from sensorplace._model.study import Study
+from sensorplace._simulate.epanet.demand_noise import DemandNoise, JunctionPatterns
+from sensorplace._simulate.epanet.inp_text import NetworkFile
+from sensorplace._simulate.epanet.read_network import file_units
+from sensorplace._simulate.epanet.solve_hydraulics import UNBALANCED_WARNING, override_times, solve_periods
+from sensorplace._simulate.epanet.toolkit import NodeValue, Option, Project, open_project
+from sensorplace._simulate.plans.actions import Actions, Crew
+
+# Low, so that a model at work is left as it is, and a node counts as drinking while it has any head to speak of.
+FULL_DEMAND_AT_M = 5 * M_PER_PSI
+DRY_SHARE = 0.01  # of its demand; closed links leak a little in EPANET
+_PRESSURE_DRIVEN = 1
+_PRESSURE_UNITS_PER_M = (1 / M_PER_PSI, 9.80665, 1.0, 0.0980665, 1 / 0.3048)  # psi, kPa, m, bar, ft
+
+Steering = Callable[[int], None]  # is called with each period's time, before it is solved
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Supply:
+    """Flows are in m³/s, shaped (report times, nodes)."""
+
+    actions: Actions
+    hydraulics: Hydraulics
+    wanted: Singles  # by consumers
+    drawn: Singles
+    flushed: Singles  # a column for each hydrant
+    lowest_pressure_m: Doubles  # by node, from the start of the plan
+    unbalanced_periods: int
+
+
+@dataclass(frozen=True, eq=False)
+class Waterworks:
+    """A network to try plans on, from any number of threads. `steer` may set a project's boundary values."""
+
+    study: Study
+    file: NetworkFile
+    steer: Callable[[Project], Steering] | None = None
+
+    def under(self, actions: Actions, noise: DemandNoise | None = None) -> Supply:
+        """Raises InputError if EPANET cannot solve it."""
+        network, settings = self.study.network, self.study.settings
+        with open_project(self.file, settings) as project:
+            override_times(project, network, settings)
+            project.call("setreport", b"MESSAGES NO")
+            if limits := pressure_limits(project):
+                project.call("setdemandmodel", _PRESSURE_DRIVEN, *map(ctypes.c_double, limits))
+            steering = self.steer(project) if self.steer else None
+            if noise and noise.cv:
+                JunctionPatterns(project, network, settings.duration_s).apply(noise)
+            crew, meters = Crew(project, network, actions), _Meters(project, self.study, actions)
+
+            def steer(time_s: int) -> None:
+                if steering:
+                    steering(time_s)
+                crew.work(time_s)
+
+            hydraulics = solve_periods(project, network, settings, settings.duration_s, meters.read, steer)
+        hydraulics.link_flow_cfs[np.ix_(hydraulics.time_s >= actions.start_s, actions.closed_links)] = 0
+        return meters.supply(hydraulics)
+
+
+def pressure_limits(project: Project) -> tuple[float, float, float] | None:
+    """No demand at the first pressure, all at the second, and the exponent. None if the file has its own."""
+    model, real = ctypes.c_int(), ctypes.byref(ctypes.c_double())
+    project.call("getdemandmodel", ctypes.byref(model), real, real, real)
+    if model.value == _PRESSURE_DRIVEN:
+        return None
+    per_m = _PRESSURE_UNITS_PER_M[round(project.number("getoption", Option.PRESSURE_UNITS))]
+    return 0.0, round(FULL_DEMAND_AT_M * per_m, 3), 0.5
+
+
+class _Meters:
+    def __init__(self, project: Project, study: Study, actions: Actions) -> None:
+        self._study, self._actions, self._units = study, actions, file_units(project)
+        shape = study.settings.steps + 1, len(study.network.nodes)
+        self._wanted, self._drawn = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
+        self._elevation, self._lowest_head = project.values(NodeValue.ELEVATION), np.full(shape[1], np.inf)
+        self._full, self._given, self._head = (
+            project.reader(each) for each in (NodeValue.FULL_DEMAND, NodeValue.CONSUMER_DEMAND, NodeValue.HEAD)
+        )
+        self._unbalanced = 0
+
+    def read(self, time_s: int, warning: int, demand: Doubles) -> None:
+        step, late_s = divmod(time_s, self._study.settings.step_s)
+        if not late_s:
+            self._wanted[step], self._drawn[step] = self._full(), self._given()
+        if time_s >= self._actions.start_s:
+            np.minimum(self._lowest_head, self._head(), out=self._lowest_head)
+            self._unbalanced += warning == UNBALANCED_WARNING
+
+    def supply(self, hydraulics: Hydraulics) -> Supply:
+        actions, wanted, drawn = self._actions, self._wanted, self._drawn
+        to_si = np.float32(self._units.m3_per_s) * (self._study.network.node_kind == NodeKind.JUNCTION)
+        for flows in (wanted, drawn):
+            np.maximum(flows * to_si, 0, out=flows)
+        drawn[drawn < DRY_SHARE * wanted] = 0
+        # A hydrant and the customers beside it fall short alike.
+        hydrants, step_s = list(actions.hydrants), self._study.settings.step_s
+        is_on = np.array([actions.is_flushing(step * step_s) for step in range(len(wanted))])[:, None]
+        share = np.minimum(is_on * actions.flow_m3_per_s / np.maximum(wanted[:, hydrants], 1e-30), 1)
+        share[share > 1 - 1e-6] = 1
+        flushed = (drawn[:, hydrants] * share).astype(np.float32)
+        for flows in (wanted, drawn):
+            flows[:, hydrants] *= 1 - share
+        return Supply(
+            actions=actions,
+            hydraulics=hydraulics,
+            wanted=wanted,
+            drawn=drawn,
+            flushed=flushed,
+            lowest_pressure_m=(self._lowest_head - self._elevation) * self._units.m_per_length,
+            unbalanced_periods=self._unbalanced,
+        )
