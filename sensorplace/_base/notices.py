@@ -85,3 +85,20 @@ def notices_once() -> Iterator[None]:
         yield
     finally:
         log.removeFilter(is_news)
+
+
+@contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """For the report, whose reader never sees the terminal."""
+    warnings: list[str] = []
+
+    def note(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.WARNING:
+            warnings.append(record.getMessage())
+        return True
+
+    log.addFilter(note)
+    try:
+        yield warnings
+    finally:
+        log.removeFilter(note)

@@ -18,7 +18,14 @@ _GLUE = "\u00a0"  # a space at which no line breaks
 
 def print_findings(found: Findings, units: DisplayUnits) -> None:
     incident = Incident(
-        found.study, found.readings, found.ranking, found.response, found.closure, found.samples, units, found.clock.show
+        found.study,
+        found.readings,
+        found.ranking,
+        found.response,
+        found.closure,
+        found.samples,
+        units,
+        found.clock.show,
     )
     for danger in incident.dangers:
         _say(f"WARNING: {danger}")
@@ -133,7 +140,9 @@ def _print_closure(incident: Incident, closures: list[str]) -> None:
     for each in facilities[:_MOST_FACILITIES]:
         _say(f"{each.kind.capitalize()} {each.name}: {each.advice}")
     if len(facilities) > _MOST_FACILITIES:
-        _say(f"The zone has {len(facilities):,} reservoirs, tanks and pumps. --json and --report have them all.")
+        _say(
+            f"The zone has {len(facilities):,} reservoirs, tanks and pumps. --json and --report have them all."
+        )
     if not incident.ranking.explained:
         _say("With the source unknown, this may not hold all of the contaminant.")
 

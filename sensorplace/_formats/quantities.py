@@ -14,7 +14,15 @@ M3_PER_S_BY_UNIT = {
     f"{volume}/{time}": m3 / s for volume, m3 in _M3_PER_VOLUME.items() for time, s in _S_PER_TIME.items()
 }
 # EPANET's names.
-_SHORT = {"gpm": "gal/min", "cfs": "ft3/s", "lps": "l/s", "lpm": "l/min", "cmh": "m3/h", "cmd": "m3/d", "cms": "m3/s"}
+_SHORT = {
+    "gpm": "gal/min",
+    "cfs": "ft3/s",
+    "lps": "l/s",
+    "lpm": "l/min",
+    "cmh": "m3/h",
+    "cmd": "m3/d",
+    "cms": "m3/s",
+}
 M3_PER_S_BY_UNIT |= {short: M3_PER_S_BY_UNIT[unit] for short, unit in _SHORT.items()}
 M3_PER_S_BY_UNIT |= {"mgd": 1e6 * M3_PER_S_BY_UNIT["gal/d"], "mld": 1e6 * M3_PER_S_BY_UNIT["l/d"]}
 M_BY_UNIT = {"m": 1.0, "ft": M_PER_FT, "psi": M_PER_PSI, "kpa": 1 / 9.80665, "bar": 100 / 9.80665}

@@ -59,7 +59,10 @@ def try_closure(
 
 def _from_the_graph(study: Study, hydraulics: Hydraulics, response: Response, actions: Actions) -> Effects:
     demand_m3_per_s = mean_demand_m3_per_s(study)
-    is_dry, no_node = cut_off(study.network, hydraulics, response.closed_links), np.zeros_like(response.isolated)
+    is_dry, no_node = (
+        cut_off(study.network, hydraulics, response.closed_links),
+        np.zeros_like(response.isolated),
+    )
     return Effects(
         actions=actions,
         drawing=(demand_m3_per_s > 0) & ~is_dry,
@@ -89,7 +92,10 @@ def _facilities(network: Network, response: Response, effects: Effects) -> Itera
             if effects.link_moves_water[link]
             else "It would have nothing to deliver. Stop it, and lock its controls."
         )
-        yield int(network.link_nodes[link, 0]), Facility(name=network.link_names[link], kind="pump", advice=advice)
+        yield (
+            int(network.link_nodes[link, 0]),
+            Facility(name=network.link_names[link], kind="pump", advice=advice),
+        )
 
 
 def _advice_on_store(network: Network, effects: Effects, node: int) -> str:

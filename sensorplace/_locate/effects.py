@@ -67,8 +67,8 @@ def action_time_s(study: Study, now_s: int, delay_s: int) -> int:
     step_s, end_s = study.settings.step_s, study.settings.duration_s
     if now_s + delay_s > end_s:
         raise InputError(
-            f"With --response-delay {elapsed(delay_s)} the crews act at {elapsed(now_s + delay_s)}, but the run ends at "
-            f"{elapsed(end_s)}. A plain number is hours; for minutes, write it like 90min."
+            f"With --response-delay {elapsed(delay_s)} the crews act at {elapsed(now_s + delay_s)}, "
+            f"but the run ends at {elapsed(end_s)}. A plain number is hours; for minutes, write it like 90min."
         )
     return -(-(now_s + delay_s) // step_s) * step_s
 

@@ -12,10 +12,11 @@ from sensorplace._base.units import elapsed
 from sensorplace._draw.plotting import plot_path
 from sensorplace._formats.alarms import Alarms
 from sensorplace._formats.alarms_time import ModelClock, When
+from sensorplace._formats.valves import Valves
+from sensorplace._locate.closure import Closure
 from sensorplace._locate.effects import simulation_assumptions
 from sensorplace._locate.location import GrabSample, Location, SuggestedSample, Suspect
 from sensorplace._locate.response import Response
-from sensorplace._locate.closure import Closure
 from sensorplace._model.conditions import Columns
 from sensorplace._model.readings import Ranking, Readings
 from sensorplace._model.study import Study
@@ -26,45 +27,58 @@ class Question:
     """The arguments of `locate`."""
 
     alarms: Alarms
-    method: str
     now: When | None
     max_delay_s: int
     model_start: str | dt.date | dt.time | None
     demand_cv: float
     sets: int | None
     seed: int
-    look_ahead_s: int
-    valves: FilePath | None
-    samples: int
+    method: str = "probability"
+    look_ahead_s: int = 0
+    valves: FilePath | None = None
+    samples: int = 0
     columns: Columns | None = None
     response_delay_s: int = 0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Findings:
-    question: Question
-    study: Study
+class Lead:
+    """What the tables say, and whom they accuse."""
+
     clock: ModelClock
     readings: Readings
+    valves: Valves | None
+    max_delay_s: int
     sets: int
     demand_sets: int
     ranking: Ranking
+    samples: list[GrabSample]
+
+
+def suspects_of(study: Study, ranking: Ranking) -> tuple[Suspect, ...]:
+    names = study.network.nodes.names
+    columns = (ranking.nodes, ranking.score, ranking.start_s, ranking.earliest_s, ranking.latest_s)
+    return tuple(
+        Suspect(node=names[node], score=score, start_s=start, earliest_s=earliest, latest_s=latest)
+        for node, score, start, earliest, latest in zip(*(c.tolist() for c in columns), strict=True)
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Findings(Lead):
+    question: Question
+    study: Study
     response: Response
     closure: Closure
-    samples: list[GrabSample]
     warnings: list[str]
 
     def location(self) -> Location:
         network, ranking, response = self.study.network, self.ranking, self.response
         names, at, effects = network.nodes.names, network.nodes.at, self.closure.effects
-        columns = (ranking.nodes, ranking.score, ranking.start_s, ranking.earliest_s, ranking.latest_s)
         return Location(
             method=self.question.method,
             explained=bool(ranking.explained),
-            suspects=tuple(
-                Suspect(node=names[node], score=score, start_s=start, earliest_s=earliest, latest_s=latest)
-                for node, score, start, earliest, latest in zip(*(c.tolist() for c in columns), strict=True)
-            ),
+            suspects=suspects_of(self.study, ranking),
             likely_suspects=at(ranking.nodes[: ranking.likely or 0]),
             doubted=at(self.readings.nodes[list(ranking.doubted)]),
             candidates=at(response.candidates),

@@ -1,14 +1,12 @@
 """After an alarm: the source, the spread, and the valves to close."""
 
 import datetime as dt
-import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
 from sensorplace._base.audience import announce, public
 from sensorplace._base.compiled import telling_of_compilation
 from sensorplace._base.errors import InputError, log, require_choice
+from sensorplace._base.notices import noting_warnings
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
 from sensorplace._base.units import S_PER_H, display_units, elapsed
@@ -17,21 +15,22 @@ from sensorplace._formats.alarms import Alarms, read_alarms
 from sensorplace._formats.alarms_time import Duration, ModelClock, When, duration_s
 from sensorplace._formats.columns.choices import choosing
 from sensorplace._formats.valves import read_valves
+from sensorplace._locate.closure import try_closure
 from sensorplace._locate.draws import DEFAULT_SETS, affordable_sets, demand_draws
-from sensorplace._locate.findings import Findings, Maps, Question
+from sensorplace._locate.effects import action_time_s, margin
+from sensorplace._locate.findings import Findings, Lead, Maps, Question
 from sensorplace._locate.grab_samples import suggest_samples
 from sensorplace._locate.location import Location
 from sensorplace._locate.posterior import MARGIN_S, source_posterior
 from sensorplace._locate.response import plan_response
 from sensorplace._model.conditions import Columns
+from sensorplace._model.hydraulics import Hydraulics
 from sensorplace._model.readings import Ranking, Readings
 from sensorplace._model.study import Study
-from sensorplace._locate.closure import try_closure
-from sensorplace._locate.effects import action_time_s, margin
 from sensorplace._simulate.epanet.read_network import stored_file
 from sensorplace._simulate.plans.supply import Waterworks
 from sensorplace._store.address import DbName
-from sensorplace._store.reading import open_store
+from sensorplace._store.reading import Store, open_store
 
 METHODS = ("probability", "cpsite")
 _SAMPLING_TRIP_S = S_PER_H // 2  # samples are planned for so long after now
@@ -107,64 +106,73 @@ def locate(
 
 
 def investigate(question: Question, db: DbName, progress: Progress) -> Findings:
-    _check(question)
-    with _noting_warnings() as warnings, telling_of_compilation(), open_store(db) as store:
-        study, max_delay_s = store.study, question.max_delay_s
-        network, code_page = study.network, study.network_encoding
-        clock = _model_clock(question, study)
-        with choosing(question.columns, (*ROLES, "link", "node", "valve")):
-            readings = read_alarms(question.alarms, network, clock, now=question.now, code_page=code_page)
-            valves = (
-                None
-                if question.valves is None
-                else read_valves(question.valves, network, code_page=code_page)
-            )
-        until_s = min(_last_used_s(question, readings) + MARGIN_S, study.settings.duration_s)
-        sets, demand_sets = _set_counts(question, study, until_s)
-        hydraulics, samples = store.hydraulics(), []
-        draws = demand_draws(
-            store,
-            cv=question.demand_cv,
-            sets=demand_sets,
-            seed=question.seed,
-            until_s=until_s,
-            progress=progress,
-        )
-        if question.method == "cpsite":
-            from sensorplace._locate.cpsite.ranking import rank_by_cpsite
+    with noting_warnings() as warnings, telling_of_compilation(), open_store(db) as store:
+        lead = find_source(question, store, progress)
+        works = Waterworks(store.study, stored_file(store.study, store.network_content()))
+        return follow_up(question, lead, works, store.hydraulics(), warnings)
 
-            ranking = _in_minutes(
-                rank_by_cpsite(study, draws, readings, sets=sets, max_delay_s=max_delay_s, seed=question.seed)
-            )
-        else:
-            posterior = source_posterior(study, draws, readings, max_delay_s=max_delay_s)
-            ranking, time_s = posterior.ranking, min(readings.now_s + _SAMPLING_TRIP_S, clock.duration_s)
-            samples = suggest_samples(study, hydraulics, posterior, time_s=time_s, count=question.samples)
-        closing_s = action_time_s(study, readings.now_s, question.response_delay_s)
-        response = plan_response(
-            study,
-            hydraulics,
-            readings,
-            ranking,
-            max_delay_s=max_delay_s,
-            look_ahead_s=max(question.look_ahead_s, closing_s - readings.now_s if question.response_delay_s else 0),
-            valves=valves,
+
+def find_source(question: Question, store: Store, progress: Progress) -> Lead:
+    """Read the user's tables, and rank the suspects."""
+    _check(question)
+    study, max_delay_s = store.study, question.max_delay_s
+    network, code_page = study.network, study.network_encoding
+    clock = _model_clock(question, study)
+    with choosing(question.columns, (*ROLES, "link", "node", "valve")):
+        readings = read_alarms(question.alarms, network, clock, now=question.now, code_page=code_page)
+        valves = (
+            None if question.valves is None else read_valves(question.valves, network, code_page=code_page)
         )
-        works = Waterworks(study, stored_file(study, store.network_content()))
-        closure = try_closure(
-            works, hydraulics, ranking, response, closing_s, margin(question.demand_cv, question.seed)
+    until_s = min(_last_used_s(question, readings) + MARGIN_S, study.settings.duration_s)
+    sets, demand_sets = _set_counts(question, study, until_s)
+    samples = []
+    draws = demand_draws(
+        store, cv=question.demand_cv, sets=demand_sets, seed=question.seed, until_s=until_s, progress=progress
+    )
+    if question.method == "cpsite":
+        from sensorplace._locate.cpsite.ranking import rank_by_cpsite
+
+        ranking = _in_minutes(
+            rank_by_cpsite(study, draws, readings, sets=sets, max_delay_s=max_delay_s, seed=question.seed)
         )
-    return Findings(
-        question=question,
-        study=study,
+    else:
+        posterior = source_posterior(study, draws, readings, max_delay_s=max_delay_s)
+        ranking, time_s = posterior.ranking, min(readings.now_s + _SAMPLING_TRIP_S, clock.duration_s)
+        samples = suggest_samples(study, store.hydraulics(), posterior, time_s=time_s, count=question.samples)
+    return Lead(
         clock=clock,
         readings=readings,
+        valves=valves,
+        max_delay_s=max_delay_s,
         sets=sets,
         demand_sets=demand_sets,
         ranking=ranking,
-        response=response,
-        closure=closure,
         samples=samples,
+    )
+
+
+def follow_up(
+    question: Question, lead: Lead, works: Waterworks, hydraulics: Hydraulics, warnings: list[str]
+) -> Findings:
+    """Draw the zone, and simulate its closure."""
+    study, now_s = works.study, lead.readings.now_s
+    closing_s = action_time_s(study, now_s, question.response_delay_s)
+    response = plan_response(
+        study,
+        hydraulics,
+        lead.readings,
+        lead.ranking,
+        max_delay_s=lead.max_delay_s,
+        look_ahead_s=max(question.look_ahead_s, closing_s - now_s),
+        valves=lead.valves,
+    )
+    noises = margin(question.demand_cv, question.seed)
+    return Findings(
+        **vars(lead),
+        question=question,
+        study=study,
+        response=response,
+        closure=try_closure(works, hydraulics, lead.ranking, response, closing_s, noises),
         warnings=warnings,
     )
 
@@ -220,20 +228,3 @@ def _in_minutes(ranking: Ranking) -> Ranking:
         (time_s + 30) // 60 * 60 for time_s in (ranking.start_s, ranking.earliest_s, ranking.latest_s)
     )
     return replace(ranking, start_s=start_s, earliest_s=earliest_s, latest_s=latest_s)
-
-
-@contextmanager
-def _noting_warnings() -> Iterator[list[str]]:
-    """For the report, whose reader never sees the terminal."""
-    warnings: list[str] = []
-
-    def note(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.WARNING:
-            warnings.append(record.getMessage())
-        return True
-
-    log.addFilter(note)
-    try:
-        yield warnings
-    finally:
-        log.removeFilter(note)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 
-
 @dataclass(frozen=True, kw_only=True)
 class Suspect:
     """A node that may be the source.

@@ -93,7 +93,9 @@ class Order:
             ("Model", simulation_assumptions(self.study)),
             (
                 "Pressure",
-                f"No customer or open hydrant is taken below {least}." if least_m else "Customers may be cut off.",
+                f"No customer or open hydrant is taken below {least}."
+                if least_m
+                else "Customers may be cut off.",
             ),
             ("Search", f"The best of {counted(found.trials, 'simulated plan')}. {_STOPS[found.stop_reason]}"),
         ]
@@ -106,8 +108,22 @@ class Order:
         source = "Source" if self.situation.is_known else "Likeliest sources"
         layers = [
             *outcome.layers(),
-            Layer(label=source, places=suspects, colour=palette.CATEGORIES[-1], shape="star", size=1.4, is_pin=True),
-            Layer(label="Hydrant to open", places=hydrants, colour=_HYDRANT_COLOUR, shape="triangle", size=1.2, is_pin=True),
+            Layer(
+                label=source,
+                places=suspects,
+                colour=palette.CATEGORIES[-1],
+                shape="star",
+                size=1.4,
+                is_pin=True,
+            ),
+            Layer(
+                label="Hydrant to open",
+                places=hydrants,
+                colour=_HYDRANT_COLOUR,
+                shape="triangle",
+                size=1.2,
+                is_pin=True,
+            ),
             Layer(
                 label="Link to close",
                 places=closures,
@@ -176,7 +192,10 @@ class Order:
             for link, name in marks
         ]
         until = outcome.time(actions.flush_end_s)
-        rows += [[f"Node {name}", f"Flush {self._flow} until {until}", "☐"] for name in network.nodes.at(actions.hydrants)]
+        rows += [
+            [f"Node {name}", f"Flush {self._flow} until {until}", "☐"]
+            for name in network.nodes.at(actions.hydrants)
+        ]
         return Table(
             title=f"At {outcome.start}",
             header=["Where", "What", "Done"],

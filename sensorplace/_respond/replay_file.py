@@ -76,7 +76,10 @@ class _Draft:
             options.append(f"UNBALANCED CONTINUE {trials:g}")
         if limits := pressure_limits(self._project):
             names = ("MINIMUM PRESSURE", "REQUIRED PRESSURE", "PRESSURE EXPONENT")
-            options += ["DEMAND MODEL PDA", *(f"{name} {value:g}" for name, value in zip(names, limits, strict=True))]
+            options += [
+                "DEMAND MODEL PDA",
+                *(f"{name} {value:g}" for name, value in zip(names, limits, strict=True)),
+            ]
         self._sections[b"[OPTIONS]"] += [each.encode() for each in options]
         if self._settings.decay_per_day:
             self._add(b"[REACTIONS]", "GLOBAL", "BULK", -self._settings.decay_per_day)
@@ -92,11 +95,15 @@ class _Draft:
     def flush(self, actions: Actions) -> None:
         if not actions.hydrants:
             return
-        self._add_pattern(pattern := self._new_name("FLUSH"), self._on(actions.start_s, actions.flush_end_s).tolist())
+        self._add_pattern(
+            pattern := self._new_name("FLUSH"), self._on(actions.start_s, actions.flush_end_s).tolist()
+        )
         listed = {_fields(line)[0] for line in self._sections[b"[DEMANDS]"]}
         own = {fields[0]: fields[2:4] for fields in map(_fields, self._sections[b"[JUNCTIONS]"])}
         for name in map(self._node, actions.hydrants):
-            if name not in listed and own[name]:  # the first line in [DEMANDS] replaces a junction's own demand
+            if (
+                name not in listed and own[name]
+            ):  # the first line in [DEMANDS] replaces a junction's own demand
                 self._add(b"[DEMANDS]", name, *own[name])
             self._add(b"[DEMANDS]", name, hydrant_base_demand(self._project, actions), pattern)
             self._sections[b"[DEMANDS]"][-1] += b" ;hydrant"

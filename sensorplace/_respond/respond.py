@@ -38,7 +38,6 @@ def respond(
     alarms: Alarms | None = None,
     *,
     db: DbName = None,
-    readings: FilePath | None = None,
     source: str | None = None,
     start: When | None = None,
     source_duration: Duration | None = None,
@@ -95,7 +94,7 @@ def respond(
         close_candidates=close_candidates,
         least_pressure_m=pressure_m(min_pressure, "--min-pressure"),
     )
-    _check_event(alarms is not None or readings is not None, source, start, source_duration, strength)
+    _check_event(alarms is not None, source, start, source_duration, strength)
     require_positive("--time-limit", time_limit_s)
     if workers is not None and workers < 1:
         raise InputError(f"--workers must be 1 or more, not {workers}.")
@@ -103,17 +102,25 @@ def respond(
     noises = margin(demand_cv, seed)
     with noting_warnings() as warnings, telling_of_compilation():
         with open_store(db) as store:
-            study, works = store.study, Waterworks(store.study, stored_file(store.study, store.network_content()))
+            study, works = (
+                store.study,
+                Waterworks(store.study, stored_file(store.study, store.network_content())),
+            )
             replay_path, shown = _replay_path(out), display_units(units or study.unit_system)
             allowed = means.allowed(study)
             if source is not None and start is not None:
                 situation = known_event(
-                    study, source, start=start, length=source_duration, strength=strength, now=now, model_start=model_start
+                    study,
+                    source,
+                    start=start,
+                    length=source_duration,
+                    strength=strength,
+                    now=now,
+                    model_start=model_start,
                 )
             else:
                 question = Question(
                     alarms=alarms,
-                    readings=readings,
                     now=now,
                     max_delay_s=duration_s(max_delay, "--max-delay"),
                     model_start=model_start,
@@ -125,14 +132,18 @@ def respond(
                 situation = after_alarm(question, store, progress)
         choices = means.choices(study, allowed, action_time_s(study, situation.now_s, delay_s))
         threads = solver_threads(study, workers or core_count())
-        found = Search(works, situation.threat.expected, choices, workers=threads, progress=progress).run(time_limit_s)
+        found = Search(works, situation.threat.expected, choices, workers=threads, progress=progress).run(
+            time_limit_s
+        )
         if unsolved := found.rejected[UNSOLVED]:
             log.info(f"EPANET could not solve or balance {counted(unsolved, 'plan')}, which were left out.")
         least_m = means.least_pressure_m or USUAL_LEAST_PRESSURE_M
         effects = find_effects(
             works, situation.threat, found.actions, noises=noises, least_pressure_m=least_m, workers=threads
         )
-    order = Order(study=study, situation=situation, choices=choices, found=found, effects=effects, units=shown)
+    order = Order(
+        study=study, situation=situation, choices=choices, found=found, effects=effects, units=shown
+    )
     plan = order.plan(demand_cv=demand_cv, seed=seed)
     announce(plan, order)
     if replay_path:
@@ -144,11 +155,15 @@ def respond(
 
 def _check_event(has_table: bool, source: str | None, start: When | None, *details: object) -> None:
     if has_table == (source is not None):
-        raise InputError("Give either an alarm table or --readings, or a known event with --source and --start.")
+        raise InputError(
+            "Give either an alarm table or --readings, or a known event with --source and --start."
+        )
     if source is not None and start is None:
         raise InputError("--source needs --start, the time at which the injection began.")
     if source is None and any(each is not None for each in (start, *details)):
-        raise InputError("--start, --source-duration and --strength describe a known event, and need --source.")
+        raise InputError(
+            "--start, --source-duration and --strength describe a known event, and need --source."
+        )
 
 
 def _replay_path(out: FilePath | None) -> Path | None:
@@ -169,6 +184,13 @@ def _draw(order: Order, maps: Maps, warnings: list[str]) -> None:
 
     briefing, clock = order.briefing(), order.situation.clock
     if maps.report:
-        write_page(maps.report, order.study, briefing, order.assumptions, warnings, clock.show if clock.start else elapsed)
+        write_page(
+            maps.report,
+            order.study,
+            briefing,
+            order.assumptions,
+            warnings,
+            clock.show if clock.start else elapsed,
+        )
     if maps.plot:
         write_plot(maps.plot, briefing)

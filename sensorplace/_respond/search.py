@@ -72,7 +72,10 @@ class Search:
         self._width = max(4, self._most_trials // (2 * max(slots, 1)))
         ends = works.study.network.link_nodes
         touches = csr_array((np.ones(ends.size), (np.arange(ends.size) // 2, ends.ravel())))
-        self._neighbours = {"hydrants": (touches.T @ touches).tocsr(), "closed_links": (touches @ touches.T).tocsr()}
+        self._neighbours = {
+            "hydrants": (touches.T @ touches).tocsr(),
+            "closed_links": (touches @ touches.T).tocsr(),
+        }
         self._cutting: set[tuple[int, ...]] = set()
         self._deadline_s = np.inf
 
@@ -171,7 +174,9 @@ class Search:
         study = self._works.study
         water, first = Water(study, supply), supply.actions.start_s // study.settings.step_s
         mg_per_l = water.mg_per_l(self._sources)
-        return _Trial(float(water.consumed_mg(mg_per_l)[first:].sum()), screen(study.network, water, mg_per_l))
+        return _Trial(
+            float(water.consumed_mg(mg_per_l)[first:].sum()), screen(study.network, water, mg_per_l)
+        )
 
 
 def _with(plan: Actions, kind: str, places: set[int]) -> Actions:

@@ -38,7 +38,8 @@ class Situation:
         lasting = "without end" if length_s >= ENDLESS_S else f"for {spoken(length_s)}"
         injection = f"{float(event.strength[0]):,.6g} {unit} {lasting}"
         if self.is_known:
-            return f"Node {self.suspects[0].node} injects {injection}, from {self.clock.show(self.suspects[0].start_s)}."
+            source = self.suspects[0]
+            return f"Node {source.node} injects {injection}, from {self.clock.show(source.start_s)}."
         return (
             f"One source, among {counted(len(self.threat.expected), 'suspect')}; masses are means over them by "
             f"probability. The likeliest injects {injection}."
@@ -61,7 +62,9 @@ def known_event(
     start_s = clock.read(start, "--start").time_s
     now_s = start_s if now is None else clock.read(now, "--now").time_s
     if now_s < start_s:
-        raise InputError(f"--now is {clock.show(now_s)}, before --start at {clock.show(start_s)}. Check both.")
+        raise InputError(
+            f"--now is {clock.show(now_s)}, before --start at {clock.show(start_s)}. Check both."
+        )
     if length is not None:
         injection = injection._replace(length_s=duration_s(length, "--source-duration"))
         if not injection.length_s:
@@ -72,13 +75,21 @@ def known_event(
         injection = injection._replace(strength=float(strength))
     suspect = Suspect(node=str(source), score=1.0, start_s=start_s, earliest_s=start_s, latest_s=start_s)
     threat = Threat.known(injection.at(np.array([node]), np.array([start_s])))
-    return Situation(threat=threat, suspects=(suspect,), is_known=True, explained=True, clock=clock, now_s=now_s)
+    return Situation(
+        threat=threat, suspects=(suspect,), is_known=True, explained=True, clock=clock, now_s=now_s
+    )
 
 
 def after_alarm(question: Question, store: Store, progress: Progress) -> Situation:
     study, lead = store.study, find_source(question, store, progress)
     response = plan_response(
-        study, store.hydraulics(), lead.readings, lead.ranking, max_delay_s=lead.max_delay_s, look_ahead_s=0, valves=None
+        study,
+        store.hydraulics(),
+        lead.readings,
+        lead.ranking,
+        max_delay_s=lead.max_delay_s,
+        look_ahead_s=0,
+        valves=None,
     )
     if not len(response.possible.nodes):
         raise InputError("The readings show no contaminant, so there is nothing to respond to.")

@@ -14,7 +14,6 @@ if TYPE_CHECKING:
 
 @takes(
     alarms.ALARMS,
-    alarms.READINGS,
     Flag("--source", "NODE", "Plan for a known event at this node, with no alarm table."),
     Flag("--start", "TIME", "When the known event began, written like --now."),
     parsing.duration("--source-duration", "h", "How long it injects.", unset="as in the database"),
@@ -41,7 +40,12 @@ if TYPE_CHECKING:
         repeats=True,
         parse=parsing.nodes,
     ),
-    Flag("--min-pressure", "PRESSURE", "That customers must keep. 0 allows them to be cut off.", default="20psi"),
+    Flag(
+        "--min-pressure",
+        "PRESSURE",
+        "That customers must keep. 0 allows them to be cut off.",
+        default="20psi",
+    ),
     parsing.duration("--time-limit", "s", "End the search then, with its best plan.", unset="5 min"),
     common.OUT.but(help="Also write an .inp file in which EPANET replays the plan."),
     common.REPORT.but(help="Also write a one-page order for the crews, as .html."),

@@ -14,9 +14,9 @@ from sensorplace._base.text import FilePath
 from sensorplace._base.units import display_units, elapsed
 from sensorplace._draw.briefing import Briefing
 from sensorplace._draw.page_briefing import briefing_page
+from sensorplace._locate.closure import Closure
 from sensorplace._locate.location import GrabSample
 from sensorplace._locate.response import Response
-from sensorplace._locate.closure import Closure
 from sensorplace._locate.views.coverage import coverage_briefing
 from sensorplace._locate.views.incident import Incident
 from sensorplace._locate.views.words import incident_briefing
@@ -51,7 +51,8 @@ def write_alarm_plot(
 ) -> None:
     shown = display_units(units or study.unit_system)
     write_plot(
-        path, incident_briefing(Incident(study, readings, ranking, response, closure, samples, shown, show_time))
+        path,
+        incident_briefing(Incident(study, readings, ranking, response, closure, samples, shown, show_time)),
     )
 
 
@@ -71,7 +72,9 @@ def write_alarm_report(
 ) -> None:
     """`facts` are the settings to list, as label and text. The study's own notices are added to `notices`."""
     shown = display_units(units or study.unit_system)
-    briefing = incident_briefing(Incident(study, readings, ranking, response, closure, samples, shown, show_time))
+    briefing = incident_briefing(
+        Incident(study, readings, ranking, response, closure, samples, shown, show_time)
+    )
     write_page(path, study, briefing, facts, notices, show_time)
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from sensorplace._base.errors import counted, listing
 from sensorplace._base.units import DisplayUnits
 from sensorplace._draw.briefing import percent
+from sensorplace._locate.closure import Closure
 from sensorplace._locate.location import GrabSample
 from sensorplace._locate.response import Response
-from sensorplace._locate.closure import Closure
 from sensorplace._locate.views.outcome import Outcome, link_name
 from sensorplace._model.readings import Ranking, Readings
 from sensorplace._model.study import Study
@@ -120,9 +120,13 @@ class Incident:
         if not self.closures:
             return found
         if not closure.is_simulated:
-            return ["EPANET cannot solve this closure, so it is untested. Its lists come from the network's graph."]
+            return [
+                "EPANET cannot solve this closure, so it is untested. Its lists come from the network's graph."
+            ]
         if closure.effects.is_worse:
-            found.append(f"This closure is worse than doing nothing. {self.outcome.masses} Try sensorplace respond.")
+            found.append(
+                f"This closure is worse than doing nothing. {self.outcome.masses} Try sensorplace respond."
+            )
         if escapes := self.study.network.nodes.at(np.flatnonzero(closure.escapes)):
             found.append(
                 f"The plume escapes this closure, to {counted(len(escapes), 'node')}: {listing(escapes, 8)}. "

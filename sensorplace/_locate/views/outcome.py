@@ -46,7 +46,9 @@ class Outcome:
     @property
     def masses(self) -> str:
         effects = self.effects
-        before = f", of which {shown_mass(effects.mass_before_mg)} before {self.start}" * bool(effects.mass_before_mg)
+        before = f", of which {shown_mass(effects.mass_before_mg)} before {self.start}" * bool(
+            effects.mass_before_mg
+        )
         return (
             f"Customers take in {shown_mass(effects.mass_mg)} of contaminant{before}, "
             f"against {shown_mass(effects.no_action_mass_mg)} if nothing is done."
@@ -58,7 +60,9 @@ class Outcome:
         if effects.unsupplied.any():
             parts.append(f"{_count(effects.unsupplied)} will have no water")
         if effects.runs_dry_s is not None:
-            parts.append(f"{_count(effects.runs_dry)} will run dry, the first at {self.time(effects.runs_dry_s)}")
+            parts.append(
+                f"{_count(effects.runs_dry)} will run dry, the first at {self.time(effects.runs_dry_s)}"
+            )
         if effects.low_pressure.any():
             parts.append(f"{_count(effects.low_pressure)} will have low pressure")
         if not parts:
@@ -75,11 +79,17 @@ class Outcome:
     def affected(self) -> list[int]:
         """Those that the plume reaches come first, in that order."""
         effects = self.effects
-        nodes = np.flatnonzero(effects.do_not_drink | effects.unsupplied | effects.runs_dry | effects.low_pressure)
+        nodes = np.flatnonzero(
+            effects.do_not_drink | effects.unsupplied | effects.runs_dry | effects.low_pressure
+        )
         return list(nodes[np.lexsort((effects.reached_s[nodes], ~effects.do_not_drink[nodes]))].tolist())
 
     def details(self, has_masses: bool = True) -> list[str]:
-        return [self.masses * has_masses, self.supply, f"Do not drink at {_count(self.effects.do_not_drink)}."]
+        return [
+            self.masses * has_masses,
+            self.supply,
+            f"Do not drink at {_count(self.effects.do_not_drink)}.",
+        ]
 
     def layers(self) -> list[Layer]:
         effects = self.effects
@@ -89,7 +99,10 @@ class Outcome:
             ("Loses supply", effects.unsupplied, _DRY),
         )
         return [
-            *(Layer(label=label, places=_places(nodes), colour=colour, size=2.2) for label, nodes, colour in backdrops),
+            *(
+                Layer(label=label, places=_places(nodes), colour=colour, size=2.2)
+                for label, nodes, colour in backdrops
+            ),
             Layer(
                 label="Do not drink",
                 places=_places(effects.do_not_drink),

@@ -15,7 +15,13 @@ def incident_briefing(incident: Incident) -> Briefing:
     now = in_full(incident.readings.now_s)
     today = now[: now.rfind(" ") + 1]  # the title has it, so only other days carry a date
     incident = replace(incident, time=lambda time_s: in_full(time_s).removeprefix(today))
-    summary = [_seen(incident), _source(incident), _spread(incident), *_closing(incident), _sampling(incident)]
+    summary = [
+        _seen(incident),
+        _source(incident),
+        _spread(incident),
+        *_closing(incident),
+        _sampling(incident),
+    ]
     views = [
         source_view(incident),
         *([spread_view(incident), supply_view(incident)] if incident.response.spread_ahead.any() else []),

@@ -25,7 +25,9 @@ class Water:
         self._graph = trace(network, hydraulics, settings.step_s, settings.decay_per_day)
         self.outflow = outflows(network, hydraulics)
         # The period that ends at each report time from the first step to the last but one.
-        self._reported = np.searchsorted(hydraulics.time_s, np.arange(1, settings.steps) * settings.step_s) - 1
+        self._reported = (
+            np.searchsorted(hydraulics.time_s, np.arange(1, settings.steps) * settings.step_s) - 1
+        )
 
     def mg_per_l(self, sources: Scenarios) -> Doubles:
         """In what leaves each node, shaped (periods, nodes)."""

@@ -88,7 +88,8 @@ class _Meters:
         self._wanted, self._drawn = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
         self._elevation, self._lowest_head = project.values(NodeValue.ELEVATION), np.full(shape[1], np.inf)
         self._full, self._given, self._head = (
-            project.reader(each) for each in (NodeValue.FULL_DEMAND, NodeValue.CONSUMER_DEMAND, NodeValue.HEAD)
+            project.reader(each)
+            for each in (NodeValue.FULL_DEMAND, NodeValue.CONSUMER_DEMAND, NodeValue.HEAD)
         )
         self._unbalanced = 0
 

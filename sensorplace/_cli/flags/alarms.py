@@ -1,0 +1,23 @@
+"""Flags of the commands that act on an alarm."""
+
+from sensorplace._cli.flags import common, parsing, simulation
+from sensorplace._cli.flags.declaring import Flag
+
+ALARMS = Flag(
+    "alarms",
+    "[ALARMS]",
+    "A table with the columns sensor,time. Leave the time empty for a silent sensor, and leave out "
+    "one that is out of service. Or a WST measurement file.",
+)
+COLUMN = common.column(
+    "sensor, time, date, status, clean, sample, link, node, valve, keep, drop or ignore. "
+    "means-alarm=WORD, means-clean and means-offline explain a state"
+)
+MAX_DELAY = parsing.duration(
+    "--max-delay", "h", "The longest that an alarm may lag the contaminant.", unset="2 h"
+)
+DEMAND_CV = simulation.DEMAND_CV.but(help="How uncertain each demand is. 0 is the quickest.")
+SETS = Flag("--sets", "N", "Random sets of demands.", int, unset="100, fewer on a big network")
+RESPONSE_DELAY = parsing.duration(
+    "--response-delay", "h", "How long the crews need.", unset="0", argument="response_delay"
+)
