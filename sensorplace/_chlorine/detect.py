@@ -114,7 +114,7 @@ def detect(
 
 def _stretches(series: Series, window: int) -> list[Longs]:
     """The rows at which a sensor has a reading, split where a whole window of them is missing."""
-    rows = np.flatnonzero(~np.isnan(series.chlorine_mg_per_l))
+    rows = np.flatnonzero(~np.isnan(series.mg_per_l))
     if len(rows) < 2:
         return [rows]
     steps = np.diff(series.times[rows])
@@ -149,7 +149,7 @@ def _mention_gaps(stretches: Mapping[Series, Sequence[Longs]]) -> None:
 
 def _alarms(series: Series, rows: Longs, detector: Detector) -> Iterator[tuple[float, ChlorineAlarm]]:
     """Each with its time."""
-    values, window = series.chlorine_mg_per_l[rows], detector.window_steps
+    values, window = series.mg_per_l[rows], detector.window_steps
     mean, _ = baseline(values, window)
     deviation = deviations(values, window, detector.floor_mg_per_l)
     edges = np.flatnonzero(np.diff(episodes(deviation, detector.threshold), prepend=False, append=False))

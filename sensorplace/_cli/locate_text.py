@@ -3,7 +3,7 @@
 import textwrap
 
 from sensorplace._base.errors import listing
-from sensorplace._base.units import DisplayUnits, spoken
+from sensorplace._base.units import DisplayUnits
 from sensorplace._cli.output import print_table, say
 from sensorplace._draw.briefing import counted, percent
 from sensorplace._locate.findings import Findings
@@ -34,13 +34,8 @@ def print_findings(found: Findings, units: DisplayUnits) -> None:
     _print_source(incident)
     _print_response(incident)
     _print_samples(incident)
-    asked = found.question
-    demands = f"with a CV of {asked.demand_cv:g} ({counted(found.demand_sets, 'random set')})"
     say()
-    _say(
-        f"Assumed: one source, alarms up to {spoken(asked.max_delay_s)} late, "
-        f"demands {demands if asked.demand_cv else 'as in the model'}."
-    )
+    _say(f"Assumed: {found.assumptions()}.")
 
 
 def _say(text: str) -> None:
@@ -65,12 +60,13 @@ def _print_source(incident: Incident) -> None:
     ranking, suspects = incident.ranking, incident.suspects
     say()
     if not (ranking.explained and suspects):
+        cause = "a rate that varies" if incident.is_fitted else "a longer delay (--max-delay)"
         _say(
             "NO SINGLE SOURCE EXPLAINS THESE READINGS. There may be several sources, a faulty sensor, a wrong "
-            "time, a longer delay (--max-delay), or flows that differ from the model's."
+            f"time, {cause}, or flows that differ from the model's."
         )
     else:
-        _say(f"SOURCE: {incident.verdict}")
+        _say(f"SOURCE: {incident.verdict}{incident.injected}")
     if not suspects:
         return
     doubted = listing([incident.name(incident.readings.nodes[row]) for row in ranking.doubted], 10)
@@ -92,11 +88,12 @@ def _print_source(incident: Incident) -> None:
             incident.score(ranking.score[rank]),
             incident.time(int(ranking.start_s[rank])),
             incident.start_range(rank),
+            *incident.injection_cells(rank),
         ]
         for rank, node in enumerate(suspects[:_MOST_SUSPECTS])
     ]
     say()
-    print_table(["Node", incident.score_name, "Start", "Range of start"], rows)
+    print_table(["Node", incident.score_name, "Start", "Range of start", *incident.injection_header], rows)
     if len(suspects) > len(rows):
         say(f"and {len(suspects) - len(rows):,} more, in --json and --report")
 
@@ -154,4 +151,7 @@ def _print_samples(incident: Incident) -> None:
     places = [f"{incident.name(each.node)} ({percent(each.chance_positive)})" for each in samples]
     say()
     _say(f"SAMPLE at about {time}, best first, with the chance of a positive: {', '.join(places)}.")
+    if incident.is_fitted:
+        _say("Add the concentration of each to the readings, under its node. Run again.")
+        return
     _say("Add a row for each to the alarm table, with positive or negative in a column 'sample'. Run again.")

@@ -90,6 +90,10 @@ class ModelClock:
             )
         return moment
 
+    def place(self, value: When, what: str) -> Moment:
+        """`read`, for a time that may lie outside the run."""
+        return self._moment(value, f"{what} '{value}'", in_table=True)
+
     def show(self, time_s: int) -> str:
         """In the user's own kind of time, so that it can be typed back."""
         if self.start is None:

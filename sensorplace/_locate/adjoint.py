@@ -5,12 +5,13 @@ in the water at a node. Summing those shares over an injection gives the concent
 """
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from sensorplace._base.arrays import Indices, Longs, Singles, Words
+from sensorplace._base.arrays import Doubles, Indices, Longs, Singles, Words
 from sensorplace._base.compiled import helper, kernel
 from sensorplace._model.hydraulics import Hydraulics
 from sensorplace._model.network import NodeKind
@@ -79,6 +80,14 @@ class Origins:
     spans: Words
 
 
+class Look(NamedTuple):
+    """A weighted sum of one node's concentrations at report steps, which count from 1."""
+
+    node: int
+    steps: Longs
+    weights: Doubles
+
+
 class Adjoint:
     """One hydraulic solution, ready for backward passes from any number of threads."""
 
@@ -109,19 +118,10 @@ class Adjoint:
         if len(widths) > MAX_SPANS or span_edges[0] < 1 or span_edges[-1] > self.steps + 1:
             raise ValueError(f"Spans {span_edges} do not fit {MAX_SPANS} lanes and {self.steps} steps.")
         lane = np.repeat(np.arange(len(widths)), widths)
-        reported = self._outflow_vertex[self._period_before[span_edges[0] : span_edges[-1]], node]
-        reported = reported - 2 * self._is_tank[node]  # see tank_mixing.py
-        nodes, vertices, steps = len(self._is_tank), len(self._inlets), int(span_edges[-1]) - 1
+        reported = self._reported(node, np.arange(span_edges[0], span_edges[-1]))
+        nodes, steps = len(self._is_tank), int(span_edges[-1]) - 1
         is_endless = self._length_steps >= steps
-        # These sizes are upper bounds. Memory that is never touched costs nothing.
-        work = _Work(
-            slot_of=np.zeros(vertices, np.uint32),
-            pool=_aligned(np.empty((vertices + 2) * BLOCK_SIZE, np.float32)),
-            free_slots=np.empty(vertices, np.uint32),
-            row_of=np.full(nodes, -1, np.int32),
-            sums=_aligned(np.zeros((nodes * (1 if is_endless else steps) + 1) * BLOCK_SIZE, np.float32)),
-            spans=np.zeros((nodes, max(steps, starts)), np.uint64),
-        )
+        work = self._work(nodes * (1 if is_endless else steps), max(steps, starts))
         slots = np.arange(1, len(reported) + 1)
         work.slot_of[reported], work.pool[: len(slots) + 1] = slots, 0
         work.pool[slots, lane] = 1 / widths[lane]
@@ -131,6 +131,42 @@ class Adjoint:
             _sum_over_injections(work.sums, work.spans[:rows], steps, self._length_steps, self._threshold)
         reached = np.flatnonzero(work.row_of >= 0).astype(np.int32)
         return Origins(nodes=reached, spans=work.spans[work.row_of[reached], :starts])
+
+    def responses(self, looks: Sequence[Look], sources: Indices) -> Singles:
+        """Shaped (sources, steps, looks): what each look gets from a source that is on for that step alone."""
+        cells = len(sources) * self.steps
+        found = np.empty((cells, len(looks)), np.float32)
+        work = self._work(cells + self.steps, 1)
+        work.row_of[:] = len(sources)  # one more row takes all other nodes
+        work.row_of[sources] = np.arange(len(sources))
+        for first in range(0, len(looks), BLOCK_SIZE):
+            some = looks[first : first + BLOCK_SIZE]
+            vertices = np.concatenate([self._reported(look.node, look.steps) for look in some])
+            lane = np.repeat(np.arange(len(some)), [len(look.steps) for look in some])
+            reported, place = np.unique(vertices, return_inverse=True)
+            work.slot_of[:], work.sums[:], work.pool[: len(reported) + 1] = 0, 0, 0
+            work.slot_of[reported] = np.arange(1, len(reported) + 1)
+            np.add.at(work.pool, (place + 1, lane), np.concatenate([look.weights for look in some]))
+            graph = (self._first_edge, self._edges, self._inlets)
+            _carry_back(*graph, work, len(reported) + 1, self.steps, self._threshold)
+            found[:, first : first + len(some)] = work.sums[:cells, : len(some)]
+        return found.reshape(len(sources), self.steps, len(looks))
+
+    def _reported(self, node: int, steps: Longs) -> Indices:
+        outflow = self._outflow_vertex[self._period_before[steps], node]
+        return np.asarray(outflow - 2 * self._is_tank[node])  # see tank_mixing.py
+
+    def _work(self, sums: int, starts: int) -> "_Work":
+        """The sizes are upper bounds. Memory that is never touched costs nothing."""
+        nodes, vertices = len(self._is_tank), len(self._inlets)
+        return _Work(
+            slot_of=np.zeros(vertices, np.uint32),
+            pool=_aligned(np.empty((vertices + 2) * BLOCK_SIZE, np.float32)),
+            free_slots=np.empty(vertices, np.uint32),
+            row_of=np.full(nodes, -1, np.int32),
+            sums=_aligned(np.zeros((sums + 1) * BLOCK_SIZE, np.float32)),
+            spans=np.zeros((nodes, starts), np.uint64),
+        )
 
 
 class _Work(NamedTuple):

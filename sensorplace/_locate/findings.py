@@ -1,18 +1,21 @@
 """What `locate` was asked and what it found, as a public record and as maps."""
 
 import datetime as dt
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sensorplace._base.errors import counted
 from sensorplace._base.text import FilePath
-from sensorplace._base.units import elapsed
+from sensorplace._base.units import elapsed, spoken
 from sensorplace._draw.plotting import plot_path
 from sensorplace._formats.alarms import Alarms
 from sensorplace._formats.alarms_time import ModelClock, When
 from sensorplace._formats.valves import Valves
+from sensorplace._locate.adjoint import ENDLESS_S
 from sensorplace._locate.closure import Closure
 from sensorplace._locate.effects import simulation_assumptions
 from sensorplace._locate.location import GrabSample, Location, SuggestedSample, Suspect
@@ -21,12 +24,15 @@ from sensorplace._model.conditions import Columns
 from sensorplace._model.readings import Ranking, Readings
 from sensorplace._model.study import Study
 
+if TYPE_CHECKING:
+    from sensorplace._locate.concentrations.fit import Fit
+
 
 @dataclass(frozen=True, kw_only=True)
 class Question:
     """The arguments of `locate`."""
 
-    alarms: Alarms
+    alarms: Alarms | None
     now: When | None
     max_delay_s: int
     model_start: str | dt.date | dt.time | None
@@ -39,6 +45,9 @@ class Question:
     samples: int = 0
     columns: Columns | None = None
     response_delay_s: int = 0
+    readings: FilePath | None = None
+    noise_mg_per_l: float | None = None
+    sensors: str | Sequence[str] | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -53,15 +62,23 @@ class Lead:
     demand_sets: int
     ranking: Ranking
     samples: list[GrabSample]
+    fit: "Fit | None" = None  # from concentrations
 
 
-def suspects_of(study: Study, ranking: Ranking) -> tuple[Suspect, ...]:
+def suspects_of(study: Study, ranking: Ranking, now_s: int) -> tuple[Suspect, ...]:
     names = study.network.nodes.names
     columns = (ranking.nodes, ranking.score, ranking.start_s, ranking.earliest_s, ranking.latest_s)
-    return tuple(
+    suspects = [
         Suspect(node=names[node], score=score, start_s=start, earliest_s=earliest, latest_s=latest)
         for node, score, start, earliest, latest in zip(*(c.tolist() for c in columns), strict=True)
-    )
+    ]
+    fitted = [
+        c.tolist() for c in (ranking.length_s, ranking.mg_per_min, ranking.mass_mg(now_s)) if c is not None
+    ]
+    for rank, (length_s, rate, mass) in enumerate(zip(*fitted, strict=True)):
+        duration_s = None if length_s == ENDLESS_S else length_s
+        suspects[rank] = replace(suspects[rank], duration_s=duration_s, rate_mg_per_min=rate, mass_mg=mass)
+    return tuple(suspects)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -75,10 +92,11 @@ class Findings(Lead):
     def location(self) -> Location:
         network, ranking, response = self.study.network, self.ranking, self.response
         names, at, effects = network.nodes.names, network.nodes.at, self.closure.effects
+        suspects = suspects_of(self.study, ranking, self.readings.now_s)
         return Location(
-            method=self.question.method,
+            method="concentrations" if self.fit else self.question.method,
             explained=bool(ranking.explained),
-            suspects=suspects_of(self.study, ranking),
+            suspects=suspects,
             likely_suspects=at(ranking.nodes[: ranking.likely or 0]),
             doubted=at(self.readings.nodes[list(ranking.doubted)]),
             candidates=at(response.candidates),
@@ -110,24 +128,53 @@ class Findings(Lead):
             ),
             now_s=self.readings.now_s,
             ahead_s=response.ahead_s,
-            max_delay_s=self.question.max_delay_s,
+            max_delay_s=self.max_delay_s,
             demand_cv=self.question.demand_cv,
             sets=self.sets,
             demand_sets=self.demand_sets,
             seed=self.question.seed,
+            mass_mg=suspects[0].mass_mg if suspects else None,
+            misfit=self.fit.misfit if self.fit else None,
+        )
+
+    def assumptions(self) -> str:
+        asked = self.question
+        if not self.fit:
+            demands = f"with a CV of {asked.demand_cv:g} ({counted(self.demand_sets, 'random set')})"
+            return (
+                f"one source, alarms up to {spoken(asked.max_delay_s)} late, "
+                f"demands {demands if asked.demand_cv else 'as in the model'}"
+            )
+        decay = self.study.settings.decay_per_day
+        is_estimated = asked.noise_mg_per_l is None and self.fit.is_noise_known
+        flows = "as far from the model's as the misfit suggests" if asked.demand_cv else "as in the model"
+        return (
+            f"one source with a steady rate, {f'decay of {decay:g} a day' if decay else 'no decay'}, readings on "
+            f"time with noise of {self.fit.noise_in_words}{' (estimated)' * is_estimated}, flows {flows} "
+            f"(the misfit is {self.fit.misfit:.1%})"
         )
 
     def facts(self) -> list[tuple[str, str]]:
         asked = self.question
         demands = f"{self.demand_sets:,} random sets, with a coefficient of variation of {asked.demand_cv:g}"
-        return [
-            ("Network", self.study.network_name),
-            *([] if isinstance(asked.alarms, Mapping) else [("Alarms", Path(asked.alarms).name)]),
-            *([("Valves", Path(asked.valves).name)] if asked.valves else []),
-            *([("Model start", self.clock.show(0))] if self.clock.start else []),
+        tables = {"Alarms": asked.alarms, "Readings": asked.readings}
+        method = [
             ("Method", f"CPSITE, {self.sets:,} sets" if asked.method == "cpsite" else "Probability"),
             ("Longest report delay", elapsed(asked.max_delay_s)),
             ("Demands", demands if asked.demand_cv else "As in the model"),
+        ]
+        if self.fit:
+            method = [("Method", "A fit to concentrations"), ("Assumed", self.assumptions())]
+        return [
+            ("Network", self.study.network_name),
+            *(
+                (label, Path(each).name)
+                for label, each in tables.items()
+                if each and not isinstance(each, Mapping)
+            ),
+            *([("Valves", Path(asked.valves).name)] if asked.valves else []),
+            *([("Model start", self.clock.show(0))] if self.clock.start else []),
+            *method,
             ("The closure", simulation_assumptions(self.study)),
             ("Seed", str(asked.seed)),
         ]

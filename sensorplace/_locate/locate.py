@@ -1,6 +1,7 @@
 """After an alarm: the source, the spread, and the valves to close."""
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import replace
 
 from sensorplace._base.audience import announce, public
@@ -26,6 +27,7 @@ from sensorplace._locate.response import plan_response
 from sensorplace._model.conditions import Columns
 from sensorplace._model.hydraulics import Hydraulics
 from sensorplace._model.readings import Ranking, Readings
+from sensorplace._model.settings import require_demand_cv
 from sensorplace._model.study import Study
 from sensorplace._simulate.epanet.read_network import stored_file
 from sensorplace._simulate.plans.supply import Waterworks
@@ -35,12 +37,16 @@ from sensorplace._store.reading import Store, open_store
 METHODS = ("probability", "cpsite")
 _SAMPLING_TRIP_S = S_PER_H // 2  # samples are planned for so long after now
 _MOST_SETS = 100_000
+_USUAL_DELAY_S = 2 * S_PER_H
 
 
 @public({"--response-delay": "response_delay"})
 def locate(
-    alarms: Alarms,
+    alarms: Alarms | None = None,
     *,
+    readings: FilePath | None = None,
+    noise_mg_per_l: float | None = None,
+    sensors: str | Sequence[str] | None = None,
     db: DbName = None,
     columns: Columns | None = None,
     method: str = "probability",
@@ -65,12 +71,16 @@ def locate(
 
     Args:
         alarms: An alarm table, a WST measurement file, or each sensor's alarm time (None if it is silent).
+        readings: In place of `alarms`, a table as for `detect` with the contaminant's concentration by node.
+        noise_mg_per_l: The standard deviation of their noise. None estimates it for each sensor.
+        sensors: Their columns or tags to use. None is all.
         columns: The heading that has each role in the tables, as in {"status": "Flag", "ignore": ["Value"]}.
         method: "probability", or "cpsite" as in Marlim and Kang (2020).
-        now: Until when the silent sensors have been silent. None is the last time in `alarms`.
+        now: Until when the silent sensors have been silent. None is the last time in the table.
         max_delay: The longest that an alarm may lag the contaminant's arrival.
         model_start: The clock time or timestamp of the model's time 0. With it, H:MM is a clock time.
         demand_cv: The coefficient of variation of each junction's demand. 0 takes the model as exact.
+            With `readings`, any other value lets their misfit tell how wrong the model is.
         sets: How many random sets of demands. None is 100, or fewer on a big network.
         look_ahead: The zone holds the spread of so long after `now`, or of `response_delay` if that is longer.
         response_delay: How long after `now` the crews have shut the valves.
@@ -95,6 +105,9 @@ def locate(
         valves=valves,
         samples=samples,
         columns=columns,
+        readings=readings,
+        noise_mg_per_l=noise_mg_per_l,
+        sensors=sensors,
     )
     findings = investigate(question, db, progress)
     location = findings.location()
@@ -118,6 +131,8 @@ def find_source(question: Question, store: Store, progress: Progress) -> Lead:
     study, max_delay_s = store.study, question.max_delay_s
     network, code_page = study.network, study.network_encoding
     clock = _model_clock(question, study)
+    if question.alarms is None:
+        return _from_readings(question, store, clock)
     with choosing(question.columns, (*ROLES, "link", "node", "valve")):
         readings = read_alarms(question.alarms, network, clock, now=question.now, code_page=code_page)
         valves = (
@@ -151,6 +166,28 @@ def find_source(question: Question, store: Store, progress: Progress) -> Lead:
     )
 
 
+def _from_readings(question: Question, store: Store, clock: ModelClock) -> Lead:
+    from sensorplace._locate.concentrations.table import VALVE_ROLES, fit_table, split_columns
+
+    study, hydraulics, valves = store.study, store.hydraulics(), None
+    with choosing(split_columns(question)[1], VALVE_ROLES):
+        if question.valves is not None:
+            valves = read_valves(question.valves, study.network, code_page=study.network_encoding)
+    fit = fit_table(question, study, hydraulics, clock)
+    time_s = min(fit.readings.now_s + _SAMPLING_TRIP_S, clock.duration_s)
+    return Lead(
+        clock=clock,
+        readings=fit.readings,
+        valves=valves,
+        max_delay_s=0,
+        sets=1,
+        demand_sets=1,
+        ranking=fit.posterior.ranking,
+        samples=suggest_samples(study, hydraulics, fit.posterior, time_s=time_s, count=question.samples),
+        fit=fit,
+    )
+
+
 def follow_up(
     question: Question, lead: Lead, works: Waterworks, hydraulics: Hydraulics, warnings: list[str]
 ) -> Findings:
@@ -179,6 +216,19 @@ def follow_up(
 
 def _check(question: Question) -> None:
     require_choice("--method", question.method, METHODS)
+    if (question.alarms is None) == (question.readings is None):
+        raise InputError(
+            "Give either a table of alarms, or one of concentrations with --readings"
+            f"{'' if question.alarms is None else ', not both: the concentrations tell when each sensor alarmed'}."
+        )
+    if question.readings is None and (question.noise_mg_per_l, question.sensors) != (None, None):
+        raise InputError("--noise and --sensors are for --readings. Leave them out with a table of alarms.")
+    if question.readings is not None:
+        require_demand_cv(question.demand_cv)
+        if question.method == "cpsite":
+            raise InputError("CPSITE needs a table of alarms. Leave out --method to fit --readings.")
+        if question.sets is not None or question.max_delay_s not in (0, _USUAL_DELAY_S):
+            log.warning("--sets and --max-delay have no effect on a fit to --readings.")
     if question.sets is not None and not 1 <= question.sets <= _MOST_SETS:
         raise InputError(f"--sets must be from 1 to {_MOST_SETS:,}, not {question.sets}.")
     if question.samples < 0:
@@ -187,7 +237,7 @@ def _check(question: Question) -> None:
 
 def _model_clock(question: Question, study: Study) -> ModelClock:
     run_s, own_start = study.settings.duration_s, elapsed(study.start_clock_s)
-    if question.max_delay_s > run_s:
+    if question.alarms is not None and question.max_delay_s > run_s:
         raise InputError(
             f"--max-delay is {elapsed(question.max_delay_s)}, more than the whole run of {elapsed(run_s)}. "
             "A plain number is hours; for minutes, write it like 90min."

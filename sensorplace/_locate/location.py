@@ -10,6 +10,9 @@ class Suspect:
     Attributes:
         score: The probability that it is. With CPSITE, that method's score from 0 to 1.
         start_s: The best estimate of when the injection began there, between `earliest_s` and `latest_s`.
+        duration_s: How long it lasted. None if it may still be going on.
+        rate_mg_per_min: Its strength.
+        mass_mg: What it has injected up to now. These three come from concentrations, and are None from alarms.
     """
 
     node: str
@@ -17,6 +20,9 @@ class Suspect:
     start_s: int
     earliest_s: int
     latest_s: int
+    duration_s: int | None = None
+    rate_mg_per_min: float | None = None
+    mass_mg: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,6 +75,8 @@ class Location:
         no_action_mass_consumed_mg: The same with the valves open.
         sets: How many random sets were asked for; 1 if nothing is random.
         demand_sets: How many of them have demands of their own. On a big network CPSITE shares them.
+        mass_mg: What the first suspect has injected up to `now_s`. None from alarms.
+        misfit: How far its fit is from the readings, as a share of them (root mean squares). None from alarms.
     """
 
     method: str
@@ -94,6 +102,8 @@ class Location:
     sets: int
     demand_sets: int
     seed: int
+    mass_mg: float | None = None
+    misfit: float | None = None
     still_supplied: tuple[str, ...] = ()
     runs_dry: tuple[str, ...] = ()
     do_not_drink: tuple[str, ...] = ()

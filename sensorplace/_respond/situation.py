@@ -95,7 +95,7 @@ def after_alarm(question: Question, store: Store, progress: Progress) -> Situati
         raise InputError("The readings show no contaminant, so there is nothing to respond to.")
     return Situation(
         threat=Threat.suspected(study, lead.ranking, response.possible),
-        suspects=suspects_of(study, lead.ranking),
+        suspects=suspects_of(study, lead.ranking, lead.readings.now_s),
         is_known=False,
         explained=bool(lead.ranking.explained),
         clock=lead.clock,

@@ -49,16 +49,16 @@ def test_a_damaged_log_gives_ordered_levels_or_is_refused_by_name(tmp_path, cont
         assert "log.csv" in str(error)
         return
     for series in found.series:
-        assert series.chlorine_mg_per_l.shape == series.times.shape
+        assert series.mg_per_l.shape == series.times.shape
         assert (np.diff(series.times) > 0).all()
-        assert not (np.abs(series.chlorine_mg_per_l) > 100).any()
+        assert not (np.abs(series.mg_per_l) > 100).any()
 
 
 def test_a_reading_keeps_its_row_and_label_when_rows_are_sorted(tmp_path):
     (tmp_path / "log.csv").write_text("time,A\n9:00,0.3\n\n8:00,0.2\n7:00,0.1\n")
     (found,) = read_sensor_log(tmp_path / "log.csv").series
     assert (found.rows.tolist(), found.labels) == ([5, 4, 2], ("7:00", "8:00", "9:00"))
-    assert found.chlorine_mg_per_l.tolist() == [0.1, 0.2, 0.3]
+    assert found.mg_per_l.tolist() == [0.1, 0.2, 0.3]
 
 
 START, QUARTER = dt.datetime(2026, 3, 4), dt.timedelta(minutes=15)
@@ -77,7 +77,7 @@ def read(tmp_path):
 
 def levels(found):
     return {
-        series.sensor: [None if np.isnan(each) else pytest.approx(each) for each in series.chlorine_mg_per_l]
+        series.sensor: [None if np.isnan(each) else pytest.approx(each) for each in series.mg_per_l]
         for series in found.series
     }
 
@@ -223,7 +223,7 @@ def test_a_message_is_a_counted_gap(read, cell, caplog):
 
 def test_a_reading_below_a_limit_is_half_of_it(read):
     (found,) = read(["time;A", "1;<0,02", "2;< 0.1", "3;ND", "4;>5", "5;600 ppb"]).series
-    assert found.chlorine_mg_per_l.tolist() == [0.01, 0.05, 0, 5, 0.6]
+    assert found.mg_per_l.tolist() == [0.01, 0.05, 0, 5, 0.6]
     assert found.is_below_limit.tolist() == [True, True, True, False, False]
 
 

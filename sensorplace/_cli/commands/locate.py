@@ -9,8 +9,11 @@ from sensorplace._cli.flags.declaring import Flag, takes
 
 
 @takes(
-    alarms.ALARMS.but(metavar="ALARMS", is_required=True),
-    alarms.COLUMN,
+    alarms.ALARMS,
+    *alarms.READINGS,
+    alarms.COLUMN.but(
+        help=f"{alarms.COLUMN.help} In readings also: zone, tag, value, unit, quality, good or bad."
+    ),
     common.NOW.but(help="The time now, written like the alarms.", unset="the last of them"),
     common.MODEL_START,
     Flag("--method", "probability|cpsite", "cpsite follows Marlim and Kang (2020).", default="probability"),

@@ -21,3 +21,13 @@ SETS = Flag("--sets", "N", "Random sets of demands.", int, unset="100, fewer on 
 RESPONSE_DELAY = parsing.duration(
     "--response-delay", "h", "How long the crews need.", unset="0", argument="response_delay"
 )
+READINGS = (
+    Flag(
+        "--readings",
+        "FILE",
+        "In place of ALARMS: concentrations in mg/L, with a time and a column for each sensor's node, "
+        "or with time, tag and value.",
+    ),
+    Flag("--noise", "MG/L", "The standard deviation of the readings' noise.", float, unset="estimated"),
+    Flag("--sensors", "A,B,C", "The columns or tags of the readings to use.", unset="all", joins=True),
+)

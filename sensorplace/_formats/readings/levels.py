@@ -28,6 +28,7 @@ class Level(NamedTuple):
     by_mark: dict[str, float]  # the value under each decimal mark that suits; empty for a gap
     is_below_limit: bool = False
     unit: str = ""
+    is_above_range: bool = False
 
 
 def plain(text: str) -> str:
@@ -46,7 +47,7 @@ def level(cell: str) -> Level | None:
     if bounded and (found := readings(bounded["number"])) and per_mg_per_l(bounded["unit"] or "ppm"):
         is_below = bounded["sign"] in ("<", "≤")
         values = {mark: value / 2 if is_below else value for mark, value in found.items()}
-        return Level(values, is_below, bounded["unit"] or "")
+        return Level(values, is_below, bounded["unit"] or "", bounded["sign"] in (">", "≥"))
     return Level({}) if _STATUS.fullmatch(text) else None
 
 
@@ -92,9 +93,9 @@ def unit_in(name: str) -> str:
     return bracketed[1] if bracketed and is_like_unit(bracketed[1]) else ""
 
 
-def settled(found: Level, count_per_mg_per_l: int, mark: str | None) -> float | None:
+def settled(found: Level, count_per_mg_per_l: int, mark: str | None, has_thousands: bool) -> float | None:
     """In mg/L, and NaN for a gap. None if it depends on a decimal mark that is not known."""
     values = set(found.by_mark.values())
-    if len(values) < 2 or count_per_mg_per_l == 1:  # no level in mg/L has thousands
+    if len(values) < 2 or (count_per_mg_per_l == 1 and not has_thousands):
         return min(values, key=abs, default=math.nan) / count_per_mg_per_l
     return None if mark is None else found.by_mark[mark] / count_per_mg_per_l

@@ -202,7 +202,7 @@ def _values(table: Table, numeric: Sequence[Field], tags: Sequence[Field], wante
             raise InputError(
                 f"{table.path}: column '{field.name}' holds only whole numbers, which may be flags or the "
                 f"numbers of sensors. Give it a role, as in --column 'ignore={field.name}' (or tag, good or bad), "
-                "or name the columns of chlorine with --sensors."
+                "or name the columns of readings with --sensors."
             )
     return list(numeric)
 

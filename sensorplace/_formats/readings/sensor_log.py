@@ -1,4 +1,4 @@
-"""A user's table of chlorine readings, as a series for each sensor."""
+"""A user's table of readings, as a series for each sensor."""
 
 import os
 from collections import Counter
@@ -18,17 +18,15 @@ from sensorplace._formats.readings.levels import level, per_mg_per_l, settled
 from sensorplace._formats.readings.quality import good_rows
 from sensorplace._formats.readings.roles import ROLES, Roles, assign_roles
 from sensorplace._formats.readings.sensors import Source, find_sources
+from sensorplace._formats.readings.substances import CHLORINE, Substance
 from sensorplace._formats.readings.table import Field, Table, read_fields
 from sensorplace._formats.readings.time_columns import Timeline, read_timeline
 from sensorplace._formats.readings.times import TimeKind
 
-_LOWEST_MG_PER_L, _HIGHEST_MG_PER_L = -0.5, 100.0  # a sensor near zero may read a little below it
-_CHOOSE = "If it is not chlorine, name the sensors that are with --sensors."
 _NOTICES = {
     "empty": "Missing readings were skipped",
     "text": "Cells with text in place of a number were skipped",
     "bad": "Readings whose quality is not good were skipped",
-    "below": "Readings below a detection limit were taken as half of it, or as 0 if it is not given",
     "converted": "Readings in ug/L were converted to mg/L",
     "repeated": "Readings that repeat another were left out",
 }
@@ -43,8 +41,9 @@ class Series:
     labels: tuple[str, ...]  # the times as written
     written_times: Doubles  # those, parsed: see TimeKind
     times: Doubles  # the same, but on a clock that daylight saving time does not change
-    chlorine_mg_per_l: Doubles  # NaN for a gap
+    mg_per_l: Doubles  # NaN for a gap
     is_below_limit: NDArray[np.bool_]
+    is_above_range: NDArray[np.bool_]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -57,8 +56,9 @@ class SensorLog:
 class _Tally:
     """What was done to how many readings, for one notice of each kind."""
 
-    def __init__(self) -> None:
-        self.counts: dict[str, Counter[str]] = {kind: Counter() for kind in _NOTICES}
+    def __init__(self, substance: Substance) -> None:
+        self.notices = _NOTICES | {"below": substance.below_limit_notice}
+        self.counts: dict[str, Counter[str]] = {kind: Counter() for kind in self.notices}
         self.examples: dict[str, str] = {}
 
     def add(self, kind: str, sensor: str, row: int, cell: str = "") -> None:
@@ -69,15 +69,16 @@ class _Tally:
     def report(self, path: str) -> None:
         for kind, example in self.examples.items():
             counts = [f"{count:,} at {sensor}" for sensor, count in self.counts[kind].items()]
-            log.warning(f"{path}: {_NOTICES[kind]}: {listing(counts)} (such as {example}).")
+            log.warning(f"{path}: {self.notices[kind]}: {listing(counts)} (such as {example}).")
 
 
 def read_sensor_log(
     path: str | os.PathLike[str],
     sensors: Sequence[str] | None = None,
     columns: Columns | None = None,
+    substance: Substance = CHLORINE,
 ) -> SensorLog:
-    """Read these sensors, by default all of chlorine. `columns` gives headings some of `ROLES`.
+    """Read these sensors, by default all of the substance. `columns` gives headings some of `ROLES`.
 
     Raises:
         InputError: No times or no readings, a cell or column whose meaning is in doubt, or two different
@@ -89,13 +90,16 @@ def read_sensor_log(
     free = [field for field in table.fields if not any(field in each for each in given.values())]
     timeline = read_timeline(table, free, given)
     free = [field for field in free if field not in timeline.used and field not in timeline.spare]
-    roles = assign_roles(table, free, given, timeline.times.values, sensors)
-    sources = find_sources(table, roles, timeline.times.values, sensors, is_told=bool(given["value"]))
-    is_good, tally = _good_rows(table, roles, {source.field for source in sources}), _Tally()
-    levels = [_levels(table, source, is_good[source.field], tally) for source in sources]
+    expected = sensors or [field.heading for field in free if field.heading in substance.sensors]
+    roles = assign_roles(table, free, given, timeline.times.values, expected)
+    sources = find_sources(
+        table, roles, timeline.times.values, sensors, substance, is_told=bool(given["value"])
+    )
+    is_good, tally = _good_rows(table, roles, {source.field for source in sources}), _Tally(substance)
+    levels = [_levels(table, source, is_good[source.field], substance, tally) for source in sources]
     times = [timeline.times.values[source.indices] for source in sources]
     if timeline.times.kind is TimeKind.LOCAL:
-        times = steady_times(table.path, times, [values for values, _ in levels])
+        times = steady_times(table.path, times, [values for values, _, _ in levels])
     series = tuple(
         _series(table, timeline, source, its_times, *its_levels, tally)
         for source, its_times, its_levels in zip(sources, times, levels, strict=True)
@@ -141,10 +145,14 @@ def _good_rows(table: Table, roles: Roles, fields: set[Field]) -> dict[Field, ND
 
 
 def _levels(
-    table: Table, source: Source, is_good: NDArray[np.bool_], tally: _Tally
-) -> tuple[Doubles, NDArray[np.bool_]]:
-    """In mg/L, and which are below a detection limit."""
-    values, is_below = np.full(len(source.indices), np.nan), np.zeros(len(source.indices), np.bool_)
+    table: Table, source: Source, is_good: NDArray[np.bool_], substance: Substance, tally: _Tally
+) -> tuple[Doubles, NDArray[np.bool_], NDArray[np.bool_]]:
+    """In mg/L, which are below a detection limit, and which above the sensor's range."""
+    values, (is_below, is_above) = (
+        np.full(len(source.indices), np.nan),
+        np.zeros((2, len(source.indices)), np.bool_),
+    )
+    choose = f"If it is not {substance.name}, name the sensors that are with --sensors."
     mark = decimal_mark({source.field.cells[index] for index in source.indices}, table.separator)
     for place, (index, unit) in enumerate(zip(source.indices, source.units, strict=True)):
         cell, row = source.field.cells[index], table.rows[index]
@@ -155,23 +163,21 @@ def _levels(
             continue
         what = f"{table.where(index)}: {source.sensor} reads '{cell}'"
         if found is None:
-            raise InputError(f"{what}, which is not a number. Correct it, or leave the cell empty. {_CHOOSE}")
+            raise InputError(f"{what}, which is not a number. Correct it, or leave the cell empty. {choose}")
         if (count := per_mg_per_l(found.unit or unit or "mg/L")) is None:
-            raise InputError(
-                f"{what} in '{unit}', which is not mg/L, ppm, ug/L or ppb. Convert it. {_CHOOSE}"
-            )
-        if (value := settled(found, count, mark)) is None:
+            raise InputError(f"{what} in '{unit}', which is not mg/L, ppm, ug/L or ppb. Convert it. {choose}")
+        if (value := settled(found, count, mark, substance.has_thousands)) is None:
             raise InputError(f"{what}, which could have a decimal mark or thousands. Write it like 1250.")
-        if not _LOWEST_MG_PER_L <= value <= _HIGHEST_MG_PER_L:
+        if not substance.lowest_mg_per_l <= value <= substance.highest_mg_per_l:
             raise InputError(
-                f"{what}, which is not a chlorine level in {found.unit or unit or 'mg/L'}. Leave the cell empty "
-                f"if there was no reading, and put another unit in the heading, as in '(ug/L)'. {_CHOOSE}"
+                f"{what}, which is not a {substance.name} level in {found.unit or unit or 'mg/L'}. Leave the cell "
+                f"empty if there was no reading, and put another unit in the heading, as in '(ug/L)'. {choose}"
             )
-        values[place], is_below[place] = value, found.is_below_limit
+        values[place], is_below[place], is_above[place] = value, found.is_below_limit, found.is_above_range
         for kind, applies in (("below", found.is_below_limit), ("converted", count != 1)):
             if applies:
                 tally.add(kind, source.sensor, row, cell)
-    return values, is_below
+    return values, is_below, is_above
 
 
 def _series(
@@ -181,6 +187,7 @@ def _series(
     times: Doubles,
     values: Doubles,
     is_below: NDArray[np.bool_],
+    is_above: NDArray[np.bool_],
     tally: _Tally,
 ) -> Series:
     indices = np.array(source.indices)
@@ -206,8 +213,9 @@ def _series(
         labels=tuple(str(timeline.labels[index]) for index in indices[kept]),
         written_times=timeline.times.values[indices[kept]],
         times=times[kept],
-        chlorine_mg_per_l=values[kept],
+        mg_per_l=values[kept],
         is_below_limit=is_below[kept],
+        is_above_range=is_above[kept],
     )
 
 

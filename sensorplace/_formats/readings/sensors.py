@@ -1,4 +1,4 @@
-"""Which rows and column make each sensor, and which sensors measure chlorine."""
+"""Which rows and column make each sensor, and which sensors measure the substance."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ from sensorplace._base.errors import InputError, listing, log, suggestion
 from sensorplace._formats.readings.headings import CHLORINE_WORDS, QUANTITY_WORDS, VALUE_WORDS, words
 from sensorplace._formats.readings.levels import is_other_unit, plain, stated_unit, unit_in
 from sensorplace._formats.readings.roles import Roles, is_other_quantity
+from sensorplace._formats.readings.substances import Substance
 from sensorplace._formats.readings.table import Field, Table
 
 
@@ -23,7 +24,13 @@ class Source:
 
 
 def find_sources(
-    table: Table, roles: Roles, times: Doubles, sensors: Sequence[str] | None, *, is_told: bool
+    table: Table,
+    roles: Roles,
+    times: Doubles,
+    sensors: Sequence[str] | None,
+    substance: Substance,
+    *,
+    is_told: bool,
 ) -> list[Source]:
     """`is_told`: the user named the columns of values."""
     sources = []
@@ -34,7 +41,7 @@ def find_sources(
     if sensors is not None:
         sources = _named(table, sources, sensors, "tag" if roles.tags else "column")
     elif roles.tags or not is_told:
-        sources = _of_chlorine(table, sources)
+        sources = _of_substance(table, sources, substance)
     if not sources:
         raise InputError(
             f"{table.path} has no column of readings. Give each sensor a column of numbers in mg/L, "
@@ -98,28 +105,30 @@ def _named(table: Table, sources: Sequence[Source], sensors: Sequence[str], noun
     return [source for source in sources if source.sensor in chosen]
 
 
-def _of_chlorine(table: Table, sources: Sequence[Source]) -> list[Source]:
-    names_chlorine = any(CHLORINE_WORDS & set(words(source.sensor)) for source in sources)
+def _of_substance(table: Table, sources: Sequence[Source], substance: Substance) -> list[Source]:
+    some_are_sure = any(
+        CHLORINE_WORDS & set(words(source.sensor)) or source.sensor in substance.sensors for source in sources
+    )
     others = []
     for source in sources:
         if all(map(is_other_unit, set(source.units))):
             others.append(source)
-        elif is_other_quantity(source.sensor):
-            if not names_chlorine and set(words(source.sensor)) - QUANTITY_WORDS - VALUE_WORDS:
+        elif is_other_quantity(source.sensor) and source.sensor not in substance.sensors:
+            if not some_are_sure and set(words(source.sensor)) - QUANTITY_WORDS - VALUE_WORDS:
                 raise InputError(
-                    f"{table.path}: by its name, '{source.sensor}' may not be chlorine. "
-                    "Name the sensors of chlorine with --sensors."
+                    f"{table.path}: by its name, '{source.sensor}' may not be {substance.name}. "
+                    f"Name the sensors of {substance.name} with --sensors."
                 )
             others.append(source)
     if others and len(others) == len(sources):
         units = listing(sorted({unit for source in others for unit in source.units if unit})) or "none given"
         raise InputError(
-            f"{table.path}: by name or unit ({units}), no sensor measures chlorine: "
-            f"{listing([source.sensor for source in others])}. Give chlorine in mg/L, ppm, ug/L or ppb."
+            f"{table.path}: by name or unit ({units}), no sensor measures {substance.name}: "
+            f"{listing([source.sensor for source in others])}. Give {substance.name} in mg/L, ppm, ug/L or ppb."
         )
     if others:
         log.warning(
-            f"{table.path}: left out as not chlorine, by name or unit: "
+            f"{table.path}: left out as not {substance.name}, by name or unit: "
             f"{listing([source.sensor for source in others], 20)}. To choose yourself, give --sensors."
         )
     return [source for source in sources if source not in others]

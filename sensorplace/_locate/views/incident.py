@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from sensorplace._base.errors import counted, listing
-from sensorplace._base.units import DisplayUnits
+from sensorplace._base.units import DisplayUnits, elapsed
 from sensorplace._draw.briefing import percent
+from sensorplace._locate.adjoint import ENDLESS_S
 from sensorplace._locate.closure import Closure
 from sensorplace._locate.location import GrabSample
 from sensorplace._locate.response import Response
@@ -18,6 +19,11 @@ from sensorplace._model.study import Study
 
 _LEAST_PROBABILITY = 0.001  # of a suspect that is shown though it is not in the 90% set
 _CLEAR_LEAD = 1.25  # times the next score
+
+
+def _mass(mg: float) -> str:
+    unit, size_mg = ("kg", 1e6) if mg >= 1e6 else ("g", 1e3) if mg >= 1e3 else ("mg", 1)
+    return f"{float(f'{mg / size_mg:.3g}'):,.10g} {unit}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +81,32 @@ class Incident:
         if self.has_leader:
             return f"The likeliest source is node {names[0]}, with {score}, {start}."
         return f"No one node stands out. First in the list is node {names[0]}, with {score}, {start}."
+
+    @property
+    def is_fitted(self) -> bool:
+        """Whether it comes from concentrations."""
+        return self.ranking.mg_per_min is not None
+
+    @property
+    def injection_header(self) -> list[str]:
+        return ["Lasted", "Rate", "Mass so far"] * self.is_fitted
+
+    def injection_cells(self, rank: int) -> list[str]:
+        ranking, mass_mg = self.ranking, self.ranking.mass_mg(self.readings.now_s)
+        if ranking.length_s is None or ranking.mg_per_min is None or mass_mg is None:
+            return []
+        length = "may go on" if ranking.length_s[rank] == ENDLESS_S else elapsed(int(ranking.length_s[rank]))
+        return [length, f"{_mass(ranking.mg_per_min[rank])}/min", _mass(mass_mg[rank])]
+
+    @property
+    def injected(self) -> str:
+        """The first suspect's injection, in a sentence with a leading space. Empty if it is not known."""
+        if not (self.ranking.explained and self.ranking.length_s is not None):
+            return ""
+        length, rate, mass = self.injection_cells(0)
+        if self.ranking.length_s[0] == ENDLESS_S:
+            return f" At about {rate} it may still be going on, which would make {mass} by now."
+        return f" About {mass} went in, at {rate} for {length}."
 
     def score(self, value: float) -> str:
         return percent(value) if self.is_probability else f"{value:.2f}"

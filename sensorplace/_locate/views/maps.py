@@ -188,13 +188,14 @@ def _suspect_table(incident: Incident) -> Table:
             incident.score(ranking.score[rank]),
             incident.time(int(ranking.start_s[rank])),
             incident.start_range(rank),
+            *incident.injection_cells(rank),
         ]
         for rank, node in enumerate(incident.suspects)
     ]
     has_set = ranking.explained and 1 < (ranking.likely or 0) < len(rows)
     return Table(
         title="Suspects" if ranking.explained else "Closest fits",
-        header=["Node", incident.score_name, "Start", "Start range"],
+        header=["Node", incident.score_name, "Start", "Start range", *incident.injection_header],
         rows=rows,
         places=incident.suspects,
         text_columns=(0, 3),

@@ -97,8 +97,11 @@ def _source(incident: Incident) -> str:
     if ranking.explained and ranking.likely is None:
         return f"{incident.verdict} Scores put the suspects in order, but are not probabilities."
     if ranking.explained and len(likely := names[: ranking.likely]) > 1:
-        return f"{incident.verdict} With 90% probability it is one of {len(likely):,} nodes: {listing(likely, 8)}."
-    return incident.verdict
+        return (
+            f"{incident.verdict}{incident.injected} With 90% probability it is one of {len(likely):,} nodes: "
+            f"{listing(likely, 8)}."
+        )
+    return incident.verdict + incident.injected
 
 
 def _spread(incident: Incident) -> str:

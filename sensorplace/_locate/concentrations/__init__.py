@@ -1,0 +1,1 @@
+"""The source from measured concentrations. docs/locate-readings.md has the model."""

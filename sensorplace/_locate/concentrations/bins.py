@@ -1,0 +1,85 @@
+"""Readings averaged into few numbers: one by one where there is contaminant, and in long runs where there is none."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sensorplace._base.arrays import Doubles, Flags, Longs
+from sensorplace._locate.adjoint import Look
+from sensorplace._locate.concentrations.signal import is_contaminated
+from sensorplace._model.readings import Concentrations, Trace
+
+_MOST_BINS = 256  # at the sensors that show contaminant
+_FEWEST_BINS_EACH = 12
+_ZERO_ERROR = 0.5  # of the noise: the part that no averaging removes
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Bins:
+    """By sensor, and then in time order."""
+
+    looks: list[Look]
+    sensor: Longs  # the row of its trace
+    step: Doubles  # the mean time, in steps
+    width: Longs  # how many steps have a reading in it
+    mg_per_l: Doubles
+    variance: Doubles  # from the sensor alone
+    is_contaminated: Flags
+
+
+def bin_readings(measured: Concentrations, noise_mg_per_l: Doubles, step_s: int) -> Bins:
+    """Readings at time 0, when the model is clean, and those above a sensor's range are left out."""
+    usable = [
+        (row, trace.take(kept))
+        for row, trace in enumerate(measured.traces)
+        if (kept := (trace.time_s > 0) & ~trace.is_above_range).any()
+    ]
+    hits = [is_contaminated(trace, noise_mg_per_l[row]) for row, trace in usable]
+    most = max(_MOST_BINS, _FEWEST_BINS_EACH * sum(hit.any() for hit in hits))
+    cell_s = step_s
+    while True:
+        firsts = [_firsts(trace.time_s, hit, cell_s) for (_, trace), hit in zip(usable, hits, strict=True)]
+        if sum(len(first) for first, hit in zip(firsts, hits, strict=True) if hit.any()) <= most:
+            break
+        cell_s += step_s * (1 + cell_s // step_s // 4)
+    parts = [
+        (row, trace.take(rows), hit[rows].any())
+        for (row, trace), hit, first in zip(usable, hits, firsts, strict=True)
+        for rows in np.split(np.arange(len(hit)), first[1:])
+    ]
+    return Bins(
+        looks=[_look(part, step_s) for _, part, _ in parts],
+        sensor=np.array([row for row, _, _ in parts], np.int64),
+        step=np.array([part.time_s.mean() / step_s for _, part, _ in parts]),
+        width=np.array([len(np.unique(-(-part.time_s // step_s))) for _, part, _ in parts], np.int64),
+        mg_per_l=np.array([np.mean(part.mg_per_l * part.is_measured) for _, part, _ in parts]),
+        variance=np.array([_variance(part, noise_mg_per_l[row]) for row, part, _ in parts]),
+        is_contaminated=np.array([hit for _, _, hit in parts], np.bool_),
+    )
+
+
+def _firsts(time_s: Longs, is_hit: Flags, cell_s: int) -> Longs:
+    """The first reading of each bin. Bins grow with their distance from contaminant, and from the present."""
+    cells, first, cell_of = np.unique(-(-time_s // cell_s), return_index=True, return_inverse=True)
+    places, hits = np.arange(len(cells)), np.unique(cell_of[is_hit])
+    since = places - np.r_[-np.inf, hits][np.searchsorted(hits, places, side="right")]
+    until = np.r_[hits, np.inf][np.searchsorted(hits, places)] - places
+    distance = np.minimum(np.minimum(since, until), 3 + places[::-1])
+    size = np.ceil(np.log(np.maximum(distance, 1)) / np.log(2.5))
+    is_new = np.r_[True, np.diff(size) != 0] | (distance <= 1)
+    return np.asarray(first[is_new], np.int64)
+
+
+def _look(part: Trace, step_s: int) -> Look:
+    """A reading between two report times is interpolated."""
+    before, late_s = np.divmod(part.time_s, step_s)
+    steps, weights = np.r_[before, before + 1], np.r_[step_s - late_s, late_s] / step_s / len(before)
+    counts = (weights > 0) & (steps > 0)
+    return Look(part.node, steps[counts], weights[counts])
+
+
+def _variance(part: Trace, noise_mg_per_l: float) -> float:
+    """A reading below a limit counts as 0, give or take the limit. Many such readings are no more exact."""
+    hidden = np.mean(part.mg_per_l * part.is_below_limit)
+    averaged = _ZERO_ERROR**2 + (1 - _ZERO_ERROR**2) / len(part.time_s)
+    return float(noise_mg_per_l**2 * averaged + hidden**2 / 3)
