@@ -82,7 +82,12 @@ def works() -> Iterator[Work]:
     yield Work("First build and optimize", 0.5, 0.25, Version.first_use, repeats=False)
     for name in ("ky4", "Net6", "BWSN2"):
         yield Work(
-            f"Build, {name}, CPU", 0.7, 0.45, partial(Version.build, name=name), "cpu_s", repeats=False
+            f"Build, {name}, CPU",
+            0.7,
+            0.45,
+            partial(Version.build, name=name),
+            "cpu_s",
+            repeats=name == "ky4",
         )
     twenty = "optimize --sensors 20"
     yield Work("Volume, ky4, CPU", 0.4, None, asking("ky4", f"{twenty} --objective volume"), "cpu_s")

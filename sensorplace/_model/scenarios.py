@@ -1,6 +1,7 @@
 """The injections of a database, and the plumes they leave."""
 
 from dataclasses import dataclass, field, fields
+from itertools import pairwise
 
 import numpy as np
 
@@ -59,7 +60,9 @@ class Plumes:
         flipped = np.zeros((steps + 1, nodes), dtype=np.bool_)
         node = np.repeat(self.nodes, np.diff(self.first_change))
         flipped[self.steps, node] = self.flips >> np.uint64(lane) & np.uint64(1)
-        return np.logical_xor.accumulate(flipped, axis=0)
+        for before, row in pairwise(flipped):  # ten times as quick as accumulating down the columns
+            row ^= before
+        return flipped
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

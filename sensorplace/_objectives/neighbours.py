@@ -5,9 +5,12 @@ one that is: the mean of the impacts, each held within the band of values that d
 For CVaR that is the hinge at the present VaR, which never promises too much.
 """
 
+from collections.abc import Callable, Mapping
+from functools import partial
+
 import numpy as np
 
-from sensorplace._base.arrays import Doubles, Indices
+from sensorplace._base.arrays import Doubles, Flags, Indices
 from sensorplace._objectives.ambiguity import AmbiguityMoves
 from sensorplace._objectives.fallible import Alarms
 from sensorplace._objectives.interchange import Interchange
@@ -16,18 +19,27 @@ from sensorplace._objectives.statistics import SPREAD, quantile, statistic
 from sensorplace._objectives.table import Impact, ImpactTable, Statistic
 
 _ROUNDING = 1e-12  # of the total weight
+_FEW_COLUMNS = 200  # not worth a sift
 _WORST_FEW = 5  # the scenarios that stand in for the worst one
 
 
 class Neighbours:
     """The layouts around `layout`. No column given to a method may be in it."""
 
-    def __init__(self, table: ImpactTable, layout: Indices) -> None:
+    def __init__(
+        self, table: ImpactTable, layout: Indices, shares: Mapping[str, float] | None = None
+    ) -> None:
+        """The impact that counts most by `shares` is priced first, as it rules out the most moves."""
         self._table = table
         self._layout = np.ascontiguousarray(layout, dtype=np.int32)
         self._alarms = table.alarms[self._layout].sum()
         kind = Interchange if table.detection_probability is None else _FallibleMoves
         self._sums = [kind(table, impact, self._layout, 0.0, np.inf) for impact in table.impacts.values()]
+        counts = [
+            (shares or {}).get(name, 0.0) * each.total
+            for name, each in zip(table.impacts, self._sums, strict=True)
+        ]
+        self._first = int(np.argmax(counts))
         self._estimates: list[tuple[float, float]] = []  # each statistic now, and the weight of its band
         for each in table.statistics.values():
             values = scenario_impacts(table, each.impact, self._layout)
@@ -40,17 +52,29 @@ class Neighbours:
         if table.alarm_times:
             self._others.append(AmbiguityMoves(table.alarm_times, self._layout))
 
-    def move_scores(self, columns: Indices) -> Doubles:
-        """Shaped (columns, sensors + 1, measures): each column in place of each sensor, and lastly added."""
+    def move_scores(self, columns: Indices, may_help: Callable[[Doubles], Flags] | None = None) -> Doubles:
+        """Shaped (columns, sensors + 1, measures): each column in place of each sensor, and lastly added.
+
+        After each impact, `may_help` picks columns by scores in which those still to come are 0. The others keep those.
+        """
         columns, alarms = np.ascontiguousarray(columns, dtype=np.int32), self._table.alarms
-        totals, detected = zip(*(each.moves(columns) for each in self._sums), strict=True)
-        totals += tuple(each.moves(columns) for each in self._others)
+        first, detected = self._sums[self._first].moves(columns)
+        totals = [first if place == self._first else np.zeros_like(first) for place in range(len(self._sums))]
+        totals += [each.moves(columns) for each in self._others]
         leaving = np.append(alarms[self._layout], 0.0)
         sensors = np.full(len(leaving), len(self._layout))
         sensors[-1] += 1
-        return self._scores(
-            sensors, self._alarms + alarms[columns, None] - leaving, detected[0], list(totals)
-        )
+        scores = partial(self._scores, sensors, self._alarms + alarms[columns, None] - leaving, detected)
+        rows = np.arange(len(columns))
+        for place in (each for each in range(len(self._sums)) if each != self._first):
+            if may_help and self._is_zero_a_floor and len(rows) > _FEW_COLUMNS:
+                rows = np.flatnonzero(may_help(scores(totals)))
+            totals[place][rows] = self._sums[place].moves(columns[rows])[0]
+        return scores(totals)
+
+    @property
+    def _is_zero_a_floor(self) -> bool:
+        return not self._estimates and all(each.if_missed.min() >= 0 for each in self._table.impacts.values())
 
     def gains(self, columns: Indices) -> Doubles:
         """Shaped (columns, 1 + sums): what adding each does to the weight detected and to each total."""

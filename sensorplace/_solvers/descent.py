@@ -49,7 +49,7 @@ class Descent:
         now, shortlist, path = self._best_of([layout]), self._columns[:0], []
         while (key := now.layout.tobytes()) not in self._ends:
             path.append(key)
-            neighbours = Neighbours(self._problem.table, now.layout)
+            neighbours = Neighbours(self._problem.table, now.layout, self._problem.objective)
             move = (
                 self._improve(neighbours, now, shortlist)
                 or self._improve(neighbours, now, np.delete(self._columns, now.layout))
@@ -72,7 +72,7 @@ class Descent:
         if not len(columns):
             return None
         parts = np.array_split(columns, 1 + len(columns) * len(now.layout) // _SWAPS_AT_ONCE)
-        costs = np.concatenate([self._screen(neighbours, now.layout, part) for part in parts])
+        costs = np.concatenate([self._screen(neighbours, now, part) for part in parts])
         if self._is_estimated:
             return self._confirm_likeliest(now, columns, costs)
         least = costs.min(axis=1)
@@ -121,9 +121,12 @@ class Descent:
             standings.append(Standing(alike[best], float(costs[best]), float(means[best])))
         return min(standings, key=lambda each: (each.cost, each.mean))
 
-    def _screen(self, neighbours: Neighbours, layout: Indices, columns: Indices) -> Doubles:
-        """Shaped (columns, sensors + 1): the cost with each column in place of each sensor, and lastly added."""
-        problem = self._problem
+    def _screen(self, neighbours: Neighbours, now: Standing, columns: Indices) -> Doubles:
+        """Shaped (columns, sensors + 1): the cost with each column in place of each sensor, and lastly added.
+
+        For a column that cannot help, it may be too low, but never under the present cost.
+        """
+        problem, layout = self._problem, now.layout
         breaches: Doubles | float = 0.0
         if problem.min_spacing:
             present = np.append(problem.crowding(layout, layout).sum(axis=1), 0.0)
@@ -133,9 +136,15 @@ class Descent:
         if problem.has_budget:
             refunds = np.append(problem.prices[layout], 0.0)
             breaches = breaches + problem.overspend(refunds.sum() - refunds + problem.prices[columns, None])
-        costs = problem.costs_of(neighbours.move_scores(columns), breaches)
-        costs[:, np.append(problem.is_fixed[layout], len(layout) >= problem.count)] = np.inf
-        return costs
+
+        def costs_of(scores: Doubles) -> Doubles:
+            costs = problem.costs_of(scores, breaches)
+            costs[:, np.append(problem.is_fixed[layout], len(layout) >= problem.count)] = np.inf
+            return costs
+
+        return costs_of(
+            neighbours.move_scores(columns, lambda floors: costs_of(floors).min(axis=1) < now.cost)
+        )
 
 
 def _moved(layout: Indices, entering: int, leaving: int | np.integer) -> Indices:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -38,6 +40,25 @@ def test_every_move_scores_as_the_swapped_layout(seed, sensors):
     np.testing.assert_allclose(scores[..., :MEANS], expected[..., :MEANS], atol=1e-12)
     cvar = table.measures.index("cvar")
     assert (scores[..., cvar] >= expected[..., cvar] - 1e-5).all()
+
+
+def test_columns_ruled_out_by_one_impact_keep_a_floor_and_the_others_their_scores():
+    rng = np.random.default_rng(0)
+    table = random_table(rng, scenarios=40, columns=300)
+    harm = table.impacts["harm"]
+    table = replace(
+        table, impacts={"a": harm, "b": replace(harm, if_detected=rng.permutation(harm.if_detected))}
+    )
+    layout, free = np.split(rng.permutation(table.columns), [3])
+    whole, b = Neighbours(table, layout).move_scores(free), table.measures.index("b")
+    is_kept = whole[:, 0, b] < np.median(whole[:, 0, b])
+
+    sifted = Neighbours(table, layout, {"b": 1.0}).move_scores(
+        free, lambda floors: floors[:, 0, b] < np.median(floors[:, 0, b])
+    )
+
+    np.testing.assert_allclose(sifted[is_kept], whole[is_kept], atol=1e-12)
+    assert not sifted[~is_kept][..., table.measures.index("a")].any()
 
 
 @pytest.mark.parametrize("sensors", [0, 1, 4])
