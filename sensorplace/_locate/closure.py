@@ -8,16 +8,15 @@ import numpy as np
 from sensorplace._base.arrays import Flags
 from sensorplace._base.errors import InputError, listing, log
 from sensorplace._locate.effects import Effects, find_effects
-from sensorplace._locate.isolation import cut_off
 from sensorplace._locate.location import Facility
 from sensorplace._locate.response import Response, mean_demand_m3_per_s
 from sensorplace._locate.threat import Threat
-from sensorplace._model.hydraulics import Hydraulics
 from sensorplace._model.network import LinkKind, Network, NodeKind
 from sensorplace._model.readings import NEVER, Ranking
 from sensorplace._model.study import Study
 from sensorplace._simulate.epanet.demand_noise import DemandNoise
 from sensorplace._simulate.plans.actions import Actions
+from sensorplace._simulate.plans.paths import cut_off
 from sensorplace._simulate.plans.supply import Waterworks
 
 
@@ -32,7 +31,6 @@ class Closure:
 
 def try_closure(
     works: Waterworks,
-    hydraulics: Hydraulics,
     ranking: Ranking,
     response: Response,
     closing_s: int,
@@ -47,7 +45,7 @@ def try_closure(
         except InputError as error:
             log.warning(f"The closure could not be simulated. {' '.join(str(error).split())}")
     is_simulated = effects is not None
-    effects = effects or _from_the_graph(study, hydraulics, response, actions)
+    effects = effects or _from_the_graph(study, response, actions)
     return Closure(
         effects=effects,
         is_simulated=is_simulated,
@@ -57,10 +55,10 @@ def try_closure(
     )
 
 
-def _from_the_graph(study: Study, hydraulics: Hydraulics, response: Response, actions: Actions) -> Effects:
+def _from_the_graph(study: Study, response: Response, actions: Actions) -> Effects:
     demand_m3_per_s = mean_demand_m3_per_s(study)
     is_dry, no_node = (
-        cut_off(study.network, hydraulics, response.closed_links),
+        cut_off(study.network, actions.closed_links),
         np.zeros_like(response.isolated),
     )
     return Effects(
@@ -76,7 +74,7 @@ def _from_the_graph(study: Study, hydraulics: Hydraulics, response: Response, ac
         no_action_mass_mg=0.0,
         mass_before_mg=0.0,
         flushed_mg=0.0,
-        link_moves_water=~is_dry[study.network.link_nodes].any(axis=1),
+        link_moves_water=np.asarray(~is_dry[study.network.link_nodes].any(axis=1)),
     )
 
 

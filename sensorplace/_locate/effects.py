@@ -130,7 +130,7 @@ def simulation_assumptions(study: Study) -> str:
 
 def short_of_pressure(supply: Supply, usual: Supply, least_m: float) -> Flags:
     """Nodes with demand or an open hydrant that the plan takes below `least_m`, or further below it."""
-    is_used = usual.wanted.any(axis=0)
+    is_used = np.asarray(usual.wanted.any(axis=0))
     is_used[list(supply.actions.hydrants)] = True
     floor_m = np.minimum(least_m, usual.lowest_pressure_m - _PRESSURE_SLACK_M)
     return np.asarray(is_used & (supply.lowest_pressure_m < floor_m))

@@ -3,15 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import connected_components
 
 from sensorplace._base.arrays import Flags, Indices
 from sensorplace._formats.valves import ANYWHERE, Valves
-from sensorplace._model.hydraulics import Hydraulics
-from sensorplace._model.network import LinkKind, Network, NodeKind
+from sensorplace._model.network import Network
+from sensorplace._simulate.plans.paths import graph_of
 
-_ONE_WAY = (LinkKind.CHECK_VALVE_PIPE, LinkKind.PUMP, LinkKind.PRV, LinkKind.PSV)
 _NO_VALVE = -1
 
 
@@ -54,19 +52,6 @@ def isolate(network: Network, nodes: Flags, links: Flags, valves: Valves | None,
     )
 
 
-def cut_off(network: Network, hydraulics: Hydraulics, closed_links: Indices) -> Flags:
-    """By node, whether closing the links takes away its last path from a reservoir, an inflow or a tank.
-
-    Pumps, check valves and pressure valves pass water one way. A pipe with no flow in the whole run counts as shut,
-    but an idle pump or valve may open.
-    """
-    is_source = (network.node_kind != NodeKind.JUNCTION) | (hydraulics.node_demand_cfs.min(axis=0) < 0)
-    was_open = np.asarray(hydraulics.link_flow_cfs.any(axis=0)) | (network.link_kind != LinkKind.PIPE)
-    is_open = was_open.copy()
-    is_open[closed_links] = False
-    return _fed(network, is_source, was_open) & ~_fed(network, is_source, is_open)
-
-
 def _valves_by_link_end(valves: Valves, links: int) -> tuple[Indices, Flags]:
     """A valve of unknown place stands at both ends, unless its link has one whose place is known."""
     valve_at = np.full((links, 2), _NO_VALVE, np.int32)
@@ -81,20 +66,5 @@ def _parts(network: Network, is_joined: Flags) -> Indices:
     """Label the nodes and then the links by connected part. `is_joined` is shaped like `link_nodes`."""
     nodes = len(network.nodes)
     link, end = np.nonzero(is_joined)
-    graph = _graph(network.link_nodes[link, end], nodes + link, nodes + len(is_joined))
+    graph = graph_of(network.link_nodes[link, end], nodes + link, nodes + len(is_joined))
     return np.asarray(connected_components(graph, directed=False)[1])
-
-
-def _fed(network: Network, is_source: Flags, is_open: Flags) -> Flags:
-    root, sources = len(network.nodes), np.flatnonzero(is_source)
-    start, end = network.link_nodes.T
-    both_ways = is_open & ~np.isin(network.link_kind, _ONE_WAY)
-    tails = np.r_[start[is_open], end[both_ways], np.full(len(sources), root)]
-    heads = np.r_[end[is_open], start[both_ways], sources]
-    reached = breadth_first_order(_graph(tails, heads, root + 1), root, return_predecessors=False)
-    return np.isin(np.arange(root), reached)
-
-
-def _graph(tails: np.ndarray, heads: np.ndarray, size: int) -> csr_array:
-    places = tails.astype(np.int32), heads.astype(np.int32)
-    return coo_array((np.ones(len(tails)), places), shape=(size, size)).tocsr()

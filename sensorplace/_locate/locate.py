@@ -209,7 +209,7 @@ def follow_up(
         question=question,
         study=study,
         response=response,
-        closure=try_closure(works, hydraulics, lead.ranking, response, closing_s, noises),
+        closure=try_closure(works, lead.ranking, response, closing_s, noises),
         warnings=warnings,
     )
 

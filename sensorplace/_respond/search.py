@@ -14,11 +14,11 @@ from sensorplace._base.errors import InputError
 from sensorplace._base.progress import Progress
 from sensorplace._base.threads import map_on_threads
 from sensorplace._locate.effects import short_of_pressure
-from sensorplace._locate.isolation import cut_off
 from sensorplace._model.scenarios import Scenarios
 from sensorplace._model.study import Study
 from sensorplace._respond.screen import Promise, screen
 from sensorplace._simulate.plans.actions import Actions
+from sensorplace._simulate.plans.paths import cut_off
 from sensorplace._simulate.plans.plumes import Water
 from sensorplace._simulate.plans.supply import Supply, Waterworks
 
@@ -137,7 +137,7 @@ class Search:
         if new == plan or new in self._trials or new.closed_links in self._cutting:
             return None
         if kind == "closed_links" and self._choices.least_pressure_m:
-            is_cut = cut_off(self._works.study.network, self._usual.hydraulics, np.array(new.closed_links))
+            is_cut = cut_off(self._works.study.network, new.closed_links)
             if self._usual.drawn[:, is_cut].any():
                 self._cutting.add(new.closed_links)
                 return None

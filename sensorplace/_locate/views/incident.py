@@ -148,7 +148,8 @@ class Incident:
     @property
     def dangers(self) -> list[str]:
         """What must be read ahead of the plan."""
-        closure, found = self.closure, []
+        closure = self.closure
+        found: list[str] = []
         if not self.closures:
             return found
         if not closure.is_simulated:

@@ -91,7 +91,11 @@ def supply_view(incident: Incident) -> View:
     )
     return View(
         title=f"After the closure at {outcome.start}",
-        details=[*incident.dangers, *outcome.details(closure.is_simulated), incident.still_supplied],
+        details=[
+            *incident.dangers,
+            *outcome.details(closure.is_simulated and not closure.effects.is_worse),
+            incident.still_supplied,
+        ],
         layers=[
             *outcome.layers(),
             Layer(

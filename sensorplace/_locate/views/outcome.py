@@ -107,7 +107,7 @@ class Outcome:
                 label="Do not drink",
                 places=_places(effects.do_not_drink),
                 colour=_UNSAFE,
-                links=_places(effects.do_not_drink[self.network.link_nodes].all(axis=1)),
+                links=_places(np.asarray(effects.do_not_drink[self.network.link_nodes].all(axis=1))),
             ),
         ]
 

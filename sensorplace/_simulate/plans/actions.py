@@ -4,9 +4,12 @@ import ctypes
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from sensorplace._model.network import LinkKind, Network
 from sensorplace._simulate.epanet.read_network import file_units
 from sensorplace._simulate.epanet.toolkit import Count, LinkValue, Option, Project
+from sensorplace._simulate.plans.paths import cut_off
 
 _RULE_CLOSES, _NO_SETTING = 2, -1e10
 _FLUSH_PATTERN = b"\x01flush"  # no network file can hold this name
@@ -39,6 +42,7 @@ class Crew:
         self._project, self._network, self._actions = project, network, actions
         self._base_demand = hydrant_base_demand(project, actions)
         self._categories: dict[int, int] = {}
+        self.is_cut_off = cut_off(network, actions.closed_links)
         if actions.hydrants:
             project.call("addpattern", _FLUSH_PATTERN)
         for node in actions.hydrants:
@@ -52,6 +56,14 @@ class Crew:
                 self._project.call("setbasedemand", node, category, demand)
         if time_s == self._actions.start_s and self._actions.closed_links:
             self._close({link + 1 for link in self._actions.closed_links})
+            self._drain()
+
+    def _drain(self) -> None:
+        """EPANET converges slowly where nodes are cut off, and lets some of them draw from the others."""
+        for node in np.flatnonzero(self.is_cut_off).tolist():
+            self._categories.pop(node + 1, None)
+            for category in range(1, self._project.integer("getnumdemands", node + 1) + 1):
+                self._project.call("setbasedemand", node + 1, category, ctypes.c_double(0))
 
     def _close(self, links: set[int]) -> None:
         """For good: no control, rule or speed pattern opens them again."""
@@ -83,7 +95,7 @@ def hydrant_base_demand(project: Project, actions: Actions) -> float:
 
 def driven_links(project: Project) -> set[int]:
     """Positions of the links that a control or rule acts on."""
-    return {each[-1] - 1 for each in (*_controls(project), *_rule_actions(project))}
+    return {link - 1 for _, link in _controls(project)} | {link - 1 for *_, link in _rule_actions(project)}
 
 
 def _controls(project: Project) -> Iterator[tuple[int, int]]:

@@ -38,7 +38,7 @@ class Water:
         return self._taken_mg(mg_per_l[self._reported], self.supply.drawn)
 
     def flushed_mg(self, mg_per_l: Doubles) -> float:
-        at_hydrants = mg_per_l[np.ix_(self._reported, self.supply.actions.hydrants)]
+        at_hydrants = mg_per_l[:, list(self.supply.actions.hydrants)][self._reported]
         return float(self._taken_mg(at_hydrants, self.supply.flushed).sum())
 
     def harm_l(self) -> Doubles:

@@ -67,8 +67,12 @@ class Waterworks:
                 crew.work(time_s)
 
             hydraulics = solve_periods(project, network, settings, settings.duration_s, meters.read, steer)
-        hydraulics.link_flow_cfs[np.ix_(hydraulics.time_s >= actions.start_s, actions.closed_links)] = 0
-        return meters.supply(hydraulics)
+        hydraulics.link_flow_cfs[
+            np.searchsorted(hydraulics.time_s, actions.start_s) :, list(actions.closed_links)
+        ] = 0
+        supply = meters.supply(hydraulics)
+        supply.lowest_pressure_m[crew.is_cut_off] = -np.inf
+        return supply
 
 
 def pressure_limits(project: Project) -> tuple[float, float, float] | None:
