@@ -38,8 +38,11 @@ picture: demo
 # Quick enough for each commit. The slow tests need a database server and Chromium.
 test: MARKS = not slow
 test-slow: MARKS = slow
+# Slow tests spend a part of their time waiting, which a third worker fills.
+WORKERS = 2
+test-slow: WORKERS = 3
 test test-slow test-all: $(READY)
-	$(BIN)/pytest -n 2 --dist worksteal -q -m "$(MARKS)"
+	$(BIN)/pytest -n $(WORKERS) --dist worksteal -q -m "$(MARKS)"
 
 # The server that the tests use if it is there.
 mysql: build/mysql-9.6/bin/mysqld

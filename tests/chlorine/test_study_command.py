@@ -9,6 +9,7 @@ from sensorplace._chlorine import runs as chlorine_runs
 SMALL = ("study", "chlorine", "Net1", "--hours", 36, "--warm-up", 24, "--events", 6)
 
 
+@pytest.mark.slow
 def test_other_detectors_noise_and_sensors_simulate_nothing_again(cli, tmp_path, monkeypatch):
     study = (*SMALL, "--db", tmp_path / "runs.db", "--workers", 1, "--points", 4, "--candidates", "junctions")
     study += ("--max-population", 1e9)

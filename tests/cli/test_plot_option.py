@@ -35,10 +35,12 @@ def drawn(cli):
     ("command", "expected"),
     [
         ("evaluate spso-paper", ["111", "247", "Tank", "Mean time to detect an event from the node, h"]),
-        ("evaluate River", ["River", "Most events missed"]),
+        pytest.param("evaluate River", ["River", "Most events missed"], marks=pytest.mark.slow),
         ("compare spso-paper 15,35 --units si", ["layout 2", "35", "1,047 m³", "14.4%"]),
         pytest.param("compare 10 15 20 35 40 50 60 61 101", ["layout 9"], marks=pytest.mark.slow),
-        ("optimize --sensors 1 --fixed 15 --solver swap", ["15", "Sensor"]),
+        pytest.param(
+            "optimize --sensors 1 --fixed 15 --solver swap", ["15", "Sensor"], marks=pytest.mark.slow
+        ),
         ("optimize --sensors 1-2 --objective td", ["Mean detection time, h", "Mean volume consumed, gal"]),
         ("optimize --sensors 1 --pareto bs,vc:worst", ["Events missed, %", "Worst volume consumed, gal"]),
     ],

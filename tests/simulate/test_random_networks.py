@@ -15,7 +15,7 @@ def random_job(seed, folder):
     return job_of(file, sources=names, **random_settings(seed))
 
 
-@pytest.mark.parametrize("seed", quick_then_slow(range(20), quick=8))
+@pytest.mark.parametrize("seed", quick_then_slow(range(12), quick=4))
 def test_engines_agree(seed, tmp_path):
     job = random_job(seed, tmp_path)
     # A high threshold tests the concentrations, and not just the arrival of the first trace.

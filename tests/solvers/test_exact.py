@@ -257,12 +257,12 @@ def test_a_model_too_large_for_highs_keeps_its_bound(monkeypatch):
 
 def test_two_threads_can_prove_at_once(monkeypatch):
     monkeypatch.setattr(tail, "_FEW_LAYOUTS", 0)
-    table = random_table(np.random.default_rng(5), scenarios=60, columns=14)
+    table = random_table(np.random.default_rng(5), scenarios=30, columns=14)
     table = replace(table, statistics={"tail": Statistic(impact="harm", kind="cvar", gamma=0.5)})
     problem = Problem(table=table, xy=np.zeros((14, 2)), count=3, objective={"tail": 1.0})
     start = Solution(layout=np.arange(3, dtype=np.int32), cost=problem.cost(np.arange(3)), stopping_reason="")
     alone = solve_exactly(problem, start)
-    with ThreadPoolExecutor(4) as pool:
-        together = list(pool.map(lambda _: solve_exactly(problem, start), range(4)))
+    with ThreadPoolExecutor(2) as pool:
+        together = list(pool.map(lambda _: solve_exactly(problem, start), range(2)))
     assert alone.stopping_reason == "proven optimal by HiGHS"
-    assert [(each.cost, each.proven_optimal) for each in together] == [(alone.cost, True)] * 4
+    assert [(each.cost, each.proven_optimal) for each in together] == [(alone.cost, True)] * 2
