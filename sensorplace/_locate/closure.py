@@ -1,7 +1,7 @@
 """The valves around the spread, shut in EPANET."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,12 +46,17 @@ def try_closure(
             log.warning(f"The closure could not be simulated. {' '.join(str(error).split())}")
     is_simulated = effects is not None
     effects = effects or _from_the_graph(study, response, actions)
+    still_supplied = response.isolated & effects.drawing
+    # Flows in a shut zone turn on small differences, so all who draw there are warned.
+    reached_s = np.where(still_supplied & ~effects.do_not_drink, closing_s, effects.reached_s)
+    facilities = list(_facilities(study.network, response, effects))
+    effects = replace(effects, reached_s=reached_s)
     return Closure(
         effects=effects,
         is_simulated=is_simulated,
-        still_supplied=response.isolated & effects.drawing,
+        still_supplied=still_supplied,
         escapes=effects.do_not_drink & ~response.isolated,
-        facilities=list(_facilities(study.network, response, effects)),
+        facilities=facilities,
     )
 
 

@@ -46,7 +46,7 @@ class Tracking:
         strength = min(kind.strength for kind in kinds if kind.source_type == source_type)
         self.study, self.time_s = study, hydraulics.time_s
         self.outflow_cfs = outflows(network, hydraulics).total_cfs
-        self._graph = trace(network, hydraulics, settings.step_s, settings.decay_per_day)
+        self._graph = trace(network, hydraulics, settings.step_s, settings.decay_per_day, for_replay=False)
         self._inlets = _Inlets(self._graph.outflow_vertex, self.outflow_cfs, source_type == MASS, strength)
         self._reports = np.flatnonzero(self.time_s[1:] % settings.step_s == 0)
 

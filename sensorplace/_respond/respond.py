@@ -1,6 +1,7 @@
 """From an alarm or a known event to a simulated plan."""
 
 import datetime as dt
+from collections.abc import Sequence
 from pathlib import Path
 
 from sensorplace._base.audience import announce, public
@@ -38,6 +39,9 @@ def respond(
     alarms: Alarms | None = None,
     *,
     db: DbName = None,
+    readings: FilePath | None = None,
+    noise_mg_per_l: float | None = None,
+    sensors: str | Sequence[str] | None = None,
     source: str | None = None,
     start: When | None = None,
     source_duration: Duration | None = None,
@@ -94,7 +98,7 @@ def respond(
         close_candidates=close_candidates,
         least_pressure_m=pressure_m(min_pressure, "--min-pressure"),
     )
-    _check_event(alarms is not None, source, start, source_duration, strength)
+    _check_event(alarms is not None or readings is not None, source, start, source_duration, strength)
     require_positive("--time-limit", time_limit_s)
     if workers is not None and workers < 1:
         raise InputError(f"--workers must be 1 or more, not {workers}.")
@@ -121,6 +125,9 @@ def respond(
             else:
                 question = Question(
                     alarms=alarms,
+                    readings=readings,
+                    noise_mg_per_l=noise_mg_per_l,
+                    sensors=sensors,
                     now=now,
                     max_delay_s=duration_s(max_delay, "--max-delay"),
                     model_start=model_start,

@@ -7,9 +7,13 @@ from wntr.network.controls import Control, ControlAction, SimTimeCondition
 
 import sensorplace
 from sensorplace._formats.valves import read_valves
+from sensorplace._locate.closure import try_closure
 from sensorplace._locate.response import plan_response
 from sensorplace._model.readings import NEVER, Ranking, Readings
+from sensorplace._simulate.epanet.read_network import stored_file
+from sensorplace._simulate.plans.supply import Waterworks
 from sensorplace._store.reading import open_store
+from tests.engines import FIELD_CASES
 from tests.tiers import quick_then_slow
 
 SENSORS = ["119", "141", "193", "207", "241", "111", "169", "265"]
@@ -83,8 +87,14 @@ def stored(net3_db):
         return store.study, store.hydraulics()
 
 
+@pytest.fixture(scope="module")
+def works(net3_db):
+    with open_store(net3_db) as store:
+        return Waterworks(store.study, stored_file(store.study, store.network_content()))
+
+
 @pytest.mark.parametrize("seed", quick_then_slow(range(4), quick=1))
-def test_closing_the_valves_contains_the_plume(seed, stored, tmp_path, monkeypatch):
+def test_closing_the_valves_contains_the_plume(seed, stored, works, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     study, _ = stored
     network, names = study.network, list(study.network.nodes.names)
@@ -115,25 +125,32 @@ def test_closing_the_valves_contains_the_plume(seed, stored, tmp_path, monkeypat
         soon_s = plan.ahead_s + 300
         wanted, given = (each.node["demand"].loc[soon_s, names].to_numpy() for each in (left_open, shut))
         drinks = (wanted > 1e-4) & (network.node_kind == 0) & ~plan.isolated
-        assert (given[drinks] < 0.01 * wanted[drinks]).tolist() == plan.unsupplied[drinks].tolist()
+        effects = try_closure(works, NO_SUSPECTS, plan, plan.ahead_s).effects
+        assert (given[drinks] < 0.01 * wanted[drinks]).tolist() == effects.unsupplied[drinks].tolist()
+        is_drunk = (shut.node["quality"][names] > THRESHOLD_KG_PER_M3) & (shut.node["demand"][names] > 1e-5)
+        assert not (is_drunk.any().to_numpy() & (network.node_kind == 0) & ~effects.do_not_drink).any()
 
 
 @pytest.mark.slow
-def test_on_l_town_no_node_that_still_draws_water_is_called_unsupplied(public, tmp_path, monkeypatch, caplog):
+def test_on_l_town_supply_is_that_of_an_independent_run(public, cli, tmp_path, monkeypatch):
     """Reservoir R1 lies inside the zone."""
     monkeypatch.chdir(tmp_path)
     file = public("networks/L-TOWN.inp")
     sensorplace.build_db(file, settings=sensorplace.Settings(hours=12, sources=["n300"], start_hours=[7]))
-    alarms = {"n233": "8:25", "n264": "8:35"} | dict.fromkeys(["n14", "n48", "n54", "n139", "n189", "n415"])
-    plan = sensorplace.locate(alarms, now="8:45", sets=5)
+    question = "locate", FIELD_CASES / "ltown_alarms.csv", "--now", "8:45", "--sets", 5
+    plan = cli(*question, "--json").json
     wn = wntr.network.WaterNetworkModel(str(file))
-    wn.options.time.duration = 12 * 3600
+    wn.options.time.duration, now_s = 12 * 3600, plan["now_s"]
+    wanted = run(wn, tmp_path).node["demand"].loc[now_s:, wn.junction_name_list].sum()
     wn.options.hydraulic.demand_model, wn.options.hydraulic.required_pressure = "PDD", 10.0
-    drawn = run(close(wn, plan.closed_links, plan.ahead_s), tmp_path).node["demand"].loc[plan.ahead_s + 300 :]
-    drawing = {node for node in wn.junction_name_list if drawn[node].max() > 1e-6}
+    drawn = run(close(wn, plan["closed_links"], now_s), tmp_path).node["demand"].loc[now_s:, wanted.index]
+    share = (drawn.sum() / wanted)[wanted > 0]
 
-    assert not drawing & set(plan.unsupplied)
-    assert len(drawing & set(plan.isolated)) > 300 and drawing & set(plan.isolated) <= set(
-        plan.still_supplied
+    assert set(plan["unsupplied"]) == set(share.index[share < 0.05]) != set()
+    assert set(plan["still_supplied"]) == set(share.index[share > 0.05]) & set(plan["isolated"])
+    assert len(plan["still_supplied"]) > 300
+    assert plan["lost_demand_m3_per_s"] == pytest.approx(
+        (wanted.sum() - drawn.sum().sum()) / len(drawn), rel=0.02
     )
-    assert "water of its own (R1" in caplog.text
+    assert [(each["name"], "p227" in each["advice"]) for each in plan["facilities"]] == [("R1", True)]
+    assert cli(*question).out.startswith("WARNING: This closure is worse than doing nothing.")

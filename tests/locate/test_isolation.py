@@ -3,7 +3,7 @@ import pytest
 
 from sensorplace import InputError
 from sensorplace._formats.valves import ANYWHERE, Valves, read_valves
-from sensorplace._locate.isolation import Isolation, isolate, supply_after
+from sensorplace._locate.isolation import isolate
 from sensorplace._store.reading import open_store
 
 
@@ -48,19 +48,6 @@ def test_a_pocket_without_demand_saves_its_valves(stored):
     links = np.zeros(len(network.link_names), bool)
     assert len(isolate(network, nodes, links, None, np.ones_like(nodes)).valves) == 4
     assert isolate(network, nodes, links, None, nodes).valves == ()
-
-
-@pytest.mark.parametrize(
-    ("zone", "lost", "has_tanks_alone"),
-    [(["213"], {"213", "215", "217", "219", "225"}, False), (["239"], {"239"}, True)],
-)
-def test_supply_is_lost_downstream_too(stored, zone, lost, has_tanks_alone):
-    network, hydraulics = stored
-    isolated = np.isin(network.nodes.names, zone)
-    closure = Isolation(closed_links=np.zeros(0, int), valves=(), isolated=isolated)
-    unsupplied, on_tanks = supply_after(network, hydraulics, closure)
-    assert set(network.nodes.at(np.flatnonzero(unsupplied))) == lost
-    assert on_tanks[network.nodes.position("2")] == has_tanks_alone
 
 
 @pytest.mark.parametrize(

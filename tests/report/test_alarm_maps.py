@@ -14,7 +14,11 @@ from sensorplace._base.units import display_units, elapsed
 from sensorplace._draw import palette
 from sensorplace._draw.briefing import percent
 from sensorplace._draw.figures.briefing import draw_briefing
-from sensorplace._locate.location import GrabSample, Response
+from sensorplace._locate.candidates import Sources
+from sensorplace._locate.closure import Closure
+from sensorplace._locate.effects import Effects
+from sensorplace._locate.location import Facility, GrabSample
+from sensorplace._locate.response import Response
 from sensorplace._locate.views import files as alarm_maps
 from sensorplace._locate.views.coverage import coverage_briefing
 from sensorplace._locate.views.incident import Incident
@@ -22,6 +26,7 @@ from sensorplace._locate.views.words import incident_briefing
 from sensorplace._model.network import NodeNames
 from sensorplace._model.readings import NEVER, Ranking, Readings
 from sensorplace._scoring.sources import open_source
+from sensorplace._simulate.plans.actions import Actions
 
 HOSTILE = "</script><b>$x$"
 H = 3600
@@ -63,6 +68,7 @@ def records(study):
         ),
         "response": Response(
             candidates=suspects,
+            possible=Sources(suspects, np.full(15, 3 * H)),
             worst_source=int(suspects[1]),
             worst_start_s=3 * H,
             spread_now=flags(HOSTILE, "103"),
@@ -71,9 +77,27 @@ def records(study):
             closed_links=np.array([links.index("101"), links.index("109")]),
             valves=("V7", "109"),
             isolated=flags(HOSTILE, "103", "105"),
-            unsupplied=flags(HOSTILE, "103", "105", "107"),
-            still_supplied=flags(),
-            lost_demand_m3_per_s=0.05,
+        ),
+        "closure": Closure(
+            effects=Effects(
+                actions=Actions(start_s=7 * H),
+                drawing=flags("105", "109"),
+                unsupplied=flags(HOSTILE, "103", "107"),
+                runs_dry=flags("105"),
+                runs_dry_s=9 * H,
+                low_pressure=flags("109"),
+                lost_demand_m3_per_s=0.05,
+                reached_s=np.where(flags(HOSTILE, "103", "111"), 5 * H, NEVER),
+                mass_mg=2e6,
+                no_action_mass_mg=3e6,
+                mass_before_mg=1e6,
+                flushed_mg=0.0,
+                link_moves_water=np.ones(len(links), bool),
+            ),
+            is_simulated=True,
+            still_supplied=flags("105"),
+            escapes=flags(),
+            facilities=[(int(at(["Lake"])[0]), Facility(name="Lake", kind="reservoir", advice="Shut it."))],
         ),
         "samples": [
             GrabSample(node=int(at(["105"])[0]), time_s=8 * H, chance_positive=0.4, information_bits=0.9)
@@ -105,7 +129,7 @@ def marks(ax, briefing):
 def test_each_mark_is_where_the_records_put_it(records):
     briefing, figure = briefing_of(records), Figure()
     draw_briefing(figure, briefing)
-    source, spread = (marks(ax, briefing) for ax in figure.axes)
+    source, spread, after = (marks(ax, briefing) for ax in figure.axes)
     assert source["Probability 50% or more"] == source["Likeliest source"] == {HOSTILE}
     assert (source["Probability 20% to 50%"], source["Probability 5% to 10%"]) == ({"10"}, {"103"})
     assert (source["Sensor in alarm"], source["Silent sensor"]) == ({"111"}, {"247"})
@@ -113,7 +137,9 @@ def test_each_mark_is_where_the_records_put_it(records):
     assert (source["Clean sample"], source["Sample here next"]) == ({"109"}, {"105"})
     assert spread["May be reached by now (7:00)"] == {HOSTILE, "103"}
     assert spread["May be reached by 8:00"] == {"105"}
-    assert spread["Loses supply"] == {HOSTILE, "103", "105", "107"}
+    assert (after["Loses supply"], after["Runs dry later"]) == ({HOSTILE, "103", "107"}, {"105"})
+    assert (after["Do not drink"], after["In the zone, still supplied"]) == ({HOSTILE, "103", "111"}, {"105"})
+    assert (after["Low pressure"], after["Reservoir, tank or pump in the zone"]) == ({"109"}, {"Lake"})
     assert (spread["Valve to close"], spread["Worst-case source"]) == ({"V7", "Pipe 109"}, {"10"})
     network = briefing.network
     ends = network.plane_xy()[network.link_nodes[records["response"].closed_links]]
@@ -157,7 +183,7 @@ def test_only_other_days_carry_a_date(records):
     briefing = incident_briefing(Incident(**records, units=display_units("us"), time=stamp))
     assert briefing.title.endswith("as of 2026-03-05 03:00")
     assert "from about 00:00 (2026-03-04 23:00 to 01:00)" in briefing.summary[1]
-    assert briefing.tiles[-1][0] == "793 gpm"
+    assert briefing.tiles[-2][0] == "793 gpm"
 
 
 def test_percentages_never_round_to_certainty():
@@ -202,7 +228,7 @@ def test_the_page_as_an_operator_uses_it(visit, records, tmp_path):
         f"source is node {HOSTILE}, with probability 62%, from about 4:00"
     )
     expect(page.locator("#summary")).to_contain_text(
-        "V7, Pipe 109. That cuts the supply of 4 nodes, with a demand of 180"
+        "V7, Pipe 109. 3 nodes will have no water; 1 node will run dry, the first at 9:00"
     )
     expect(page.locator("#background")).to_contain_text(HOSTILE)
     expect(page.locator("#notices")).to_have_text("Tank 1 is dry.")

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 @takes(
     alarms.ALARMS,
+    *alarms.READINGS,
     Flag("--source", "NODE", "Plan for a known event at this node, with no alarm table."),
     Flag("--start", "TIME", "When the known event began, written like --now."),
     parsing.duration("--source-duration", "h", "How long it injects.", unset="as in the database"),

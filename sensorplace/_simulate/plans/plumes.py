@@ -22,7 +22,7 @@ class Water:
     def __init__(self, study: Study, supply: Supply) -> None:
         network, settings, hydraulics = study.network, study.settings, supply.hydraulics
         self.supply, self._step_s = supply, settings.step_s
-        self._graph = trace(network, hydraulics, settings.step_s, settings.decay_per_day)
+        self._graph = trace(network, hydraulics, settings.step_s, settings.decay_per_day, for_replay=False)
         self.outflow = outflows(network, hydraulics)
         # The period that ends at each report time from the first step to the last but one.
         self._reported = (
@@ -35,11 +35,13 @@ class Water:
 
     def consumed_mg(self, mg_per_l: Doubles) -> Doubles:
         """In each step: the concentration at its start times what consumers then draw."""
-        return self._taken_mg(mg_per_l[self._reported], self.supply.drawn)
+        per_s = np.einsum("ij,ij->i", mg_per_l[self._reported], self.supply.drawn[1:-1])
+        return np.r_[0.0, per_s] * (self._step_s * _L_PER_M3)
 
     def flushed_mg(self, mg_per_l: Doubles) -> float:
-        at_hydrants = mg_per_l[:, list(self.supply.actions.hydrants)][self._reported]
-        return float(self._taken_mg(at_hydrants, self.supply.flushed).sum())
+        time_s = self.supply.hydraulics.time_s
+        m3 = self.supply.flushed[time_s[:-1] // self._step_s] * np.diff(time_s)[:, None]
+        return float((mg_per_l[:, list(self.supply.actions.hydrants)] * m3).sum() * _L_PER_M3)
 
     def harm_l(self) -> Doubles:
         """The mass consumed for each mg/L in what leaves a node, shaped (periods, nodes)."""
@@ -67,9 +69,6 @@ class Water:
         _inject(self.outflow, Sources.of(sources), graph.outflow_vertex, mg_per_l)
         carry_forwards(graph.vertices, graph.edges, mg_per_l)
         return mg_per_l
-
-    def _taken_mg(self, mg_per_l: Doubles, m3_per_s: np.ndarray) -> Doubles:
-        return np.r_[0.0, np.einsum("ij,ij->i", mg_per_l, m3_per_s[1:-1])] * (self._step_s * _L_PER_M3)
 
 
 @kernel

@@ -62,7 +62,10 @@ class _Scratch(NamedTuple):
     for_sorting: Indices
 
 
-def trace(network: Network, hydraulics: Hydraulics, step_s: int, decay_per_day: float) -> TransportGraph:
+def trace(
+    network: Network, hydraulics: Hydraulics, step_s: int, decay_per_day: float, *, for_replay: bool = True
+) -> TransportGraph:
+    """The order that suits the replay does not repay its cost in a sweep or two."""
     nodes, links, periods = len(network.nodes), len(network.link_names), hydraulics.periods
     tank_count = len(hydraulics.tank_nodes)
     per_period = -(-(nodes + (tanks.TANK_VERTICES - 1) * tank_count) // 64) * 64
@@ -107,6 +110,8 @@ def trace(network: Network, hydraulics: Hydraulics, step_s: int, decay_per_day: 
         by_period["node"] < nodes
     )
     edges = tracer.edges[: tracer.counters[EDGES]]
+    if not for_replay:
+        return TransportGraph(per_period, 1, vertices, outflow_vertex, edges, np.empty(0, np.uint32))
     width = np.where(tank_of == NONE, 1, tanks.TANK_VERTICES).astype(np.int32)
     return reordered(vertices, edges, outflow_vertex, width, per_period)
 
