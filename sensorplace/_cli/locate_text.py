@@ -131,7 +131,7 @@ def _print_closure(incident: Incident, closures: list[str]) -> None:
     if len(closures) > _MOST_VALVES:
         _say("All of them must be closed. --json and --report have the whole list.")
     shut_in = f"That shuts in {counted(incident.response.isolated.sum(), 'node')}."
-    _say(" ".join(filter(None, [shut_in, incident.still_supplied, outcome.supply])))
+    _say(" ".join(filter(None, [shut_in, incident.still_supplied, outcome.supply, outcome.pumps])))
     if incident.closure.is_simulated:
         _say(outcome.masses)
     for each in facilities[:_MOST_FACILITIES]:

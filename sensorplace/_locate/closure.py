@@ -1,6 +1,6 @@
 """The valves around the spread, shut in EPANET."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +14,6 @@ from sensorplace._locate.threat import Threat
 from sensorplace._model.network import LinkKind, Network, NodeKind
 from sensorplace._model.readings import NEVER, Ranking
 from sensorplace._model.study import Study
-from sensorplace._simulate.epanet.demand_noise import DemandNoise
 from sensorplace._simulate.plans.actions import Actions
 from sensorplace._simulate.plans.paths import cut_off
 from sensorplace._simulate.plans.supply import Waterworks
@@ -34,29 +33,28 @@ def try_closure(
     ranking: Ranking,
     response: Response,
     closing_s: int,
-    noises: Sequence[DemandNoise] = (),
+    *,
+    is_demand_exact: bool = True,
 ) -> Closure:
     study, effects = works.study, None
     actions = Actions(start_s=closing_s, closed_links=tuple(response.closed_links.tolist()))
     if len(response.possible.nodes):
         threat = Threat.suspected(study, ranking, response.possible)
         try:
-            effects = find_effects(works, threat, actions, noises=noises)
+            effects = find_effects(works, threat, actions, is_demand_exact=is_demand_exact)
         except InputError as error:
             log.warning(f"The closure could not be simulated. {' '.join(str(error).split())}")
     is_simulated = effects is not None
     effects = effects or _from_the_graph(study, response, actions)
     still_supplied = response.isolated & effects.drawing
     # Flows in a shut zone turn on small differences, so all who draw there are warned.
-    reached_s = np.where(still_supplied & ~effects.do_not_drink, closing_s, effects.reached_s)
-    facilities = list(_facilities(study.network, response, effects))
-    effects = replace(effects, reached_s=reached_s)
+    effects = replace(effects, do_not_drink=effects.do_not_drink | still_supplied)
     return Closure(
         effects=effects,
         is_simulated=is_simulated,
         still_supplied=still_supplied,
-        escapes=effects.do_not_drink & ~response.isolated,
-        facilities=facilities,
+        escapes=effects.is_reached & ~response.isolated,
+        facilities=list(_facilities(study.network, response, effects)),
     )
 
 
@@ -75,6 +73,7 @@ def _from_the_graph(study: Study, response: Response, actions: Actions) -> Effec
         low_pressure=no_node,
         lost_demand_m3_per_s=float(demand_m3_per_s[is_dry].sum()),
         reached_s=np.where(response.isolated, actions.start_s, NEVER),
+        do_not_drink=response.isolated,
         mass_mg=0.0,
         no_action_mass_mg=0.0,
         mass_before_mg=0.0,
@@ -109,6 +108,6 @@ def _advice_on_store(network: Network, effects: Effects, node: int) -> str:
     state = "It may hold contaminant. Sample it before it returns to service. " * bool(is_dirty)
     if not working:
         return f"{state}No water would leave it. Keep it shut."
-    if network.node_kind[node] == NodeKind.TANK and not is_dirty and effects.do_not_drink[node]:
+    if network.node_kind[node] == NodeKind.TANK and not is_dirty and effects.is_reached[node]:
         return f"It is clean, but the plume may reach it. Shut {shut} to save its water."
     return f"{state}It would go on feeding the zone. Shut {shut} to stop that, or else warn the customers."

@@ -1,7 +1,7 @@
 """What a plan does, beside doing nothing. docs/respond.md gives the rules."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from sensorplace._base.threads import core_count, map_on_threads
 from sensorplace._base.units import M_PER_PSI, elapsed
 from sensorplace._locate.threat import Threat
 from sensorplace._locate.tracking import FAINT_SHARE
+from sensorplace._model.network import LinkKind, Network, NodeKind
 from sensorplace._model.readings import NEVER
 from sensorplace._model.settings import LOWEST_THRESHOLD_MG_PER_L
 from sensorplace._model.study import Study
@@ -21,7 +22,7 @@ from sensorplace._simulate.plans.plumes import Water
 from sensorplace._simulate.plans.supply import Supply, Waterworks
 
 USUAL_LEAST_PRESSURE_M = 20 * M_PER_PSI
-_MARGIN_SETS = 2
+_MARGIN_SETS, _MARGIN_LINKS = 2, 2
 _PRESSURE_SLACK_M = 0.5  # that a node may lose if it is short of pressure anyway
 _SAME_MASS = 1e-3  # as a share; EPANET's flows are no more exact
 _LEAK_CFS = 1e-3  # about 0.03 L/s, well above what closed links let through
@@ -39,14 +40,16 @@ class Effects:
     low_pressure: Flags  # draws throughout, but at too low a pressure
     lost_demand_m3_per_s: float
     reached_s: Longs  # when a possible plume first is there, or NEVER
+    do_not_drink: Flags  # those, and a margin
     mass_mg: float
     no_action_mass_mg: float
     mass_before_mg: float  # consumed ahead of the plan
     flushed_mg: float
     link_moves_water: Flags  # by link
+    stalled_pumps: tuple[int, ...] = ()  # links that would run but for the plan, which does not close them
 
     @property
-    def do_not_drink(self) -> Flags:
+    def is_reached(self) -> Flags:
         return np.asarray(self.reached_s != NEVER)
 
     @property
@@ -83,11 +86,12 @@ def find_effects(
     threat: Threat,
     actions: Actions,
     *,
+    is_demand_exact: bool = True,
     noises: Sequence[DemandNoise] = (),
     least_pressure_m: float = USUAL_LEAST_PRESSURE_M,
     workers: int | None = None,
 ) -> Effects:
-    """Under `noises` the plumes are followed again, to widen the do-not-drink list.
+    """Unless demand is exact, the do-not-drink list has a margin. Under `noises` the plumes are followed again.
 
     Raises:
         InputError: EPANET cannot solve the plan, or the network without it.
@@ -118,7 +122,20 @@ def find_effects(
             "Its flows, and the figures that rest on them, may be wrong."
         )
     reached_s = np.ma.masked_equal(np.array([plan.reached_s, *others]), NEVER).min(axis=0).filled(NEVER)
-    return _compared(study, plan, usual, reached_s, least_pressure_m)
+    effects = _compared(study, plan, usual, reached_s, least_pressure_m)
+    return effects if is_demand_exact else replace(effects, do_not_drink=_widened(study.network, effects))
+
+
+def _widened(network: Network, effects: Effects) -> Flags:
+    """Other demands move the border between waters. A closed link stops only what comes after it shuts."""
+    is_open = np.ones((len(network.link_nodes), 1), np.bool_)
+    is_open[list(effects.actions.closed_links)] = False
+    ever, early = effects.is_reached, effects.is_reached & (effects.reached_s <= effects.actions.start_s)
+    ends, other_ends = network.link_nodes, network.link_nodes[:, ::-1]
+    for _ in range(_MARGIN_LINKS):
+        ever[other_ends[ever[ends] & is_open]] = True
+        early[other_ends[early[ends]]] = True
+    return np.asarray(effects.is_reached | ((ever | early) & (network.node_kind == NodeKind.JUNCTION)))
 
 
 def simulation_assumptions(study: Study) -> str:
@@ -137,7 +154,7 @@ def short_of_pressure(supply: Supply, usual: Supply, least_m: float) -> Flags:
 
 
 def _compared(study: Study, plan: _Run, usual: _Run, reached_s: Longs, least_pressure_m: float) -> Effects:
-    actions, step_s, hydraulics = plan.supply.actions, study.settings.step_s, plan.supply.hydraulics
+    actions, step_s = plan.supply.actions, study.settings.step_s
     first = actions.start_s // step_s
     drawn, due = plan.supply.drawn[first:], usual.supply.drawn[first:]
     drawing, is_dry = np.asarray(drawn.any(axis=0)), (due > 0) & (drawn == 0)
@@ -145,7 +162,11 @@ def _compared(study: Study, plan: _Run, usual: _Run, reached_s: Longs, least_pre
     dry_steps = np.flatnonzero(is_dry[:, drawing].any(axis=1))
     # Less than a thousandth is the solver's rounding.
     short = np.where(drawn < (1 - _SAME_MASS) * due, due - drawn, 0).sum(axis=1, dtype=np.float64)
-    flow_cfs = np.abs(hydraulics.link_flow_cfs[hydraulics.time_s >= actions.start_s])
+    moves, moved = (
+        np.abs(each.link_flow_cfs[each.time_s >= actions.start_s]).max(axis=0) > _LEAK_CFS
+        for each in (plan.supply.hydraulics, usual.supply.hydraulics)
+    )
+    is_stalled = (study.network.link_kind == LinkKind.PUMP) & moved & ~moves
     return Effects(
         actions=actions,
         drawing=drawing,
@@ -155,9 +176,11 @@ def _compared(study: Study, plan: _Run, usual: _Run, reached_s: Longs, least_pre
         low_pressure=short_of_pressure(plan.supply, usual.supply, least_pressure_m) & ~ever_dry & drawing,
         lost_demand_m3_per_s=float(short.mean()),
         reached_s=reached_s,
+        do_not_drink=reached_s != NEVER,
         mass_mg=float(plan.consumed_mg.sum()),
         no_action_mass_mg=float(usual.consumed_mg.sum()),
         mass_before_mg=float(usual.consumed_mg[:first].sum()),
         flushed_mg=plan.flushed_mg,
-        link_moves_water=flow_cfs.max(axis=0) > _LEAK_CFS,
+        link_moves_water=moves,
+        stalled_pumps=tuple(sorted(set(np.flatnonzero(is_stalled).tolist()) - set(actions.closed_links))),
     )

@@ -18,7 +18,7 @@ from sensorplace._formats.columns.choices import choosing
 from sensorplace._formats.valves import read_valves
 from sensorplace._locate.closure import try_closure
 from sensorplace._locate.draws import DEFAULT_SETS, affordable_sets, demand_draws
-from sensorplace._locate.effects import action_time_s, margin
+from sensorplace._locate.effects import action_time_s
 from sensorplace._locate.findings import Findings, Lead, Maps, Question
 from sensorplace._locate.grab_samples import suggest_samples
 from sensorplace._locate.location import Location
@@ -203,13 +203,12 @@ def follow_up(
         look_ahead_s=max(question.look_ahead_s, closing_s - now_s),
         valves=lead.valves,
     )
-    noises = margin(question.demand_cv, question.seed)
     return Findings(
         **vars(lead),
         question=question,
         study=study,
         response=response,
-        closure=try_closure(works, lead.ranking, response, closing_s, noises),
+        closure=try_closure(works, lead.ranking, response, closing_s, is_demand_exact=not question.demand_cv),
         warnings=warnings,
     )
 

@@ -68,8 +68,9 @@ class Location:
         lost_demand_m3_per_s: The demand that goes unmet, as a mean from then to the end of the run.
         still_supplied: Nodes inside that go on drawing water.
         runs_dry: Nodes that draw water at first and later have none, as when a tank empties.
-        do_not_drink: Nodes that a likely plume has reached, or will with the valves shut, and `still_supplied`.
-        escapes_to: Those of them that are outside.
+        do_not_drink: Nodes that a likely plume has reached, or will with the valves shut. Also
+            `still_supplied`, and a margin for the error in the demands.
+        escapes_to: Nodes outside that such a plume reaches.
         mass_consumed_mg: Over the whole run with the valves shut, as a mean over the suspects.
             None if EPANET cannot solve the closure. The lists then come from the network's graph.
         no_action_mass_consumed_mg: The same with the valves open.

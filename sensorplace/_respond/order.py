@@ -48,6 +48,7 @@ class Order:
             mass_consumed_before_mg=effects.mass_before_mg,
             mass_flushed_mg=effects.flushed_mg,
             unsupplied=network.nodes.at(np.flatnonzero(effects.unsupplied)),
+            stalled_pumps=tuple(network.link_names[link] for link in effects.stalled_pumps),
             runs_dry=network.nodes.at(np.flatnonzero(effects.runs_dry)),
             lost_demand_m3_per_s=effects.lost_demand_m3_per_s,
             do_not_drink=network.nodes.at(np.flatnonzero(effects.do_not_drink)),
@@ -82,6 +83,7 @@ class Order:
                 f"node{'s' * (len(hydrants) > 1)} {', '.join(hydrants)}. That lets out "
                 f"{shown_mass(self.effects.flushed_mg)} of contaminant, so keep people from the water and collect it."
             )
+        steps += [outcome.pumps] if outcome.pumps else []
         return steps or [f"Open and close nothing. {self._why_nothing}"]
 
     @property

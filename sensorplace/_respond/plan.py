@@ -16,8 +16,10 @@ class ResponsePlan:
         mass_consumed_before_mg: The part before `start_s`, which no plan can change.
         unsupplied: Nodes with demand that draw no water under the plan.
         runs_dry: Nodes that draw water at first and later have none.
+        stalled_pumps: Pumps that deliver nothing under the plan, and should be stopped.
         lost_demand_m3_per_s: The demand that goes unmet, as a mean from `start_s` to `end_s`.
-        do_not_drink: Nodes that a likely plume has reached, or will under the plan.
+        do_not_drink: Nodes that a likely plume has reached, or will under the plan, and a margin for the error
+            in the demands.
         explained: False if no single source accounts for the readings. The plan is then not to be relied on.
         suspects: The likeliest first. A known event is one suspect.
         plans_tried: How many were run through EPANET.
@@ -38,6 +40,7 @@ class ResponsePlan:
     mass_flushed_mg: float
     unsupplied: tuple[str, ...]
     runs_dry: tuple[str, ...]
+    stalled_pumps: tuple[str, ...]
     lost_demand_m3_per_s: float
     do_not_drink: tuple[str, ...]
     explained: bool

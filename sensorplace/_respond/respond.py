@@ -146,7 +146,13 @@ def respond(
             log.info(f"EPANET could not solve or balance {counted(unsolved, 'plan')}, which were left out.")
         least_m = means.least_pressure_m or USUAL_LEAST_PRESSURE_M
         effects = find_effects(
-            works, situation.threat, found.actions, noises=noises, least_pressure_m=least_m, workers=threads
+            works,
+            situation.threat,
+            found.actions,
+            is_demand_exact=not noises,
+            noises=noises,
+            least_pressure_m=least_m,
+            workers=threads,
         )
     order = Order(
         study=study, situation=situation, choices=choices, found=found, effects=effects, units=shown

@@ -9,6 +9,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from playwright.sync_api import expect
 
+import sensorplace
 from sensorplace import InputError
 from sensorplace._base.units import display_units, elapsed
 from sensorplace._draw import palette
@@ -88,6 +89,7 @@ def records(study):
                 low_pressure=flags("109"),
                 lost_demand_m3_per_s=0.05,
                 reached_s=np.where(flags(HOSTILE, "103", "111"), 5 * H, NEVER),
+                do_not_drink=flags(HOSTILE, "103", "111"),
                 mass_mg=2e6,
                 no_action_mass_mg=3e6,
                 mass_before_mg=1e6,
@@ -261,3 +263,13 @@ def test_the_page_as_an_operator_uses_it(visit, records, tmp_path):
         assert to_hex(colour_at(0, HOSTILE)) == palette.SEQUENTIAL[-1]
         assert to_hex(colour_at(1, "V7")) == palette.CATEGORIES[0]
         assert page.locator("#print").is_visible() == (event == "afterprint")
+
+
+def test_the_crews_order_fits_one_page(visit, net3_db, tmp_path):
+    event = {"source": "101", "start": 3, "hydrant_candidates": ["101", "103"], "close_candidates": ["201"]}
+    sensorplace.respond(**event, close=1, db=net3_db, report=tmp_path / "order.html")
+    page = visit(tmp_path / "order.html")
+    expect(page.locator("#summary")).to_contain_text(
+        "Flush from 3:00 to 11:00 at 500 gpm each: nodes 101, 103."
+    )
+    assert len(re.findall(rb"/Type /Page\b", page.pdf(format="Letter"))) == 1

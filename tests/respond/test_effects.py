@@ -75,6 +75,21 @@ def test_a_closure_shortens_the_do_not_drink_list(works, letters):
     assert letters(effects_of(works, "A", "AT AE", start_s=H).do_not_drink) == "ABCD"
 
 
+def test_uncertain_demand_adds_a_margin_that_stops_at_links_closed_in_time(works, letters):
+    def listed(*plan, **times):
+        threat, actions = Threat.known(event_at(works, "E")), actions_of(works, *plan, **times)
+        return letters(find_effects(works, threat, actions, is_demand_exact=False).do_not_drink)
+
+    assert (listed(""), listed("AB AD", start_s=H), listed("AB AD", start_s=2 * H)) == ("ABDE", "AE", "ABDE")
+
+
+def test_a_pump_behind_closed_links_is_named(works):
+    assert effects_of(works, "A", "AB AD AE AT").stalled_pumps == (
+        works.study.network.link_names.index("PU"),
+    )
+    assert effects_of(works, "A", "PU").stalled_pumps == ()
+
+
 def test_the_mean_over_suspects_is_that_of_separate_runs(works):
     nodes, start_s = works.study.network.nodes.positions("BT"), np.array([H, 2 * H])
     ranking = Ranking(

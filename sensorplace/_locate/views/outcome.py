@@ -71,6 +71,11 @@ class Outcome:
         return f"{'; '.join(parts)}.{unmet}"
 
     @property
+    def pumps(self) -> str:
+        names = [link_name(self.network, link) for link in self.effects.stalled_pumps]
+        return f"Stop {listing(names, 10)}, which would otherwise deliver nothing." if names else ""
+
+    @property
     def warning(self) -> str:
         names = self.network.nodes.at(np.flatnonzero(self.effects.do_not_drink))
         return f"Do not drink at {counted(len(names), 'node')}: {listing(names, 8)}."
@@ -82,7 +87,13 @@ class Outcome:
         nodes = np.flatnonzero(
             effects.do_not_drink | effects.unsupplied | effects.runs_dry | effects.low_pressure
         )
-        return list(nodes[np.lexsort((effects.reached_s[nodes], ~effects.do_not_drink[nodes]))].tolist())
+        return list(
+            nodes[
+                np.lexsort(
+                    (effects.reached_s[nodes], ~effects.is_reached[nodes], ~effects.do_not_drink[nodes])
+                )
+            ].tolist()
+        )
 
     def details(self, has_masses: bool = True) -> list[str]:
         return [
@@ -128,8 +139,8 @@ class Outcome:
         )
 
     def _reached(self, node: int) -> str:
-        if not self.effects.do_not_drink[node]:
-            return "Not reached"
+        if not self.effects.is_reached[node]:
+            return "As a precaution" if self.effects.do_not_drink[node] else "Not reached"
         return f"May be reached from {self.time(int(self.effects.reached_s[node]) // 60 * 60)}"
 
 

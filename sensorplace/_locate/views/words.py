@@ -131,6 +131,7 @@ def _closing(incident: Incident) -> list[str]:
     return [
         f"To hold it in, close {counted(len(names), incident.closure_noun)} at {outcome.start}: "
         f"{listing(names, 8)}. {outcome.supply} {outcome.masses * incident.closure.is_simulated}".rstrip(),
+        outcome.pumps,
         f"{outcome.warning} {incident.still_supplied}".rstrip(),
     ]
 
