@@ -57,7 +57,8 @@ class Run:
 
     @property
     def consumed_mg(self) -> float:
-        return float((self.mg_per_l * self.drawn * self.is_drawing)[:-1].sum() * STEP_S * 1000)
+        """The water drawn in a step has the concentration that is reported at its end."""
+        return float((self.mg_per_l[1:] * (self.drawn * self.is_drawing)[:-1]).sum() * STEP_S * 1000)
 
     def nodes(self, flags: np.ndarray) -> set[str]:
         return set(self.names[flags.any(axis=0)].tolist())

@@ -60,7 +60,7 @@ class Effects:
 @dataclass(frozen=True, eq=False)
 class _Run:
     supply: Supply
-    consumed_mg: np.ndarray
+    consumed_mg: tuple[float, float]
     flushed_mg: float
     reached_s: Longs
 
@@ -155,8 +155,8 @@ def short_of_pressure(supply: Supply, usual: Supply, least_m: float) -> Flags:
 
 def _compared(study: Study, plan: _Run, usual: _Run, reached_s: Longs, least_pressure_m: float) -> Effects:
     actions, step_s = plan.supply.actions, study.settings.step_s
-    first = actions.start_s // step_s
-    drawn, due = plan.supply.drawn[first:], usual.supply.drawn[first:]
+    time_s = np.arange(actions.start_s, study.settings.duration_s + 1, step_s)
+    drawn, due = plan.supply.drawn_at(time_s), usual.supply.drawn_at(time_s)
     drawing, is_dry = np.asarray(drawn.any(axis=0)), (due > 0) & (drawn == 0)
     ever_dry = np.asarray(is_dry.any(axis=0))
     dry_steps = np.flatnonzero(is_dry[:, drawing].any(axis=1))
@@ -172,14 +172,14 @@ def _compared(study: Study, plan: _Run, usual: _Run, reached_s: Longs, least_pre
         drawing=drawing,
         unsupplied=ever_dry & ~drawing,
         runs_dry=ever_dry & drawing,
-        runs_dry_s=int(first + dry_steps[0]) * step_s if len(dry_steps) else None,
+        runs_dry_s=int(time_s[dry_steps[0]]) if len(dry_steps) else None,
         low_pressure=short_of_pressure(plan.supply, usual.supply, least_pressure_m) & ~ever_dry & drawing,
         lost_demand_m3_per_s=float(short.mean()),
         reached_s=reached_s,
         do_not_drink=reached_s != NEVER,
-        mass_mg=float(plan.consumed_mg.sum()),
-        no_action_mass_mg=float(usual.consumed_mg.sum()),
-        mass_before_mg=float(usual.consumed_mg[:first].sum()),
+        mass_mg=sum(plan.consumed_mg),
+        no_action_mass_mg=sum(usual.consumed_mg),
+        mass_before_mg=usual.consumed_mg[0],
         flushed_mg=plan.flushed_mg,
         link_moves_water=moves,
         stalled_pumps=tuple(sorted(set(np.flatnonzero(is_stalled).tolist()) - set(actions.closed_links))),

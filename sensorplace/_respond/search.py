@@ -172,11 +172,9 @@ class Search:
 
     def _scored(self, supply: Supply) -> _Trial:
         study = self._works.study
-        water, first = Water(study, supply), supply.actions.start_s // study.settings.step_s
+        water = Water(study, supply)
         mg_per_l = water.mg_per_l(self._sources)
-        return _Trial(
-            float(water.consumed_mg(mg_per_l)[first:].sum()), screen(study.network, water, mg_per_l)
-        )
+        return _Trial(water.consumed_mg(mg_per_l)[1], screen(study.network, water, mg_per_l))
 
 
 def _with(plan: Actions, kind: str, places: set[int]) -> Actions:

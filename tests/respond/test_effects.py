@@ -1,5 +1,7 @@
 """Plans on a small town, by hand and against EPANET's replay of the written file."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import wntr
@@ -120,7 +122,8 @@ def test_epanet_replays_the_written_file(works, tmp_path, source, closed, hydran
     result = replay(tmp_path / "plan.inp", Plan(actions.start_s, (), list(hydrants), 0.004, 3 * H))
     effects, names = find_effects(works, Threat.known(event), actions), works.study.network.nodes
 
-    assert result.consumed_mg == pytest.approx(effects.mass_mg, rel=2e-3)
+    # Without the pump the tank empties between two report times.
+    assert result.consumed_mg == pytest.approx(effects.mass_mg, rel=0.015 if closed == "PU" else 2e-3)
     assert result.nodes(result.is_drawing[actions.start_s // 300 :]) == set(
         names.at(np.flatnonzero(effects.drawing))
     )
@@ -148,6 +151,13 @@ def test_locate_names_what_feeds_the_zone(town_db):
         ("pump", "PU"),
     }
     assert set(found.still_supplied) == set("BCDEF") <= set(found.do_not_drink)
+
+
+def test_no_more_is_consumed_than_was_injected(net3_db):
+    """This closure starves the zone, so water of a million mg/L stands at sources whose flow comes and goes."""
+    alarms = Path(__file__).parents[2] / "data" / "alarms" / "net3.csv"
+    found = sensorplace.locate(alarms, db=net3_db, now=9, sets=10)
+    assert found.runs_dry and 0.3 < found.mass_consumed_mg / (479_167 * 45 * 60) < 1
 
 
 def test_slow_crews_get_a_wider_zone_and_less_is_saved(town_db):

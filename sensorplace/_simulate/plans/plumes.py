@@ -21,33 +21,31 @@ class Water:
 
     def __init__(self, study: Study, supply: Supply) -> None:
         network, settings, hydraulics = study.network, study.settings, supply.hydraulics
-        self.supply, self._step_s = supply, settings.step_s
+        self.supply = supply
         self._graph = trace(network, hydraulics, settings.step_s, settings.decay_per_day, for_replay=False)
         self.outflow = outflows(network, hydraulics)
-        # The period that ends at each report time from the first step to the last but one.
-        self._reported = (
-            np.searchsorted(hydraulics.time_s, np.arange(1, settings.steps) * settings.step_s) - 1
-        )
+        self._l_per_flow = _L_PER_M3 * np.diff(hydraulics.time_s)  # in each period, for 1 m³/s
 
     def mg_per_l(self, sources: Scenarios) -> Doubles:
         """In what leaves each node, shaped (periods, nodes)."""
         return np.asarray(self._carried(sources)[self._graph.outflow_vertex])
 
-    def consumed_mg(self, mg_per_l: Doubles) -> Doubles:
-        """In each step: the concentration at its start times what consumers then draw."""
-        per_s = np.einsum("ij,ij->i", mg_per_l[self._reported], self.supply.drawn[1:-1])
-        return np.r_[0.0, per_s] * (self._step_s * _L_PER_M3)
+    def consumed_mg(self, mg_per_l: Doubles) -> tuple[float, float]:
+        """Ahead of the plan, and from its start. Summed over periods and not report times, so that no mass is made
+        up where a strong, nearly still water meets a sudden demand."""
+        by_period = np.einsum("ij,ij->i", mg_per_l, self.supply.drawn[:-1]) * self._l_per_flow
+        is_before = self.supply.hydraulics.time_s[:-1] < self.supply.actions.start_s
+        return float(by_period[is_before].sum()), float(by_period[~is_before].sum())
 
     def flushed_mg(self, mg_per_l: Doubles) -> float:
-        time_s = self.supply.hydraulics.time_s
-        m3 = self.supply.flushed[time_s[:-1] // self._step_s] * np.diff(time_s)[:, None]
-        return float((mg_per_l[:, list(self.supply.actions.hydrants)] * m3).sum() * _L_PER_M3)
+        at_hydrants = mg_per_l[:, list(self.supply.actions.hydrants)]
+        return float((at_hydrants * self.supply.flushed[:-1]).sum(axis=1) @ self._l_per_flow)
 
     def harm_l(self) -> Doubles:
         """The mass consumed for each mg/L in what leaves a node, shaped (periods, nodes)."""
         graph = self._graph
         share = np.zeros(len(graph.vertices) - 1)
-        share[graph.outflow_vertex[self._reported]] = self.supply.drawn[1:-1] * (self._step_s * _L_PER_M3)
+        share[graph.outflow_vertex] = self.supply.drawn[:-1] * self._l_per_flow[:, None]
         carry_backwards(graph.vertices, graph.edges, share)
         return np.asarray(share[graph.outflow_vertex])
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sensorplace._base.arrays import Doubles, Singles
+from sensorplace._base.arrays import Doubles, Longs, Singles
 from sensorplace._base.units import M_PER_PSI
 from sensorplace._model.hydraulics import Hydraulics
 from sensorplace._model.network import NodeKind
@@ -29,7 +29,7 @@ Steering = Callable[[int], None]  # is called with each period's time, before it
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Supply:
-    """Flows are in m³/s, shaped (report times, nodes)."""
+    """Flows are in m³/s, shaped (periods + 1, nodes) like those of `hydraulics`."""
 
     actions: Actions
     hydraulics: Hydraulics
@@ -38,6 +38,9 @@ class Supply:
     flushed: Singles  # a column for each hydrant
     lowest_pressure_m: Doubles  # by node, from the start of the plan
     unbalanced_periods: int
+
+    def drawn_at(self, time_s: Longs) -> Singles:
+        return self.drawn[np.searchsorted(self.hydraulics.time_s, time_s, side="right") - 1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +91,12 @@ def pressure_limits(project: Project) -> tuple[float, float, float] | None:
 class _Meters:
     def __init__(self, project: Project, study: Study, actions: Actions) -> None:
         self._study, self._actions, self._units = study, actions, file_units(project)
-        shape = study.settings.steps + 1, len(study.network.nodes)
-        self._wanted, self._drawn = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
-        self._elevation, self._lowest_head = project.values(NodeValue.ELEVATION), np.full(shape[1], np.inf)
+        self._wanted: list[Singles] = []
+        self._drawn: list[Singles] = []
+        self._elevation, self._lowest_head = (
+            project.values(NodeValue.ELEVATION),
+            np.full(len(study.network.nodes), np.inf),
+        )
         self._full, self._given, self._head = (
             project.reader(each)
             for each in (NodeValue.FULL_DEMAND, NodeValue.CONSUMER_DEMAND, NodeValue.HEAD)
@@ -98,22 +104,21 @@ class _Meters:
         self._unbalanced = 0
 
     def read(self, time_s: int, warning: int, demand: Doubles) -> None:
-        step, late_s = divmod(time_s, self._study.settings.step_s)
-        if not late_s:
-            self._wanted[step], self._drawn[step] = self._full(), self._given()
+        self._wanted.append(self._full().astype(np.float32))
+        self._drawn.append(self._given().astype(np.float32))
         if time_s >= self._actions.start_s:
             np.minimum(self._lowest_head, self._head(), out=self._lowest_head)
             self._unbalanced += warning == UNBALANCED_WARNING
 
     def supply(self, hydraulics: Hydraulics) -> Supply:
-        actions, wanted, drawn = self._actions, self._wanted, self._drawn
+        actions, wanted, drawn = self._actions, np.array(self._wanted), np.array(self._drawn)
         to_si = np.float32(self._units.m3_per_s) * (self._study.network.node_kind == NodeKind.JUNCTION)
         for flows in (wanted, drawn):
             np.maximum(flows * to_si, 0, out=flows)
         drawn[drawn < DRY_SHARE * wanted] = 0
         # A hydrant and the customers beside it fall short alike.
-        hydrants, step_s = list(actions.hydrants), self._study.settings.step_s
-        is_on = np.array([actions.is_flushing(step * step_s) for step in range(len(wanted))])[:, None]
+        hydrants = list(actions.hydrants)
+        is_on = np.array([actions.is_flushing(time_s) for time_s in hydraulics.time_s.tolist()])[:, None]
         share = np.minimum(is_on * actions.flow_m3_per_s / np.maximum(wanted[:, hydrants], 1e-30), 1)
         share[share > 1 - 1e-6] = 1
         flushed = (drawn[:, hydrants] * share).astype(np.float32)
