@@ -31,7 +31,8 @@ SENSORS = ["n408", "n215", "n135", "n1", "n50", "n599", "n4", "n297", "n25", "n2
 WORLDS = [
     World("Exact demands, as published"),
     World("10% demand noise", demand_cv=0.1),
-    World("Also lasting errors, finer steps", demand_cv=0.1, lasting_cv=0.1, quality_step_s=60),
+    World("Also lasting errors of demand", demand_cv=0.1, lasting_cv=0.1),
+    World("Also a quality step of 1 min", demand_cv=0.1, lasting_cv=0.1, quality_step_s=60),
 ]
 HEADER = [
     "Events",
@@ -69,12 +70,12 @@ def measured(event: Event, nodes: np.ndarray) -> Concentrations:
     return Concentrations(traces=tuple(traces), now_s=int(time_s[-1]))
 
 
-def accuracy(db: Path, sensors: list[str], events: list[Event], *, is_exact: bool = False) -> list[str]:
+def accuracy(db: Path, sensors: list[str], events: list[Event]) -> list[str]:
     with open_store(db) as store:
         study, hydraulics = store.study, store.hydraulics()
     nodes, rows = study.network.nodes.positions(sensors), []
     for event in events:
-        found = fit_sources(study, hydraulics, measured(event, nodes), is_exact=is_exact).posterior.ranking
+        found = fit_sources(study, hydraulics, measured(event, nodes)).posterior.ranking
         rank = next(iter(np.flatnonzero(found.nodes == event.node)), np.inf)
         # A tie for first place counts as a miss.
         is_first = rank == 0 and found.score[0] > 1.001 * found.score[1:2].sum()

@@ -80,7 +80,7 @@ def locate(
         max_delay: The longest that an alarm may lag the contaminant's arrival.
         model_start: The clock time or timestamp of the model's time 0. With it, H:MM is a clock time.
         demand_cv: The coefficient of variation of each junction's demand. 0 takes the model as exact.
-            With `readings`, any other value lets their misfit tell how wrong the model is.
+            With `readings`, the ranking goes by their misfit instead.
         sets: How many random sets of demands. None is 100, or fewer on a big network.
         look_ahead: The zone holds the spread of so long after `now`, or of `response_delay` if that is longer.
         response_delay: How long after `now` the crews have shut the valves.

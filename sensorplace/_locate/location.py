@@ -77,7 +77,7 @@ class Location:
         sets: How many random sets were asked for; 1 if nothing is random.
         demand_sets: How many of them have demands of their own. On a big network CPSITE shares them.
         mass_mg: What the first suspect has injected up to `now_s`. None from alarms.
-        misfit: How far its fit is from the readings, as a share of them (root mean squares). None from alarms.
+        misfit: How far its fit is from the readings, beyond their noise, as a share of them. None from alarms.
     """
 
     method: str

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from benchmarks._reading_events import World, simulate
 from benchmarks.locate_readings import measured
@@ -12,7 +13,7 @@ from sensorplace._locate.adjoint import ENDLESS_S, Adjoint, Injection, Look, cut
 from sensorplace._locate.concentrations import injections, search
 from sensorplace._locate.concentrations.bins import bin_readings
 from sensorplace._locate.concentrations.fit import fit_sources
-from sensorplace._locate.concentrations.model_error import WIDE, ErrorModel
+from sensorplace._locate.concentrations.model_error import DEGREES, MEMORY_S, ErrorSize, log_likelihoods
 from sensorplace._locate.concentrations.signal import as_alarms, estimate_noise_mg_per_l
 from sensorplace._model.readings import NEVER, Concentrations, Trace
 from sensorplace._model.scenarios import MASS
@@ -84,25 +85,31 @@ def test_all_injections_of_a_node_are_weighed_as_one_by_one(seed):
         if rate > 0:
             gain = readings @ readings - ((readings - rate * plume) ** 2).sum()
             unusual = np.log(rate / 5) / injections.RATE_SPREAD
-            slow[start, last] = np.exp(gain / 2 - unusual**2 / 2 + priors[start, last]) / max(gain, 1) ** 0.5
+            slow[start, last] = np.exp(gain / 2 - unusual**2 / 2 + priors[start, last])
 
     fit = injections.fit_node(by_slot, readings, priors, np.log(5))
 
     assert np.exp(priors).sum() == pytest.approx(1)
-    assert fit.log_weight == pytest.approx(np.log(slow.sum()))
+    assert fit.log_gain + fit.log_prior == pytest.approx(np.log(slow.sum()))
     assert slow[fit.start, fit.stop - 1] == pytest.approx(slow.max())
     assert fit.start_shares == pytest.approx(slow.sum(axis=1) / slow.sum(), abs=1e-7)
     assert fit.endless_share == pytest.approx(slow[:, -1].sum() / slow.sum(), abs=1e-7)
-    plume = by_slot[fit.start : fit.stop].sum(axis=0)
-    assert injections.log_likelihoods(plume @ readings, plume @ plume, np.log(5)) == pytest.approx(
-        fit.log_best
-    )
 
 
-def test_whitening_gives_a_normal_density():
-    bins = bin_readings(together(trace([0] * 9 + [3, 5, 4]), trace([0] * 12, node=1)), np.full(2, 0.1), 300)
-    whiten = ErrorModel(bins, 300).whitener(WIDE)
-    assert whiten.log_density == pytest.approx(np.linalg.slogdet(whiten(np.eye(len(bins.looks))))[1])
+def test_the_filter_agrees_with_the_whole_covariance():
+    plume = np.array([2.0, 3, 6, 9, 10, 9, 7, 4])
+    levels = plume + np.random.default_rng(0).normal(0, 0.3, 8)
+    bins = bin_readings(together(trace(levels), trace(levels, node=1)), np.full(2, 0.1), 300)
+    slope, bend, padded = np.gradient(plume), np.pad(np.diff(plume, 2), 1), np.pad(plume, 1, "edge")
+    memory = np.exp(-np.abs(np.subtract.outer(range(8), range(8))) * 300 / MEMORY_S)
+    covariance = memory * sum(np.outer(each, each) for each in (0.1 * plume, 0.5 * slope, 0.8 * bend))
+    covariance += np.diag(0.1**2 + 0.05**2 * np.convolve(padded**2, np.ones(3) / 3, "valid"))
+    root = np.linalg.cholesky(covariance)
+    slow = (stats.t.logpdf(np.linalg.solve(root, levels - plume), DEGREES) - np.log(np.diag(root))).sum()
+
+    ((ours,),) = log_likelihoods(bins, np.tile(plume, (1, 2)), [ErrorSize(0.1, 0.5, 0.8, 0.05)], 300)
+
+    assert ours == pytest.approx(2 * slow)
 
 
 @pytest.mark.parametrize("clip", [-np.inf, 0])
@@ -124,7 +131,7 @@ def test_alarms_are_the_first_clear_readings():
 def test_bins_are_few_and_lose_no_reading():
     levels = np.r_[np.zeros(2000), np.linspace(1, 9, 3000)]
     bins = bin_readings(together(trace(levels, 60 * np.arange(1, 5001))), np.full(1, 0.1), 300)
-    assert 100 < len(bins.looks) <= 256 and bins.width.sum() == 1000
+    assert 100 < len(bins.looks) <= 320 and bins.width.sum() == 1000
     assert bins.width @ bins.mg_per_l * 5 == pytest.approx(levels.sum())
 
 
@@ -165,13 +172,12 @@ def test_a_long_run_has_fewer_slots_and_the_same_source(job, event, monkeypatch)
 
 @pytest.mark.slow
 def test_demand_error_makes_it_less_sure_and_not_wrong(job):
-    def outcomes(world, **options):
-        pairs = [(each.node, ranking(job, read(job, each), **options)) for each in events(world, 40)]
+    def outcomes(world):
+        pairs = [(each.node, ranking(job, read(job, each))) for each in events(world, 40)]
         return np.mean([(node in found.nodes[: found.likely], found.likely) for node, found in pairs], axis=0)
 
     (held, size), (noisy_held, noisy_size) = outcomes(EXACT), outcomes(NOISY)
     assert held > 0.9 and noisy_held > 0.75 and noisy_size > size
-    assert outcomes(NOISY, is_exact=True)[0] < noisy_held
 
 
 def test_clean_water_has_no_suspect(job):

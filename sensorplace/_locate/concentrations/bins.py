@@ -9,9 +9,11 @@ from sensorplace._locate.adjoint import Look
 from sensorplace._locate.concentrations.signal import is_contaminated
 from sensorplace._model.readings import Concentrations, Trace
 
-_MOST_BINS = 256  # at the sensors that show contaminant
+_MOST_BINS = 320
 _FEWEST_BINS_EACH = 12
-_ZERO_ERROR = 0.5  # of the noise: the part that no averaging removes
+# Shares of the noise that no averaging removes: an error of the zero, and that of writing 0 for what is negative.
+_ZERO_ERROR, _CLIPPING_ERROR = 0.1, 0.5
+_FAINT_READINGS, _FAINT_DEVIATIONS = 5, 2.7  # a mean of so many that is so high may be contaminant
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -35,11 +37,15 @@ def bin_readings(measured: Concentrations, noise_mg_per_l: Doubles, step_s: int)
         if (kept := (trace.time_s > 0) & ~trace.is_above_range).any()
     ]
     hits = [is_contaminated(trace, noise_mg_per_l[row]) for row, trace in usable]
-    most = max(_MOST_BINS, _FEWEST_BINS_EACH * sum(hit.any() for hit in hits))
+    near = [
+        hit | _may_be_faint(trace, noise_mg_per_l[row])
+        for (row, trace), hit in zip(usable, hits, strict=True)
+    ]
+    most = max(_MOST_BINS, _FEWEST_BINS_EACH * len(usable))
     cell_s = step_s
     while True:
-        firsts = [_firsts(trace.time_s, hit, cell_s) for (_, trace), hit in zip(usable, hits, strict=True)]
-        if sum(len(first) for first, hit in zip(firsts, hits, strict=True) if hit.any()) <= most:
+        firsts = [_firsts(trace.time_s, each, cell_s) for (_, trace), each in zip(usable, near, strict=True)]
+        if sum(map(len, firsts)) <= most:
             break
         cell_s += step_s * (1 + cell_s // step_s // 4)
     parts = [
@@ -55,6 +61,14 @@ def bin_readings(measured: Concentrations, noise_mg_per_l: Doubles, step_s: int)
         mg_per_l=np.array([np.mean(part.mg_per_l * part.is_measured) for _, part, _ in parts]),
         variance=np.array([_variance(part, noise_mg_per_l[row]) for row, part, _ in parts]),
         is_contaminated=np.array([hit for _, _, hit in parts], np.bool_),
+    )
+
+
+def _may_be_faint(trace: Trace, noise_mg_per_l: float) -> Flags:
+    levels = np.pad(trace.mg_per_l * trace.is_measured, _FAINT_READINGS // 2)
+    sums = np.convolve(np.minimum(levels, 4 * noise_mg_per_l), np.ones(_FAINT_READINGS), "valid")
+    return np.asarray(
+        sums > _FAINT_DEVIATIONS * noise_mg_per_l * _FAINT_READINGS**0.5 * (1 + (levels.min() >= 0))
     )
 
 
@@ -81,5 +95,6 @@ def _look(part: Trace, step_s: int) -> Look:
 def _variance(part: Trace, noise_mg_per_l: float) -> float:
     """A reading below a limit counts as 0, give or take the limit. Many such readings are no more exact."""
     hidden = np.mean(part.mg_per_l * part.is_below_limit)
-    averaged = _ZERO_ERROR**2 + (1 - _ZERO_ERROR**2) / len(part.time_s)
+    lasting = _ZERO_ERROR if part.mg_per_l.min() < 0 else _CLIPPING_ERROR
+    averaged = lasting**2 + (1 - lasting**2) / len(part.time_s)
     return float(noise_mg_per_l**2 * averaged + hidden**2 / 3)

@@ -10,7 +10,7 @@ from sensorplace._base.units import elapsed
 from sensorplace._locate.adjoint import ENDLESS_S, Adjoint, Injection, cut_at, injection_kinds
 from sensorplace._locate.concentrations.bins import Bins, bin_readings
 from sensorplace._locate.concentrations.injections import slot_edges
-from sensorplace._locate.concentrations.search import Candidate, Search
+from sensorplace._locate.concentrations.search import Candidate, fit_nodes, weigh
 from sensorplace._locate.concentrations.signal import CLEAR_DEVIATIONS, as_alarms, estimate_noise_mg_per_l
 from sensorplace._locate.posterior import LIKELY_SHARE, Posterior
 from sensorplace._model.hydraulics import Hydraulics
@@ -21,10 +21,11 @@ from sensorplace._model.study import Study
 
 _UNIT = Injection(MASS, 1.0, ENDLESS_S)
 _LISTED_SHARE = 0.9999
-_CAUTION = 1.0  # divides the logarithms of the weights, since the errors are not quite as modelled
+_TAIL_POWER = 4
+_MOST_TRAVEL_ERROR = 0.2
 _LEAST_ENDLESS_SHARE = 0.05
 _LEAST_NOISE_SHARE = 1e-6  # of the highest reading: transport is in single precision
-_WORST_MISFIT = 0.7
+_SLIGHT_MISFIT, _WORST_MISFIT = 0.005, 0.7
 _WORST_RATIO, _FEWEST_MISSED = 10, 4
 
 
@@ -34,7 +35,7 @@ class Fit:
     readings: Readings  # a row for each trace, as alarms that come with no delay
     noise_mg_per_l: Doubles  # by trace
     is_noise_known: bool  # False if it was not given, and there are too few clean readings to tell
-    misfit: float  # the leading suspect's residuals as a share of the readings, both root mean squares
+    misfit: float  # the leading suspect's residuals beyond the noise, as a share of the readings
 
     @property
     def noise_in_words(self) -> str:
@@ -48,11 +49,10 @@ def fit_sources(
     measured: Concentrations,
     *,
     noise_mg_per_l: float | None = None,
-    is_exact: bool = False,
 ) -> Fit:
     """Weigh one steady injection at every node, with every start, length and rate.
 
-    The noise is estimated unless it is given, and so is the model's error unless `is_exact`.
+    The noise is estimated unless it is given, and the model's error always is.
     With no contaminant in the readings there is no suspect.
     """
     step_s, end_s = study.settings.step_s, int(hydraulics.time_s[-1])
@@ -70,8 +70,8 @@ def fit_sources(
         edges = slot_edges(steps, int(bins.step[bins.is_contaminated].min()))
         loudest = np.bincount(bins.sensor, bins.mg_per_l * bins.is_contaminated).argmax()
         upstream = adjoint.origins(measured.traces[loudest].node, np.array([1, steps + 1]), 1).nodes
-        search = Search(adjoint, bins, edges, step_s, _usual_mg_per_min(study))
-        candidates = search.run(upstream, is_exact=is_exact)
+        fits = fit_nodes(adjoint, bins, upstream, edges, step_s, _usual_mg_per_min(study))
+        candidates = weigh(fits, bins, step_s)
     posterior, misfit = _summarize(candidates, bins, edges, step_s)
     return Fit(
         posterior=posterior,
@@ -99,29 +99,31 @@ def _usual_mg_per_min(study: Study) -> float:
 
 
 def _summarize(candidates: list[Candidate], bins: Bins, edges: Longs, step_s: int) -> tuple[Posterior, float]:
-    logs = np.array([each.log_weight for each in candidates])
-    score = np.exp((logs - logs.max(initial=-np.inf)) / _CAUTION)
-    score /= score.sum()
+    misfit, doubted = _judge(candidates[0].mg_per_l, bins) if candidates else (1.0, ())
+    score = _probabilities(np.array([each.log_weight for each in candidates]), misfit)
     held = score.cumsum()
     listed = candidates[: np.searchsorted(held, _LISTED_SHARE) + 1]
     score, edges_s = score[: len(listed)], edges * step_s
     last_likely = score[np.searchsorted(held, LIKELY_SHARE)] if listed else 1.0
 
-    shares = np.array([each.fit.start_shares for each in listed]).reshape(len(listed), len(edges) - 1)
+    spreads = [each.fit if misfit < _SLIGHT_MISFIT else each.rough for each in listed]
+    shares = np.array([each.start_shares for each in spreads]).reshape(len(listed), len(edges) - 1)
     earliest_s, latest_s = (edges_s[(shares.cumsum(axis=1) < share).sum(axis=1)] for share in (0.05, 0.95))
     start_s, stop_s = (
         edges_s[[each.fit.start for each in listed]],
         edges_s[[each.fit.stop for each in listed]],
     )
-    is_endless = np.array([each.fit.endless_share > _LEAST_ENDLESS_SHARE for each in listed], np.bool_)
-    mg_per_min = np.array([_rate_mg_per_min(each, bins) for each in listed])
-    misfit, doubted = _judge(listed[0].mg_per_l * mg_per_min[0], bins) if listed else (1.0, ())
+    is_endless = np.array([each.endless_share > _LEAST_ENDLESS_SHARE for each in spreads], np.bool_)
+    mg_per_min = np.array([each.fit.mg_per_min for each in listed])
+    # The water may have come faster or slower than in the model, which no reading can show.
+    seen_s = round(bins.step[bins.is_contaminated].min(initial=edges[-1]) * step_s)
+    slack_s = np.rint(min(2 * misfit, _MOST_TRAVEL_ERROR) * np.maximum(seen_s - start_s, 0) / step_s).astype(np.int64) * step_s
     ranking = Ranking(
         nodes=np.array([each.node for each in listed], np.int32),
         score=score,
         start_s=start_s,
-        earliest_s=np.minimum(earliest_s, start_s),
-        latest_s=np.maximum(latest_s, start_s),
+        earliest_s=np.maximum(np.minimum(earliest_s, start_s) - slack_s, 0),
+        latest_s=np.maximum(np.minimum(latest_s + slack_s, seen_s), start_s),
         likely=int(np.count_nonzero(score >= last_likely * (1 - 1e-9))),  # equals go in together
         explained=misfit < _WORST_MISFIT and not doubted,
         doubted=doubted,
@@ -134,17 +136,20 @@ def _summarize(candidates: list[Candidate], bins: Bins, edges: Longs, step_s: in
     return Posterior(ranking=ranking, probability=probability, injection=injection), misfit
 
 
-def _rate_mg_per_min(candidate: Candidate, bins: Bins) -> float:
-    """That which gives the measured total. Least squares would give too little for a plume that is out of step."""
-    weight = bins.width * np.isin(bins.sensor, bins.sensor[bins.is_contaminated])
-    seen = (weight * bins.is_contaminated) @ bins.mg_per_l
-    weight = weight * (bins.is_contaminated | (bins.width < _FEWEST_MISSED))
-    return float(seen / (weight @ candidate.mg_per_l or bins.width @ candidate.mg_per_l))
+def _probabilities(log_weights: Doubles, misfit: float) -> Doubles:
+    """Wrong flows also send water by other paths, which no size of error mimics. So a lead counts for less the
+    worse the best fit is, and falls off as a power. The constants are chosen so that the 90% set keeps its word.
+    """
+    behind = log_weights.max(initial=-np.inf) - log_weights
+    weights = (1 + behind / (_TAIL_POWER * (0.7 + 24 * misfit**0.75))) ** -_TAIL_POWER
+    return np.asarray(weights / weights.sum())
 
 
 def _judge(fitted: Doubles, bins: Bins) -> tuple[float, tuple[int, ...]]:
     """The misfit, and the sensors that saw far more or far less contaminant than was fitted."""
-    misfit = np.sqrt(bins.width @ (bins.mg_per_l - fitted) ** 2 / (bins.width @ bins.mg_per_l**2))
+    # Twice the noise, as its own sum of squares is often more than its variance.
+    beyond_noise = max(bins.width @ ((bins.mg_per_l - fitted) ** 2 - 2 * bins.variance), 0)
+    misfit = np.sqrt(beyond_noise / (bins.width @ bins.mg_per_l**2))
     high, low = np.maximum(bins.mg_per_l, fitted), np.minimum(bins.mg_per_l, fitted)
     is_clear = high - low > 2 * CLEAR_DEVIATIONS * np.sqrt(bins.variance)
     missed, seen, expected = (

@@ -1,7 +1,8 @@
 """Every start and stop of an injection at one node, each with its best rate.
 
-With y the whitened readings and g what 1 mg/min would give, the best rate is g·y / g·g. It lowers the sum of
-squares by z² = (g·y)² / g·g. As g is a sum over the slots of time in which the source is on, so are both products.
+With y the readings and g what 1 mg/min would give, both weighted, the best rate is g·y / g·g.
+It lowers the sum of squares by z² = (g·y)² / g·g.
+As g is a sum over the slots of time in which the source is on, so are both products.
 """
 
 import math
@@ -21,8 +22,9 @@ _NEGLIGIBLE = 20.0  # in the logarithm of a weight
 
 
 class NodeFit(NamedTuple):
-    log_weight: float  # of all injections at the node together; -inf if none would show
-    log_best: float  # the likelihood of the best alone, without its prior for start and length
+    log_gain: float  # z² / 2 of the best injection
+    log_prior: float  # of all that fit about as well as the best; -inf if none would show
+    mg_per_min: float
     start: int  # of the best, which is on in the slots from here up to `stop`
     stop: int
     start_shares: Doubles  # by slot
@@ -47,18 +49,10 @@ def log_priors(edges_s: Longs) -> Doubles:
     return np.log(chance, out=np.full(chance.shape, -np.inf), where=chance > 0)
 
 
-def log_likelihoods(products: Doubles, squares: Doubles, log_usual_rate: float) -> Doubles:
-    """From g·y and g·g, with the rate integrated out, and relative to no injection. `_weigh` has it for one."""
-    fits = (products > 0) & (squares > 0)
-    products, squares = np.where(fits, products, 1), np.where(fits, squares, 1)
-    gain, unusual = products**2 / squares, (np.log(products / squares) - log_usual_rate) / RATE_SPREAD
-    return np.where(fits, (gain - np.log(np.maximum(gain, 1)) - unusual**2) / 2, -np.inf)
-
-
 def fit_node(by_slot: Doubles, readings: Doubles, priors: Doubles, log_usual_rate: float) -> NodeFit:
     """`by_slot` is g for each slot alone, shaped (slots, bins)."""
     slots = len(by_slot)
-    logs, by_start, found = np.empty((slots, slots)), np.zeros(slots), np.zeros(4)
+    logs, by_start, found = np.empty((slots, slots)), np.zeros(slots), np.zeros(3)
     _weigh(
         by_slot @ by_slot.T,
         by_slot @ readings,
@@ -69,13 +63,16 @@ def fit_node(by_slot: Doubles, readings: Doubles, priors: Doubles, log_usual_rat
         by_start,
         found,
     )
-    peak, start, last, endless = found.tolist()
+    start, last, endless = found.tolist()
     if not (total := by_start.sum()):
-        return NodeFit(-np.inf, -np.inf, 0, 0, by_start, 0.0)
-    start, last = int(start), int(last)
-    return NodeFit(
-        peak + math.log(total), peak - priors[start, last], start, last + 1, by_start / total, endless / total
-    )
+        return NodeFit(0.0, -np.inf, 0.0, 0, 0, by_start, 0.0)
+    start, stop = int(start), int(last) + 1
+    plume = by_slot[start:stop].sum(axis=0)
+    mg_per_min = float(plume @ readings / (plume @ plume))
+    unusual = (math.log(mg_per_min) - log_usual_rate) / RATE_SPREAD
+    log_prior = priors[start, stop - 1] + math.log(total) - unusual**2 / 2
+    log_gain = mg_per_min * float(plume @ readings) / 2
+    return NodeFit(log_gain, log_prior, mg_per_min, start, stop, by_start / total, endless / total)
 
 
 @kernel
@@ -104,15 +101,14 @@ def _weigh(
             gain = product * product / square
             if gain / 2 + priors[start, last] > peak - _NEGLIGIBLE:
                 unusual = (math.log(product / square) - log_usual_rate) / RATE_SPREAD
-                value = (gain - math.log(max(gain, 1.0)) - unusual * unusual) / 2 + priors[start, last]
+                value = (gain - unusual * unusual) / 2 + priors[start, last]
                 logs[start, last] = value
                 if value > peak:
-                    peak, found[1], found[2] = value, start, last
-    found[0] = peak
+                    peak, found[0], found[1] = value, start, last
     for start in range(slots):
         for last in range(start, slots):
             if logs[start, last] > peak - _NEGLIGIBLE:
                 weight = math.exp(logs[start, last] - peak)
                 by_start[start] += weight
                 if last == slots - 1:
-                    found[3] += weight
+                    found[2] += weight

@@ -33,9 +33,7 @@ def fit_table(question: Question, study: Study, hydraulics: Hydraulics, clock: M
     )
     nodes, columns = study.network.nodes, split_columns(question)[0]
     measured = read_concentrations(path, nodes, clock, now=question.now, sensors=sensors, columns=columns)
-    fit = fit_sources(
-        study, hydraulics, measured, noise_mg_per_l=question.noise_mg_per_l, is_exact=question.demand_cv == 0
-    )
+    fit = fit_sources(study, hydraulics, measured, noise_mg_per_l=question.noise_mg_per_l)
     if not fit.readings.is_alarm.any():
         raise InputError(
             f"There is no contaminant in {path} up to {clock.show(measured.now_s)}, so there is no source to find: "
