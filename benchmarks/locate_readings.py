@@ -34,7 +34,10 @@ WORLDS = [
     World("Also lasting errors of demand", demand_cv=0.1, lasting_cv=0.1),
     World("Also a quality step of 1 min", demand_cv=0.1, lasting_cv=0.1, quality_step_s=60),
 ]
+NET3_SENSORS = ["119", "141", "193", "207", "241"]
+NET3_WORLDS = [*WORLDS[:2], World("20% demand noise", demand_cv=0.2)]
 HEADER = [
+    "Demands",
     "Events",
     "Detected",
     "First",
@@ -46,7 +49,7 @@ HEADER = [
     "Start in range",
     "Rate off by",
 ]
-TIMED_EVENTS = 20
+TIMED_EVENTS = 15
 
 
 def detected(
@@ -151,19 +154,32 @@ def main() -> None:
         folder.mkdir(exist_ok=True)
         if not (db := folder / "ltown.db").exists():
             sensorplace.build_db(network, db=db, settings=sensorplace.Settings(start_hours=[0]))
-        events = [detected(network, SENSORS, world, asked.seed, asked.events, folder) for world in WORLDS]
-        rows = [
-            [world.name, *accuracy(db, SENSORS, each)] for world, each in zip(WORLDS, events, strict=True)
+        counts = [asked.events // (2 if world.lasting_cv else 1) for world in WORLDS]
+        events = [
+            detected(network, SENSORS, world, asked.seed, count, folder)
+            for world, count in zip(WORLDS, counts, strict=True)
         ]
-        show(
-            f"L-TOWN, {asked.events} events of each kind, 2 h after detection, default options", HEADER, rows
-        )
+        rows = [
+            [world.name, str(count), *accuracy(db, SENSORS, each)]
+            for world, count, each in zip(WORLDS, counts, events, strict=True)
+        ]
+        show("L-TOWN, 2 h after detection, default options", HEADER, rows)
         header = ["CPU time", "Mean, s", "Mean, in runs", "Most, in runs"]
         show(
             f"{TIMED_EVENTS} events with demand noise",
             header,
             cost(network, db, events[1][:TIMED_EVENTS], folder),
         )
+        if not (db := folder / "net3.db").exists():
+            sensorplace.build_db("Net3", db=db, settings=sensorplace.Settings(start_hours=[0]))
+        events = [
+            detected("Net3", NET3_SENSORS, world, asked.seed, asked.events, folder) for world in NET3_WORLDS
+        ]
+        rows = [
+            [world.name, str(asked.events), *accuracy(db, NET3_SENSORS, each)]
+            for world, each in zip(NET3_WORLDS, events, strict=True)
+        ]
+        show("Net3, likewise", HEADER, rows)
 
 
 if __name__ == "__main__":

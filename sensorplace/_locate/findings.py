@@ -149,8 +149,8 @@ class Findings(Lead):
         is_estimated = asked.noise_mg_per_l is None and self.fit.is_noise_known
         return (
             f"one source with a steady rate, {f'decay of {decay:g} a day' if decay else 'no decay'}, readings on "
-            f"time with noise of {self.fit.noise_in_words}{' (estimated)' * is_estimated}, flows as far from the model's "
-            f"as the misfit of {self.fit.misfit:.1%} suggests"
+            f"time with noise of {self.fit.noise_in_words}{' (estimated)' * is_estimated}, "
+            f"flows as far from the model's as the misfit of {self.fit.misfit:.1%} suggests"
         )
 
     def facts(self) -> list[tuple[str, str]]:

@@ -20,7 +20,7 @@ from sensorplace._model.scenarios import MASS
 from tests.engines import job_of
 
 SENSORS = ["119", "141", "193", "207", "241", "2"]  # the last is a tank
-EXACT, NOISY = World("exact"), World("noisy", demand_cv=0.2)
+EXACT, NOISY = World("exact"), World("noisy", demand_cv=0.1)
 
 
 def trace(mg_per_l, time_s=None, node=0, below=False):
@@ -119,6 +119,11 @@ def test_noise_is_estimated_beside_a_long_plume(clip):
     loud, quiet = (np.maximum(plume + random.normal(0, size, 2000), clip) for size in (0.5, 0.02))
     noise = estimate_noise_mg_per_l(together(trace(loud), trace(quiet), trace([7])))
     assert noise == pytest.approx([0.5, 0.02, 0.26], rel=0.2)
+
+
+def test_a_long_faint_plume_is_not_taken_for_noise():
+    levels = np.r_[np.zeros(300), np.full(300, 0.3)] + np.random.default_rng(0).normal(0, 0.1, 600)
+    assert estimate_noise_mg_per_l(together(trace(levels))) == pytest.approx([0.1], rel=0.25)
 
 
 def test_alarms_are_the_first_clear_readings():

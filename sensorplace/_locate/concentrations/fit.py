@@ -117,7 +117,12 @@ def _summarize(candidates: list[Candidate], bins: Bins, edges: Longs, step_s: in
     mg_per_min = np.array([each.fit.mg_per_min for each in listed])
     # The water may have come faster or slower than in the model, which no reading can show.
     seen_s = round(bins.step[bins.is_contaminated].min(initial=edges[-1]) * step_s)
-    slack_s = np.rint(min(2 * misfit, _MOST_TRAVEL_ERROR) * np.maximum(seen_s - start_s, 0) / step_s).astype(np.int64) * step_s
+    slack_s = (
+        np.rint(min(2 * misfit, _MOST_TRAVEL_ERROR) * np.maximum(seen_s - start_s, 0) / step_s).astype(
+            np.int64
+        )
+        * step_s
+    )
     ranking = Ranking(
         nodes=np.array([each.node for each in listed], np.int32),
         score=score,

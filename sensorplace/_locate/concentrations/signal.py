@@ -28,7 +28,9 @@ def _own_noise(mg_per_l: Doubles) -> float:
         # A sensor that writes 0 for what is negative hides half of its noise.
         is_clipped = quiet.min() == 0
         noise = float(np.sqrt(np.mean(quiet**2) * (1 + is_clipped)))
-    return noise
+    # A long, faint plume passes for noise, but makes no reading negative.
+    negative = mg_per_l[mg_per_l < 0]
+    return min(noise, 1.1 * float(np.sqrt(np.mean(negative**2)))) if len(negative) >= _FEWEST_QUIET else noise
 
 
 def is_contaminated(trace: Trace, noise_mg_per_l: float) -> Flags:
