@@ -42,9 +42,8 @@ def render_page(
         libraries: Source code to run before the scripts.
         fallback: Plain paragraphs for viewers that run no scripts, such as mail previews.
     """
-    own = "\n".join(['"use strict";', *map(_asset, ["page.js", *scripts])])
-    sources = [re.sub(r"<(?=/script|!--)", r"\\x3c", each, flags=re.IGNORECASE) for each in (*libraries, own)]
-    hashes = " ".join(f"'sha256-{_base64(hashlib.sha256(each.encode()).digest())}'" for each in sources)
+    sources = [*map(_inline, libraries), _script(scripts)]
+    hashes = " ".join(map(_hash, sources))
     return Template(_asset("page.html")).substitute(
         # Plotly sets styles inline. They can load nothing but data: images.
         policy=f"default-src 'none'; script-src {hashes}; style-src 'unsafe-inline'; img-src data:; "
@@ -58,6 +57,19 @@ def render_page(
     )
 
 
+def render_shell(*, document: Asset, styles: Sequence[Asset], scripts: Sequence[Asset]) -> tuple[str, str]:
+    """The text and the policy of a page that may ask its own server for data, and do nothing else.
+
+    `document` has the places $policy, $styles and $script.
+    """
+    style, script = "\n".join(map(_asset, ["page.css", *styles])), _script(scripts)
+    policy = (
+        f"default-src 'none'; script-src {_hash(script)}; style-src {_hash(style)}; img-src data:; "
+        "connect-src 'self'; base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'"
+    )
+    return Template(_asset(document)).substitute(policy=policy, styles=style, script=script), policy
+
+
 def plotly_source() -> str:
     """The plotly.js that the plotly package carries, found without the slow import."""
     spec = find_spec("plotly")
@@ -69,6 +81,18 @@ def plotly_source() -> str:
 
 def _asset(name: Asset) -> str:
     return (_ASSETS / name).read_text(encoding="utf-8")
+
+
+def _script(scripts: Sequence[Asset]) -> str:
+    return _inline("\n".join(['"use strict";', *map(_asset, ["page.js", *scripts])]))
+
+
+def _inline(source: str) -> str:
+    return re.sub(r"<(?=/script|!--)", r"\\x3c", source, flags=re.IGNORECASE)
+
+
+def _hash(source: str) -> str:
+    return f"'sha256-{_base64(hashlib.sha256(source.encode()).digest())}'"
 
 
 def _escaped(text: str) -> str:

@@ -29,7 +29,7 @@ class NetworkMap {
   #spacing;
   #storage;
   #isBig;
-  #labels;
+  #label;
 
   /**
    * `network` is map_data in page_map.py. `onPick(node)` follows a click or a search, and `describe(node)`
@@ -51,7 +51,7 @@ class NetworkMap {
     container.classList.add("map");
     container.append(this.#frame, this.#legend, element("p", { className: "note screen-only" }, help));
     const prefix = commonPrefix(network.names);
-    this.#labels = network.names.map((name) => (prefixOf(name) === prefix ? name.slice(prefix.length) : name));
+    this.#label = (name) => (prefixOf(name) === prefix ? name.slice(prefix.length) : name);
     if (prefix) container.append(element("p", { className: "note" }, `Labels leave out “${prefix}”.`));
     if (network.madeUpPlaces) {
       const warning = `Nodes with no coordinates in the file, drawn at made-up places: ${count(network.madeUpPlaces)}.`;
@@ -189,7 +189,8 @@ class NetworkMap {
   }
 
   #paint() {
-    const density = isOnPaper() ? 3 : Math.min(devicePixelRatio, 2);
+    const magnified = Math.round((100 * this.#frame.getBoundingClientRect().width) / this.#frame.offsetWidth) / 100 || 1;
+    const density = isOnPaper() ? 3 : Math.max(magnified, Math.min(magnified * devicePixelRatio, 2));
     if (!this.#pictureView) this.#paintPipes(density);
     if (this.#isPictureStale) this.#paintScene(density);
     const context = blankContext(this.#canvas, this.view, density);
@@ -233,14 +234,14 @@ class NetworkMap {
         const spot = { ...this.placeOf(node), radius: group.radius };
         if (!isInView(view, spot.x, spot.y, 0)) continue;
         obstacles.push(spot);
-        if (group.isNamed) labels.set(node, { ...spot, text: this.#labels[node], isBold: true });
+        if (group.isNamed) labels.set(node, { ...spot, text: this.#label(network.names[node]), isBold: true });
       }
     }
     if (this.#spacing * view.scale > 45) {
       for (let node = 0; node < network.names.length && labels.size <= MOST_LABELS; node++) {
         const { x, y } = this.placeOf(node);
         if (!isInView(view, x, y, 0) || labels.has(node)) continue;
-        labels.set(node, { x, y, radius: 5, text: this.#labels[node] });
+        labels.set(node, { x, y, radius: 5, text: this.#label(network.names[node]) });
         obstacles.push({ x, y, radius: 4 });
       }
     }

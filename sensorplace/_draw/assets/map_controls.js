@@ -86,8 +86,6 @@ function zoomButtons(map) {
 }
 
 function searchBox(map) {
-  const { names } = map.network;
-  const folded = names.map((name) => name.toLowerCase());
   const input = element("input", { type: "search", placeholder: "Find a node", ariaLabel: "Find a node" });
   const list = element("datalist", { id: `names-${document.querySelectorAll("datalist").length}` });
   const message = element("output");
@@ -95,9 +93,10 @@ function searchBox(map) {
 
   // The exact name first, then the shortest.
   function matches() {
+    const { names } = map.network;
     const text = input.value.trim();
     const wanted = text.toLowerCase();
-    const found = text ? [...names.keys()].filter((node) => folded[node].includes(wanted)) : [];
+    const found = text ? [...names.keys()].filter((node) => names[node].toLowerCase().includes(wanted)) : [];
     return found.sort((a, b) => (names[b] === text) - (names[a] === text) || names[a].length - names[b].length);
   }
 
@@ -113,7 +112,7 @@ function searchBox(map) {
     message.textContent = "";
     const isFromList = !event.inputType || event.inputType === "insertReplacementText";
     if (isFromList) return go();
-    list.replaceChildren(...matches().slice(0, MOST_SUGGESTIONS).map((node) => element("option", { value: names[node] })));
+    list.replaceChildren(...matches().slice(0, MOST_SUGGESTIONS).map((node) => element("option", { value: map.network.names[node] })));
   });
   input.addEventListener("keydown", (event) => event.key === "Enter" && go());
   return element("div", { className: "map-search screen-only" }, input, list, message);

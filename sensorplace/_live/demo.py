@@ -1,0 +1,99 @@
+"""`serve --demo`: a drill on Net3, in a folder of its own, played through the service's HTTP inputs."""
+
+import datetime as dt
+import json
+import tempfile
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from http.client import HTTPConnection, HTTPException
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from sensorplace._base.errors import SensorplaceError, log
+from sensorplace._base.progress import Progress, no_progress
+from sensorplace._base.units import S_PER_H, elapsed
+from sensorplace._build.build import build_db
+from sensorplace._live import demo_event as event
+from sensorplace._model.settings import Settings
+
+_OPENING_S = 6 * S_PER_H  # sent at once, so that the detector has its baseline
+_TICK_S = 900  # of the model's time
+_QUIET_PAUSE_S, _ALARM_PAUSE_S = 1.25, 6.0  # between ticks
+_PATIENCE_S = 60
+
+
+@dataclass(frozen=True, kw_only=True)
+class Drill:
+    db: Path
+    tags: Path
+    model_start: dt.datetime
+    layout: tuple[str, ...] = tuple(sorted(event.STATE_SENSORS + event.CHLORINE_SENSORS))
+
+    def play(
+        self,
+        url: str,
+        token: str | None,
+        stop: threading.Event,
+        say: Callable[[str], None],
+        speed: float = 1.0,
+    ) -> None:
+        """Returns at the event's end, or once `stop` is set."""
+        say(
+            f"DRILL: a made-up event on {event.NETWORK}, played at speed. "
+            "No database of yours is read or changed, and nothing is kept."
+        )
+        alarmed: set[str] = set()
+        for reports in _ticks(event.simulate_event(self.model_start)):
+            try:
+                _post(url, token, "readings", [each for report in reports for each in report.readings])
+                _post(url, token, "alarms", [each for report in reports for each in report.states])
+            except (OSError, HTTPException, SensorplaceError) as error:
+                if not stop.is_set():
+                    log.warning(f"The drill has stopped, as the service did not take its messages: {error}")
+                return
+            for report in reports:
+                for state in report.states:
+                    if state["state"] == "positive" and state["sensor"] not in alarmed:
+                        alarmed.add(state["sensor"])
+                        say(f"DRILL {elapsed(report.time_s)}: sensor {state['sensor']} is positive.")
+            if stop.wait((_ALARM_PAUSE_S if alarmed else _QUIET_PAUSE_S) / speed):
+                return
+        say(
+            f"DRILL over. The source was node {event.SOURCE}, from {elapsed(event.START_S)}, and pump "
+            f"{event.LAKE_PUMP} had stopped off schedule at {elapsed(event.PUMP_STOP_S)}. The page stays until Ctrl+C."
+        )
+
+
+@contextmanager
+def prepared_drill(progress: Progress = no_progress) -> Iterator[Drill]:
+    with tempfile.TemporaryDirectory(prefix="sensorplace-drill-", ignore_cleanup_errors=True) as folder:
+        midnight = dt.datetime.combine(dt.date.today(), dt.time()).astimezone()
+        drill = Drill(db=Path(folder, "drill.db"), tags=Path(folder, "tags.csv"), model_start=midnight)
+        drill.tags.write_text(event.TAGS, encoding="utf-8")
+        # The service reads only the network and its flows, so one scenario will do. It is not the event.
+        settings = Settings(sources=["10"], start_hours=[1])
+        build_db(event.NETWORK, db=drill.db, settings=settings, workers=1, progress=progress)
+        yield drill
+
+
+def _ticks(reports: Sequence[event.Report]) -> Iterator[list[event.Report]]:
+    tick = []
+    for report in reports:
+        tick.append(report)
+        if report.time_s >= _OPENING_S and report.time_s % _TICK_S == 0:
+            yield tick
+            tick = []
+
+
+def _post(url: str, token: str | None, route: str, messages: list[dict[str, Any]]) -> None:
+    """Not by urllib, which would go through any proxy that the environment names."""
+    headers = {"Content-Type": "application/json"} | ({"Authorization": f"Bearer {token}"} if token else {})
+    with closing(HTTPConnection(urlsplit(url).netloc, timeout=_PATIENCE_S)) as connection:
+        connection.request("POST", f"/api/{route}", json.dumps(messages), headers)
+        answer = connection.getresponse()
+        content = answer.read().decode(errors="replace")
+        if answer.status >= 300:
+            raise SensorplaceError(content)

@@ -1,0 +1,82 @@
+// The briefing: one map, with a tab for each of its views, and the words and tables beside it.
+
+const NO_VIEW = { title: "", layers: [], tables: [], named: [], focus: [] };
+const NO_BRIEFING = { title: "", warnings: [], tiles: [], summary: [], views: [], marks: { names: [], xy: [] } };
+
+class Answer {
+  #briefing = NO_BRIEFING;
+  #chosenTab = 0; // kept while an answer has fewer views, since the later ones are worked out last
+  #view = NO_VIEW;
+  #isSteered = false; // once the operator has moved the map, no update moves it
+  #listings = new Map();
+  #nodes;
+
+  constructor(network) {
+    this.#nodes = network.names;
+    this.map = new BriefingMap(byId("map"), network);
+    const frame = byId("map").querySelector(".map-frame");
+    for (const type of ["pointerdown", "wheel", "keydown"]) {
+      frame.addEventListener(type, () => (this.#isSteered = true), { passive: true });
+    }
+    new ResizeObserver(() => redrawPage(false)).observe(frame);
+    byId("refocus").onclick = () => {
+      this.#isSteered = false;
+      this.#focus();
+    };
+  }
+
+  show(state, briefing) {
+    refill(byId("caveats"), caveatsOn(state), (caveats) => paragraphs(caveats.map((each) => each.text), "warning"));
+    refill(byId("notices"), state.notices, (notices) => paragraphs(notices, "warning"));
+    briefing ??= NO_BRIEFING;
+    if (briefing === this.#briefing) return;
+    this.#briefing = briefing;
+    refill(byId("warnings"), briefing.warnings, (warnings) => paragraphs(warnings, "warning"));
+    setText(byId("answer-title"), briefing.title);
+    refill(byId("tiles"), briefing.tiles, (tiles) => tiles.map(tile));
+    refill(byId("summary"), briefing.summary, paragraphs);
+    this.#showView();
+  }
+
+  showNode(name) {
+    this.#showPlace(this.#nodes.indexOf(name));
+  }
+
+  #showPlace(place) {
+    if (place < 0) return;
+    this.#isSteered = true;
+    this.map.showPlace(place);
+  }
+
+  #showView() {
+    const { views, marks } = this.#briefing;
+    const shown = Math.min(this.#chosenTab, views.length - 1);
+    this.#view = views[shown] ?? NO_VIEW;
+    const choose = (at) => () => {
+      this.#chosenTab = at;
+      this.#showView();
+    };
+    const tab = (title, at) => element("button", { type: "button", title, onclick: choose(at) }, title);
+    refill(byId("tabs"), views.map((view) => view.title), (titles) => titles.map(tab));
+    [...byId("tabs").children].forEach((button, at) => (button.ariaPressed = at === shown));
+    this.map.showView(this.#view, marks);
+    byId("refocus").hidden = !this.#view.focus.length;
+    if (!this.#isSteered) this.#focus();
+    this.#showTables(this.#view.tables);
+  }
+
+  #focus() {
+    if (this.#view.focus.length) this.map.fitTo(this.#view.focus);
+    else this.map.fit();
+  }
+
+  #showTables(tables) {
+    this.#listings = new Map(tables.map(({ title }) => [title, this.#listings.get(title) ?? element("div")]));
+    refill(byId("tables"), [...this.#listings.keys()], () => this.#listings.values());
+    for (const each of tables) {
+      const box = this.#listings.get(each.title);
+      const isUnfolded = Boolean(box.querySelector(".unfolded"));
+      refill(box, each, () => [listing(each, (place) => this.#showPlace(place), isUnfolded)]);
+    }
+  }
+}
