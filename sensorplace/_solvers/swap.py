@@ -47,8 +47,10 @@ def solve_by_swaps(
 ) -> Solution:
     """Descend from the greedy layout, from the problem's own starts, from `starts`, and from random ones."""
     given = [np.empty(0, dtype=np.int32), *problem.starts, *starts]
-    total = len(given) + (restart_count(problem) if restarts is None else restarts)
     explored = to_explore(problem)
+    # With no swarm to lead it, a rugged search spends what thinning saves on more restarts.
+    sized = explored if _is_rugged(problem) and not starts else problem
+    total = len(given) + (restart_count(sized) if restarts is None else restarts)
     ends = _descents(explored, given, total, np.random.default_rng(seed), progress)
     best = _best(ends) if explored is problem else _polished(problem, ends, given[1:])
     reason = f"no single swap was found to improve the best of {len(ends)} descents"
