@@ -1,7 +1,7 @@
 """An event and a plan in EPANET's own hydraulic and quality solvers. This shares no code with sensorplace."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -87,8 +87,12 @@ def run(
     demand_cv: float = 0.0,
     seed: int = 0,
     full_pressure: float = 10.0,
+    meddle: Callable[[EpanetAPI], Callable[[int], None]] | None = None,
 ) -> Run:
-    """With `demand_cv`, each junction's demand has its own random factor in each hour."""
+    """With `demand_cv`, each junction's demand has its own random factor in each hour.
+
+    `meddle` may change the project, and returns what to call ahead of each period.
+    """
     plan, random = plan or Plan(), np.random.default_rng(seed)
     with opened(path) as epanet:
         _prepare(epanet, hours)
@@ -106,7 +110,10 @@ def run(
         for node in hydrants:
             epanet.adddemand(node, 0.0, "steady", "hydrant")
 
+        watch = meddle(epanet) if meddle else lambda time_s: None
+
         def steer(time_s: int) -> None:
+            watch(time_s)
             if usual and time_s % 3600 == 0:
                 factors = np.maximum(random.normal(1, demand_cv, epanet.getcount(_NODES) + 1), 0).tolist()
                 for node, category, base in usual:

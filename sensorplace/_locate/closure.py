@@ -23,6 +23,7 @@ from sensorplace._simulate.plans.supply import Waterworks
 class Closure:
     effects: Effects
     is_simulated: bool  # if not, the effects come from the network's graph, and their masses are 0
+    is_pending: bool = False  # it is yet to be simulated
     still_supplied: Flags
     escapes: Flags
     facilities: list[tuple[int, Facility]]  # each with the node at which a map shows it
@@ -44,14 +45,24 @@ def try_closure(
             effects = find_effects(works, threat, actions, is_demand_exact=is_demand_exact)
         except InputError as error:
             log.warning(f"The closure could not be simulated. {' '.join(str(error).split())}")
-    is_simulated = effects is not None
-    effects = effects or _from_the_graph(study, response, actions)
+    if effects is None:
+        return replace(pending_closure(study, response, closing_s), is_pending=False)
+    return _closure(study, response, effects, is_simulated=True)
+
+
+def pending_closure(study: Study, response: Response, closing_s: int) -> Closure:
+    actions = Actions(start_s=closing_s, closed_links=tuple(response.closed_links.tolist()))
+    return _closure(study, response, _from_the_graph(study, response, actions), is_simulated=False)
+
+
+def _closure(study: Study, response: Response, effects: Effects, *, is_simulated: bool) -> Closure:
     still_supplied = response.isolated & effects.drawing
     # Flows in a shut zone turn on small differences, so all who draw there are warned.
     effects = replace(effects, do_not_drink=effects.do_not_drink | still_supplied)
     return Closure(
         effects=effects,
         is_simulated=is_simulated,
+        is_pending=not is_simulated,
         still_supplied=still_supplied,
         escapes=effects.is_reached & ~response.isolated,
         facilities=list(_facilities(study.network, response, effects)),

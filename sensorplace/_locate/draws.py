@@ -1,7 +1,7 @@
 """The hydraulics of a database, solved again under random demands."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
@@ -13,8 +13,8 @@ from sensorplace._model.study import Study
 from sensorplace._simulate.epanet.demand_noise import DemandNoise
 from sensorplace._simulate.epanet.inp_text import NetworkFile
 from sensorplace._simulate.epanet.read_network import stored_file
-from sensorplace._simulate.epanet.solve_hydraulics import Draw, DrawSolver, solver_threads
-from sensorplace._simulate.epanet.toolkit import open_project
+from sensorplace._simulate.epanet.solve_hydraulics import Draw, DrawSolver, Steering, solver_threads
+from sensorplace._simulate.epanet.toolkit import Project, open_project
 from sensorplace._store.reading import Store
 
 DEFAULT_SETS = 100
@@ -26,6 +26,12 @@ def affordable_sets(study: Study, until_s: int) -> int:
     """How many sets to draw by default. It depends on size and not on speed, so that answers repeat."""
     node_steps = len(study.network.nodes) * max(until_s // study.settings.step_s, 1)
     return min(DEFAULT_SETS, max(_FEWEST_SETS, _NODE_STEPS_BY_DEFAULT // node_steps))
+
+
+def longest_s(study: Study, draw: int) -> int:
+    """The latest `until_s` for which `affordable_sets` takes in this draw, which counts from 0."""
+    steps = _NODE_STEPS_BY_DEFAULT // ((draw + 1) * len(study.network.nodes)) + 1
+    return study.settings.duration_s if draw < _FEWEST_SETS else steps * study.settings.step_s
 
 
 def demand_draws(
@@ -45,37 +51,44 @@ def demand_draws(
         return iter([store.hydraulics()])
     study = store.study
     file = stored_file(study, store.network_content())
-    return _usable(_solved(file, study, cv, sets, seed, until_s), sets, progress)
+    noises = [DemandNoise(cv, seed, draw) for draw in range(sets)]
+    return usable_draws(solve_draws(file, study, noises, until_s), sets, progress)
 
 
-def _solved(
-    file: NetworkFile, study: Study, cv: float, sets: int, seed: int, until_s: int
-) -> Iterator[Draw | InputError]:
-    threads = solver_threads(study, min(core_count(), sets))
+def solve_draws(
+    file: NetworkFile,
+    study: Study,
+    noises: Sequence[DemandNoise],
+    until_s: int,
+    steer: Callable[[Project], Steering] | None = None,
+) -> Generator[Draw | InputError, None, None]:
+    threads = solver_threads(study, min(core_count(), len(noises)))
     own = threading.local()
     with ExitStack() as projects:
 
-        def solve(draw: int) -> Draw | InputError:
+        def solve(noise: DemandNoise) -> Draw | InputError:
             if not hasattr(own, "solver"):
                 project = projects.enter_context(open_project(file, study.settings))
-                own.solver = DrawSolver(project, study.network, study.settings, until_s)
+                own.solver = DrawSolver(project, study.network, study.settings, until_s, steer)
             solver: DrawSolver = own.solver
             try:
-                return solver.solve(DemandNoise(cv, seed, draw))
+                return solver.solve(noise)
             except InputError as error:
                 return error
 
-        if threads == 1:
-            yield from map(solve, range(sets))
+        if threads <= 1:
+            yield from map(solve, noises)
             return
         with (
             ThreadPoolExecutor(threads) as pool,
-            closing(map_ahead(pool, solve, range(sets), ahead=threads + 1)) as draws,
+            closing(map_ahead(pool, solve, noises, ahead=threads + 1)) as draws,
         ):
             yield from draws
 
 
-def _usable(draws: Iterator[Draw | InputError], sets: int, progress: Progress) -> Iterator[Hydraulics]:
+def usable_draws(
+    draws: Iterator[Draw | InputError], sets: int, progress: Progress = no_progress
+) -> Iterator[Hydraulics]:
     failures: list[str] = []
     unbalanced = 0
     progress("Sets of demands", 0, sets)

@@ -1,7 +1,7 @@
 """After an alarm: the source, the spread, and the valves to close."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from sensorplace._base.audience import announce, public
@@ -15,8 +15,8 @@ from sensorplace._formats.alarm_table.rows import ROLES
 from sensorplace._formats.alarms import Alarms, read_alarms
 from sensorplace._formats.alarms_time import Duration, ModelClock, When, duration_s
 from sensorplace._formats.columns.choices import choosing
-from sensorplace._formats.valves import read_valves
-from sensorplace._locate.closure import try_closure
+from sensorplace._formats.valves import Valves, read_valves
+from sensorplace._locate.closure import pending_closure, try_closure
 from sensorplace._locate.draws import DEFAULT_SETS, affordable_sets, demand_draws
 from sensorplace._locate.effects import action_time_s
 from sensorplace._locate.findings import Findings, Lead, Maps, Question
@@ -122,13 +122,13 @@ def investigate(question: Question, db: DbName, progress: Progress) -> Findings:
     with noting_warnings() as warnings, telling_of_compilation(), open_store(db) as store:
         lead = find_source(question, store, progress)
         works = Waterworks(store.study, stored_file(store.study, store.network_content()))
-        return follow_up(question, lead, works, store.hydraulics(), warnings)
+        return simulate_closure(draw_zone(question, lead, store.study, store.hydraulics(), warnings), works)
 
 
 def find_source(question: Question, store: Store, progress: Progress) -> Lead:
     """Read the user's tables, and rank the suspects."""
-    _check(question)
-    study, max_delay_s = store.study, question.max_delay_s
+    check_question(question)
+    study = store.study
     network, code_page = study.network, study.network_encoding
     clock = _model_clock(question, study)
     if question.alarms is None:
@@ -138,12 +138,30 @@ def find_source(question: Question, store: Store, progress: Progress) -> Lead:
         valves = (
             None if question.valves is None else read_valves(question.valves, network, code_page=code_page)
         )
+
+    def draws(sets: int, until_s: int) -> Iterator[Hydraulics]:
+        return demand_draws(
+            store, cv=question.demand_cv, sets=sets, seed=question.seed, until_s=until_s, progress=progress
+        )
+
+    return rank_alarms(question, study, store.hydraulics, draws, clock, readings, valves)
+
+
+def rank_alarms(
+    question: Question,
+    study: Study,
+    hydraulics: Callable[[], Hydraulics],
+    solve: Callable[[int, int], Iterator[Hydraulics]],
+    clock: ModelClock,
+    readings: Readings,
+    valves: Valves | None,
+) -> Lead:
+    """`solve` gives so many sets of demands, up to a time."""
+    max_delay_s = question.max_delay_s
     until_s = min(_last_used_s(question, readings) + MARGIN_S, study.settings.duration_s)
     sets, demand_sets = _set_counts(question, study, until_s)
     samples = []
-    draws = demand_draws(
-        store, cv=question.demand_cv, sets=demand_sets, seed=question.seed, until_s=until_s, progress=progress
-    )
+    draws = solve(demand_sets, until_s)
     if question.method == "cpsite":
         from sensorplace._locate.cpsite.ranking import rank_by_cpsite
 
@@ -153,7 +171,7 @@ def find_source(question: Question, store: Store, progress: Progress) -> Lead:
     else:
         posterior = source_posterior(study, draws, readings, max_delay_s=max_delay_s)
         ranking, time_s = posterior.ranking, min(readings.now_s + _SAMPLING_TRIP_S, clock.duration_s)
-        samples = suggest_samples(study, store.hydraulics(), posterior, time_s=time_s, count=question.samples)
+        samples = suggest_samples(study, hydraulics(), posterior, time_s=time_s, count=question.samples)
     return Lead(
         clock=clock,
         readings=readings,
@@ -188,11 +206,11 @@ def _from_readings(question: Question, store: Store, clock: ModelClock) -> Lead:
     )
 
 
-def follow_up(
-    question: Question, lead: Lead, works: Waterworks, hydraulics: Hydraulics, warnings: list[str]
+def draw_zone(
+    question: Question, lead: Lead, study: Study, hydraulics: Hydraulics, warnings: list[str]
 ) -> Findings:
-    """Draw the zone, and simulate its closure."""
-    study, now_s = works.study, lead.readings.now_s
+    """Its closure is pending."""
+    now_s = lead.readings.now_s
     closing_s = action_time_s(study, now_s, question.response_delay_s)
     response = plan_response(
         study,
@@ -208,12 +226,19 @@ def follow_up(
         question=question,
         study=study,
         response=response,
-        closure=try_closure(works, lead.ranking, response, closing_s, is_demand_exact=not question.demand_cv),
+        closure=pending_closure(study, response, closing_s),
         warnings=warnings,
     )
 
 
-def _check(question: Question) -> None:
+def simulate_closure(found: Findings, works: Waterworks) -> Findings:
+    closing_s, is_exact = found.closure.effects.actions.start_s, not found.question.demand_cv
+    return replace(
+        found, closure=try_closure(works, found.ranking, found.response, closing_s, is_demand_exact=is_exact)
+    )
+
+
+def check_question(question: Question) -> None:
     require_choice("--method", question.method, METHODS)
     if (question.alarms is None) == (question.readings is None):
         raise InputError(

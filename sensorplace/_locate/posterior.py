@@ -69,6 +69,9 @@ def source_posterior(
     draws = iter(draws)
     first = next(draws)
     likelihoods = reading_likelihoods(readings, step_s, int(first.time_s[-1]), max_delay_s, sensor_error)
+    # In one order, so that not even the rounding depends on that of the table.
+    order = np.lexsort((readings.clean_s, readings.alarm_s, readings.is_sample, readings.nodes))
+    likelihoods = [likelihoods[row] for row in order]
     steps, nodes = int(likelihoods[0].span_edges[-1]) - 1, len(study.network.nodes)
 
     def find(hydraulics: Hydraulics) -> list[Origins]:
@@ -77,7 +80,7 @@ def source_posterior(
     workers = max(1, min(core_count(), _MOST_CELLS_AT_ONCE // (nodes * steps)))
     with ThreadPoolExecutor(workers) as pool:
         evidence = weigh(map_ahead(pool, find, chain([first], draws), workers + 1), likelihoods, nodes)
-    return summarize(evidence, step_s, injection)
+    return summarize(evidence._replace(if_wrong=evidence.if_wrong[np.argsort(order)]), step_s, injection)
 
 
 def _assumed_injection(study: Study) -> Injection:

@@ -16,8 +16,9 @@ from sensorplace._simulate.epanet.inp_text import FIELD, LINK_SECTIONS, NODE_SEC
 from sensorplace._simulate.epanet.read_network import file_units
 from sensorplace._simulate.epanet.solve_hydraulics import override_times
 from sensorplace._simulate.epanet.toolkit import LinkValue, NodeValue, Option, Project, Time, open_project
-from sensorplace._simulate.plans.actions import Actions, driven_links, hydrant_base_demand
+from sensorplace._simulate.plans.actions import Actions, hydrant_base_demand
 from sensorplace._simulate.plans.supply import Waterworks, pressure_limits
+from sensorplace._simulate.steering.controls import driven_links
 
 _PER_LINE = 12
 _NEARLY_OFF = 1e-30  # at exactly 0, EPANET leaves a reservoir contaminated for ever

@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Sequence
 from pathlib import Path
 
+from sensorplace._base.arrays import Indices
 from sensorplace._base.audience import announce, public
 from sensorplace._base.compiled import telling_of_compilation
 from sensorplace._base.drafts import check_place, replace_file
@@ -12,7 +13,7 @@ from sensorplace._base.notices import noting_warnings
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
 from sensorplace._base.threads import core_count
-from sensorplace._base.units import display_units, elapsed
+from sensorplace._base.units import DisplayUnits, display_units, elapsed
 from sensorplace._formats.alarms import Alarms
 from sensorplace._formats.alarms_time import Duration, When, duration_s
 from sensorplace._formats.quantities import flow_m3_per_s, pressure_m
@@ -25,7 +26,7 @@ from sensorplace._respond.order import Order
 from sensorplace._respond.plan import ResponsePlan
 from sensorplace._respond.replay_file import replay_file
 from sensorplace._respond.search import UNSOLVED, Search
-from sensorplace._respond.situation import after_alarm, known_event
+from sensorplace._respond.situation import Situation, after_alarm, known_event
 from sensorplace._scoring.layouts import NodeList
 from sensorplace._simulate.epanet.read_network import stored_file
 from sensorplace._simulate.epanet.solve_hydraulics import solver_threads
@@ -103,7 +104,7 @@ def respond(
     if workers is not None and workers < 1:
         raise InputError(f"--workers must be 1 or more, not {workers}.")
     maps, delay_s = Maps.checked(plot, report), duration_s(response_delay, "--response-delay")
-    noises = margin(demand_cv, seed)
+    margin(demand_cv, seed)  # refuses bad values ahead of slow work
     with noting_warnings() as warnings, telling_of_compilation():
         with open_store(db) as store:
             study, works = (
@@ -137,33 +138,61 @@ def respond(
                     columns=columns,
                 )
                 situation = after_alarm(question, store, progress)
-        choices = means.choices(study, allowed, action_time_s(study, situation.now_s, delay_s))
-        threads = solver_threads(study, workers or core_count())
-        found = Search(works, situation.threat.expected, choices, workers=threads, progress=progress).run(
-            time_limit_s
-        )
-        if unsolved := found.rejected[UNSOLVED]:
-            log.info(f"EPANET could not solve or balance {counted(unsolved, 'plan')}, which were left out.")
-        least_m = means.least_pressure_m or USUAL_LEAST_PRESSURE_M
-        effects = find_effects(
+        order = find_order(
             works,
-            situation.threat,
-            found.actions,
-            is_demand_exact=not noises,
-            noises=noises,
-            least_pressure_m=least_m,
-            workers=threads,
+            situation,
+            means,
+            allowed,
+            delay_s=delay_s,
+            demand_cv=demand_cv,
+            seed=seed,
+            time_limit_s=time_limit_s,
+            workers=workers,
+            units=shown,
+            progress=progress,
         )
-    order = Order(
-        study=study, situation=situation, choices=choices, found=found, effects=effects, units=shown
-    )
     plan = order.plan(demand_cv=demand_cv, seed=seed)
     announce(plan, order)
     if replay_path:
-        content = replay_file(works, found.actions, situation.threat.likeliest, order.title_lines())
+        content = replay_file(works, order.found.actions, situation.threat.likeliest, order.title_lines())
         replace_file(replay_path, content, option="--out")
     _draw(order, maps, warnings)
     return plan
+
+
+def find_order(
+    works: Waterworks,
+    situation: Situation,
+    means: Means,
+    allowed: dict[str, Indices],
+    *,
+    delay_s: int,
+    demand_cv: float,
+    seed: int,
+    time_limit_s: float,
+    workers: int | None,
+    units: DisplayUnits,
+    progress: Progress = no_progress,
+) -> Order:
+    study, noises = works.study, margin(demand_cv, seed)
+    choices = means.choices(study, allowed, action_time_s(study, situation.now_s, delay_s))
+    threads = solver_threads(study, workers or core_count())
+    found = Search(works, situation.threat.expected, choices, workers=threads, progress=progress).run(
+        time_limit_s
+    )
+    if unsolved := found.rejected[UNSOLVED]:
+        log.info(f"EPANET could not solve or balance {counted(unsolved, 'plan')}, which were left out.")
+    least_m = means.least_pressure_m or USUAL_LEAST_PRESSURE_M
+    effects = find_effects(
+        works,
+        situation.threat,
+        found.actions,
+        is_demand_exact=not noises,
+        noises=noises,
+        least_pressure_m=least_m,
+        workers=threads,
+    )
+    return Order(study=study, situation=situation, choices=choices, found=found, effects=effects, units=units)
 
 
 def _check_event(has_table: bool, source: str | None, start: When | None, *details: object) -> None:

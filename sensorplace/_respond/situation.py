@@ -10,11 +10,12 @@ from sensorplace._base.progress import Progress
 from sensorplace._base.units import spoken
 from sensorplace._formats.alarms_time import Duration, ModelClock, When, duration_s
 from sensorplace._locate.adjoint import ENDLESS_S, injection_kinds
-from sensorplace._locate.findings import Question, suspects_of
+from sensorplace._locate.findings import Lead, Question, suspects_of
 from sensorplace._locate.locate import find_source
 from sensorplace._locate.location import Suspect
 from sensorplace._locate.response import plan_response
 from sensorplace._locate.threat import Threat
+from sensorplace._model.hydraulics import Hydraulics
 from sensorplace._model.scenarios import MASS
 from sensorplace._model.settings import MAX_STRENGTH
 from sensorplace._model.study import Study
@@ -81,10 +82,14 @@ def known_event(
 
 
 def after_alarm(question: Question, store: Store, progress: Progress) -> Situation:
-    study, lead = store.study, find_source(question, store, progress)
+    lead = find_source(question, store, progress)
+    return suspected(store.study, store.hydraulics(), lead)
+
+
+def suspected(study: Study, hydraulics: Hydraulics, lead: Lead) -> Situation:
     response = plan_response(
         study,
-        store.hydraulics(),
+        hydraulics,
         lead.readings,
         lead.ranking,
         max_delay_s=lead.max_delay_s,

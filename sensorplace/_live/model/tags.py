@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum, auto
 
-from sensorplace._base.errors import InputError, suggestion
+from sensorplace._base.errors import InputError, listing, suggestion
 from sensorplace._base.text import FilePath
 from sensorplace._formats.columns.headings import key
 from sensorplace._formats.quantities import M3_PER_S_BY_UNIT, M_BY_UNIT, plain_unit
@@ -102,7 +102,7 @@ def read_tags(path: FilePath, network: Network, *, code_page: str | None = None)
                 f"{row.where}: tags '{other.tag}' and '{tag.tag}' both give the {tag.what} of "
                 f"{tag.element or 'the network'}. Keep one of them."
             )
-    _require_all_reservoirs(path, network, tags)
+    _require_a_balance(path, network, tags)
     return tuple(tags.values())
 
 
@@ -141,14 +141,13 @@ def _check_element(row: Row, what: What, element: str, network: Network, links: 
         raise InputError(f"{row.where}: a {what} needs {needed}, and '{element}' is not one. Check the ID.")
 
 
-def _require_all_reservoirs(path: FilePath, network: Network, tags: dict[str, Tag]) -> None:
-    """Their inflows tell the demand only as a sum."""
-    metered = {tag.element for tag in tags.values() if tag.what == What.INFLOW}
-    reservoirs = {
-        name for name, kind in zip(network.nodes.names, network.node_kind, strict=True) if kind == NodeKind.RESERVOIR
-    }
-    if metered & reservoirs and (missing := sorted(reservoirs - metered)):
+def _require_a_balance(path: FilePath, network: Network, tags: dict[str, Tag]) -> None:
+    """A reservoir's inflow tells the demand only together with all else that comes in or is stored."""
+    given = {tag.element for tag in tags.values() if tag.what in (What.INFLOW, What.LEVEL)}
+    kinds = dict(zip(network.nodes.names, network.node_kind.tolist(), strict=True))
+    missing = [name for name, kind in kinds.items() if kind != NodeKind.JUNCTION and name not in given]
+    if missing and any(kinds[name] == NodeKind.RESERVOIR for name in given):
         raise InputError(
-            f"{path} gives the inflow of some reservoirs, but not of {missing[0]}. Only all of them together tell "
-            "the demand. Add the others, or give the network's demand in a row with no element."
+            f"{path}: a reservoir's inflow tells the demand only with the inflow of every reservoir and the level "
+            f"of every tank. Add tags for {listing(missing)}, or leave the reservoirs out."
         )

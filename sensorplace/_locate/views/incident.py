@@ -153,9 +153,12 @@ class Incident:
         if not self.closures:
             return found
         if not closure.is_simulated:
-            return [
-                "EPANET cannot solve this closure, so it is untested. Its lists come from the network's graph."
-            ]
+            cause = (
+                "This closure is still being simulated"
+                if closure.is_pending
+                else "EPANET cannot solve this closure"
+            )
+            return [f"{cause}, so it is untested. Its lists come from the network's graph."]
         if closure.effects.is_worse:
             found.append(
                 f"This closure is worse than doing nothing. {self.outcome.masses} Try sensorplace respond."

@@ -9,7 +9,7 @@ import numpy as np
 from sensorplace._base.arrays import Doubles, Flags, Indices
 from sensorplace._base.errors import listing
 from sensorplace._base.notices import Kind, Notice
-from sensorplace._base.units import M3_PER_US_GALLON, M_PER_FT, S_PER_DAY, S_PER_H
+from sensorplace._base.units import M3_PER_US_GALLON, M_PER_FT, M_PER_PSI, S_PER_DAY, S_PER_H
 from sensorplace._model.network import Network, NodeKind, NodeNames
 from sensorplace._model.study import Study
 from sensorplace._simulate.epanet.inp_adapt import adapt, has_multipliers_past_epanets_limit
@@ -18,6 +18,7 @@ from sensorplace._simulate.epanet.made_up_map import complete_coordinates
 from sensorplace._simulate.epanet.toolkit import Count, LinkValue, Option, Project
 
 _ROUNDING = 1e-12  # demands of 0.1, 0.2 and -0.3 cancel
+_PRESSURE_UNITS_PER_M = (1 / M_PER_PSI, 9.80665, 1.0, 0.0980665, 1 / 0.3048)  # psi, kPa, m, bar, ft
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,10 @@ _UNITS_BY_CODE = (
 
 def file_units(project: Project) -> FileUnits:
     return _UNITS_BY_CODE[project.integer("getflowunits")]
+
+
+def pressure_units_per_m(project: Project) -> float:
+    return _PRESSURE_UNITS_PER_M[round(project.number("getoption", Option.PRESSURE_UNITS))]
 
 
 def read_network(project: Project) -> Network:

@@ -26,6 +26,8 @@ _BUILD_BYTES_PER_NODE_PERIOD = 85  # flows, the transport graph and its scratch 
 _NODES_PER_THREAD = 250  # with fewer, threads only wait for the interpreter lock
 _MOST_THREADS = 8  # each holds a project and a solution
 
+Steering = Callable[[int], None]  # is called with each period's time, before it is solved
+
 
 @dataclass(frozen=True, kw_only=True)
 class HydraulicRun:
@@ -89,16 +91,27 @@ def solve_hydraulics(
 class DrawSolver:
     """Solves one project many times. Each draw is the start of what `solve_hydraulics` gives for its noise."""
 
-    def __init__(self, project: Project, network: Network, settings: Settings, until_s: int) -> None:
+    def __init__(
+        self,
+        project: Project,
+        network: Network,
+        settings: Settings,
+        until_s: int,
+        steer: Callable[[Project], Steering] | None = None,
+    ) -> None:
         self._project, self._network, self._settings = project, network, settings
         steps = min(max(-(-until_s // settings.step_s), 1), settings.steps)
         self._until_s = steps * settings.step_s
         override_times(project, network, settings)
         project.call("setreport", b"MESSAGES NO")
-        self._patterns = JunctionPatterns(project, network, self._until_s)
+        self._steering = steer(project) if steer else None
+        self._patterns: JunctionPatterns | None = None
 
-    def solve(self, noise: DemandNoise) -> Draw:
-        self._patterns.apply(noise)
+    def solve(self, noise: DemandNoise | None) -> Draw:
+        """None leaves the demands as they are."""
+        if noise:
+            self._patterns = self._patterns or JunctionPatterns(self._project, self._network, self._until_s)
+            self._patterns.apply(noise)
         warnings: set[int] = set()
         hydraulics = solve_periods(
             self._project,
@@ -106,6 +119,7 @@ class DrawSolver:
             self._settings,
             self._until_s,
             lambda _, code, __: warnings.add(code),
+            self._steering,
         )
         return Draw(hydraulics=hydraulics, is_balanced=UNBALANCED_WARNING not in warnings)
 
@@ -127,7 +141,7 @@ def solve_periods(
     settings: Settings,
     until_s: int,
     watch: Callable[[int, int, Doubles], None],
-    steer: Callable[[int], None] | None = None,
+    steer: Steering | None = None,
 ) -> Hydraulics:
     """`steer` gets each period's time before it is solved. `watch` then gets it too, with the warning and demands."""
     units = file_units(project)
@@ -147,7 +161,9 @@ def solve_periods(
             for place, tank in enumerate(tanks.tolist())
         ),
     ]
-    times_s, flows, demands, volumes = [], [], [], []
+    times_s: list[int] = []
+    flows, demands, volumes = [], [], []
+    sizes = (NodeValue.INITIAL_VOLUME, NodeValue.MAX_VOLUME, NodeValue.MIXING_ZONE_VOLUME)
     many_periods = 2 * settings.steps + 1000
     project.call("openH")
     try:
@@ -165,6 +181,8 @@ def solve_periods(
                 raise InputError(
                     f"EPANET's flows at {elapsed(now.value)} are not numbers. Check the file's values."
                 )
+            if not times_s:  # a level that is set later becomes EPANET's initial one
+                tank_volumes = np.stack([project.values(size)[tanks] for size in sizes], axis=1)
             watch(now.value, warning, demand)
             times_s.append(now.value)
             flows.append((flow / units.per_cfs).astype(np.float32))
@@ -182,8 +200,6 @@ def solve_periods(
 
     node_demand_cfs = np.array(demands)
     node_demand_cfs *= network.node_kind == NodeKind.JUNCTION
-    sizes = (NodeValue.INITIAL_VOLUME, NodeValue.MAX_VOLUME, NodeValue.MIXING_ZONE_VOLUME)
-    tank_volumes = np.stack([project.values(size)[tanks] for size in sizes], axis=1)
     return Hydraulics(
         time_s=np.array(times_s, dtype=np.int64),
         link_flow_cfs=np.array(flows),

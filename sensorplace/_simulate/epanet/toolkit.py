@@ -54,9 +54,13 @@ class LinkValue(IntEnum):
     LENGTH = 1
     ROUGHNESS = 2
     MINOR_LOSS = 3
+    INITIAL_STATUS = 4
+    INITIAL_SETTING = 5
     FLOW = 8
     STATUS = 11
+    SETTING = 12
     SPEED_PATTERN = 15
+    STATE = 16
     PUMP_POWER = 18
 
 

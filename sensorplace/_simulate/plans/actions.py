@@ -1,17 +1,17 @@
 """What crews do, and doing it to a running EPANET project."""
 
 import ctypes
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from sensorplace._model.network import LinkKind, Network
 from sensorplace._simulate.epanet.read_network import file_units
-from sensorplace._simulate.epanet.toolkit import Count, LinkValue, Option, Project
+from sensorplace._simulate.epanet.toolkit import LinkValue, Option, Project
 from sensorplace._simulate.plans.paths import cut_off
+from sensorplace._simulate.steering.controls import NO_SETTING, controls, rule_actions
 
-_RULE_CLOSES, _NO_SETTING = 2, -1e10
+_RULE_CLOSES = 2
 _FLUSH_PATTERN = b"\x01flush"  # no network file can hold this name
 # EPANET cannot close a check valve, so it is throttled. Each iteration then halves its flow.
 _THROTTLED_LOSS, _HALVINGS = 1e16, 30
@@ -68,14 +68,12 @@ class Crew:
     def _close(self, links: set[int]) -> None:
         """For good: no control, rule or speed pattern opens them again."""
         project, kinds = self._project, self._network.link_kind
-        for control, link in reversed(list(_controls(project))):
-            if link in links:
-                project.call("deletecontrol", control)
-        for branch, rule, action, link in list(_rule_actions(project)):
-            if link in links:
-                project.call(
-                    f"set{branch}action", rule, action, link, _RULE_CLOSES, ctypes.c_double(_NO_SETTING)
-                )
+        for control in controls(project):
+            if control.link in links:
+                control.suspend(project)
+        for action in rule_actions(project):
+            if action.link in links:
+                action._replace(status=_RULE_CLOSES, setting=NO_SETTING).write(project)
         check_valves = {link for link in links if kinds[link - 1] == LinkKind.CHECK_VALVE_PIPE}
         for link in links - check_valves:
             if kinds[link - 1] == LinkKind.PUMP:
@@ -91,26 +89,3 @@ def hydrant_base_demand(project: Project, actions: Actions) -> float:
     """In the file's units, and ahead of its demand multiplier."""
     multiplier = project.number("getoption", Option.DEMAND_MULTIPLIER)
     return actions.flow_m3_per_s / file_units(project).m3_per_s / multiplier
-
-
-def driven_links(project: Project) -> set[int]:
-    """Positions of the links that a control or rule acts on."""
-    return {link - 1 for _, link in _controls(project)} | {link - 1 for *_, link in _rule_actions(project)}
-
-
-def _controls(project: Project) -> Iterator[tuple[int, int]]:
-    link, whole, real = ctypes.c_int(), ctypes.byref(ctypes.c_int()), ctypes.byref(ctypes.c_double())
-    for control in range(1, project.integer("getcount", Count.CONTROLS) + 1):
-        project.call("getcontrol", control, whole, ctypes.byref(link), real, whole, real)
-        yield control, link.value
-
-
-def _rule_actions(project: Project) -> Iterator[tuple[str, int, int, int]]:
-    link, whole, real = ctypes.c_int(), ctypes.byref(ctypes.c_int()), ctypes.byref(ctypes.c_double())
-    counts = {"then": ctypes.c_int(), "else": ctypes.c_int()}
-    for rule in range(1, project.integer("getcount", Count.RULES) + 1):
-        project.call("getrule", rule, whole, *map(ctypes.byref, counts.values()), real)
-        for branch, count in counts.items():
-            for action in range(1, count.value + 1):
-                project.call(f"get{branch}action", rule, action, ctypes.byref(link), whole, real)
-                yield branch, rule, action, link.value

@@ -2,7 +2,7 @@
 
 import ctypes
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,18 +13,20 @@ from sensorplace._model.network import NodeKind
 from sensorplace._model.study import Study
 from sensorplace._simulate.epanet.demand_noise import DemandNoise, JunctionPatterns
 from sensorplace._simulate.epanet.inp_text import NetworkFile
-from sensorplace._simulate.epanet.read_network import file_units
-from sensorplace._simulate.epanet.solve_hydraulics import UNBALANCED_WARNING, override_times, solve_periods
-from sensorplace._simulate.epanet.toolkit import NodeValue, Option, Project, open_project
+from sensorplace._simulate.epanet.read_network import file_units, pressure_units_per_m
+from sensorplace._simulate.epanet.solve_hydraulics import (
+    UNBALANCED_WARNING,
+    Steering,
+    override_times,
+    solve_periods,
+)
+from sensorplace._simulate.epanet.toolkit import NodeValue, Project, open_project
 from sensorplace._simulate.plans.actions import Actions, Crew
 
 # Low, so that a model at work is left as it is, and a node counts as drinking while it has any head to speak of.
 FULL_DEMAND_AT_M = 5 * M_PER_PSI
 DRY_SHARE = 0.01  # of its demand; closed links leak a little in EPANET
 _PRESSURE_DRIVEN = 1
-_PRESSURE_UNITS_PER_M = (1 / M_PER_PSI, 9.80665, 1.0, 0.0980665, 1 / 0.3048)  # psi, kPa, m, bar, ft
-
-Steering = Callable[[int], None]  # is called with each period's time, before it is solved
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -44,25 +46,56 @@ class Supply:
 
 
 @dataclass(frozen=True, eq=False)
+class Idle:
+    """The run in which nothing is done, ready to stand beside a plan that starts at any time."""
+
+    supply: Supply
+    lowest_pressure_m: Doubles  # (periods + 1, nodes): from that period on
+    unbalanced_s: list[int]
+
+    def beside(self, actions: Actions) -> Supply:
+        return replace(
+            self.supply,
+            actions=actions,
+            lowest_pressure_m=self.lowest_pressure_m[
+                np.searchsorted(self.supply.hydraulics.time_s, actions.start_s)
+            ],
+            unbalanced_periods=sum(time_s >= actions.start_s for time_s in self.unbalanced_s),
+        )
+
+
+@dataclass(frozen=True, eq=False)
 class Waterworks:
     """A network to try plans on, from any number of threads. `steer` may set a project's boundary values."""
 
     study: Study
     file: NetworkFile
-    steer: Callable[[Project], Steering] | None = None
+    steer: Callable[[Project, Actions], Steering] | None = None
+    idle: Idle | None = None  # from `left_alone`
 
     def under(self, actions: Actions, noise: DemandNoise | None = None) -> Supply:
         """Raises InputError if EPANET cannot solve it."""
+        if self.idle and not (noise or actions.closed_links or actions.hydrants):
+            return self.idle.beside(actions)
+        return self._run(actions, noise)[0]
+
+    def left_alone(self) -> Idle:
+        supply, meters = self._run(Actions(start_s=0), None, keeps_heads=True)
+        return Idle(supply, meters.lowest_pressures_m(), meters.unbalanced_s)
+
+    def _run(
+        self, actions: Actions, noise: DemandNoise | None, *, keeps_heads: bool = False
+    ) -> tuple[Supply, "_Meters"]:
         network, settings = self.study.network, self.study.settings
         with open_project(self.file, settings) as project:
             override_times(project, network, settings)
             project.call("setreport", b"MESSAGES NO")
             if limits := pressure_limits(project):
                 project.call("setdemandmodel", _PRESSURE_DRIVEN, *map(ctypes.c_double, limits))
-            steering = self.steer(project) if self.steer else None
+            steering = self.steer(project, actions) if self.steer else None
             if noise and noise.cv:
                 JunctionPatterns(project, network, settings.duration_s).apply(noise)
-            crew, meters = Crew(project, network, actions), _Meters(project, self.study, actions)
+            crew, meters = Crew(project, network, actions), _Meters(project, self.study, actions, keeps_heads)
 
             def steer(time_s: int) -> None:
                 if steering:
@@ -75,7 +108,7 @@ class Waterworks:
         ] = 0
         supply = meters.supply(hydraulics)
         supply.lowest_pressure_m[crew.is_cut_off] = -np.inf
-        return supply
+        return supply, meters
 
 
 def pressure_limits(project: Project) -> tuple[float, float, float] | None:
@@ -84,12 +117,12 @@ def pressure_limits(project: Project) -> tuple[float, float, float] | None:
     project.call("getdemandmodel", ctypes.byref(model), real, real, real)
     if model.value == _PRESSURE_DRIVEN:
         return None
-    per_m = _PRESSURE_UNITS_PER_M[round(project.number("getoption", Option.PRESSURE_UNITS))]
-    return 0.0, round(FULL_DEMAND_AT_M * per_m, 3), 0.5
+    return 0.0, round(FULL_DEMAND_AT_M * pressure_units_per_m(project), 3), 0.5
 
 
 class _Meters:
-    def __init__(self, project: Project, study: Study, actions: Actions) -> None:
+    def __init__(self, project: Project, study: Study, actions: Actions, keeps_heads: bool) -> None:
+        self._heads: list[Doubles] | None = [] if keeps_heads else None
         self._study, self._actions, self._units = study, actions, file_units(project)
         self._wanted: list[Singles] = []
         self._drawn: list[Singles] = []
@@ -101,14 +134,21 @@ class _Meters:
             project.reader(each)
             for each in (NodeValue.FULL_DEMAND, NodeValue.CONSUMER_DEMAND, NodeValue.HEAD)
         )
-        self._unbalanced = 0
+        self.unbalanced_s: list[int] = []
 
     def read(self, time_s: int, warning: int, demand: Doubles) -> None:
         self._wanted.append(self._full().astype(np.float32))
         self._drawn.append(self._given().astype(np.float32))
         if time_s >= self._actions.start_s:
             np.minimum(self._lowest_head, self._head(), out=self._lowest_head)
-            self._unbalanced += warning == UNBALANCED_WARNING
+            self.unbalanced_s += [time_s] * (warning == UNBALANCED_WARNING)
+        if self._heads is not None:
+            self._heads.append(self._head().copy())
+
+    def lowest_pressures_m(self) -> Doubles:
+        """From each period on."""
+        lowest = np.minimum.accumulate(np.array(self._heads)[::-1])[::-1]
+        return np.asarray((lowest - self._elevation) * self._units.m_per_length)
 
     def supply(self, hydraulics: Hydraulics) -> Supply:
         actions, wanted, drawn = self._actions, np.array(self._wanted), np.array(self._drawn)
@@ -131,5 +171,5 @@ class _Meters:
             drawn=drawn,
             flushed=flushed,
             lowest_pressure_m=(self._lowest_head - self._elevation) * self._units.m_per_length,
-            unbalanced_periods=self._unbalanced,
+            unbalanced_periods=len(self.unbalanced_s),
         )

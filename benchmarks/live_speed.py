@@ -1,0 +1,145 @@
+"""How long from an alarm to the service's new state, beside the `locate` command?
+
+python -m benchmarks.live_speed [--db BWSN2.db]
+"""
+
+import argparse
+import datetime as dt
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import httpx
+
+from benchmarks._common import public_file, show
+from benchmarks._measure import command_cost
+from benchmarks.locate_speed import NET3_ALARMS, write_city_alarms
+from sensorplace._formats.alarms_time import duration_s
+
+START = dt.datetime(2026, 3, 4, tzinfo=dt.UTC)
+HEADER = [
+    "Alarms",
+    "At",
+    "Same\nanswer",
+    "locate,\ns",
+    "First,\ns",
+    "Share",
+    "Final,\ns",
+    "Share",
+    "Slowest\nreply, s",
+]
+_BETWEEN_ALARMS_S = 3  # so that the next one finds the service at work on the last
+
+
+@contextmanager
+def service(db: Path, sensors: list[str]) -> Iterator[httpx.Client]:
+    options = (
+        "--layout",
+        ",".join(sensors),
+        "--port",
+        "0",
+        "--clock",
+        "messages",
+        "--model-start",
+        START.isoformat(),
+    )
+    command = [sys.executable, "-m", "sensorplace", "serve", "--db", str(db), *options]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            url = re.search(r"http://[\d.:]+", process.stdout.readline())[0]
+            with httpx.Client(base_url=url, trust_env=False, timeout=60) as client:
+                yield client
+        finally:
+            process.kill()
+
+
+def report(client: httpx.Client, alarms_s: dict[str, int | None], now_s: int) -> None:
+    """Every sensor's state, and the alarm that comes now."""
+    time_of = (START + dt.timedelta(seconds=now_s)).isoformat()
+    states = {name: "positive" if at_s and at_s <= now_s else "negative" for name, at_s in alarms_s.items()}
+    messages = [{"sensor": name, "time": time_of, "state": state} for name, state in states.items()]
+    client.post("/api/alarms", json=messages).raise_for_status()
+
+
+def answer(
+    client: httpx.Client, alarms_s: dict[str, int | None], now_s: int
+) -> tuple[dict, float, float, float]:
+    """The location, the seconds to the first and to the final one, and the longest wait for a state."""
+    started_s, first_s, slowest_s = time.perf_counter(), None, 0.0
+    report(client, alarms_s, now_s)
+    while (asked_s := time.perf_counter()) < started_s + 300:
+        state = client.get("/api/state").json()
+        slowest_s, taken_s = max(slowest_s, time.perf_counter() - asked_s), time.perf_counter() - started_s
+        if state["location"] and state["location"]["now_s"] == now_s:
+            first_s = first_s or taken_s
+            if state["is_current"]:
+                return state["location"], first_s, taken_s, slowest_s
+        time.sleep(0.02 + taken_s / 50)
+    raise TimeoutError("The service gave no answer.")
+
+
+def compare(name: str, db: Path, table: str, quiet_s: float) -> None:
+    """At the first, the middle and the last alarm. The service has had `quiet_s` to itself before the first."""
+    rows = [line.split(",") for line in table.splitlines()[1:]]
+    alarms_s = {sensor: duration_s(text, "time") if text else None for sensor, text in rows}
+    times_s = sorted(set(filter(None, alarms_s.values())))
+    commands, lines, path = {}, [], db.with_suffix(".csv")
+    for now_s in (times_s[0], times_s[len(times_s) // 2], times_s[-1]):
+        so_far = [
+            f"{sensor},{at_s}s" if at_s and at_s <= now_s else f"{sensor},"
+            for sensor, at_s in alarms_s.items()
+        ]
+        path.write_text("\n".join(["sensor,time", *so_far]))
+        commands[now_s] = command_cost("locate", path, "--db", db, "--json")
+    with service(db, list(alarms_s)) as client:
+        report(client, alarms_s, times_s[0] - 300)
+        time.sleep(quiet_s)
+        for now_s in times_s:
+            if (command := commands.get(now_s)) is None:
+                report(client, alarms_s, now_s)
+                continue
+            location, *taken_s, slowest_s = answer(client, alarms_s, now_s)
+            lines.append(
+                [
+                    str(sum(bool(at_s and at_s <= now_s) for at_s in alarms_s.values())),
+                    f"{now_s / 3600:.1f} h",
+                    "yes" if location == command.json else "NO",
+                    f"{command.wall_s:.2f}",
+                    *(cell for each in taken_s for cell in (f"{each:.2f}", f"{each / command.wall_s:.0%}")),
+                    f"{slowest_s:.2f}",
+                ]
+            )
+            time.sleep(_BETWEEN_ALARMS_S)
+    show(name, HEADER, lines, text_columns=0)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--db", type=Path, help="BWSN 2's database, to copy; without it, one is built")
+    kept = parser.parse_args().db
+    with tempfile.TemporaryDirectory() as name:
+        net3, city, alarms = (Path(name) / each for each in ("net3.db", "city.db", "alarms.csv"))
+        command_cost("build-db", "Net3", "--db", net3)
+        alarms.write_text(NET3_ALARMS)
+        command_cost("locate", alarms, "--db", net3)  # compiles
+        compare("Net3", net3, NET3_ALARMS, quiet_s=6)
+        try:
+            if kept:
+                shutil.copy(kept, city)
+            else:
+                command_cost("build-db", public_file("networks/BWSN_Network_2.inp"), "--db", city)
+        except FileNotFoundError as error:
+            print(f"Leaving out the rest: {error}")
+        else:
+            write_city_alarms(city, alarms)
+            compare("BWSN 2", city, alarms.read_text(), quiet_s=40)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,96 @@
+"""Results in the service's terms: times since --model-start, plain JSON, and one briefing."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from sensorplace._base.errors import counted, log
+from sensorplace._base.units import elapsed, spoken
+from sensorplace._draw.briefing import Briefing
+from sensorplace._formats.alarms_time import ModelClock
+from sensorplace._live.model.records import Options
+from sensorplace._live.model.window import Window
+from sensorplace._respond.order import Order
+
+_MOMENTS = {
+    "now_s",
+    "start_s",
+    "earliest_s",
+    "latest_s",
+    "worst_start_s",
+    "time_s",
+    "ahead_s",
+    "closing_s",
+    "end_s",
+}
+
+
+@dataclass(frozen=True)
+class WindowClock(ModelClock):
+    origin_s: int = 0
+    show_time: Callable[[int], str] = elapsed
+
+    def show(self, time_s: int) -> str:
+        return self.show_time(self.origin_s + int(time_s))
+
+
+def as_json(record: Any, origin_s: int) -> dict[str, Any]:
+    """As its command prints it, with the times moved."""
+
+    def fields(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        return {
+            key: value + origin_s
+            if key in _MOMENTS and value is not None
+            else list(value)
+            if isinstance(value, tuple)
+            else value
+            for key, value in pairs
+        }
+
+    return asdict(record, dict_factory=fields)
+
+
+def hydraulics_json(window: Window, tags_used: list[str], options: Options) -> dict[str, Any]:
+    words = "No SCADA values are in use: the flows come from the model's own patterns and controls."
+    if tags_used:
+        words = (
+            f"The flows follow {counted(len(tags_used), 'SCADA tag')}. For the hours ahead, pumps and valves keep "
+            f"their last reported state for {spoken(options.stale_after_s)}, and then follow the model's controls. "
+            "Demands follow its patterns."
+        )
+    return {
+        "uses_scada": bool(tags_used),
+        "tags_used": tags_used,
+        "window_start_s": window.origin_s,
+        "window_end_s": window.end_s,
+        "words": f"{words} Water is followed from {options.show_time(window.origin_s)}.",
+    }
+
+
+def with_plan(briefing: Briefing, order: Order) -> Briefing:
+    """The plan closes nothing, so it brings no link marks."""
+    plan = order.briefing()
+    lead = "In place of the closure, with every valve left open:"
+    view = replace(plan.views[0], title="Flushing instead", details=[lead, *plan.views[0].details])
+    summary = f"{lead} {' '.join(order.steps)} {order.outcome.masses}"
+    return replace(briefing, views=[*briefing.views, view], summary=[*briefing.summary, summary])
+
+
+@contextmanager
+def noting(notices: list[str]) -> Iterator[None]:
+    """Keep this thread's notices out of the log, where each new answer would repeat them."""
+    thread = threading.get_ident()
+
+    def note(record: logging.LogRecord) -> bool:
+        if record.thread == thread and record.levelno >= logging.WARNING:
+            notices.append(record.getMessage())
+        return record.thread != thread
+
+    log.addFilter(note)
+    try:
+        yield
+    finally:
+        log.removeFilter(note)

@@ -1,0 +1,1 @@
+"""Running a network from a later time, and under measured values."""

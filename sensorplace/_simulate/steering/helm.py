@@ -1,0 +1,180 @@
+"""Keeping a running project to a course."""
+
+import ctypes
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+
+import numpy as np
+
+from sensorplace._base.arrays import Doubles
+from sensorplace._model.network import LinkKind
+from sensorplace._model.study import Study
+from sensorplace._simulate.epanet.read_network import file_units, pattern_multipliers, pressure_units_per_m
+from sensorplace._simulate.epanet.toolkit import LinkValue, NodeValue, Option, Project
+from sensorplace._simulate.plans.actions import Actions
+from sensorplace._simulate.steering.controls import (
+    CLOSED,
+    NO_SETTING,
+    OPEN,
+    Control,
+    give_command,
+    initial_command,
+    rule_actions,
+)
+from sensorplace._simulate.steering.course import Course
+
+_STEADY_PATTERN = b"\x01steady"  # no network file can hold this name
+_INSIDE = 1e-7  # EPANET refuses a level that rounding has put outside the tank
+_NO_STATUS = -1
+
+
+class Helm:
+    """Make it before the solver opens, and call it ahead of each period. It serves any number of runs.
+
+    The links that `actions` closes are the crews' from then on.
+    """
+
+    def __init__(
+        self, project: Project, study: Study, course: Course, actions: Actions | None = None
+    ) -> None:
+        self._project, self._study, self._boundary = project, study, course.boundary
+        self._units, self._step_s = file_units(project), study.settings.step_s
+        self._jobs: defaultdict[int, list[Callable[[], object]]] = defaultdict(list)
+        controls = self._move(course) if course.origin_s or course.repeats else course.timetable.controls
+        for link, command in course.state.commands.items():
+            self._jobs[0].append(partial(give_command, project, link, command))
+        self._plan_levels(course.state.levels)
+        self._plan_links(controls, actions)
+        self._plan_demands()
+
+    def __call__(self, time_s: int) -> None:
+        for job in self._jobs.get(time_s, ()):
+            job()
+
+    def _move(self, course: Course) -> list[Control]:
+        span = course.origin_s, self._study.settings.duration_s
+        for time_s, rule, premise, value in course.timetable.premises(*span):
+            job = self._project.bound("setpremisevalue", rule, premise, ctypes.c_double(value))
+            self._jobs[-(-time_s // self._step_s) * self._step_s].append(job)
+        return course.timetable.move(self._project, *span)
+
+    def _plan_levels(self, initial: dict[int, float]) -> None:
+        project, measured = self._project, self._boundary.level_m
+        for tank in initial.keys() | {node + 1 for node in measured}:
+            own, low, high = (
+                project.number("getnodevalue", tank, of)
+                for of in (NodeValue.TANK_LEVEL, NodeValue.MIN_LEVEL, NodeValue.MAX_LEVEL)
+            )
+            levels = measured.get(tank - 1, np.array([np.nan])) / self._units.m_per_length
+            if np.isnan(levels[0]):  # EPANET would start the next run from the last level that was set
+                levels[0] = initial.get(tank, own)
+            for step in np.flatnonzero(~np.isnan(levels)).tolist() if high - low > 2 * _INSIDE else ():
+                level = ctypes.c_double(min(max(levels[step], low + _INSIDE), high - _INSIDE))
+                job = project.bound("setnodevalue", tank, NodeValue.TANK_LEVEL, level)
+                self._jobs[step * self._step_s].append(job)
+
+    def _plan_links(self, controls: list[Control], actions: Actions | None) -> None:
+        for place in self._boundary.is_open.keys() | self._boundary.setting.keys():
+            link, commands = _HeldLink(self._project, place + 1, controls), self._commands(place)
+            if actions and place in actions.closed_links:
+                commands[actions.start_s // self._step_s :] = np.nan
+            for step in _changes(commands):
+                job = link.release if np.isnan(commands[step]) else partial(link.hold, float(commands[step]))
+                self._jobs[step * self._step_s].append(job)
+
+    def _commands(self, place: int) -> Doubles:
+        kind, unknown = self._study.network.link_kind[place], np.full(self._study.settings.steps + 1, np.nan)
+        is_open, setting = (
+            each.get(place, unknown) for each in (self._boundary.is_open, self._boundary.setting)
+        )
+        if kind == LinkKind.FCV:
+            setting = setting / self._units.m3_per_s
+        elif kind in (LinkKind.PRV, LinkKind.PSV, LinkKind.PBV):
+            setting = setting * pressure_units_per_m(self._project)
+        cases = [is_open == 0, ~np.isnan(setting), is_open == 1]
+        return np.select(cases, [CLOSED, setting, _at_work(self._project, place + 1)], np.nan)
+
+    def _plan_demands(self) -> None:
+        project, measured, factor = (
+            self._project,
+            self._boundary.demand_m3_per_s,
+            self._boundary.demand_factor,
+        )
+        multiplier = np.full(
+            self._study.settings.steps + 1, project.number("getoption", Option.DEMAND_MULTIPLIER)
+        )
+        if factor is not None:
+            multiplier *= np.nan_to_num(factor, nan=1.0)
+            for step in _changes(multiplier):
+                job = project.bound("setoption", Option.DEMAND_MULTIPLIER, ctypes.c_double(multiplier[step]))
+                self._jobs[step * self._step_s].append(job)
+        if measured:
+            project.call("addpattern", _STEADY_PATTERN)
+        for node, m3_per_s in measured.items():
+            meter, bases = _MeteredJunction(project, node + 1), m3_per_s / self._units.m3_per_s / multiplier
+            for step in _changes(bases):
+                self._jobs[step * self._step_s].append(partial(meter.draw, float(bases[step])))
+
+
+def _changes(values: Doubles) -> Iterator[int]:
+    """The first step, and those with a new value."""
+    plain = np.nan_to_num(values, nan=np.inf)
+    return iter([0, *(np.flatnonzero(plain[1:] != plain[:-1]) + 1).tolist()])
+
+
+def _at_work(project: Project, link: int) -> float:
+    """What "on" or "open" means: a pump runs at its usual speed, and a valve that regulates goes on doing so."""
+    if project.integer("getlinktype", link) == LinkKind.PUMP:
+        pattern = round(project.number("getlinkvalue", link, LinkValue.SPEED_PATTERN))
+        if pattern and (speeds := pattern_multipliers(project, pattern)).any():
+            return float(np.median(speeds[speeds != 0]))
+    command = initial_command(project, link)
+    return OPEN if command in (CLOSED, 0) else command
+
+
+class _HeldLink:
+    """While it is held, no control, rule or speed pattern acts on it. Once released, it stays until one does."""
+
+    def __init__(self, project: Project, link: int, controls: list[Control]) -> None:
+        self._project, self._link = project, link
+        self._controls = [each for each in controls if each.link == link]
+        self._actions = [each for each in rule_actions(project) if each.link == link]
+        self._pattern = project.number("getlinkvalue", link, LinkValue.SPEED_PATTERN)
+
+    def hold(self, command: float) -> None:
+        for control in self._controls:
+            control.suspend(self._project)
+        for action in self._actions:
+            action._replace(status=_NO_STATUS, setting=NO_SETTING).write(self._project)
+        self._set_pattern(0)
+        give_command(self._project, self._link, command)
+
+    def release(self) -> None:
+        for control in self._controls:
+            control.restore(self._project)
+        for action in self._actions:
+            action.write(self._project)
+        self._set_pattern(self._pattern)
+
+    def _set_pattern(self, pattern: float) -> None:
+        if self._pattern:
+            self._project.call("setlinkvalue", self._link, LinkValue.SPEED_PATTERN, ctypes.c_double(pattern))
+
+
+class _MeteredJunction:
+    def __init__(self, project: Project, node: int) -> None:
+        self._project, self._node = project, node
+        project.call("adddemand", node, ctypes.c_double(0), _STEADY_PATTERN, b"")
+        self._category = project.integer("getnumdemands", node)
+
+    @cached_property
+    def _usual(self) -> list[float]:
+        """Read at the first period, since random demands are set up after the helm."""
+        return [self._project.number("getbasedemand", self._node, each) for each in range(1, self._category)]
+
+    def draw(self, base: float) -> None:
+        """NaN gives the junction its own demands back."""
+        bases = [*self._usual, 0.0] if np.isnan(base) else [*(0.0 for _ in self._usual), base]
+        for category, each in enumerate(bases, 1):
+            self._project.call("setbasedemand", self._node, category, ctypes.c_double(each))

@@ -1,0 +1,72 @@
+"""The state of a network at a later time."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from sensorplace._base.arrays import Doubles
+from sensorplace._base.limits import MAX_STEPS
+from sensorplace._base.units import S_PER_DAY, S_PER_H
+from sensorplace._model.network import NodeKind
+from sensorplace._model.study import Study
+from sensorplace._simulate.epanet.inp_text import NetworkFile
+from sensorplace._simulate.epanet.solve_hydraulics import override_times, solve_periods
+from sensorplace._simulate.epanet.toolkit import NodeValue, open_project
+from sensorplace._simulate.steering.controls import current_command, driven_links
+from sensorplace._simulate.steering.course import Course, State
+from sensorplace._simulate.steering.helm import Helm
+from sensorplace._simulate.steering.timetable import Timetable
+
+_NODE_STEPS, _MOST_DAYS = 8_000_000, 28
+
+
+def lasting(study: Study, duration_s: int) -> Study:
+    """With a run of another length. An injection that went on to the end still does."""
+    settings, scenarios = study.settings, study.scenarios
+    if duration_s == settings.duration_s:
+        return study
+    stop_s = np.where(scenarios.stop_s < settings.duration_s, scenarios.stop_s, duration_s)
+    starts = None if settings.tsg else [0]  # the stored ones may lie past a shorter run
+    return replace(
+        study,
+        settings=replace(settings, hours=duration_s / S_PER_H, start_hours=starts),
+        scenarios=replace(scenarios, stop_s=stop_s),
+    )
+
+
+def state_at(
+    study: Study, file: NetworkFile, timetable: Timetable, time_s: int, check: Callable[[], None]
+) -> State:
+    """Run from the file's initial state, placed as many days earlier as the network's size allows.
+
+    That depends on size and not on speed, so that answers repeat. `check` may raise, to end the run.
+    """
+    network, step_s = study.network, study.settings.step_s
+    days = min(max(_NODE_STEPS * step_s // (len(network.nodes) * S_PER_DAY), 1), _MOST_DAYS)
+    steps = min(time_s // step_s, days * S_PER_DAY // step_s, MAX_STEPS)
+    if not steps:
+        return State()
+    study, origin_s = lasting(study, steps * step_s), time_s - steps * step_s
+    course = Course(
+        timetable=timetable,
+        origin_s=origin_s,
+        state=State(commands=timetable.commands_at(origin_s) if origin_s else {}),
+        repeats=True,
+    )
+    state = State()
+    with open_project(file, study.settings) as project:
+        override_times(project, network, study.settings)
+        project.call("setreport", b"MESSAGES NO")
+        links, helm = driven_links(project), Helm(project, study, course)
+
+        def watch(now_s: int, warning: int, demand: Doubles) -> None:
+            check()
+            if now_s == study.settings.duration_s:
+                level = project.values(NodeValue.HEAD) - project.values(NodeValue.ELEVATION)
+                tanks = np.flatnonzero(network.node_kind == NodeKind.TANK).tolist()
+                state.levels.update({tank + 1: float(level[tank]) for tank in tanks})
+                state.commands.update({link + 1: current_command(project, link + 1) for link in links})
+
+        solve_periods(project, network, study.settings, study.settings.duration_s, watch, helm)
+    return state
