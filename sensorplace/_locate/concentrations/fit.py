@@ -109,20 +109,14 @@ def _summarize(candidates: list[Candidate], bins: Bins, edges: Longs, step_s: in
     spreads = [each.fit if misfit < _SLIGHT_MISFIT else each.rough for each in listed]
     shares = np.array([each.start_shares for each in spreads]).reshape(len(listed), len(edges) - 1)
     earliest_s, latest_s = (edges_s[(shares.cumsum(axis=1) < share).sum(axis=1)] for share in (0.05, 0.95))
-    start_s, stop_s = (
-        edges_s[[each.fit.start for each in listed]],
-        edges_s[[each.fit.stop for each in listed]],
-    )
+    start_s = edges_s[[each.fit.start for each in listed]]
     is_endless = np.array([each.endless_share > _LEAST_ENDLESS_SHARE for each in spreads], np.bool_)
+    length_s = np.where(is_endless, ENDLESS_S, edges_s[[each.fit.stop for each in listed]] - start_s)
     mg_per_min = np.array([each.fit.mg_per_min for each in listed])
     # The water may have come faster or slower than in the model, which no reading can show.
     seen_s = round(bins.step[bins.is_contaminated].min(initial=edges[-1]) * step_s)
-    slack_s = (
-        np.rint(min(2 * misfit, _MOST_TRAVEL_ERROR) * np.maximum(seen_s - start_s, 0) / step_s).astype(
-            np.int64
-        )
-        * step_s
-    )
+    travel_steps = np.maximum(seen_s - start_s, 0) / step_s
+    slack_s = np.rint(min(2 * misfit, _MOST_TRAVEL_ERROR) * travel_steps).astype(np.int64) * step_s
     ranking = Ranking(
         nodes=np.array([each.node for each in listed], np.int32),
         score=score,
@@ -132,7 +126,7 @@ def _summarize(candidates: list[Candidate], bins: Bins, edges: Longs, step_s: in
         likely=int(np.count_nonzero(score >= last_likely * (1 - 1e-9))),  # equals go in together
         explained=misfit < _WORST_MISFIT and not doubted,
         doubted=doubted,
-        length_s=(length_s := np.where(is_endless, ENDLESS_S, stop_s - start_s)),
+        length_s=length_s,
         mg_per_min=mg_per_min,
     )
     probability = np.zeros((len(listed), edges[-1]))
@@ -153,7 +147,7 @@ def _probabilities(log_weights: Doubles, misfit: float) -> Doubles:
 def _judge(fitted: Doubles, bins: Bins) -> tuple[float, tuple[int, ...]]:
     """The misfit, and the sensors that saw far more or far less contaminant than was fitted."""
     # Twice the noise, as its own sum of squares is often more than its variance.
-    beyond_noise = max(bins.width @ ((bins.mg_per_l - fitted) ** 2 - 2 * bins.variance), 0)
+    beyond_noise = max(float(bins.width @ ((bins.mg_per_l - fitted) ** 2 - 2 * bins.variance)), 0.0)
     misfit = np.sqrt(beyond_noise / (bins.width @ bins.mg_per_l**2))
     high, low = np.maximum(bins.mg_per_l, fitted), np.minimum(bins.mg_per_l, fitted)
     is_clear = high - low > 2 * CLEAR_DEVIATIONS * np.sqrt(bins.variance)
