@@ -9,9 +9,9 @@ SHOWN := recommended best-fitness spso-paper teva-spot-manual
 
 # The tests start Python many times, and idle BLAS threads spin at each start.
 unexport PYTHONDONTWRITEBYTECODE
-test test-slow test-all test-servers test-lowest: export OPENBLAS_NUM_THREADS = 1
+test test-slow test-all test-servers test-activemq test-lowest: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: install demo picture test test-slow test-all test-servers test-lowest mysql warm signatures lint bench lock record-release reference
+.PHONY: install demo picture test test-slow test-all test-servers test-activemq test-lowest mysql warm signatures lint bench lock record-release reference
 
 install: $(READY)
 
@@ -35,7 +35,7 @@ demo: $(READY)
 picture: demo
 	$(BIN)/sensorplace compare recommended best-fitness teva-spot-manual --units si --plot docs/net3.png $(DEMO)
 
-# Quick enough for each commit. The slow tests need a database server and Chromium.
+# Quick enough for each commit. The slow tests need a database server, Mosquitto and Chromium.
 test: MARKS = not slow
 test-slow: MARKS = slow
 # Slow tests spend a part of their time waiting, which a third worker fills.
@@ -61,6 +61,10 @@ test-servers: $(READY) $(filter build/%,$(SERVERS))
 		SENSORPLACE_TEST_SERVER=$$server $(BIN)/pytest -q tests/store tests/build \
 			-k "store or server or mysql_db or lost_connection"; \
 	done
+
+# The broker's tests against ActiveMQ, from the system's package activemq or $ACTIVEMQ_HOME.
+test-activemq: $(READY)
+	SENSORPLACE_TEST_BROKER=activemq $(BIN)/pytest -q tests/live/feeds/test_mqtt.py tests/live/feeds/test_crashes.py
 
 # The oldest libraries that pyproject.toml allows, in an environment of their own. Needs uv on the PATH.
 LOWEST_TESTS ?= tests/releases tests/base tests/store tests/cli/test_flags.py tests/report/test_page_command.py \

@@ -10,6 +10,7 @@ from sensorplace._cli.output import print_table
 ROOT = Path(__file__).resolve().parent.parent
 _PUBLISHED_AT = {
     "networks": "github.com/KIOS-Research/EPANET-Benchmarks (commit aaa7346)",
+    "readings": "github.com/USEPA/CANARY (commit f5509ba)",
     "teva-spot": "github.com/USEPA/TEVA-SPOT-Toolkit (commit 3b66661)",
 }
 

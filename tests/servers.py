@@ -71,7 +71,7 @@ def _daemon():
     return next(found, None) or pytest.skip("There is no database server. Run make mysql.")
 
 
-def _free_port():
+def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
@@ -93,7 +93,7 @@ def _start(daemon, folder):
         install = [daemon, *common, "--initialize-insecure"]
     made = subprocess.run(install, capture_output=True, text=True)
     assert made.returncode == 0, made.stdout + made.stderr
-    places = ["--bind-address=127.0.0.1", f"--port={_free_port()}", f"--socket={folder}/socket"]
+    places = ["--bind-address=127.0.0.1", f"--port={free_port()}", f"--socket={folder}/socket"]
     log = folder / "log"
     with log.open("w") as output:
         process = psutil.Popen([daemon, *common, *places, *AWKWARD], stdout=output, stderr=output)

@@ -17,6 +17,7 @@ from sensorplace._base.passwords import holds_password
 
 # Where an argument is not just its flag with underscores, mostly because its name carries a unit.
 _ARGUMENTS = {
+    "--accept-after": "accept_after_hours",
     "--arrival-level": "threshold_mg_per_l",
     "--body-mass": "body_mass_kg",
     "--chlorine": "chlorine_mg_per_l",
@@ -35,6 +36,7 @@ _ARGUMENTS = {
     "--noise": "noise_mg_per_l",
     "--pareto": "objectives",
     "--per-capita": "per_capita_l_per_day",
+    "--persist": "persist_min",
     "--plume": "plumes",
     "--reaction-step": "reaction_step_s",
     "--response-delay": "response_delay_min",
@@ -44,6 +46,7 @@ _ARGUMENTS = {
     "--time-limit": "time_limit_s",
     "--warm-up": "warm_up_hours",
 }
+_URLS = ("db", "mqtt", "opcua")  # the arguments that may hold a password
 _SWITCHES = {"--fewest": True, "--overwrite": True, "--strict": True, "--no-polish": False}
 _SWITCHES |= {"--no-sampling-weights": False}
 _CHOICES = "all|exact|extent|fixed|importance|junctions|mass|pso|random|swap|volume|[a-z]+-(?:dosed|affected|time|csv)"
@@ -89,7 +92,7 @@ def public(own_names: Mapping[str, str] | None = None) -> Callable[[Function], F
             if function.__name__ == "__post_init__":
                 _make_fields_plain(values[0])
             with _rewording(own_names):
-                _refuse_passwords(*values, *(each for name, each in named.items() if name != "db"))
+                _refuse_passwords(*values, *(each for name, each in named.items() if name not in _URLS))
                 return function(*map(_plain, values), **_plain(named))
 
         return cast(Function, call)

@@ -2,8 +2,8 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import asdict, dataclass
+from itertools import dropwhile, pairwise
 
 import numpy as np
 
@@ -11,9 +11,11 @@ from sensorplace._base.arrays import Longs
 from sensorplace._base.audience import public
 from sensorplace._base.errors import InputError, listing, log
 from sensorplace._chlorine.dips import baseline, deviations, episodes
-from sensorplace._chlorine.settings import Detector
+from sensorplace._chlorine.persistent import SLOT_S, WARM_UP_SLOTS, Dip, DipFinder, Verdict
+from sensorplace._chlorine.settings import Detector, Persistence
 from sensorplace._formats.columns.choices import Columns
-from sensorplace._formats.readings.sensor_log import Series, read_sensor_log
+from sensorplace._formats.readings.sensor_log import SensorLog, Series, read_sensor_log
+from sensorplace._formats.readings.times import TimeKind
 
 _UNEVEN = 1.5  # a step this many times longer or shorter than the usual one gets a warning
 
@@ -30,6 +32,7 @@ class ChlorineAlarm:
         deviation: How many standard deviations of that window it lies below the mean.
         lowest_mg_per_l: The lowest reading of the episode.
         until: The time of the episode's last reading.
+        since: The time of its first. With `persist_min` that is before `time`.
     """
 
     sensor: str
@@ -40,6 +43,7 @@ class ChlorineAlarm:
     deviation: float
     lowest_mg_per_l: float
     until: str
+    since: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +55,11 @@ class Detection:
         threshold: In standard deviations.
         floor_mg_per_l: The least standard deviation that a window was taken to have.
         judged: By sensor, how many readings had a full window before them. No other can raise an alarm.
+            With `persist_min`, how many had a baseline from which a dip could show.
         alarms: In time order.
+        persist_min: How long a dip had to last. This and the next two are None if one reading was enough.
+        min_drop: The least dip, as a share of the baseline.
+        accept_after_hours: How much longer a level had to last to become the baseline.
     """
 
     window: int
@@ -59,6 +67,9 @@ class Detection:
     floor_mg_per_l: float
     judged: Mapping[str, int]
     alarms: tuple[ChlorineAlarm, ...]
+    persist_min: float | None = None
+    min_drop: float | None = None
+    accept_after_hours: float | None = None
 
 
 @public({"--threshold": "threshold"})
@@ -70,6 +81,9 @@ def detect(
     floor_mg_per_l: float = Detector.floor_mg_per_l,
     sensors: str | Sequence[str] | None = None,
     columns: Columns | None = None,
+    persist_min: float | None = None,
+    min_drop: float | None = None,
+    accept_after_hours: float | None = None,
 ) -> Detection:
     """Find dips in a CSV file or workbook: a time and a column for each sensor, or time, tag and value.
 
@@ -77,12 +91,88 @@ def detect(
     `sensors` picks columns by heading, or tags, as a list or as "A,B". `columns` settles what a column is for,
     as in {"tag": "Asset", "ignore": ["Mode", "Shift"]}.
 
+    With `persist_min`, a dip must last that long and be deeper than `min_drop` (0.1) of the baseline. Suspect
+    readings stay out of the baseline, unless they last `accept_after_hours` (6) more. The service uses 30 minutes.
+
     Raises:
         InputError: The table cannot be read, or no sensor has enough readings to fill the window.
     """
     detector = Detector(window, threshold, floor_mg_per_l)
+    persistence = _persistence(persist_min, min_drop=min_drop, accept_after_hours=accept_after_hours)
     names = [name.strip() for name in sensors.split(",")] if isinstance(sensors, str) else sensors
     table = read_sensor_log(readings, None if names is None else [str(name) for name in names], columns)
+    judged, found = (
+        _lasting_dips(readings, table, detector, persistence)
+        if persistence
+        else _any_dips(readings, table, detector)
+    )
+    return Detection(
+        window=int(window),
+        threshold=float(threshold),
+        floor_mg_per_l=float(floor_mg_per_l),
+        judged=judged,
+        alarms=tuple(alarm for _, alarm in sorted(found, key=lambda pair: pair[0])),
+        **({name: float(value) for name, value in asdict(persistence).items()} if persistence else {}),
+    )
+
+
+_Found = tuple[dict[str, int], list[tuple[float, ChlorineAlarm]]]  # `judged`, and each alarm with its time
+
+
+def _persistence(persist_min: float | None, **others: float | None) -> Persistence | None:
+    given = {name: value for name, value in others.items() if value is not None}
+    if persist_min is None and given:
+        raise InputError("--min-drop and --accept-after need --persist. Add it, or leave them out.")
+    return None if persist_min is None else Persistence(persist_min, **given)
+
+
+def _lasting_dips(path: object, table: SensorLog, detector: Detector, persistence: Persistence) -> _Found:
+    if table.time_kind is TimeKind.NUMBER:
+        raise InputError(
+            f"The times in {path} are plain numbers, and --persist needs their unit. Write them like "
+            "'2026-03-04 14:30', 26:05 or '90 min'."
+        )
+    judged, found, partly_blind = {}, [], []
+    for series in table.series:
+        rows = np.flatnonzero(~np.isnan(series.mg_per_l))
+        finder, dips, verdicts = DipFinder(detector, persistence), {}, []
+        for time_s, value in zip(series.times[rows].tolist(), series.mg_per_l[rows].tolist(), strict=True):
+            verdicts.append(finder.judge(time_s, value))
+            if finder.dip:
+                dips[finder.dip.raised_s] = finder.dip
+        found += [(time_s, _lasting_alarm(series, dip)) for time_s, dip in dips.items()]
+        judged[series.sensor] = len(rows) - verdicts.count(Verdict.UNKNOWN)
+        after_warm_up = list(dropwhile(lambda verdict: verdict is Verdict.UNKNOWN, verdicts))
+        if not after_warm_up or Verdict.UNKNOWN in after_warm_up:
+            partly_blind.append(f"{verdicts.count(Verdict.UNKNOWN):,} of {len(rows):,} at {series.sensor}")
+    needs = (
+        f"A baseline needs {min(detector.window_steps, WARM_UP_SLOTS)} readings at least {SLOT_S // 60} minutes "
+        "apart, at the start and after a long gap, and enough chlorine for a dip to show."
+    )
+    if not any(judged.values()):
+        raise InputError(f"No reading in {path} can be judged. {needs} Give more readings.")
+    if partly_blind:
+        log.warning(f"Some readings could raise no alarm: {listing(partly_blind)}. {needs}")
+    return judged, found
+
+
+def _lasting_alarm(series: Series, dip: Dip) -> ChlorineAlarm:
+    since, raised, until = np.searchsorted(series.times, [dip.since_s, dip.raised_s, dip.until_s])
+    return ChlorineAlarm(
+        sensor=series.sensor,
+        time=series.labels[raised],
+        row=int(series.rows[raised]),
+        reading_mg_per_l=dip.reading_mg_per_l,
+        baseline_mg_per_l=dip.baseline_mg_per_l,
+        deviation=dip.deviation,
+        lowest_mg_per_l=dip.lowest_mg_per_l,
+        until=series.labels[until],
+        since=series.labels[since],
+    )
+
+
+def _any_dips(readings: object, table: SensorLog, detector: Detector) -> _Found:
+    window = detector.window_steps
     stretches = {series: _stretches(series, window) for series in table.series}
     judged = {
         series.sensor: sum(max(len(rows) - window, 0) for rows in each) for series, each in stretches.items()
@@ -103,13 +193,7 @@ def detect(
         if len(rows) > window
         for alarm in _alarms(series, rows, detector)
     ]
-    return Detection(
-        window=int(window),
-        threshold=float(threshold),
-        floor_mg_per_l=float(floor_mg_per_l),
-        judged=judged,
-        alarms=tuple(alarm for _, alarm in sorted(found, key=lambda pair: pair[0])),
-    )
+    return judged, found
 
 
 def _stretches(series: Series, window: int) -> list[Longs]:
@@ -163,5 +247,6 @@ def _alarms(series: Series, rows: Longs, detector: Detector) -> Iterator[tuple[f
             deviation=float(deviation[start]),
             lowest_mg_per_l=float(values[start:stop].min()),
             until=series.labels[rows[stop - 1]],
+            since=series.labels[rows[start]],
         )
         yield float(series.times[rows[start]]), alarm

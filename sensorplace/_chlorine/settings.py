@@ -160,3 +160,24 @@ class Detector:
         for option, value in (("--threshold", self.threshold), ("--floor", self.floor_mg_per_l)):
             if not isinstance(value, Real) or not 0 < value < math.inf:
                 raise InputError(f"{option} must be a number above 0, not {value}.")
+
+
+@dataclass(frozen=True)
+class Persistence:
+    """What a dip must do, beyond crossing a `Detector`'s threshold."""
+
+    persist_min: float = 30.0  # from its first low reading
+    min_drop: float = 0.1  # as a share of the baseline
+    accept_after_hours: float = 6.0  # a level that lasts this much longer becomes the baseline
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.persist_min, Real) or not 0 <= self.persist_min <= 24 * 60:
+            raise InputError(f"--persist must be from 0 to 1,440 minutes, not {self.persist_min}.")
+        if not isinstance(self.min_drop, Real) or not 0 <= self.min_drop < 1:
+            raise InputError(
+                f"--min-drop must be from 0 to under 1, not {self.min_drop}. For 10%, write 0.1."
+            )
+        if not isinstance(self.accept_after_hours, Real) or not 0 < self.accept_after_hours <= 720:
+            raise InputError(
+                f"--accept-after must be above 0 and at most 720 hours, not {self.accept_after_hours}."
+            )

@@ -4,9 +4,10 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import sensorplace
-from sensorplace._chlorine.settings import Detector
+from sensorplace._chlorine.settings import Detector, Persistence
 from sensorplace._cli.flags import common
 from sensorplace._cli.flags.declaring import Flag, takes
+from sensorplace._cli.flags.parsing import duration
 from sensorplace._cli.output import print_json, print_table, say
 
 if TYPE_CHECKING:
@@ -36,6 +37,25 @@ if TYPE_CHECKING:
         float,
         Detector.floor_mg_per_l,
     ),
+    duration(
+        "--persist",
+        "min",
+        "Alarm only if a dip lasts this long, and keep suspect readings out of the baseline. serve uses 30min.",
+        unset="one reading is enough",
+    ),
+    Flag(
+        "--min-drop",
+        "SHARE",
+        "With --persist, the least dip as a share of the baseline.",
+        float,
+        unset=f"{Persistence.min_drop:g}",
+    ),
+    duration(
+        "--accept-after",
+        "h",
+        "With --persist, a level that lasts this much longer becomes the baseline.",
+        unset=f"{Persistence.accept_after_hours:g}h",
+    ),
     Flag("--sensors", "A,B,C", "The columns or tags to read.", unset="all of chlorine", joins=True),
     common.column("time, date, zone, tag, value, unit, quality, good, bad or ignore"),
     common.JSON.but(help="Print one JSON object."),
@@ -48,18 +68,20 @@ def command(json: bool = False, **arguments: Any) -> None:
 
 def _print(found: "Detection") -> None:
     alarms, sensors = len(found.alarms), len(found.judged)
+    rule = "" if found.persist_min is None else f", lasting {found.persist_min:g} min"
     say(
         f"{f'{alarms:,}' if alarms else 'No'} alarm{'s' * (alarms != 1)} in {sum(found.judged.values()):,} "
         f"readings judged at {sensors:,} sensor{'s' * (sensors != 1)} "
-        f"(window {found.window:,}, threshold {found.threshold:g})"
+        f"(window {found.window:,}, threshold {found.threshold:g}{rule})"
     )
     if not alarms:
         return
     say()
-    header = ["Sensor", "Time", "Until", "Reading\nmg/L", "Baseline\nmg/L", "Lowest\nmg/L", "Deviation"]
+    times = ["Since"] * bool(rule) + ["Time", "Until"]
+    header = ["Sensor", *times, "Reading\nmg/L", "Baseline\nmg/L", "Lowest\nmg/L", "Deviation"]
     rows = [
         [
-            *(alarm.sensor, alarm.time, alarm.until),
+            *(alarm.sensor, *[alarm.since] * bool(rule), alarm.time, alarm.until),
             *(
                 f"{each:.2f}"
                 for each in (alarm.reading_mg_per_l, alarm.baseline_mg_per_l, alarm.lowest_mg_per_l)
@@ -68,4 +90,4 @@ def _print(found: "Detection") -> None:
         ]
         for alarm in found.alarms
     ]
-    print_table(header, rows, text_columns=3)
+    print_table(header, rows, text_columns=1 + len(times))

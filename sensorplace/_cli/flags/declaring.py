@@ -73,7 +73,7 @@ class Flag:
     def _last(self, values: list[Any]) -> Any:
         """Scripts override an option by repeating it, so the last value counts, but never silently."""
         if others := [repr(each) for each in dict.fromkeys(values) if each != values[-1]]:
-            is_secret = self.spelling in ("--db", "--scheduler")
+            is_secret = self.spelling in ("--db", "--scheduler", "--mqtt", "--opcua")
             which = "" if is_secret else f", {values[-1]!r}, and not {listing(others)}"
             log.warning(f"{self.spelling} takes one value. Using the last{which}.")
         return values[-1]

@@ -1,0 +1,3 @@
+"""Inputs that connect by themselves: an MQTT broker and an OPC UA server."""
+
+TOPIC = "sensorplace/#"

@@ -1,0 +1,211 @@
+"""Messages from an MQTT broker, each acknowledged only once it is stored.
+
+It speaks MQTT 3.1.1, which every broker does, and whose persistent sessions need no expiry interval.
+"""
+
+import ssl
+import threading
+import time
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from paho.mqtt.client import Client, ConnectFlags, MQTTMessage, MQTTv311
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.reasoncodes import ReasonCode
+
+from sensorplace._base.errors import InputError, SensorplaceError, log
+from sensorplace._live.feeds.address import FILES, Address, read_address
+from sensorplace._live.feeds.backlog import Backlog
+from sensorplace._live.feeds.link import Link
+from sensorplace._live.messages import InputHealth, Intake, Message
+
+_KEEPALIVE_S = 20  # a dead connection is noticed within twice this
+_TICK_S = 0.1
+_MOST_AT_ONCE = 200
+_SESSION_REMARK_S = 3600
+
+
+class MqttFeed:
+    """One thread does everything, so an acknowledgement can only go to the connection that it belongs to."""
+
+    name = "mqtt"
+
+    def __init__(self, url: str, topic: str, client_id: str) -> None:
+        """`client_id` names the session that the broker keeps meanwhile. One in the URL replaces it."""
+        self._address = read_address(url, "--mqtt", {"mqtt": 1883, "mqtts": 8883}, (*FILES, "client_id"))
+        if self._address.path.strip("/"):
+            raise InputError("The URL of --mqtt takes no path. Give the topic with --mqtt-topic.")
+        _require_filter(topic)
+        self._topic, self._client_id = topic, self._address.options.get("client_id", client_id)
+        self._tls = _tls_context(self._address)
+        self._link, self._stopping = Link(self._address), threading.Event()
+        self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
+        self._backlog: Backlog | None = None
+        self._client: Client | None = None
+        self._refusal = self._weak_service = ""
+        self._has_kept_session = False
+        self._session_lost_at_s: float | None = None
+
+    def start(self, intake: Intake) -> None:
+        self._intake, self._backlog = intake, Backlog(intake, self.name)
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        if self._thread.is_alive():
+            self._thread.join(10)
+
+    def health(self) -> InputHealth:
+        lost_at_s = self._session_lost_at_s
+        is_recent = lost_at_s is not None and time.monotonic() - lost_at_s < _SESSION_REMARK_S
+        trouble = self._backlog.trouble if self._backlog else ""
+        return self._link.health(trouble, self._weak_service, _SESSION_LOST * is_recent)
+
+    def _run(self) -> None:
+        assert self._backlog
+        while not self._stopping.is_set():
+            try:
+                self._listen(self._backlog)
+            except Exception as error:
+                resume_at_s = time.monotonic() + self._link.lost(_explained(error))
+                # What is held is still stored: the broker may have lost it, or never kept it.
+                while time.monotonic() < resume_at_s or self._backlog.is_full:
+                    self._backlog.store()
+                    if self._stopping.wait(_TICK_S):
+                        return
+
+    def _listen(self, backlog: Backlog) -> None:
+        """One connection, until it fails or the feed stops."""
+        client = self._client = self._new_client()
+        self._refusal = ""
+        try:
+            client.connect(self._address.host, self._address.port, _KEEPALIVE_S)
+            while not self._stopping.is_set():
+                size = backlog.size
+                code = client.loop(_TICK_S)
+                for _ in range(_MOST_AT_ONCE):  # a call reads one packet, and one commit can store many
+                    if code or backlog.size == size or backlog.is_full:
+                        break
+                    size = backlog.size
+                    code = client.loop(0)
+                if code or self._refusal:
+                    raise SensorplaceError(self._refusal or self._why_closed())
+                backlog.store()
+                if backlog.is_full:
+                    raise SensorplaceError("No more messages can be held, so the broker must keep them.")
+        finally:
+            self._client = None
+            with suppress(OSError):
+                client.disconnect()
+            if connection := client.socket():
+                connection.close()
+
+    def _why_closed(self) -> str:
+        if self._link.health().is_connected:
+            return "The connection was lost: the broker stopped, or another client has the same client_id."
+        needs = "a client certificate (?cert=FILE&key=FILE)" if self._tls else "TLS (mqtts://)"
+        return f"The broker closed the connection, or did not answer. It may need {needs}."
+
+    def _new_client(self) -> Client:
+        client = Client(
+            CallbackAPIVersion.VERSION2,
+            self._client_id,
+            clean_session=False,
+            protocol=MQTTv311,
+            reconnect_on_failure=False,
+            manual_ack=True,
+        )
+        if self._tls:
+            client.tls_set_context(self._tls)
+        if self._address.user:
+            client.username_pw_set(self._address.user, self._address.password)
+        client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
+        client.on_message = self._on_message
+        return client
+
+    def _on_connect(
+        self, client: Client, _data: Any, flags: ConnectFlags, reason: ReasonCode, _: Any
+    ) -> None:
+        if reason.is_failure:
+            self._refusal = f"The broker refused the connection: {reason}. Check the login and client_id."
+            return
+        # Some brokers never say that a session is present, so only one that has said so is believed.
+        if self._has_kept_session and not flags.session_present:
+            self._session_lost_at_s = time.monotonic()
+            log.warning(f"{self._address}: {_SESSION_LOST}")
+        self._has_kept_session |= flags.session_present
+        client.subscribe(self._topic, qos=1)
+
+    def _on_subscribe(self, _client: Client, _data: Any, _id: int, reasons: list[ReasonCode], _: Any) -> None:
+        if reasons[0].is_failure:
+            self._refusal = f"The broker refused the subscription to '{self._topic}'. Let this user read it."
+            return
+        self._weak_service = "The broker grants only QoS 0, so messages can be lost." * (
+            reasons[0].value == 0
+        )
+        self._link.made()
+
+    def _on_message(self, client: Client, _data: Any, packet: MQTTMessage) -> None:
+        assert self._backlog
+        messages: list[Message] = []
+        try:
+            if packet.payload:  # an empty one only clears a retained message
+                messages = self._intake.parse(bytes(packet.payload), is_retained=bool(packet.retain))
+        except InputError as error:
+            self._intake.set_aside(self.name, str(error))
+        except SensorplaceError:
+            raise  # not the message's fault: it comes again with the next connection
+        except Exception as error:  # it would come again for ever, and block all after it
+            self._intake.set_aside(self.name, f"The message could not be read ({type(error).__name__}).")
+        self._backlog.add(messages, partial(self._acknowledge, client, packet.mid, packet.qos))
+
+    def _acknowledge(self, client: Client, packet_id: int, qos: int) -> None:
+        if client is self._client:
+            client.ack(packet_id, qos)
+
+
+_SESSION_LOST = "The broker forgot the session, so messages sent meanwhile are lost. Turn on its persistence."
+
+
+def _explained(error: Exception) -> Exception:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return SensorplaceError(
+            f"Its certificate is not trusted: {error.verify_message.rstrip('.')}. Give its authority with "
+            "?ca=FILE, and the host name that the certificate has."
+        )
+    return error
+
+
+def _require_filter(topic: str) -> None:
+    levels = topic.split("/")
+    is_misplaced = "#" in levels[:-1] or any(len(each) > 1 and set(each) & set("#+") for each in levels)
+    if not topic or is_misplaced or not topic.isprintable() or len(topic) > 1000:
+        raise InputError(
+            f"--mqtt-topic {topic[:100]!r} is not a topic filter. A + stands for one whole level and a last # for "
+            "the rest, as in plant/+/alarms or plant/#."
+        )
+
+
+def _tls_context(address: Address) -> ssl.SSLContext | None:
+    files = address.options
+    if address.scheme == "mqtt":
+        if set(FILES) & set(files):
+            raise InputError("--mqtt names certificates, but mqtt:// has no TLS. Write mqtts://.")
+        address.warn_of_open_password("Use mqtts://.")
+        return None
+    try:
+        context = ssl.create_default_context(cafile=files.get("ca"))
+    except OSError:
+        raise InputError(
+            f"'{files['ca']}', the ca of --mqtt, holds no certificate. Give a PEM file."
+        ) from None
+    if "cert" in files:
+        try:  # with no password at all, OpenSSL would ask at the terminal
+            context.load_cert_chain(files["cert"], files.get("key"), address.key_password or "")
+        except OSError:
+            raise InputError(
+                "The cert and key of --mqtt are not a pair of PEM files that belong together. If the key has a "
+                "password, set $SENSORPLACE_MQTT_KEY_PASSWORD."
+            ) from None
+    return context

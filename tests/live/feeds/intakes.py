@@ -1,0 +1,44 @@
+"""An intake that keeps a list, and whose database can be taken away."""
+
+import json
+import time
+
+from sensorplace._base.errors import InputError, SensorplaceError
+from sensorplace._live.messages import Kind, Message
+
+
+class ListIntake:
+    """A payload is a number, which becomes a message's time. One below 0 is refused."""
+
+    def __init__(self):
+        self.stored, self.parsed, self.causes = [], [], []
+        self.is_away, self.failures, self.ahead_s = False, 0, 0
+
+    def parse(self, payload, *, is_retained=False):
+        try:
+            number = json.loads(payload)
+        except ValueError:
+            raise InputError("not JSON") from None
+        self.parsed.append((number, is_retained))
+        return [Message(Kind.STATE, "A", int(number), 1.0)]
+
+    def submit(self, messages, origin):
+        if self.is_away:
+            self.failures += 1
+            raise SensorplaceError("The database is away.")
+        if any(message.time_s < 0 for message in messages):
+            raise InputError("too early")
+        self.stored += messages
+
+    def set_aside(self, origin, cause):
+        self.causes.append(cause)
+
+    def now_s(self):
+        return int(time.time()) + self.ahead_s
+
+    @property
+    def numbers(self):
+        return [message.time_s for message in self.stored]
+
+    def of(self, tag):
+        return [message for message in self.stored if message.name == tag]
