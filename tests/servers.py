@@ -7,6 +7,7 @@ import secrets
 import shutil
 import socket
 import subprocess
+import tempfile
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import quote
@@ -77,8 +78,9 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def _start(daemon, folder):
-    common = ["--no-defaults", f"--datadir={folder}/data", f"--tmpdir={folder}", *QUICK]
+def _start(daemon, folder, *options):
+    """Returns the command, which starts it again."""
+    common = ["--no-defaults", f"--datadir={folder}/data", f"--tmpdir={folder}", *QUICK, *options]
     common += [f"--user={getpass.getuser()}"] if os.geteuid() == 0 else []
     if "MariaDB" in subprocess.check_output([daemon, "--version"], text=True):
         common += MARIADB
@@ -94,9 +96,14 @@ def _start(daemon, folder):
     made = subprocess.run(install, capture_output=True, text=True)
     assert made.returncode == 0, made.stdout + made.stderr
     places = ["--bind-address=127.0.0.1", f"--port={free_port()}", f"--socket={folder}/socket"]
+    _launch(command := [daemon, *common, *places, *AWKWARD], folder)
+    return command
+
+
+def _launch(command, folder):
     log = folder / "log"
     with log.open("w") as output:
-        process = psutil.Popen([daemon, *common, *places, *AWKWARD], stdout=output, stderr=output)
+        process = psutil.Popen(command, stdout=output, stderr=output)
     (folder / "pid").write_text(str(process.pid))
 
     def is_ready():
@@ -128,3 +135,25 @@ def stop_server(folder):
         if f"--tmpdir={folder}" in process.cmdline():
             process.kill()
     shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def own_server():
+    """A database on a server that confirms only what it has written, and a context in which that server is dead."""
+    pymysql, folder = pytest.importorskip("pymysql"), Path(tempfile.mkdtemp(prefix="server-"))
+
+    @contextmanager
+    def killed():
+        process = psutil.Process(int((folder / "pid").read_text()))
+        process.kill()
+        process.wait()
+        yield
+        _launch(command, folder)
+
+    try:
+        command = _start(_daemon(), folder, "--innodb-flush-log-at-trx-commit=1")
+        with pymysql.connect(unix_socket=f"{folder}/socket", user="root", autocommit=True) as admin:
+            url = Server(admin).new_database()
+        yield url, killed
+    finally:
+        stop_server(folder)

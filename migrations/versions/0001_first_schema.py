@@ -17,7 +17,9 @@ BLOB = sa.LargeBinary().with_variant(mysql.MEDIUMBLOB(), *SERVERS)
 OPTIONS = {"engine": "InnoDB", "charset": "utf8mb4", "collate": "utf8mb4_bin"}
 
 
-def create(name: str, key: list[str], /, **columns: sa.types.TypeEngine) -> sa.Table:
+def create(
+    name: str, key: list[str], more: dict | None = None, /, **columns: sa.types.TypeEngine
+) -> sa.Table:
     server = op.get_bind().dialect.name
     options: dict = {f"{server}_{option}": value for option, value in OPTIONS.items() if server in SERVERS}
     return op.create_table(
@@ -25,7 +27,7 @@ def create(name: str, key: list[str], /, **columns: sa.types.TypeEngine) -> sa.T
         *(sa.Column(column, kind, nullable=False, autoincrement=False) for column, kind in columns.items()),
         sa.PrimaryKeyConstraint(*key),
         if_not_exists=True,
-        **options,
+        **options | (more or {}),
     )
 
 

@@ -33,6 +33,7 @@ _COMMANDS = (
     "respond",
     "coverage",
     "detect",
+    "serve",
     "info",
     "scenario",
 )

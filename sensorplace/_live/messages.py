@@ -1,7 +1,7 @@
 """What reaches the service, and what an input may ask of it. Times are whole seconds since 1970, UTC."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Protocol
 
@@ -22,6 +22,7 @@ class Message:
     name: str  # a sensor's node, or a tag
     time_s: int
     value: float | None  # None is unknown, or of bad quality
+    comment: str = field(default="", compare=False)  # kept only with an alarm
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -23,11 +23,13 @@ _SMALLEST_SQLITE_BYTES = 512
 class Database:
     """Transactions are short, so that no reader holds up a writer for long."""
 
-    def __init__(self, address: Address, *, create: bool = False) -> None:
+    def __init__(self, address: Address, *, create: bool = False, lock_wait_s: float | None = None) -> None:
         self.address = address
         self.label = address.label
         self._engine = (
-            _sqlite_engine(address, address.file, create) if address.file else _server_engine(address)
+            _sqlite_engine(address, address.file, create, lock_wait_s or LOCK_WAIT_S)
+            if address.file
+            else _server_engine(address)
         )
 
     def close(self) -> None:
@@ -110,7 +112,7 @@ def require_writable(address: Address) -> None:
         raise InputError(f"{address.label} is read-only. Give --db a path that you can write.")
 
 
-def _sqlite_engine(address: Address, file: Path, create: bool) -> sa.Engine:
+def _sqlite_engine(address: Address, file: Path, create: bool, lock_wait_s: float) -> sa.Engine:
     # "rw" also opens a write-protected file, and unlike "ro" it can undo what a killed writer left.
     mode = "ro" if address.read_only else "rwc" if create else "rw"
     path = quote(os.fsencode(file.as_posix()), safe="/:")
@@ -118,7 +120,7 @@ def _sqlite_engine(address: Address, file: Path, create: bool) -> sa.Engine:
 
     def connect() -> sqlite3.Connection:
         connection = sqlite3.connect(
-            uri, uri=True, timeout=LOCK_WAIT_S, isolation_level=None, check_same_thread=False
+            uri, uri=True, timeout=lock_wait_s, isolation_level=None, check_same_thread=False
         )
         connection.execute("PRAGMA secure_delete = OFF")  # or dropping a build copies it to the journal
         return connection

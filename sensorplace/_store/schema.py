@@ -1,9 +1,11 @@
 """The tables as the newest revision in migrations/ leaves them. docs/database.md describes them."""
 
+from typing import Any
+
 import sqlalchemy as sa
 
 VERSION_TABLE = "sensorplace_version"
-REVISIONS = ("0001", "0002")  # oldest first
+REVISIONS = ("0001", "0002", "0003")  # oldest first
 MAX_RESULT_NAME = 100
 
 metadata = sa.MetaData()
@@ -76,3 +78,56 @@ results = _checked_table(
 )
 signal_sets = _checked_table("signal_sets", _key("id", sa.BigInteger), *_columns(sa.Text, "identity"))
 signals = _record_table("signals", "set_id")
+
+
+def _live_table(name: str, key: list[str], *columns: sa.Column, **options: Any) -> sa.Table:
+    checksum, primary = _columns(sa.BigInteger, "checksum"), sa.PrimaryKeyConstraint("watch_id", *key)
+    return sa.Table(
+        name, metadata, *_columns(sa.BigInteger, "watch_id"), *columns, *checksum, primary, **options
+    )
+
+
+_WORD, _NAME = sa.String(32), sa.String(255)
+live_watches = _checked_table(
+    "live_watches",
+    _key("id", sa.BigInteger),
+    *_columns(sa.Integer, "is_open"),
+    *_columns(sa.BigInteger, "holder", "model_start_s"),
+    *_columns(_WORD, "identity"),
+)
+live_messages = _live_table(
+    "live_messages",
+    ["kind", "name", "time_s", "is_known", "value"],
+    *_columns(sa.Integer, "kind"),
+    *_columns(sa.BigInteger, "time_s"),
+    *_columns(sa.Integer, "is_known"),
+    *_columns(sa.Double, "value"),
+    *_columns(sa.BigInteger, "received_s"),
+    *_columns(_NAME, "name"),
+    *_columns(_WORD, "origin"),
+    sqlite_with_rowid=False,
+)
+live_alarms = _live_table(
+    "live_alarms",
+    ["id"],
+    *_columns(sa.Integer, "kind"),
+    *_columns(sa.BigInteger, "time_s"),
+    *_columns(_WORD, "id"),
+    *_columns(_NAME, "sensor"),
+    *_columns(sa.Text, "comment"),
+)
+live_actions = _live_table(
+    "live_actions",
+    ["sequence"],
+    *_columns(sa.BigInteger, "sequence", "time_s"),
+    *_columns(_WORD, "alarm_id", "action"),
+    *_columns(_NAME, "operator"),
+    *_columns(sa.Text, "comment"),
+)
+live_versions = _live_table(
+    "live_versions",
+    ["version"],
+    *_columns(sa.BigInteger, "version", "time_s"),
+    *_columns(sa.Integer, "alarms"),
+)
+live_results = _record_table("live_results", "watch_id")

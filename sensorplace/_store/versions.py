@@ -47,7 +47,7 @@ def upgrade(database: Database) -> None:
             else:
                 _create_newest(connection)
             return
-        if not connection.scalar(sa.select(sa.func.get_lock(_lock_name(connection), LOCK_WAIT_S))):
+        if not connection.scalar(sa.select(sa.func.get_lock(lock_name(connection), LOCK_WAIT_S))):
             raise SensorplaceError(f"Another program is creating {database.label}. Try again later.")
         try:
             _migrate(connection, database.label)
@@ -55,7 +55,7 @@ def upgrade(database: Database) -> None:
             connection.invalidate()  # closing the session frees its lock
 
 
-def _lock_name(connection: sa.Connection) -> str:
+def lock_name(connection: sa.Connection) -> str:
     """Lock names are short and server-wide. MySQL 9.6 has no MD5() of its own."""
     name = connection.exec_driver_sql("SELECT DATABASE()").scalar_one()
     return f"sensorplace {hashlib.md5(name.encode(), usedforsecurity=False).hexdigest()}"

@@ -1,0 +1,56 @@
+"""sensorplace serve"""
+
+from typing import Any
+
+import sensorplace
+from sensorplace._base.errors import counted
+from sensorplace._cli.asking import ask
+from sensorplace._cli.flags import alarms, common, parsing
+from sensorplace._cli.flags.declaring import Flag, switch, takes
+from sensorplace._cli.flags.feeds import FEEDS
+from sensorplace._cli.output import say
+
+
+@takes(
+    switch("--demo", "Play a made-up event on Net3. It needs nothing else."),
+    common.LAYOUT,
+    common.DB,
+    Flag("--host", "ADDRESS", "Any but loopback needs a token in $SENSORPLACE_TOKEN.", default="127.0.0.1"),
+    Flag("--port", "N", "0 takes a free one.", int, 8000),
+    Flag(
+        "--allow-host", "NAME", "Another name by which clients reach the service. May repeat.", repeats=True
+    ),
+    common.MODEL_START.but(
+        help="When the model's time 0 is, like '2026-03-04 00:00 Europe/Berlin'. Times without a zone are in its.",
+        unset="as last time, or the latest time at which the network file starts",
+    ),
+    Flag(
+        "--clock",
+        "wall|messages",
+        "messages takes the time from the newest one, for replays.",
+        default="wall",
+    ),
+    parsing.duration(
+        "--stale-after", "h", "A sensor that is silent for longer is out of service.", unset="1 h"
+    ),
+    Flag("--tags", "FILE", "A table of SCADA tags, with the columns tag,what,element,unit,opcua."),
+    *FEEDS,
+    alarms.MAX_DELAY,
+    alarms.DEMAND_CV,
+    alarms.SETS,
+    common.SEED,
+    parsing.duration(
+        "--look-ahead", "h", "The zone to shut in holds the spread of so long after now.", unset="2 h"
+    ),
+    alarms.RESPONSE_DELAY,
+    Flag("--valves", "FILE", "A table of isolation valves.", unset="any link can be closed"),
+    Flag("--hydrants", "N", "The most hydrants that a plan opens. 0 makes no plan.", int, 3),
+    common.UNITS,
+)
+def command(**arguments: Any) -> None:
+    """Watch the network live: take in alarms and SCADA values, and serve a control room's page."""
+    ask(sensorplace.serve, _print_address, **arguments)
+
+
+def _print_address(url: str, sensors: int, is_drill: bool) -> None:
+    say(f"{'DRILL: w' if is_drill else 'W'}atching {counted(sensors, 'sensor')} at {url}/ (Ctrl-C stops it)")

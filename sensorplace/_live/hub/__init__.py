@@ -1,0 +1,1 @@
+"""From messages and operators' actions to the state of the watch."""

@@ -1,0 +1,112 @@
+"""The service's time, and where the model's time 0 lies in it. Times are whole seconds since 1970, UTC."""
+
+import datetime as dt
+import re
+import time
+from functools import lru_cache
+
+from sensorplace._base.errors import InputError, log
+from sensorplace._base.units import S_PER_DAY, S_PER_H, elapsed
+from sensorplace._formats.alarms_time import ModelClock
+from sensorplace._formats.time_zones import local_offset_s
+
+CLOCKS = ("wall", "messages")
+MOST_AHEAD_S = S_PER_H  # of the wall clock
+MOST_JUMP_S = 360 * S_PER_DAY  # of the newest message: a mistyped year must not move the clock for good
+YEARS = range(1971, 2200)
+_HAS_TIME_OF_DAY = re.compile(r"\d{4}-?\d\d-?\d\d[T ]\d\d:?\d\d")
+
+
+def stamp(time_s: int) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(time_s))
+
+
+class Clock:
+    def __init__(self, kind: str, model_start: str | dt.date | dt.time | None, file_clock_s: int) -> None:
+        """`file_clock_s` is the time of day at which the network file starts."""
+        given = ModelClock.starting(model_start, 0, file_clock_s)
+        start = given.start
+        self.kind, self.follows_messages = kind, kind == "messages"
+        self.start_s: int | None = None
+        self.newest_s: int | None = None  # of all messages
+        self._file_clock_s = file_clock_s
+        self.start_of_day_s = start.seconds if start else file_clock_s
+        self._zone = given.zone  # None is the machine's
+        if start and start.offset_s is not None and not self._zone:
+            self._zone = dt.timezone(dt.timedelta(seconds=start.offset_s))
+        self._is_given, self._given_s = start is not None, None
+        if start and start.date:
+            wall = dt.datetime.combine(start.date, dt.time()) + dt.timedelta(seconds=start.seconds)
+            offset = None if start.offset_s is None else dt.timezone(dt.timedelta(seconds=start.offset_s))
+            self._given_s = self._seconds(wall.replace(tzinfo=offset), f"--model-start '{model_start}'")
+        self.read = lru_cache(256)(self._read)  # many sensors report at the same time
+
+    def mention_shift(self, network: str) -> None:
+        if self.start_of_day_s != self._file_clock_s:
+            log.warning(
+                f"--model-start is at {elapsed(self.start_of_day_s)}, but {network} starts at "
+                f"{elapsed(self._file_clock_s)} by its own clock. Its patterns are shifted by the difference."
+            )
+
+    def now_s(self) -> int | None:
+        return self.newest_s if self.follows_messages else int(time.time())
+
+    def choose_start_s(self, stored_s: int | None, now_s: int | None) -> int | None:
+        """What was asked for, else what is stored, else the last time that the model's time of day came round."""
+        if self._given_s is not None:
+            return self._given_s
+        if stored_s is not None and not self._is_given:
+            return stored_s
+        if (near_s := now_s if stored_s is None else stored_s) is None:
+            return None
+        midnight = self._local(near_s).replace(hour=0, minute=0, second=0, tzinfo=self._zone)
+        today, yesterday = (
+            int((midnight + dt.timedelta(days, self.start_of_day_s)).timestamp()) for days in (0, -1)
+        )
+        return today if today <= near_s else yesterday
+
+    def require_plausible(self, time_s: int, now_s: int) -> None:
+        if not self.follows_messages and time_s > now_s + MOST_AHEAD_S:
+            raise InputError(
+                f"The time {stamp(time_s)} is over an hour ahead of the service's, {stamp(now_s)}. "
+                "Check the sender's clock and time zone. A replay needs --clock messages."
+            )
+        if time_s > now_s + MOST_JUMP_S:
+            raise InputError(
+                f"The time {stamp(time_s)} is over {MOST_JUMP_S // S_PER_DAY} days after the newest so far, "
+                f"{stamp(now_s)}. Check its year."
+            )
+
+    def offset_s(self, time_s: int) -> int:
+        return round((self._local(time_s).utcoffset() or dt.timedelta()).total_seconds())
+
+    def show_elapsed(self, elapsed_s: int) -> str:
+        """A model time, by the control room's clock."""
+        return f"{self._local((self.start_s or 0) + int(elapsed_s)):%Y-%m-%d %H:%M}"
+
+    def _local(self, time_s: int) -> dt.datetime:
+        return dt.datetime.fromtimestamp(time_s, dt.UTC).astimezone(self._zone)
+
+    def _read(self, text: str) -> int:
+        what = f"The time {text[:40]!r}"
+        try:
+            moment = dt.datetime.fromisoformat(plain := text.strip().upper())
+        except ValueError:
+            moment = None
+        if moment is None or not _HAS_TIME_OF_DAY.match(plain):
+            raise InputError(f"{what} cannot be read. Write it like 2026-03-04T05:35:00Z.")
+        return self._seconds(moment.replace(microsecond=0), what)
+
+    def _seconds(self, moment: dt.datetime, what: str) -> int:
+        if moment.year not in YEARS:
+            raise InputError(
+                f"{what} is not in the years {YEARS[0]} to {YEARS[-1]}. Check the clock that gave it."
+            )
+        if moment.tzinfo is None and self._zone:
+            local_offset_s(moment, self._zone, what)  # refuses an hour that is skipped or comes twice
+            moment = moment.replace(tzinfo=self._zone)
+        elif moment.tzinfo is None and moment.timestamp() != moment.replace(fold=1).timestamp():
+            raise InputError(
+                f"{what} is in an hour in which this machine's clocks change. Add its time zone."
+            )
+        return int(moment.timestamp())

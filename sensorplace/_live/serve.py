@@ -1,0 +1,155 @@
+"""Watch a network live."""
+
+import datetime as dt
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from importlib.util import find_spec
+
+from sensorplace._base.audience import announce, public
+from sensorplace._base.errors import InputError, log
+from sensorplace._base.progress import Progress, no_progress
+from sensorplace._base.text import FilePath
+from sensorplace._formats.alarms_time import Duration
+from sensorplace._live.options import Options
+from sensorplace._scoring.layouts import LayoutLike
+from sensorplace._store.address import DbName
+
+
+@public({"--response-delay": "response_delay"})
+def serve(
+    layout: LayoutLike | None = None,
+    *,
+    db: DbName = None,
+    demo: bool = False,
+    host: str = "127.0.0.1",
+    port: int = 8000,
+    allow_host: str | Sequence[str] = (),
+    model_start: str | dt.date | dt.time | None = None,
+    clock: str = "wall",
+    stale_after: Duration = "1:00",
+    tags: FilePath | None = None,
+    mqtt: str | None = None,
+    mqtt_topic: str | None = None,
+    opcua: str | None = None,
+    max_delay: Duration = "2:00",
+    demand_cv: float = 0.2,
+    sets: int | None = None,
+    seed: int = 0,
+    look_ahead: Duration = "2:00",
+    response_delay: Duration = 0,
+    valves: FilePath | None = None,
+    hydrants: int = 3,
+    units: str | None = None,
+    on_ready: Callable[[str], object] | None = None,
+    stop: threading.Event | None = None,
+    progress: Progress = no_progress,
+) -> None:
+    """Take in sensors' states and SCADA values, and serve coverage, the source and a plan. It runs until stopped.
+
+    It needs the `live` extra. The arguments from `max_delay` to `units` are as in `locate` and `respond`.
+
+    Args:
+        layout: The sensors, in any form that `evaluate` takes.
+        demo: Play a made-up event on Net3, in a database of its own.
+        host: Any but a loopback address needs a token in $SENSORPLACE_TOKEN.
+        port: 0 takes a free one.
+        allow_host: Other names by which clients reach the service.
+        model_start: The timestamp of the model's time 0. Its zone is that of times without one.
+            None is what the database has, or else the last time that the network file's start came round.
+        clock: "wall", or "messages" to take the time from the newest message.
+        stale_after: A sensor that is silent for longer is out of service.
+        tags: A table that says what each SCADA tag measures.
+        mqtt: A broker's URL.
+        mqtt_topic: None is sensorplace/#.
+        opcua: The URL of a server from which to read the nodes of `tags`.
+        on_ready: Called with the page's URL, once messages are taken.
+        stop: Set it to end the service. In the main thread, Ctrl-C and SIGTERM do too.
+    """
+    _require_extra(mqtt, opcua)
+    own = {"--layout": layout, "--db": db, "--model-start": model_start, "--tags": tags, "--valves": valves}
+    own |= {"--mqtt": mqtt, "--opcua": opcua}
+    if demo and (given := [flag for flag, value in own.items() if value is not None]):
+        raise InputError(f"--demo brings its own network and inputs. Leave out {given[0]}.")
+    if not demo and layout is None:
+        raise InputError("Say where the sensors are with --layout, as A,B,C or a saved name. Or try --demo.")
+    options = Options(
+        layout=() if layout is None else layout,
+        db=db,
+        host=host,
+        port=port,
+        allow_host=[allow_host] if isinstance(allow_host, str) else allow_host,
+        model_start=model_start,
+        clock=clock,
+        stale_after=stale_after,
+        tags=tags,
+        mqtt=mqtt,
+        mqtt_topic=mqtt_topic,
+        opcua=opcua,
+        max_delay=max_delay,
+        demand_cv=demand_cv,
+        sets=sets,
+        seed=seed,
+        look_ahead=look_ahead,
+        response_delay=response_delay,
+        valves=valves,
+        hydrants=hydrants,
+        units=units,
+    )
+    _run(options, demo, on_ready, stop or threading.Event(), progress)
+
+
+def _run(
+    options: Options,
+    demo: bool,
+    on_ready: Callable[[str], object] | None,
+    stop: threading.Event,
+    progress: Progress,
+) -> None:
+    from sensorplace._live.service import running
+
+    with ExitStack() as stack:
+        if demo:
+            from sensorplace._live.demo import prepared_drill
+
+            drill = stack.enter_context(prepared_drill(progress))
+            own = {
+                "db": drill.db,
+                "layout": drill.layout,
+                "tags": drill.tags,
+                "model_start": drill.model_start,
+            }
+            options = replace(options, **own, clock="messages", is_drill=True)  # type: ignore[arg-type]
+        service = stack.enter_context(running(options))
+        stack.enter_context(_ending_on_sigterm(stop))
+        announce(service.url, len(service.hub.layout), demo)
+        if on_ready:
+            on_ready(service.url)
+        if demo:
+            arguments = service.url, service.access.token, service.stopping, log.info
+            threading.Thread(target=drill.play, args=arguments, name="drill", daemon=True).start()
+        while not stop.wait(0.5):  # on Windows, Ctrl-C does not end an endless wait
+            pass
+
+
+def _require_extra(mqtt: str | None, opcua: str | None) -> None:
+    for module in ["fastapi", "uvicorn", *["paho"] * bool(mqtt), *["asyncua"] * bool(opcua)]:
+        if find_spec(module) is None:
+            raise InputError(
+                f"serve needs {module}. Install sensorplace[live]: pip install '.[live]' in the source folder."
+            )
+
+
+@contextmanager
+def _ending_on_sigterm(stop: threading.Event) -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    # On a thread, since the handler may interrupt a wait that holds the event's lock.
+    before = signal.signal(signal.SIGTERM, lambda *_: threading.Thread(target=stop.set).start())
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

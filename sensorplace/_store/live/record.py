@@ -1,0 +1,239 @@
+"""Writing and reading a watch's messages, alarms, actions and results."""
+
+import json
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import sqlalchemy as sa
+
+from sensorplace._base.errors import log
+from sensorplace._store import builds, rows, versions
+from sensorplace._store.address import DbName, resolve
+from sensorplace._store.database import Database, require_writable, write_number
+from sensorplace._store.live import watches
+from sensorplace._store.live.claim import Claim
+from sensorplace._store.packing import Damaged, pack, unpack
+from sensorplace._store.schema import live_actions, live_alarms, live_messages, live_results, live_versions
+
+_LOCK_WAIT_S = 5  # a sender would rather be told to try again
+_STALL_S = 15
+_ROWS_AT_ONCE = 20_000
+_RESULT = "result"
+
+Point = tuple[int, float | None]  # a time, and a value if it is known
+
+
+class AlarmRow(NamedTuple):
+    kind: int
+    time_s: int
+    id: str
+    sensor: str
+    comment: str
+
+
+class ActionRow(NamedTuple):
+    time_s: int
+    alarm_id: str
+    action: str
+    operator: str
+    comment: str
+
+
+@contextmanager
+def open_record(db: DbName) -> Iterator["Record"]:
+    """Take the open watch of a database that has a build, or begin one. Refused if a service has it."""
+    address = resolve(db)
+    require_writable(address)
+    with closing(Database(address)) as database:
+        versions.upgrade(database)
+    if address.arguments:
+        limits = {"read_timeout": _STALL_S, "write_timeout": _STALL_S}
+        address = replace(address, arguments=limits | address.arguments)
+    with closing(Database(address, lock_wait_s=_LOCK_WAIT_S)) as database:
+        claim = Claim(database)
+        try:
+            yield Record(database, claim)
+        finally:
+            claim.release()
+
+
+class Record:
+    """For any thread."""
+
+    def __init__(self, database: Database, claim: Claim) -> None:
+        self._database, self._claim, self.label = database, claim, database.label
+        with database.writing() as connection:
+            self._watch = watches.take_watch(connection)
+            self._build_id = builds.id_in_use(connection)
+            if not database.address.file:
+                _check_durability(connection, self.label)
+        self.identity = self._watch.identity
+        self.damaged: set[str] = set()  # tables in which a row was passed over
+
+    @contextmanager
+    def reading(self) -> Iterator["Session"]:
+        with self._database.reading() as connection:
+            yield Session(connection, self._watch, self.damaged)
+
+    @contextmanager
+    def writing(self) -> Iterator["Session"]:
+        """One transaction. If it raises, it may still have been committed."""
+        with self._database.writing() as connection:
+            yield Session(connection, watches.require_held(connection, self._watch, self.label), self.damaged)
+
+    def check(self) -> bool:
+        """Raises if the database is away or is no longer ours. False if it has been rebuilt."""
+        with self._database.reading() as connection:
+            watches.require_held(connection, self._watch, self.label)
+            is_same = builds.id_in_use(connection) == self._build_id
+        self._claim.renew()
+        return is_same
+
+
+class Session:
+    def __init__(self, connection: sa.Connection, watch: watches.Watch, damaged: set[str]) -> None:
+        self._connection, self._watch, self._damaged = connection, watch, damaged
+
+    def model_start_s(self) -> int | None:
+        stored = watches.require_held(self._connection, self._watch, "The database").model_start_s
+        return None if stored == watches.NOT_STARTED else stored
+
+    def set_model_start(self, time_s: int) -> None:
+        watches.save_watch(self._connection, replace(self._watch, model_start_s=time_s))
+
+    def add_messages(self, messages: Iterable[tuple[int, str, int, float | None, str]]) -> None:
+        """Each is a kind, a name, a time, a value and an origin. One that is there already is left as it is."""
+        watch_id, now_s = self._watch.id, int(time.time())
+        self._add_new(
+            live_messages,
+            (
+                # Adding 0.0 turns -0.0 into what a database would give back.
+                (watch_id, kind, time_s, int(value is not None), (value or 0) + 0.0, now_s, name, origin)
+                for kind, name, time_s, value, origin in messages
+            ),
+        )
+
+    def add_alarms(self, alarms: Iterable[AlarmRow]) -> None:
+        self._add_new(live_alarms, ((self._watch.id, *alarm) for alarm in alarms))
+
+    def remove_alarm(self, alarm_id: str) -> None:
+        own = live_alarms.c.watch_id == self._watch.id
+        self._connection.execute(live_alarms.delete().where(own, live_alarms.c.id == alarm_id))
+
+    def add_action(self, action: ActionRow) -> None:
+        rows.insert(
+            self._connection, live_actions, [(self._watch.id, write_number(self._connection), *action)]
+        )
+
+    def add_result(self, version: int, time_s: int, alarms: int, result: dict[str, Any]) -> None:
+        """In place of one with this version, which a commit in doubt may have left."""
+        watch_id, content = self._watch.id, np.frombuffer(json.dumps(result).encode(), np.uint8)
+        for table, column in ((live_versions, "version"), (live_results, "item")):
+            of_result = [table.c.name == _RESULT] if table is live_results else []
+            self._connection.execute(
+                table.delete().where(table.c.watch_id == watch_id, *of_result, table.c[column] == version)
+            )
+        rows.insert(self._connection, live_versions, [(watch_id, version, time_s, alarms)])
+        rows.insert_records(
+            self._connection, watch_id, [(_RESULT, version, pack({"json": content}))], live_results
+        )
+
+    def series(self, kind: int, name: str, first_s: int, last_s: int = 2**62) -> Iterator[Point]:
+        """In time order, and in pieces, so that a long one neither fills the memory nor holds a lock."""
+        columns = live_messages.c
+        while True:
+            query = self._messages(kind, name).where(columns.time_s.between(first_s, last_s))
+            found = self._connection.execute(query.order_by(columns.time_s).limit(_ROWS_AT_ONCE)).all()
+            if is_cut := len(found) == _ROWS_AT_ONCE:  # the next piece has all of the last second
+                first_s = max(found[-1].time_s, first_s + 1)
+                found = [row for row in found if row.time_s < first_s]
+            yield from map(_point, self._intact(live_messages, found))
+            if not is_cut:
+                return
+
+    def last(self, kind: int, name: str, before_s: int = 2**62, value: float | None = None) -> list[Point]:
+        """The messages of the latest second before a time. With `value`, only of those that have it."""
+        columns = live_messages.c
+        query = self._messages(kind, name).where(columns.time_s < before_s)
+        if value is not None:
+            query = query.where(columns.is_known == 1, columns.value == value)
+        time_s = self._connection.scalar(
+            query.with_only_columns(columns.time_s).order_by(columns.time_s.desc()).limit(1)
+        )
+        return [] if time_s is None else list(self.series(kind, name, time_s, time_s))
+
+    def alarms(self) -> list[AlarmRow]:
+        found = self._connection.execute(self._own(live_alarms)).all()
+        return [AlarmRow(*row[1:-1]) for row in self._intact(live_alarms, found)]
+
+    def alarm(self, alarm_id: str) -> AlarmRow | None:
+        found = self._connection.execute(self._own(live_alarms).where(live_alarms.c.id == alarm_id)).all()
+        return next((AlarmRow(*row[1:-1]) for row in self._intact(live_alarms, found)), None)
+
+    def actions(self) -> list[ActionRow]:
+        """Oldest first."""
+        found = self._connection.execute(self._own(live_actions).order_by(live_actions.c.sequence)).all()
+        return [ActionRow(*row[2:-1]) for row in self._intact(live_actions, found)]
+
+    def versions(self, most: int, before: int = 2**62) -> list[tuple[int, int, int]]:
+        """The newest results, oldest first: each one's version, time and count of alarms."""
+        version = live_versions.c.version
+        query = self._own(live_versions).where(version < before).order_by(version.desc()).limit(most)
+        return [
+            tuple(row[1:-1]) for row in self._intact(live_versions, self._connection.execute(query).all())
+        ][::-1]
+
+    def result(self, version: int) -> bytes | None:
+        """As JSON."""
+        if not self._connection.execute(
+            self._own(live_versions).where(live_versions.c.version == version)
+        ).first():
+            return None
+        (record,) = rows.read_records(self._connection, self._watch.id, _RESULT, [version], live_results)
+        if "json" not in (arrays := unpack(record)):
+            raise Damaged(f"result {version} is empty")
+        return arrays["json"].tobytes()
+
+    def _own(self, table: sa.Table) -> sa.Select[Any]:
+        return table.select().where(table.c.watch_id == self._watch.id)
+
+    def _messages(self, kind: int, name: str) -> sa.Select[Any]:
+        return self._own(live_messages).where(live_messages.c.kind == int(kind), live_messages.c.name == name)
+
+    def _intact(self, table: sa.Table, found: Sequence[Any]) -> list[Any]:
+        """One damaged row must not keep the service from starting."""
+        intact = [row for row in found if rows.is_intact(table, row)]
+        if len(intact) < len(found):
+            self._damaged.add(table.name)
+        return intact
+
+    def _add_new(self, table: sa.Table, new: Iterable[tuple[Any, ...]]) -> None:
+        if checked := [(*row, rows.checksum(table, row)) for row in new]:
+            self._connection.exec_driver_sql(
+                _insert_new(table, self._connection.dialect.name == "sqlite"), checked
+            )
+
+
+@cache
+def _insert_new(table: sa.Table, is_sqlite: bool) -> str:
+    """Written out, since SQLAlchemy takes longer over a row than the database does."""
+    marks = ", ".join(["?" if is_sqlite else "%s"] * len(table.columns))
+    repeat = "ON CONFLICT DO NOTHING" if is_sqlite else "ON DUPLICATE KEY UPDATE watch_id = watch_id"
+    return f"INSERT INTO {table.name} VALUES ({marks}) {repeat}"
+
+
+def _point(row: Any) -> Point:
+    return row[2], row[4] if row[3] else None
+
+
+def _check_durability(connection: sa.Connection, label: str) -> None:
+    if connection.exec_driver_sql("SELECT @@innodb_flush_log_at_trx_commit").scalar() not in (1, 3):
+        log.warning(
+            f"The server of {label} confirms a write before it is on disk, so a crash of the server can lose "
+            "the last second's alarms. Set its innodb_flush_log_at_trx_commit to 1."
+        )

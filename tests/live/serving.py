@@ -1,0 +1,83 @@
+"""A service on a small network: as bare parts, on a thread, or as a process that can be killed."""
+
+import os
+import re
+import shutil
+import sqlite3
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import httpx
+
+from sensorplace._live.assembly import assembled
+from sensorplace._live.hub.clock import stamp
+from sensorplace._live.options import Options
+from sensorplace._live.service import running
+from tests.waiting import wait_until
+
+TOWN = Path(__file__).parents[1] / "data/databases/0003.db"
+START_S = 1_772_582_400  # 2026-03-04 00:00 UTC
+QUICK = {"layout": "J3,J6,J7", "clock": "messages", "model_start": stamp(START_S), "port": 0}
+QUICK |= {"demand_cv": 0, "hydrants": 0}
+
+
+def town(folder, name="town.db"):
+    """The database of inp-cases/base.inp, without its live record."""
+    db = shutil.copy(TOWN, folder / name)
+    connection = sqlite3.connect(db)
+    for table in ("watches", "messages", "alarms", "actions", "versions", "results"):
+        connection.execute(f"DELETE FROM live_{table}")
+    connection.commit()
+    connection.close()
+    return db
+
+
+def at(minute):
+    return stamp(START_S + round(60 * minute))
+
+
+def said(sensor, minute, state="positive", **more):
+    return {"sensor": sensor, "time": at(minute), "state": state, **more}
+
+
+def parts_of(db, **options):
+    """With no threads and no port."""
+    return assembled(Options(**QUICK | {"db": db} | options))
+
+
+def client_of(url, **settings):
+    return httpx.Client(base_url=url, trust_env=False, verify=False, timeout=60, **settings)  # it has no TLS
+
+
+@contextmanager
+def served(db, **options):
+    with running(Options(**QUICK | {"db": db} | options)) as service, client_of(service.url) as client:
+        yield client
+
+
+def current_state(client, is_ready=lambda state: True):
+    found = {}
+
+    def is_current():
+        found.update(client.get("/api/state").json())
+        return found["is_current"] and is_ready(found)
+
+    wait_until(is_current)
+    return found
+
+
+@contextmanager
+def service_process(db, *more):
+    """The process and its URL."""
+    words = [word for name, value in QUICK.items() for word in (f"--{name.replace('_', '-')}", str(value))]
+    command = [sys.executable, "-m", "sensorplace", "serve", *words, *more]
+    environment = os.environ | {"SENSORPLACE_DB": str(db)}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as process:
+        try:
+            found = re.search(r"http://[\d.:]+", process.stdout.readline())
+            assert found, "the service did not start"
+            yield process, found[0]
+        finally:
+            process.kill()

@@ -1,0 +1,129 @@
+"""The whole service, through its port."""
+
+import json
+import queue
+import shutil
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import sensorplace
+from sensorplace._base.shipped import shipped
+from sensorplace._live import serve
+from sensorplace._live.model.analyst import Analyst
+from sensorplace._live.web import routes, schemas
+from tests.live.serving import QUICK, at, client_of, current_state, said, served, town
+
+
+def test_from_quiet_to_an_alarm_and_back(tmp_path):
+    with served(town(tmp_path)) as client:
+        client.post("/api/alarms", json=[said(name, 560, "negative") for name in ("J3", "J6", "J7")])
+        quiet = current_state(client)
+        assert (quiet["coverage"]["sensors"], quiet["location"]) == (["J3", "J6", "J7"], None)
+        assert quiet.keys() == schemas.STATE["properties"].keys()
+        assert client.get("/api/health").json()["status"] == "ok"
+
+        alarm_id = client.post("/api/alarms", json=said("J6", 570)).json()["id"]
+        assert [each["id"] for each in client.get("/api/state").json()["alarms"]] == [alarm_id]
+        assert "J6" in current_state(client)["location"]["candidates"]
+        assert client.get("/api/view").json() and client.get("/api/map").json()
+        alarm = client.post(f"/api/alarms/{alarm_id}/acknowledge").json()
+        assert alarm["acknowledged"] and alarm.keys() == schemas.ALARM["properties"].keys()
+
+        def stored():
+            versions = client.get("/api/history").json()["versions"]
+            return [client.get(f"/api/history/{each['version']}").json()["state"] for each in versions]
+
+        current_state(client, lambda state: any(each["location"] for each in stored()))
+        client.post(f"/api/alarms/{alarm_id}/dismiss", json={"comment": "a test"})
+        assert current_state(client)["location"] is None
+        for path, status in (
+            ("/api/alarms/é", 404),
+            ("/api/history/999", 404),
+            (f"/api/history/{2**70}", 422),
+        ):
+            assert client.get(path).status_code == status
+
+
+@pytest.mark.parametrize("demand_cv", [0, pytest.param(0.2, marks=pytest.mark.slow)])
+def test_the_location_is_that_of_locate(demand_cv, net3_db, cli, tmp_path):
+    table = shipped("data") / "alarms/net3.csv"
+    expected = cli("locate", table, "--db", net3_db, "--demand-cv", demand_cv, "--json").json
+    rows = [line.split(",")[:2] for line in table.read_text().splitlines()[1:]]
+    minutes = {name: time and 60 * int(time[:-3]) + int(time[-2:]) for name, time in rows}
+    db = shutil.copy(net3_db, tmp_path)
+    with served(db, layout=list(minutes), demand_cv=demand_cv) as client:
+        for name, minute in minutes.items():
+            message = said(name, minute) if minute else said(name, expected["now_s"] / 60, "negative")
+            assert client.post("/api/alarms", json=message).status_code == 200
+        assert current_state(client)["location"] == expected
+
+
+def test_intake_and_the_page_do_not_wait_for_an_analysis(tmp_path, monkeypatch):
+    has_begun, may_end, assess = threading.Event(), threading.Event(), Analyst.assess
+
+    def held(*arguments):
+        has_begun.set()
+        may_end.wait()
+        return assess(*arguments)
+
+    monkeypatch.setattr(Analyst, "assess", held)
+    with served(town(tmp_path)) as client:
+        client.post("/api/alarms", json=said("J6", 570))
+        has_begun.wait()
+        with ThreadPoolExecutor(8) as pool:
+            burst = pool.map(lambda n: client.post("/api/alarms", json=said("J7", 560 + n / 60)), range(40))
+            assert {each.status_code for each in burst} == {200}
+        state = client.get("/api/state").json()
+        assert (len(state["alarms"]), state["is_current"], client.get("/").status_code) == (41, False, 200)
+        may_end.set()
+        assert current_state(client)["location"]
+
+
+def test_the_stream_tells_of_changes_and_that_it_is_alive(tmp_path, monkeypatch):
+    monkeypatch.setattr(routes, "HEARTBEAT_S", 0)
+    with served(town(tmp_path)) as client, client.stream("GET", "/api/stream") as stream:
+        lines = stream.iter_lines()
+        first = json.loads(next(lines).removeprefix("data: "))["version"]
+        assert "event: heartbeat" in lines
+        client.post("/api/alarms", json=said("J6", 570))
+        assert any(line.startswith("data") and json.loads(line[6:])["version"] > first for line in lines)
+
+
+def test_from_python(tmp_path):
+    urls, stop = queue.Queue(), threading.Event()
+    with ThreadPoolExecutor(1) as pool:
+        run = pool.submit(sensorplace.serve, **QUICK, db=town(tmp_path), on_ready=urls.put, stop=stop)
+        run.add_done_callback(urls.put)
+        try:
+            with client_of(url := urls.get()) as client:
+                assert url.startswith("http://127.0.0.1:")
+                assert client.get("/api/state").json()["model_start"] == at(0)
+            with pytest.raises(sensorplace.InputError, match="another `port`"):
+                sensorplace.serve("J3", port=int(url.rpartition(":")[2]))
+        finally:
+            stop.set()
+    assert run.result() is None
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("", "--layout"),
+        ("--layout J3 --demo", "Leave out --layout"),
+        ("--layout J99", "J99"),
+        ("--layout J3 --clock sun", "wall, messages"),
+        ("--layout J3 --stale-after 0", "above 0"),
+        ("--layout J3 --model-start soon", "--model-start"),
+        ("--layout J3 --allow-host water.invalid", "SENSORPLACE_TOKEN"),
+    ],
+)
+def test_bad_options(words, cause, cli, tmp_path, monkeypatch):
+    monkeypatch.delenv("SENSORPLACE_TOKEN", raising=False)
+    assert cause in cli("serve", *words.split(), "--port", 0, "--db", town(tmp_path)).refusal
+
+
+def test_without_the_extra(cli, monkeypatch):
+    monkeypatch.setattr(serve, "find_spec", lambda name: None)
+    assert "sensorplace[live]" in cli("serve", "--demo").refusal
