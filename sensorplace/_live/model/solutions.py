@@ -20,8 +20,12 @@ from sensorplace._simulate.plans.actions import Actions
 from sensorplace._simulate.plans.supply import Waterworks
 from sensorplace._simulate.steering.course import Course
 from sensorplace._simulate.steering.helm import Helm
+from sensorplace._simulate.transport.trace import TracedHydraulics
 
-MOST_KEPT_BYTES = 400_000_000  # of random demands; the rest are solved when they are needed
+# What does not fit is computed when it is needed.
+MOST_KEPT_BYTES = 400_000_000  # of random demands
+MOST_TRACED_BYTES = 2_000_000_000
+_TRACE_BYTES_PER_NODE_PERIOD = 32
 
 
 class Solutions:
@@ -41,7 +45,7 @@ class Solutions:
         self._file, self._options, self._check, self._stored = file, options, check, stored
         self.works = Waterworks(study, file, self._steer)
         self._draws: dict[int, Draw] = {}
-        self._prepared_s = 0
+        self._prepared_s = self._traced_bytes = 0
 
     @cached_property
     def nominal(self) -> Draw:
@@ -81,7 +85,21 @@ class Solutions:
             self._prepared_s = latest_s
         if not self.works.idle:
             with suppress(InputError):  # an alarm's closure will meet it again, and tell
-                self.works = replace(self.works, idle=self.works.left_alone())
+                idle = self.works.left_alone()
+                supply = replace(idle.supply, hydraulics=self._traced(idle.supply.hydraulics))
+                self.works = replace(self.works, idle=replace(idle, supply=supply))
+        self.nominal = replace(self.nominal, hydraulics=self._traced(self.nominal.hydraulics))
+        for draw, each in self._draws.items():
+            self._draws[draw] = replace(each, hydraulics=self._traced(each.hydraulics))
+
+    def _traced(self, hydraulics: Hydraulics) -> Hydraulics:
+        network, settings = self.study.network, self.study.settings
+        size_bytes = _TRACE_BYTES_PER_NODE_PERIOD * len(network.nodes) * hydraulics.periods
+        if isinstance(hydraulics, TracedHydraulics) or self._traced_bytes + size_bytes > MOST_TRACED_BYTES:
+            return hydraulics
+        self._check()
+        self._traced_bytes += size_bytes
+        return TracedHydraulics.of(network, hydraulics, settings.step_s, settings.decay_per_day)
 
     def _has(self, draw: int, until_s: int) -> bool:
         return draw in self._draws and self._draws[draw].hydraulics.time_s[-1] >= until_s

@@ -4,7 +4,7 @@ import logging
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, is_dataclass, replace
 from typing import Any
 
 from sensorplace._base.errors import counted, log
@@ -40,17 +40,17 @@ class WindowClock(ModelClock):
 def as_json(record: Any, origin_s: int) -> dict[str, Any]:
     """As its command prints it, with the times moved."""
 
-    def fields(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        return {
-            key: value + origin_s
-            if key in _MOMENTS and value is not None
-            else list(value)
-            if isinstance(value, tuple)
-            else value
-            for key, value in pairs
-        }
+    def plain(key: str, value: Any) -> Any:
+        if isinstance(value, tuple):
+            return (
+                [as_json(each, origin_s) for each in value]
+                if value and is_dataclass(value[0])
+                else list(value)
+            )
+        return value + origin_s if key in _MOMENTS and value is not None else value
 
-    return asdict(record, dict_factory=fields)
+    # `asdict` would take ten times as long.
+    return {key: plain(key, value) for key, value in vars(record).items()}
 
 
 def hydraulics_json(window: Window, tags_used: list[str], options: Options) -> dict[str, Any]:

@@ -55,13 +55,13 @@ def _reorder(
     for first, order in zip(range(0, len(outflow_vertex), periods), orders, strict=True):
         window = outflow_vertex[first : first + periods]
         begin, end = first * per_period, (first + len(window)) * per_period
-        old_vertices = _copy(vertices[begin : end + 1])
-        old_edges = _copy(edges[old_vertices[0]["first_edge"] : old_vertices[-1]["first_edge"]])
+        old_vertices = copied(vertices[begin : end + 1])
+        old_edges = copied(edges[old_vertices[0]["first_edge"] : old_vertices[-1]["first_edge"]])
         _reorder_window(old_vertices, old_edges, begin, window, width, order, renamed, vertices, edges)
     return renamed
 
 
-def _copy(records: np.ndarray) -> np.ndarray:
+def copied(records: np.ndarray) -> np.ndarray:
     """NumPy would copy field by field."""
     return records.view(np.uint32).copy().view(records.dtype)
 

@@ -4,6 +4,7 @@ The result is a directed acyclic graph. A vertex is a node in one hydraulic peri
 concentration is a weighted sum of earlier vertices. docs/transport.md has the rules.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ from sensorplace._simulate.transport.parcels import (
     new_tracer,
     push,
 )
-from sensorplace._simulate.transport.reorder import reordered
+from sensorplace._simulate.transport.reorder import copied, reordered
 
 _RESERVOIR, _TANK = int(NodeKind.RESERVOIR), int(NodeKind.TANK)
 
@@ -62,10 +63,47 @@ class _Scratch(NamedTuple):
     for_sorting: Indices
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TracedHydraulics(Hydraulics):
+    """With its trace at hand, which also serves the run when it is cut short."""
+
+    graph: TransportGraph
+
+    @classmethod
+    def of(
+        cls, network: Network, hydraulics: Hydraulics, step_s: int, decay_per_day: float
+    ) -> "TracedHydraulics":
+        graph = trace(network, hydraulics, step_s, decay_per_day, for_replay=False)
+        return cls(**vars(hydraulics), graph=graph)
+
+
 def trace(
     network: Network, hydraulics: Hydraulics, step_s: int, decay_per_day: float, *, for_replay: bool = True
 ) -> TransportGraph:
     """The order that suits the replay does not repay its cost in a sweep or two."""
+    if isinstance(hydraulics, TracedHydraulics):
+        graph = _first_periods(hydraulics.graph, hydraulics.periods, len(network.nodes))
+    else:
+        graph = _in_time_order(network, hydraulics, step_s, decay_per_day)
+    if not for_replay:
+        return graph
+    width = np.where(network.node_kind == NodeKind.TANK, tanks.TANK_VERTICES, 1).astype(np.int32)
+    return reordered(graph.vertices, graph.edges, graph.outflow_vertex, width, graph.per_period)
+
+
+def _first_periods(graph: TransportGraph, periods: int, nodes: int) -> TransportGraph:
+    """A copy, since reordering works in place."""
+    vertices = copied(graph.vertices[: periods * graph.per_period + 1])
+    vertices["node"][-1], vertices["step"][-1] = nodes, 0
+    edges = copied(graph.edges[: vertices["first_edge"][-1]])
+    return graph._replace(
+        vertices=vertices, edges=edges, outflow_vertex=graph.outflow_vertex[:periods].copy()
+    )
+
+
+def _in_time_order(
+    network: Network, hydraulics: Hydraulics, step_s: int, decay_per_day: float
+) -> TransportGraph:
     nodes, links, periods = len(network.nodes), len(network.link_names), hydraulics.periods
     tank_count = len(hydraulics.tank_nodes)
     per_period = -(-(nodes + (tanks.TANK_VERTICES - 1) * tank_count) // 64) * 64
@@ -110,10 +148,7 @@ def trace(
         by_period["node"] < nodes
     )
     edges = tracer.edges[: tracer.counters[EDGES]]
-    if not for_replay:
-        return TransportGraph(per_period, 1, vertices, outflow_vertex, edges, np.empty(0, np.uint32))
-    width = np.where(tank_of == NONE, 1, tanks.TANK_VERTICES).astype(np.int32)
-    return reordered(vertices, edges, outflow_vertex, width, per_period)
+    return TransportGraph(per_period, 1, vertices, outflow_vertex, edges, np.empty(0, np.uint32))
 
 
 @kernel

@@ -8,6 +8,7 @@ from sensorplace._live.model import analyst as module
 from sensorplace._live.model import solutions
 from sensorplace._live.model.records import Situation
 from sensorplace._simulate.epanet.solve_hydraulics import DrawSolver
+from sensorplace._simulate.transport import trace
 
 H = 3600
 ALARM = Situation(now_s=6 * H, alarm_s={"C": 5 * H}, clean_s={"E": 6 * H})
@@ -64,6 +65,15 @@ def test_prepared_draws_are_kept_as_far_as_there_is_room(
     monkeypatch.setattr(DrawSolver, "solve", lambda self, noise: calls.append(noise) or solve(self, noise))
     assert next(analyst.assess(ALARM)).location == expected.location
     assert len(calls) == solved_later
+
+
+def test_a_prepared_alarm_traces_only_its_closure(village, analyst_of, monkeypatch):
+    analyst, calls, traced = analyst_of(village(), sets=5), [], trace._in_time_order
+    analyst.prepare(Situation(now_s=0))
+    monkeypatch.setattr(trace, "_in_time_order", lambda *given: calls.append(1) or traced(*given))
+    first, again = (next(analyst.assess(ALARM)).location for _ in range(2))
+    assert first == again
+    assert len(calls) == 2 * bool(first["valves"])
 
 
 def test_a_big_network_gets_its_suspects_ahead_of_the_closure(village, analyst_of, monkeypatch):
