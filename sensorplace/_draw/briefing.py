@@ -51,6 +51,7 @@ class View:
     labels: dict[int, str]  # by place, the most important first
     focus: list[int]  # the places to zoom in on; none shows the whole network
     tables: list[Table]
+    tab: str = ""  # a short title, where views take turns
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

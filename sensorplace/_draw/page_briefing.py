@@ -43,6 +43,7 @@ def briefing_data(briefing: Briefing) -> dict[str, Any]:
         "views": [
             {
                 "title": view.title,
+                "tab": view.tab or view.title,
                 "focus": _plain(view.focus),
                 "named": _plain(view.labels),
                 "layers": [

@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from sensorplace._model.settings import Settings
 _OPENING_S = 6 * S_PER_H  # sent at once, so that the detector has its baseline
 _TICK_S = 900  # of the model's time
 _QUIET_PAUSE_S, _ALARM_PAUSE_S = 1.25, 6.0  # between ticks
+_PLAN_PATIENCE_S = 30
 _PATIENCE_S = 60
 
 
@@ -45,26 +47,36 @@ class Drill:
             f"DRILL: a made-up event on {event.NETWORK}, played at speed. "
             "No database of yours is read or changed, and nothing is kept."
         )
-        alarmed: set[str] = set()
-        for reports in _ticks(event.simulate_event(self.model_start)):
-            try:
-                _post(url, token, "readings", [each for report in reports for each in report.readings])
-                _post(url, token, "alarms", [each for report in reports for each in report.states])
-            except (OSError, HTTPException, SensorplaceError) as error:
-                if not stop.is_set():
-                    log.warning(f"The drill has stopped, as the service did not take its messages: {error}")
-                return
-            for report in reports:
-                for state in report.states:
-                    if state["state"] == "positive" and state["sensor"] not in alarmed:
-                        alarmed.add(state["sensor"])
-                        say(f"DRILL {elapsed(report.time_s)}: sensor {state['sensor']} is positive.")
-            if stop.wait((_ALARM_PAUSE_S if alarmed else _QUIET_PAUSE_S) / speed):
-                return
+        try:
+            self._send(partial(_ask, url, token), lambda seconds: stop.wait(seconds / speed), say)
+        except (OSError, HTTPException, SensorplaceError) as error:
+            if not stop.is_set():
+                log.warning(f"The drill has stopped, as the service did not take its messages: {error}")
+            return
+        if stop.is_set():
+            return
         say(
             f"DRILL over. The source was node {event.SOURCE}, from {elapsed(event.START_S)}, and pump "
-            f"{event.LAKE_PUMP} had stopped off schedule at {elapsed(event.PUMP_STOP_S)}. The page stays until Ctrl+C."
+            f"{event.LAKE_PUMP} had stopped off schedule at {elapsed(event.PUMP_STOP_S)}. The page stays until Ctrl-C."
         )
+
+    def _send(
+        self, ask: Callable[..., Any], is_ended_in: Callable[[float], bool], say: Callable[[str], None]
+    ) -> None:
+        alarmed: set[str] = set()
+        for reports in _ticks(event.simulate_event(self.model_start)):
+            ask("readings", [each for report in reports for each in report.readings])
+            ask("alarms", [each for report in reports for each in report.states])
+            new = {each["sensor"] for each in ask("state")["alarms"]} - alarmed
+            for sensor in sorted(new):
+                say(f"DRILL {elapsed(reports[-1].time_s)}: alarm at sensor {sensor}.")
+            # Time waits for the first plan, which each further message would start again.
+            for _ in range(_PLAN_PATIENCE_S if new and not alarmed else 0):
+                if is_ended_in(1) or ask("state")["response"]:
+                    break
+            alarmed |= new
+            if is_ended_in(_ALARM_PAUSE_S if alarmed else _QUIET_PAUSE_S):
+                return
 
 
 @contextmanager
@@ -88,12 +100,14 @@ def _ticks(reports: Sequence[event.Report]) -> Iterator[list[event.Report]]:
             tick = []
 
 
-def _post(url: str, token: str | None, route: str, messages: list[dict[str, Any]]) -> None:
+def _ask(url: str, token: str | None, route: str, messages: list[dict[str, Any]] | None = None) -> Any:
     """Not by urllib, which would go through any proxy that the environment names."""
     headers = {"Content-Type": "application/json"} | ({"Authorization": f"Bearer {token}"} if token else {})
     with closing(HTTPConnection(urlsplit(url).netloc, timeout=_PATIENCE_S)) as connection:
-        connection.request("POST", f"/api/{route}", json.dumps(messages), headers)
+        method, body = ("GET", None) if messages is None else ("POST", json.dumps(messages))
+        connection.request(method, f"/api/{route}", body, headers)
         answer = connection.getresponse()
         content = answer.read().decode(errors="replace")
         if answer.status >= 300:
             raise SensorplaceError(content)
+        return json.loads(content)

@@ -144,6 +144,7 @@ class Order:
             labels=labels | {node: network.nodes.names[node] for node in suspects[:1]},
             focus=[*outcome.affected, *hydrants, *closures],
             tables=[self._tasks(marks, closures), outcome.table(is_printed=False)],
+            tab="Hydrants",
         )
         return Briefing(
             title=f"Response order for {self.study.network_name.removesuffix('.inp')}, from {outcome.start}",

@@ -43,6 +43,7 @@ def source_view(incident: Incident) -> View:
         labels=labels,
         focus=[*suspects[: max(ranking.likely or len(suspects), _NAMED_SUSPECTS)], *alarmed, *sampled],
         tables=[_suspect_table(incident), _sample_table(incident), _reading_table(incident)],
+        tab="Suspects" if ranking.explained else "Closest fits",
     )
 
 
@@ -74,6 +75,7 @@ def spread_view(incident: Incident) -> View:
         | (dict(zip(closures, names, strict=True)) if is_few else {}),
         focus=[*np.flatnonzero(response.spread_ahead).tolist(), *closures],
         tables=[_closure_table(incident)],
+        tab="Spread and valves",
     )
 
 
@@ -117,6 +119,7 @@ def supply_view(incident: Incident) -> View:
         labels=facilities,
         focus=[*outcome.affected, *places],
         tables=[advice, outcome.table()],
+        tab="Do not drink",
     )
 
 

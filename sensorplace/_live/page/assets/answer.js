@@ -26,7 +26,11 @@ class Answer {
   }
 
   show(state, briefing) {
-    refill(byId("caveats"), caveatsOn(state), (caveats) => paragraphs(caveats.map((each) => each.text), "warning"));
+    const caveats = caveatsOn(state).map((each) => each.text);
+    // It always has a line, or the tables under it would jump with each message.
+    const usual = state.analysed_at ? `Worked out for ${when(state, state.analysed_at)}.` : "No answer yet.";
+    refill(byId("caveats"), state.is_current ? [usual, ...caveats] : caveats, paragraphs);
+    byId("caveats").className = caveats.length ? "warning" : "";
     refill(byId("notices"), state.notices, (notices) => paragraphs(notices, "warning"));
     briefing ??= NO_BRIEFING;
     if (briefing === this.#briefing) return;
@@ -56,8 +60,9 @@ class Answer {
       this.#chosenTab = at;
       this.#showView();
     };
-    const tab = (title, at) => element("button", { type: "button", title, onclick: choose(at) }, title);
-    refill(byId("tabs"), views.map((view) => view.title), (titles) => titles.map(tab));
+    const tab = (name, at) => element("button", { type: "button", onclick: choose(at) }, name);
+    refill(byId("tabs"), views.map((view) => view.tab), (names) => names.map(tab));
+    setText(byId("view-title"), views.length > 1 ? this.#view.title : "");
     [...byId("tabs").children].forEach((button, at) => (button.ariaPressed = at === shown));
     this.map.showView(this.#view, marks);
     byId("refocus").hidden = !this.#view.focus.length;

@@ -1,7 +1,7 @@
 // The control room's page: keeps the newest state, and shows it or one from the past.
 
 const LEAST_GAP_MS = 300; // between refreshes
-const DESIGN_SIZE_PX = [1500, 820]; // a larger window magnifies the page
+const DESIGN_SIZE_PX = [1600, 880]; // a larger window magnifies the page
 const OPERATOR_KEY = "sensorplace-operator";
 
 class Room {
@@ -81,7 +81,7 @@ class Room {
     if (wanted) this.#pastAlarms.show(state);
     byId("alarms").hidden = byId("who").hidden = Boolean(wanted);
     byId("past-alarms").hidden = !wanted;
-    showStatus(state, (name) => this.answer.showNode(name));
+    showStatus(state, Boolean(past), (name) => this.answer.showNode(name));
     this.answer.show(state, view);
     this.#showHead();
     document.body.dataset.ready = "";

@@ -25,19 +25,19 @@ function showHead({ mood, headline, subline, isUrgent = false }, state) {
   if (!state) return;
   byId("drill").hidden = !state.is_drill;
   const [date, hour] = state.now ? dateAndTime(state, state.now) : ["no message yet", "–:–"];
-  const source = state.clock === "messages" && state.now ? "newest message" : "";
+  const source = mood === "past" ? "history" : state.clock === "messages" && state.now ? "newest message" : "";
   const under = [state.network, date, zoneName(state), source].filter(Boolean).join(" · ");
   refill(byId("clock"), [hour, under], () => [element("strong", {}, hour), under]);
 }
 
-function showStatus(state, showNode) {
-  showChips(state);
+function showStatus(state, isPast, showNode) {
+  showChips(state, isPast);
   showSensors(state, showNode);
   showInputs(state);
   setText(byId("hydraulics"), state.hydraulics.text);
 }
 
-function showChips(state) {
+function showChips(state, isPast) {
   const [all, out, faults] = [state.sensors.length, outOfService(state).length, inputFaults(state)];
   const caveats = caveatsOn(state).map((caveat) => caveat.word);
   const chips = [
@@ -46,8 +46,8 @@ function showChips(state) {
     ["Hydraulics", ...(state.hydraulics.uses_scada ? ["follow SCADA", ""] : ["the model's own patterns", "wary"])],
     ["Answer", caveats.join(", ") || (state.analysed_at ? "up to date" : "none yet"), caveats.length ? "wary" : ""],
   ];
-  const chip = ([name, text, className]) => element("div", { className }, `${name}: `, element("strong", {}, text));
-  refill(byId("chips"), chips, () => chips.map(chip));
+  const chip = ([name, text, className]) => element("div", { className }, `${name}${isPast ? " then" : ""}: `, element("strong", {}, text));
+  refill(byId("chips"), [chips, isPast], () => chips.map(chip));
 }
 
 function stateBadge(text, grade) {

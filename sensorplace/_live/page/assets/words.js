@@ -1,6 +1,6 @@
 // The service's state in words.
 
-const MOST_LISTED = 4;
+const MOST_LISTED = 6;
 
 function counted(amount, noun) {
   return `${count(amount)} ${noun}${amount === 1 ? "" : "s"}`;
@@ -74,8 +74,8 @@ function caveatsOn(state) {
   const caveats = [];
   const pending = pendingIn(state).length;
   if (!state.is_current) {
-    const shown = state.analysed_at ? ` What is shown is as of ${when(state, state.analysed_at)}.` : "";
-    const task = state.alarms.length && !state.location ? "The source is being worked out." : "The answer lags the inputs.";
+    const shown = state.analysed_at ? ` Shown as of ${when(state, state.analysed_at)}.` : "";
+    const task = state.alarms.length && !state.location ? "Source not known yet." : "Lags the inputs.";
     caveats.push({ word: "lags the inputs", text: task + shown });
   }
   if (pending) {

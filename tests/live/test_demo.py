@@ -1,0 +1,47 @@
+import datetime as dt
+import threading
+
+import pytest
+
+from sensorplace._live import demo_event
+from sensorplace._live.demo import prepared_drill
+from sensorplace._live.options import Options
+from sensorplace._live.service import running
+from tests.live.serving import client_of, current_state
+
+
+def test_the_event_is_quiet_until_its_plume_arrives_and_a_pump_is_off_schedule():
+    reports = demo_event.simulate_event(dt.datetime(2026, 3, 4, tzinfo=dt.UTC))
+    positive_s = [each.time_s for each in reports if any(one["state"] == "positive" for one in each.states)]
+    low_s = [each.time_s for each in reports if any(one.get("chlorine", 1) < 0.7 for one in each.readings)]
+    pump = {
+        each.time_s: one["value"] for each in reports for one in each.readings if one.get("tag") == "PUMP-10"
+    }
+
+    assert demo_event.START_S < positive_s[0] < low_s[0] < demo_event.END_S
+    assert (pump[demo_event.PUMP_STOP_S - 300], pump[demo_event.PUMP_STOP_S]) == (1, 0)
+
+
+@pytest.mark.slow
+def test_the_drill_finds_its_source_through_every_input_and_leaves_nothing(tmp_path, monkeypatch):
+    token, said = "a-token-for-this-test-only", []
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("SENSORPLACE_DB", str(tmp_path / "mine.db"))
+    monkeypatch.setenv("SENSORPLACE_TOKEN", token)
+    with prepared_drill() as drill:
+        options = Options(**vars(drill), clock="messages", is_drill=True, port=0, hydrants=0, sets=20)
+        with (
+            running(options) as service,
+            client_of(service.url, headers={"Authorization": f"Bearer {token}"}) as client,
+        ):
+            drill.play(service.url, token, threading.Event(), said.append, speed=1e6)
+            state = current_state(client)
+
+    assert state["is_drill"] and state["hydraulics"]["uses_scada"]
+    assert {(each["sensor"], each["kind"]) for each in state["alarms"]} == {
+        *((name, "state") for name in demo_event.STATE_SENSORS),
+        *((name, "chlorine") for name in demo_event.CHLORINE_SENSORS),
+    }
+    assert state["location"]["explained"] and demo_event.SOURCE in state["location"]["likely_suspects"]
+    assert len(said) == 7 and all(line.startswith("DRILL") for line in said)
+    assert not drill.db.parent.exists() and not list(tmp_path.iterdir())
