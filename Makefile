@@ -62,7 +62,7 @@ test-servers: $(READY) $(filter build/%,$(SERVERS))
 			-k "store or server or mysql_db or lost_connection"; \
 	done
 
-# The broker's tests against ActiveMQ, from the system's package activemq or $ACTIVEMQ_HOME.
+# The broker's tests against ActiveMQ, from the system's packages activemq and libmqtt-client-java, or $ACTIVEMQ_HOME.
 test-activemq: $(READY)
 	SENSORPLACE_TEST_BROKER=activemq $(BIN)/pytest -q tests/live/feeds/test_mqtt.py tests/live/feeds/test_crashes.py
 

@@ -11,7 +11,7 @@ from sensorplace._base.arrays import Longs
 from sensorplace._base.audience import public
 from sensorplace._base.errors import InputError, listing, log
 from sensorplace._chlorine.dips import baseline, deviations, episodes
-from sensorplace._chlorine.persistent import SLOT_S, WARM_UP_SLOTS, Dip, DipFinder, Verdict
+from sensorplace._chlorine.persistent import WARM_UP_SLOTS, Dip, DipFinder, Verdict
 from sensorplace._chlorine.settings import Detector, Persistence
 from sensorplace._formats.columns.choices import Columns
 from sensorplace._formats.readings.sensor_log import SensorLog, Series, read_sensor_log
@@ -146,8 +146,8 @@ def _lasting_dips(path: object, table: SensorLog, detector: Detector, persistenc
         if not after_warm_up or Verdict.UNKNOWN in after_warm_up:
             partly_blind.append(f"{verdicts.count(Verdict.UNKNOWN):,} of {len(rows):,} at {series.sensor}")
     needs = (
-        f"A baseline needs {min(detector.window_steps, WARM_UP_SLOTS)} readings at least {SLOT_S // 60} minutes "
-        "apart, at the start and after a long gap, and enough chlorine for a dip to show."
+        f"A baseline needs {min(detector.window_steps, WARM_UP_SLOTS)} readings from different quarter hours, "
+        "at the start and after a long gap, and enough chlorine for a dip to show."
     )
     if not any(judged.values()):
         raise InputError(f"No reading in {path} can be judged. {needs} Give more readings.")

@@ -1,5 +1,8 @@
 """The state of a feed's connection, and the pauses between attempts."""
 
+import math
+import time
+
 from sensorplace._base.errors import SensorplaceError, log
 from sensorplace._live.feeds.address import Address
 from sensorplace._live.messages import InputHealth
@@ -13,7 +16,7 @@ class Link:
     def __init__(self, address: Address) -> None:
         self._address = address
         self._health = InputHealth(is_connected=False, detail="Connecting.")
-        self._pause_s = _FIRST_PAUSE_S
+        self._pause_s, self._made_at_s = _FIRST_PAUSE_S, math.inf
 
     def health(self, *remarks: str) -> InputHealth:
         health = self._health
@@ -22,7 +25,7 @@ class Link:
         )
 
     def made(self) -> None:
-        self._health, self._pause_s = InputHealth(is_connected=True), _FIRST_PAUSE_S
+        self._health, self._made_at_s = InputHealth(is_connected=True), time.monotonic()
         log.info(f"Connected to {self._address}.")
 
     def lost(self, error: Exception) -> float:
@@ -30,7 +33,9 @@ class Link:
         detail = str(error) if isinstance(error, SensorplaceError) else self._cause(error)
         if detail != self._health.detail:
             log.warning(f"No connection to {self._address}. {detail} Trying again.")
-        self._health = InputHealth(is_connected=False, detail=detail)
+        if time.monotonic() - self._made_at_s > _LONGEST_PAUSE_S:  # one that fails at once is no fresh start
+            self._pause_s = _FIRST_PAUSE_S
+        self._health, self._made_at_s = InputHealth(is_connected=False, detail=detail), math.inf
         pause_s, self._pause_s = self._pause_s, min(2 * self._pause_s, _LONGEST_PAUSE_S)
         return pause_s
 

@@ -98,6 +98,13 @@ class ActiveMQ(Broker):
         home = Path(os.environ.get("ACTIVEMQ_HOME", "/usr/share/activemq"))
         if not (home / "bin/activemq.jar").exists():
             pytest.fail(f"ActiveMQ is not in {home}. Install the package activemq, or set ACTIVEMQ_HOME.")
+        if not any(
+            home.glob("lib/**/mqtt-client*.jar")
+        ):  # Debian's listens without it, and then drops every client
+            if not (codec := Path("/usr/share/java/mqtt-client.jar")).exists():
+                pytest.fail("ActiveMQ lacks its MQTT library. Install the package libmqtt-client-java.")
+            (folder / "lib").mkdir()
+            (folder / "lib" / codec.name).symlink_to(codec)
         places = [f"-Dactivemq.{name}={folder}" for name in ("base", "conf", "data")]
         self.command = [
             *(_program("java"), "-Xmx256m", "-XX:TieredStopAtLevel=1", f"-Dactivemq.home={home}", *places),

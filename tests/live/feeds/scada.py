@@ -10,6 +10,14 @@ from asyncua.crypto.permission_rules import User, UserRole
 from tests.servers import free_port
 
 
+async def _end_tasks():
+    """A stopped server leaves those of its sessions running."""
+    tasks = asyncio.all_tasks() - {asyncio.current_task()}
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)
+
+
 class Scada:
     def __init__(self, values, *, pair=None, login=None):
         self._values, self._pair, self._login = dict(values), pair, login
@@ -25,6 +33,7 @@ class Scada:
 
     def __exit__(self, *_):
         self.stop()
+        self._run(_end_tasks())
         self._loop.call_soon_threadsafe(self._loop.stop)
         self._thread.join()
         self._loop.close()

@@ -39,10 +39,12 @@ def test_bad_messages_are_set_aside_once_and_block_nothing(broker, connected):
 def test_what_is_sent_while_the_service_is_down_arrives(broker, connected):
     connected()[0].stop()
     broker.publish(*map(str, range(30)))
-    _, stranger = connected("another service")
+    _, other = connected("another service")  # it must not use up the first one's messages
+    broker.publish("30")
+    wait_until(lambda: 30 in other.numbers)
     _, intake = connected()
-    wait_until(lambda: len(intake.stored) == 30)
-    assert (intake.numbers, stranger.numbers) == (list(range(30)), [])
+    wait_until(lambda: 30 in intake.numbers)
+    assert intake.numbers == list(range(31))
 
 
 def test_nothing_is_acknowledged_until_it_is_stored(broker, connected):
