@@ -85,12 +85,12 @@ def answer(
 
 
 def compare(name: str, db: Path, table: str, quiet_s: float) -> None:
-    """At the first, the middle and the last alarm. The service has had `quiet_s` to itself before the first."""
+    """At the first and the last alarm. The service has had `quiet_s` to itself before the first."""
     rows = [line.split(",") for line in table.splitlines()[1:]]
     alarms_s = {sensor: duration_s(text, "time") if text else None for sensor, text in rows}
     times_s = sorted(set(filter(None, alarms_s.values())))
     commands, lines, path = {}, [], db.with_suffix(".csv")
-    for now_s in (times_s[0], times_s[len(times_s) // 2], times_s[-1]):
+    for now_s in (times_s[0], times_s[-1]):
         so_far = [
             f"{sensor},{at_s}s" if at_s and at_s <= now_s else f"{sensor},"
             for sensor, at_s in alarms_s.items()

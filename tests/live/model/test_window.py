@@ -61,6 +61,17 @@ def test_later_windows_have_the_flows_of_one_long_run(village, analyst_of, store
     np.testing.assert_allclose(found, expected, atol=0.02)
 
 
+def test_a_general_purpose_valve_keeps_its_timed_controls(village, analyst_of, flows):
+    changes = [
+        ("PRV 44", "GPV loss"),
+        ("[CURVES]\n", "[CURVES]\nloss 0 0\nloss 20 2\n"),
+        ("LINK V 46 AT TIME 10", "LINK V CLOSED AT TIME 14\nLINK V OPEN AT TIME 15"),
+    ]
+    solutions = analyst_of(village(*changes))._frame(Situation(now_s=40 * H)).solutions
+    valve = flows(solutions.nominal.hydraulics)[:, solutions.study.network.link_names.index("V")]
+    assert np.flatnonzero(valve == 0).tolist() == list(range(14 * 12, 15 * 12))
+
+
 @pytest.mark.slow
 def test_after_months_the_answer_does_not_depend_on_what_was_asked_before(net3_db, analyst_of, flows):
     day_s = 200 * 24 * H
