@@ -16,6 +16,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import httpx
+import psutil
 
 from benchmarks._common import public_file, show
 from benchmarks._measure import command_cost
@@ -38,7 +39,7 @@ _BETWEEN_ALARMS_S = 3  # so that the next one finds the service at work on the l
 
 
 @contextmanager
-def service(db: Path, sensors: list[str]) -> Iterator[httpx.Client]:
+def service(db: Path, sensors: list[str]) -> Iterator[tuple[httpx.Client, psutil.Process]]:
     options = (
         "--layout",
         ",".join(sensors),
@@ -54,7 +55,7 @@ def service(db: Path, sensors: list[str]) -> Iterator[httpx.Client]:
         try:
             url = re.search(r"http://[\d.:]+", process.stdout.readline())[0]
             with httpx.Client(base_url=url, trust_env=False, timeout=60) as client:
-                yield client
+                yield client, psutil.Process(process.pid)
         finally:
             process.kill()
 
@@ -84,8 +85,8 @@ def answer(
     raise TimeoutError("The service gave no answer.")
 
 
-def compare(name: str, db: Path, table: str, quiet_s: float) -> None:
-    """At the first and the last alarm. The service has had `quiet_s` to itself before the first."""
+def compare(name: str, db: Path, table: str) -> None:
+    """At the first and the last alarm. The service has come to rest before the first."""
     rows = [line.split(",") for line in table.splitlines()[1:]]
     alarms_s = {sensor: duration_s(text, "time") if text else None for sensor, text in rows}
     times_s = sorted(set(filter(None, alarms_s.values())))
@@ -97,9 +98,10 @@ def compare(name: str, db: Path, table: str, quiet_s: float) -> None:
         ]
         path.write_text("\n".join(["sensor,time", *so_far]))
         commands[now_s] = command_cost("locate", path, "--db", db, "--json")
-    with service(db, list(alarms_s)) as client:
+    with service(db, list(alarms_s)) as (client, process):
         report(client, alarms_s, times_s[0] - 300)
-        time.sleep(quiet_s)
+        while process.cpu_percent(1) > 5:
+            pass
         for now_s in times_s:
             if (command := commands.get(now_s)) is None:
                 report(client, alarms_s, now_s)
@@ -117,6 +119,7 @@ def compare(name: str, db: Path, table: str, quiet_s: float) -> None:
             )
             time.sleep(_BETWEEN_ALARMS_S)
     show(name, HEADER, lines, text_columns=0)
+    sys.stdout.flush()
 
 
 def main() -> None:
@@ -128,7 +131,7 @@ def main() -> None:
         command_cost("build-db", "Net3", "--db", net3)
         alarms.write_text(NET3_ALARMS)
         command_cost("locate", alarms, "--db", net3)  # compiles
-        compare("Net3", net3, NET3_ALARMS, quiet_s=6)
+        compare("Net3", net3, NET3_ALARMS)
         try:
             if kept:
                 shutil.copy(kept, city)
@@ -138,7 +141,7 @@ def main() -> None:
             print(f"Leaving out the rest: {error}")
         else:
             write_city_alarms(city, alarms)
-            compare("BWSN 2", city, alarms.read_text(), quiet_s=40)
+            compare("BWSN 2", city, alarms.read_text())
 
 
 if __name__ == "__main__":

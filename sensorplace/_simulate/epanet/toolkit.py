@@ -150,6 +150,10 @@ class Project:
             raise InputError(self._complaint(code))
         return code
 
+    def accepts(self, function: str, *args: Any) -> bool:
+        """`call`, for one that may well be refused."""
+        return bool(getattr(_library(), f"EN_{function}")(self._handle, *args) < _FIRST_ERROR_CODE)
+
     def bound(self, function: str, *args: Any) -> Callable[[], int]:
         """`call` with its arguments fixed, for a loop that repeats it many thousand times."""
         native, arguments = getattr(_library(), f"EN_{function}"), (self._handle, *args)

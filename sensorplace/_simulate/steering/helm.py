@@ -25,7 +25,6 @@ from sensorplace._simulate.steering.controls import (
 from sensorplace._simulate.steering.course import Course
 
 _STEADY_PATTERN = b"\x01steady"  # no network file can hold this name
-_INSIDE = 1e-7  # EPANET refuses a level that rounding has put outside the tank
 _NO_STATUS = -1
 
 
@@ -62,15 +61,13 @@ class Helm:
     def _plan_levels(self, initial: dict[int, float]) -> None:
         project, measured = self._project, self._boundary.level_m
         for tank in initial.keys() | {node + 1 for node in measured}:
-            own, low, high = (
-                project.number("getnodevalue", tank, of)
-                for of in (NodeValue.TANK_LEVEL, NodeValue.MIN_LEVEL, NodeValue.MAX_LEVEL)
-            )
+            own = project.number("getnodevalue", tank, NodeValue.TANK_LEVEL)
+            low, high = _limit(project, tank, NodeValue.MIN_LEVEL), _limit(project, tank, NodeValue.MAX_LEVEL)
             levels = measured.get(tank - 1, np.array([np.nan])) / self._units.m_per_length
             if np.isnan(levels[0]):  # EPANET would start the next run from the last level that was set
                 levels[0] = initial.get(tank, own)
-            for step in np.flatnonzero(~np.isnan(levels)).tolist() if high - low > 2 * _INSIDE else ():
-                level = ctypes.c_double(min(max(levels[step], low + _INSIDE), high - _INSIDE))
+            for step in np.flatnonzero(~np.isnan(levels)).tolist() if high > low else ():
+                level = ctypes.c_double(min(max(levels[step], low), high))
                 job = project.bound("setnodevalue", tank, NodeValue.TANK_LEVEL, level)
                 self._jobs[step * self._step_s].append(job)
 
@@ -121,6 +118,21 @@ def _changes(values: Doubles) -> Iterator[int]:
     """The first step, and those with a new value."""
     plain = np.nan_to_num(values, nan=np.inf)
     return iter([0, *(np.flatnonzero(plain[1:] != plain[:-1]) + 1).tolist()])
+
+
+def _limit(project: Project, tank: int, which: NodeValue) -> float:
+    """The last level that EPANET takes. It refuses one bit more, and with one less the tank is not full or empty."""
+    level, bottom = (project.number("getnodevalue", tank, of) for of in (which, NodeValue.ELEVATION))
+    outwards = np.spacing(abs(bottom) + abs(level)) / 4 * (1 if which == NodeValue.MAX_LEVEL else -1)
+    near = (float(level + steps * outwards) for steps in range(16, -64, -1))
+    return next(
+        (
+            each
+            for each in near
+            if project.accepts("setnodevalue", tank, NodeValue.TANK_LEVEL, ctypes.c_double(each))
+        ),
+        level,
+    )
 
 
 def _at_work(project: Project, link: int) -> float:

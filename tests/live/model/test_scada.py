@@ -92,6 +92,11 @@ def test_a_later_level_moves_the_tank_but_not_its_initial_volume(village, analys
     assert any("miss the measured contents of tank T" in each for each in frame.notices)
 
 
+def test_a_tank_that_reads_full_takes_no_more(village, analyst_of, flows):
+    frame = frame_of(analyst_of(village(), "X,level,T,m"), X=series(9.1))
+    assert flows(frame.solutions.nominal.hydraulics)[UNTIL_20_H, link(frame, "AT")].max() <= 0
+
+
 def test_each_draw_starts_afresh(village, analyst_of, flows):
     tags = "X,level,T,m\nY,status,PU,\nZ,demand,D,L/s"
     scada = {"X": [(2 * H, 8)], "Y": [(9 * H, 1)], "Z": [(9 * H, 7)]}
