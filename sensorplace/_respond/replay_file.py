@@ -7,6 +7,7 @@ from itertools import count
 
 import numpy as np
 
+from sensorplace._base.errors import listing, log
 from sensorplace._base.units import M_PER_FT, elapsed
 from sensorplace._model.network import LinkKind, NodeKind
 from sensorplace._model.scenarios import Scenarios
@@ -43,6 +44,11 @@ def replay_file(works: Waterworks, actions: Actions, event: Scenarios, title: It
         draft.inject(event)
         draft.flush(actions)
         draft.close(actions)
+        if project.corrected_pumps:
+            log.warning(
+                f"Replay this plan in EPANET 2.2. Version 2.3 gives 34% too much power to pump "
+                f"{listing(project.corrected_pumps)}, and so other flows."
+            )
     return draft.text(title)
 
 

@@ -23,6 +23,8 @@ COMMANDS = {
         "optimize --sensors 2 --objective ambiguity",
         "locate alarms.csv --sets 2",
         "locate alarms.csv --sets 2 --method cpsite",
+        "locate --readings readings.csv",
+        "respond alarms.csv --sets 2 --hydrants 0",
         "coverage 12 31",
         "build-db Net1 --workers 1 --impacts mass --sample 30 --sampling importance --db sample.db",
         "optimize --sensors 2 --objective mass --db sample.db",
@@ -42,6 +44,8 @@ def record():
     Deferred.__call__ = noting
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         Path("alarms.csv").write_text("sensor,time\n22,6:00\n32,9:00\n")
+        rows = (f"{hour}:00,{5 * (hour > 5)},{2 * (hour > 8)}\n" for hour in range(12))
+        Path("readings.csv").write_text("time,22,32\n" + "".join(rows))
         for stage, commands in COMMANDS.items():  # noqa: B007
             for command in commands:
                 database = [] if "--db" in command else ["--db", "net1.db"]

@@ -144,6 +144,13 @@ def test_bad_requests_are_refused(town_db, cli, words, message):
     assert re.search(message, cli("respond", *words.split(), "--db", town_db).refusal)
 
 
+def test_a_replay_that_epanet_2_3_would_get_wrong_says_so(build_town, tmp_path, caplog):
+    db = build_town(tmp_path, lambda text: text.replace("HEAD lift", "POWER 5"))
+    caplog.clear()
+    sensorplace.respond(**EVENT, db=db, hydrants=0, out=tmp_path / "plan.inp")
+    assert "Replay this plan in EPANET 2.2" in caplog.text
+
+
 def test_units():
     flows = ["800gpm", "50.472 L/s", "181.7 m³/h", "181,7m3/h", "1.152 MGD", "1.7824cfs", "3028.3 LPM"]
     assert [flow_m3_per_s(each, "--flow") for each in flows] == pytest.approx([0.050472] * 7, rel=1e-4)
