@@ -24,7 +24,7 @@ class BriefingMap extends NetworkMap {
     if (this.network.names[this.picked] !== picked) this.picked = -1;
     this.#view = view;
     const groups = view.layers.map((layer) => ({ ...layer, nodes: layer.places }));
-    const pin = (group) => ({ ...group, outline: "#fff", radius: PIN_RADIUS_PX * group.size });
+    const pin = (group) => ({ outline: "#fff", ...group, radius: PIN_RADIUS_PX * group.size });
     const named = { nodes: view.named.slice(0, MOST_NAMED), colour: "transparent", radius: PIN_RADIUS_PX + 2, isNamed: true };
     this.show({
       links: groups.map(({ links, colour, is_pin }) => ({ links, colour, width: is_pin ? 3 : 2 })),

@@ -171,6 +171,7 @@ class Desk:
             "sensors": self._sensors(outline),
             **_answers(outline, finding),
             "is_current": self._is_current(outline, finding),
+            "is_final": bool(finding and finding.is_final),
             "notices": notices,
             "inputs": inputs,
         }

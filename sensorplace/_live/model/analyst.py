@@ -59,6 +59,7 @@ class _Frame:
     readings: Readings
     solutions: Solutions
     tags_used: list[str]
+    tags_stale: list[str]
     notices: list[str]
 
 
@@ -144,7 +145,7 @@ class Analyst:
                 coverage=as_json(survey.result(), origin_s),
                 location=None,
                 response=None,
-                hydraulics=hydraulics_json(frame.window, frame.tags_used, self._options),
+                hydraulics=hydraulics_json(frame.window, frame.tags_used, frame.tags_stale, self._options),
                 notices=tuple(frame.notices),
                 briefing=coverage_briefing(
                     study, survey.sensors, survey.seen_ago_s, readings.now_s, frame.clock.show
@@ -188,7 +189,7 @@ class Analyst:
             coverage=None,
             location=as_json(found.location(), frame.window.origin_s),
             response=None,
-            hydraulics=hydraulics_json(frame.window, frame.tags_used, self._options),
+            hydraulics=hydraulics_json(frame.window, frame.tags_used, frame.tags_stale, self._options),
             notices=(*frame.notices, *[_PENDING] * found.closure.is_pending),
             briefing=incident_briefing(Incident(*shown, self._units, frame.clock.show)),
             is_provisional=found.closure.is_pending,
@@ -241,6 +242,7 @@ class Analyst:
             readings=_readings(self._study, situation, window.origin_s, now_s),
             solutions=solutions,
             tags_used=tags_used,
+            tags_stale=scada.lapsed,
             notices=notices,
         )
 

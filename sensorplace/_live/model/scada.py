@@ -55,7 +55,7 @@ class Scada:
         self._values = {tag: values for tag, values in by_tag.items() if not np.isnan(values).all()}
         self.boundary = self._boundary()
         now = np.array([now_s])
-        lapsed = [
+        self.lapsed = lapsed = [
             tag.tag
             for tag in self._tags
             if tag not in self._logs or np.isnan(self._logs[tag].at(now, options.stale_after_s)[0])

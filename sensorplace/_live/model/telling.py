@@ -53,7 +53,9 @@ def as_json(record: Any, origin_s: int) -> dict[str, Any]:
     return {key: plain(key, value) for key, value in vars(record).items()}
 
 
-def hydraulics_json(window: Window, tags_used: list[str], options: Options) -> dict[str, Any]:
+def hydraulics_json(
+    window: Window, tags_used: list[str], tags_stale: list[str], options: Options
+) -> dict[str, Any]:
     words = "No SCADA values are in use: the flows come from the model's own patterns and controls."
     if tags_used:
         words = (
@@ -64,6 +66,7 @@ def hydraulics_json(window: Window, tags_used: list[str], options: Options) -> d
     return {
         "uses_scada": bool(tags_used),
         "tags_used": tags_used,
+        "tags_stale": tags_stale,
         "window_start_s": window.origin_s,
         "window_end_s": window.end_s,
         "words": f"{words} Water is followed from {options.show_time(window.origin_s)}.",

@@ -94,6 +94,7 @@ STATE = _object(
         "hydraulics": _object({"uses_scada": _TRUTH, "text": _TEXT}),
         "analysed_at": _MAYBE_TIME,
         "is_current": _of("boolean", "False while the analysis lags the inputs."),
+        "is_final": _of("boolean", "False while more of the answer, such as the plan, is being worked out."),
         "notices": _list(_TEXT),
         "inputs": _list(_INPUT),
     }

@@ -34,7 +34,7 @@ def coverage_briefing(
         details[0] += f", at the median {median} ago"
     order = np.argsort(-seen_ago_s, kind="stable")[:seen].tolist()
     rows = [
-        [names[node], elapsed(round(seen_ago_s[node])), time(now_s - round(seen_ago_s[node]))]
+        [names[node], elapsed(60 * round(seen_ago_s[node] / 60)), time(now_s - round(seen_ago_s[node]))]
         for node in order
     ]
     rows_never = [[names[node]] for node in never]

@@ -22,6 +22,7 @@ class Station:
     url: str
     client: httpx.Client
     stop: object
+    hub: object
 
     def send(self, time, sensors=LAYOUT, state="negative", **more):
         messages = [
@@ -63,7 +64,7 @@ def start(net3_db, tmp_path, monkeypatch):
             )
             headers = {"Authorization": f"Bearer {token}"} if token else {}
             client = httpx.Client(base_url=service.url, headers=headers, trust_env=False, timeout=120)
-            return Station(service.url, own.enter_context(client), own.close)
+            return Station(service.url, own.enter_context(client), own.close, service.hub)
 
         yield call
 

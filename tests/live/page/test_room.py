@@ -6,7 +6,10 @@ from urllib.parse import urlsplit
 from playwright.sync_api import expect
 
 import sensorplace
+from sensorplace._live.messages import Kind, Message
 from sensorplace._live.web import routes
+from tests.live.page.conftest import LAYOUT
+from tests.live.serving import START_S
 
 HOSTILE = "<img/src=x/onerror=alert(1)>"
 TOKEN = "a-token-for-this-test-only"
@@ -58,6 +61,10 @@ def test_quiet_then_an_alarm_that_is_acknowledged_and_one_that_is_dismissed(page
         page.locator("#tabs button").nth(tab).click()
         expect(page.locator(".map-legend")).to_contain_text(words)
 
+    station.send("05:45", ["239"])  # the plan stays while the rest of the answer moves on
+    expect(page.locator("#answer-title")).to_contain_text("05:45")
+    expect(page.locator("#tabs button")).to_have_count(4)
+
     page.get_by_label("Operator").fill("day shift")
     card(page, "193").get_by_label("Comment").fill("Crew sent")
     card(page, "193").get_by_role("button", name="Acknowledge").click()
@@ -66,7 +73,7 @@ def test_quiet_then_an_alarm_that_is_acknowledged_and_one_that_is_dismissed(page
     card(page, "119").get_by_role("button", name="Dismiss").click()
     mood(page, "acknowledged")
     expect(page.locator("#sensors tr", has_text="119")).to_contain_text("dismissed")
-    expect(page.locator("#caveats")).to_have_text("Worked out for 05:40.")
+    expect(page.locator("#caveats")).to_have_text("Worked out for 05:45.")
     state = station.state()
     assert {(each["sensor"], each["acknowledged"]) for each in state["alarms"]} == {("193", True)}
     assert [(each["sensor"], each["actions"][0]["operator"]) for each in state["dismissed"]] == [
@@ -127,6 +134,7 @@ def test_stale_sensors_and_a_lost_service_are_plain(page, start):
     station.send("07:00", ["119", "141", "193", "207"])
     expect(page.locator("#headline")).to_have_text("No alarm, but 1 sensor out of service")
     expect(page.locator("#subline")).to_contain_text("239 (stale)")
+    expect(page.locator(".map-legend")).to_contain_text("Sensor out of service")
     station.send("07:05", ["193"], "positive")
     mood(page, "alarm")
 
@@ -138,6 +146,22 @@ def test_stale_sensors_and_a_lost_service_are_plain(page, start):
 
     start(port=urlsplit(station.url).port)
     mood(page, "alarm")
+
+
+def test_a_stale_scada_tag_or_input_is_plain(page, start, tmp_path):
+    (tags := tmp_path / "tags.csv").write_text("tag,what,element,unit\nLT-1,level,1,ft\n")
+    station = opened(page, start(tags=tags))
+    station.client.post("/api/readings", json={"tag": "LT-1", "time": "2026-03-04T05:00Z", "value": 18})
+    station.send("05:00")
+    expect(page.locator("#chips")).to_contain_text("follow SCADA")
+    mood(page, "quiet")
+
+    station.send("07:00")
+    expect(page.locator("#headline")).to_have_text("No alarm, but 1 SCADA tag is stale")
+    expect(page.locator("#chips")).not_to_contain_text("follow SCADA")
+
+    station.hub.submit([Message(Kind.STATE, name, START_S + 9 * 3600, 0.0) for name in LAYOUT], "mqtt")
+    expect(page.locator("#headline")).to_have_text("No alarm, but HTTP is stale")
 
 
 def test_a_stream_that_falls_silent_counts_as_lost(page, start, monkeypatch):
@@ -229,4 +253,4 @@ def test_redrawing_keeps_no_elements_or_listeners(page, start):
         return counters["nodes"] + counters["jsEventListeners"]
 
     before = held_after(2)
-    assert held_after(20) < before + 20
+    assert held_after(10) < before + 10

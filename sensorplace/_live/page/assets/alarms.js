@@ -5,8 +5,8 @@ const DISMISSED_SHOWN = 5;
 class AlarmCard {
   #facts = element("div");
   #comment = element("input", { maxLength: 1000, placeholder: "Comment", ariaLabel: "Comment" });
-  #acknowledge = element("button", { type: "button", onclick: () => this.#decide("acknowledge") });
-  #dismiss = element("button", { type: "button", onclick: () => this.#decide("dismiss") }, "Dismiss");
+  #acknowledge = element("button", { type: "button", onclick: (click) => this.#decide("acknowledge", click) });
+  #dismiss = element("button", { type: "button", onclick: (click) => this.#decide("dismiss", click) }, "Dismiss");
   #fault = element("p", { className: "fault", role: "alert" });
   #hands;
 
@@ -39,7 +39,8 @@ class AlarmCard {
     ]);
   }
 
-  async #decide(action) {
+  async #decide(action, click) {
+    if (click.detail > 1) return; // by a double click's second half, another alarm's button may be here
     const buttons = [this.#acknowledge, this.#dismiss];
     const comment = this.#comment.value;
     for (const button of buttons) button.disabled = true;

@@ -2,6 +2,7 @@
 
 const NO_VIEW = { title: "", layers: [], tables: [], named: [], focus: [] };
 const NO_BRIEFING = { title: "", warnings: [], tiles: [], summary: [], views: [], marks: { names: [], xy: [] } };
+const OUT_OF_SERVICE = { label: "Sensor out of service", shape: "wedge", colour: "#f5b400", outline: "#111", size: 1.2, is_pin: true, links: [] };
 
 class Answer {
   #briefing = NO_BRIEFING;
@@ -9,6 +10,7 @@ class Answer {
   #view = NO_VIEW;
   #isSteered = false; // once the operator has moved the map, no update moves it
   #listings = new Map();
+  #idle = []; // the places of sensors that are out of service
   #nodes;
 
   constructor(network) {
@@ -32,9 +34,11 @@ class Answer {
     refill(byId("caveats"), state.is_current ? [usual, ...caveats] : caveats, paragraphs);
     byId("caveats").className = caveats.length ? "warning" : "";
     refill(byId("notices"), state.notices, (notices) => paragraphs(notices, "warning"));
+    byId("planning").hidden = !state.location || state.is_final || Boolean(state.response);
     briefing ??= NO_BRIEFING;
-    if (briefing === this.#briefing) return;
-    this.#briefing = briefing;
+    const idle = outOfService(state).map(({ sensor }) => this.#nodes.indexOf(sensor));
+    if (briefing === this.#briefing && `${idle}` === `${this.#idle}`) return;
+    [this.#briefing, this.#idle] = [briefing, idle];
     refill(byId("warnings"), briefing.warnings, (warnings) => paragraphs(warnings, "warning"));
     setText(byId("answer-title"), briefing.title);
     refill(byId("tiles"), briefing.tiles, (tiles) => tiles.map(tile));
@@ -64,7 +68,10 @@ class Answer {
     refill(byId("tabs"), views.map((view) => view.tab), (names) => names.map(tab));
     setText(byId("view-title"), views.length > 1 ? this.#view.title : "");
     [...byId("tabs").children].forEach((button, at) => (button.ariaPressed = at === shown));
-    this.map.showView(this.#view, marks);
+    const { layers, named } = this.#view;
+    const idle = this.#idle.length ? [{ ...OUT_OF_SERVICE, places: this.#idle }] : [];
+    // Under the other pins, since an alarm stands even when its sensor falls silent.
+    this.map.showView({ ...this.#view, layers: [...idle, ...layers], named: [...named, ...this.#idle] }, marks);
     byId("refocus").hidden = !this.#view.focus.length;
     if (!this.#isSteered) this.#focus();
     this.#showTables(this.#view.tables);

@@ -43,11 +43,16 @@ function showChips(state, isPast) {
   const chips = [
     ["Sensors", out ? `${count(out)} of ${count(all)} out of service` : `${count(all)} in service`, out ? "bad" : ""],
     ["Inputs", faults.join(", ") || "working", faults.length ? "bad" : ""],
-    ["Hydraulics", ...(state.hydraulics.uses_scada ? ["follow SCADA", ""] : ["the model's own patterns", "wary"])],
+    ["Hydraulics", ...hydraulicsWords(state)],
     ["Answer", caveats.join(", ") || (state.analysed_at ? "up to date" : "none yet"), caveats.length ? "wary" : ""],
   ];
   const chip = ([name, text, className]) => element("div", { className }, `${name}${isPast ? " then" : ""}: `, element("strong", {}, text));
   refill(byId("chips"), [chips, isPast], () => chips.map(chip));
+}
+
+function hydraulicsWords(state) {
+  if (!state.hydraulics.uses_scada) return ["the model's own patterns", "wary"];
+  return staleTags(state).length ? ["the model fills in for SCADA", "wary"] : ["follow SCADA", ""];
 }
 
 function stateBadge(text, grade) {
@@ -63,6 +68,7 @@ function showSensors(state, showNode) {
       : [2, alarmed.has(sensor) ? "clean again" : "clean", ""];
     return { rank, sensor, text, grade, heard: when(state, time), chlorine: chlorine?.toFixed(2) ?? "" };
   });
+  setText(byId("sensors-title"), `Sensors (${count(rows.length)})`);
   rows.sort((a, b) => a.rank - b.rank);
   const columns = rows.some((row) => row.chlorine) ? 4 : 3;
   const cells = ({ sensor, text, grade, heard, chlorine }) =>
@@ -77,7 +83,11 @@ function showInputs(state) {
     ...(input.detail ? [`${inputName(input)}: ${input.detail}`] : []),
     ...(input.set_aside ? [`${inputName(input)}: ${counted(input.set_aside, "message")} set aside. ${input.last_cause}`] : []),
   ]);
-  const cells = ([name, fault, heard]) => [name, stateBadge(fault || "working", fault && "bad"), heard];
+  const cells = ([name, fault, heard]) => [
+    name,
+    stateBadge(fault || (heard || name === "Database" ? "working" : "waiting"), fault && "bad"),
+    heard,
+  ];
   refill(byId("inputs"), [rows, notes], () => [
     table(["Input", "State", "Heard"], rows.map(cells), { textColumns: [0, 1, 2] }),
     ...paragraphs(notes, "note"),

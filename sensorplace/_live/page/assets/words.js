@@ -45,7 +45,13 @@ function inputFault(input) {
 }
 
 function inputFaults(state) {
-  return state.inputs.filter(inputFault).map((input) => `${inputName(input)} is ${inputFault(input)}`);
+  const faults = state.inputs.filter(inputFault).map((input) => `${inputName(input)} is ${inputFault(input)}`);
+  const tags = staleTags(state).length;
+  return tags ? [...faults, `${counted(tags, "SCADA tag")} ${tags === 1 ? "is" : "are"} stale`] : faults;
+}
+
+function staleTags(state) {
+  return state.hydraulics.tags_stale ?? [];
 }
 
 function outOfService(state) {
