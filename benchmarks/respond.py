@@ -40,26 +40,17 @@ def wst_example(path: Path, db: Path) -> dict[str, tuple[tuple[str, ...], float]
     }
 
 
-def cost(path: Path, db: Path, source: str, flow: str) -> list[str]:
-    sensorplace.build_db(path, db=db, settings=sensorplace.Settings(sources=[source], start_hours=[7]))
-    event = (
-        "respond",
-        "--source",
-        source,
-        "--start",
-        "7:00",
-        "--source-duration",
-        "2h",
-        "--now",
-        "8:45",
-        "--db",
-        db,
+def cost(path: Path, db: Path, alarm: str, flow: str) -> list[str]:
+    """From one alarm, so the search for the source is included."""
+    sensorplace.build_db(path, db=db, settings=sensorplace.Settings(sources=[alarm], start_hours=[7]))
+    (table := db.with_suffix(".csv")).write_text(f"sensor,time\n{alarm},8:45\n")
+    command_cost("respond", table, "--db", db, "--demand-cv", 0, "--hydrants", 0)
+    ours = command_cost(
+        "respond", table, "--db", db, "--close", 2, "--flow", flow, "--time-limit", "1h", "--json"
     )
-    command_cost(*event, "--time-limit", 1)
-    ours = command_cost(*event, "--close", 2, "--flow", flow, "--json")
     started_s = time.process_time()
     for _ in range(5):
-        plain_run(path, 48, source)
+        plain_run(path, 48, alarm)
     plain_s, plan = (time.process_time() - started_s) / 5, ours.json
     left = plan["mass_consumed_mg"] - plan["mass_consumed_before_mg"]
     share = left / (plan["no_action_mass_consumed_mg"] - plan["mass_consumed_before_mg"])
@@ -74,7 +65,7 @@ def main() -> None:
         rows = [[plan, " ".join(hydrants), f"{mg / 1e6:,.0f}"] for plan, (hydrants, mg) in plans.items()]
         show("WST's flushing example, in EPANET", ["Plan", "Hydrants", "Consumed, kg"], rows, text_columns=2)
         rows = [
-            cost(public_file("networks/L-TOWN.inp"), Path(name, "ltown.db"), "n300", "10L/s"),
+            cost(public_file("networks/L-TOWN.inp"), Path(name, "ltown.db"), "n264", "10L/s"),
             cost(
                 wntr_folder() / "library/networks/Net6.inp", Path(name, "net6.db"), "JUNCTION-1000", "500gpm"
             ),
@@ -88,7 +79,7 @@ def main() -> None:
         "Plain 48 h\nrun, CPU s",
         "In plain\nruns",
     ]
-    show("Three hydrants and two closures", header, rows)
+    show("Three hydrants and two closures, from an alarm", header, rows)
 
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ from sensorplace._simulate.plans.supply import Supply, Waterworks
 KINDS = ("hydrants", "closed_links")
 LOW_PRESSURE, UNSOLVED = "low pressure", "unsolved"
 WORTH_AN_ACTION = 0.001  # of the mass that is still to be consumed if nothing is done
-_NODE_STEPS, _TRIALS = 40_000_000, (100, 1000)  # a small network gets more trials
+_NODE_STEPS, _TRIALS = 40_000_000, (50, 1000)  # a small network gets more trials
 _CROWDING = 0.6  # what is left of a choice's promise once its neighbour is tried
 
 
@@ -55,7 +55,7 @@ class _Trial:
 def most_trials(study: Study, actions: int) -> int:
     """It depends on size and not on speed, so that answers repeat."""
     affordable = _NODE_STEPS // (len(study.network.nodes) * study.settings.steps)
-    return max(int(np.clip(affordable, *_TRIALS)), 8 * actions)
+    return max(int(np.clip(affordable, *_TRIALS)), 6 * actions)
 
 
 class Search:
