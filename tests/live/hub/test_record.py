@@ -114,6 +114,7 @@ def test_a_long_series_is_read_whole(bench, monkeypatch):
     assert len(points) == len(set(points)) == 14
 
 
+@pytest.mark.slow
 def test_a_rebuild_keeps_the_record(db, start):
     with start() as bench:
         bench.send(said("J3", 1))
@@ -128,6 +129,7 @@ def test_a_rebuild_keeps_the_record(db, start):
         assert "--layout lacks them" in bench.state["notices"][0]
 
 
+@pytest.mark.slow
 def test_another_network_begins_another_record(db, start, tmp_path, caplog):
     renamed = (CASES / "base.inp").read_text().replace("J2", "K2").replace("J4", "K4").replace("J5", "K5")
     (tmp_path / "other.inp").write_text(renamed)
@@ -141,6 +143,7 @@ def test_another_network_begins_another_record(db, start, tmp_path, caplog):
         assert (bench.firsts, other.execute("SELECT sensor FROM live_alarms").fetchall()) == ([], [("J3",)])
 
 
+@pytest.mark.slow
 def test_a_released_database_is_upgraded_whole(start, tmp_path):
     db = shutil.copy(TOWN.with_name("0002.db"), tmp_path)
     before = contents(db), sensorplace.evaluate("kept", db=db), sensorplace.info(db=db).chlorine_runs

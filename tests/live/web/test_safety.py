@@ -110,6 +110,7 @@ def test_a_bad_message_is_refused_whole_and_counted(client, request_, status, ca
     assert (state["alarms"], state["inputs"][0]["set_aside"]) == ([], before + 1)
 
 
+@pytest.mark.slow
 def test_a_flood_of_readings_is_slowed_and_shuts_out_no_alarm(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "BURST", 3)
     monkeypatch.setattr(limits, "PER_S", 0)

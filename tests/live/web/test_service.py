@@ -46,7 +46,8 @@ def test_from_quiet_to_an_alarm_and_back(tmp_path):
             assert client.get(path).status_code == status
 
 
-@pytest.mark.parametrize("demand_cv", [0, pytest.param(0.2, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("demand_cv", [0, 0.2])
 def test_the_location_is_that_of_locate(demand_cv, net3_db, cli, tmp_path):
     table = shipped("data") / "alarms/net3.csv"
     expected = cli("locate", table, "--db", net3_db, "--demand-cv", demand_cv, "--json").json
@@ -60,6 +61,7 @@ def test_the_location_is_that_of_locate(demand_cv, net3_db, cli, tmp_path):
         assert current_state(client)["location"] == expected
 
 
+@pytest.mark.slow
 def test_intake_and_the_page_do_not_wait_for_an_analysis(tmp_path, monkeypatch):
     has_begun, may_end, assess = threading.Event(), threading.Event(), Analyst.assess
 
@@ -81,6 +83,7 @@ def test_intake_and_the_page_do_not_wait_for_an_analysis(tmp_path, monkeypatch):
         assert current_state(client)["location"]
 
 
+@pytest.mark.slow
 def test_the_stream_tells_of_changes_and_that_it_is_alive(tmp_path, monkeypatch):
     monkeypatch.setattr(routes, "HEARTBEAT_S", 0)
     with served(town(tmp_path)) as client, client.stream("GET", "/api/stream") as stream:
@@ -91,6 +94,7 @@ def test_the_stream_tells_of_changes_and_that_it_is_alive(tmp_path, monkeypatch)
         assert any(line.startswith("data") and json.loads(line[6:])["version"] > first for line in lines)
 
 
+@pytest.mark.slow
 def test_from_python(tmp_path):
     urls, stop = queue.Queue(), threading.Event()
     with ThreadPoolExecutor(1) as pool:
