@@ -10,6 +10,7 @@ every 6 hours. Every fifth day has an alarm, which is dismissed 6 hours later.
 import argparse
 import json
 import random
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -80,6 +81,7 @@ def watch(parts: Parts, db: Path, sensors: list[str], days: int) -> list[list[st
             sizes_mb = psutil.Process().memory_info().rss / 1e6, db.stat().st_size / 1e6
             figures = end // DAY_MIN, count, *sizes_mb, dismissed, intake_s, analysis_s
             rows.append([f"{each:,.0f}" for each in figures])
+            print(*rows[-1], sep="  ", file=sys.stderr)
     return rows
 
 

@@ -1,5 +1,7 @@
 """The thread that runs the analyst, always on the newest situation."""
 
+import ctypes
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -15,6 +17,12 @@ _ROUTINE_S = 10  # by the wall clock, the pause between analyses of routine mess
 _IDLE_S = 60  # and if none come, or the last one failed
 _LOOK_S = 0.5
 _MOST_RESTARTS = 3  # in a row, for anything but an alarm: under a steady flow a plan must still get finished
+
+
+def _return_free_memory() -> None:
+    """glibc would keep what the largest analysis took, in each thread's arena, for good."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 @dataclass(frozen=True)
@@ -69,6 +77,7 @@ class Worker:
             self._done, self._done_s, self._done_revision = outline, time.monotonic(), revision
             so_far = last.assessment if last and last.outline is outline else None
             self._publish(Finding(outline, so_far, failure, is_final=True))
+        _return_free_memory()
 
     def _assess(self, outline: Outline, situation: Situation) -> bool:
         """False if it was superseded."""
