@@ -25,7 +25,7 @@ from sensorplace._simulate.plans.supply import Supply, Waterworks
 KINDS = ("hydrants", "closed_links")
 LOW_PRESSURE, UNSOLVED = "low pressure", "unsolved"
 WORTH_AN_ACTION = 0.001  # of the mass that is still to be consumed if nothing is done
-_NODE_STEPS, _TRIALS = 40_000_000, (50, 1000)  # a small network gets more trials
+_NODE_STEPS, _TRIALS = 30_000_000, (40, 1000)  # a small network gets more trials
 _CROWDING = 0.6  # what is left of a choice's promise once its neighbour is tried
 
 
