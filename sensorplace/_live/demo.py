@@ -86,8 +86,9 @@ def prepared_drill(progress: Progress = no_progress) -> Iterator[Drill]:
         drill = Drill(db=Path(folder, "drill.db"), tags=Path(folder, "tags.csv"), model_start=midnight)
         drill.tags.write_text(event.TAGS, encoding="utf-8")
         # The service reads only the network and its flows, so one scenario will do. It is not the event.
+        # On a first run, this engine has less to compile.
         settings = Settings(sources=["10"], start_hours=[1])
-        build_db(event.NETWORK, db=drill.db, settings=settings, workers=1, progress=progress)
+        build_db(event.NETWORK, db=drill.db, settings=settings, engine="wntr", workers=1, progress=progress)
         yield drill
 
 
