@@ -102,6 +102,7 @@ def compare(name: str, db: Path, table: str) -> None:
         report(client, alarms_s, times_s[0] - 300)
         while process.cpu_percent(1) > 5:
             pass
+        name += f", holding {process.memory_info().rss / 1e6:,.0f} MB at rest"
         for now_s in times_s:
             if (command := commands.get(now_s)) is None:
                 report(client, alarms_s, now_s)
