@@ -44,7 +44,9 @@ def try_closure(
         try:
             effects = find_effects(works, threat, actions, is_demand_exact=is_demand_exact)
         except InputError as error:
-            log.warning(f"The closure could not be simulated. {' '.join(str(error).split())}")
+            # The first of several lines blames the file, which EPANET did solve without the closure.
+            cause = str(error).partition("\n")[2] or str(error)
+            log.warning(f"The closure could not be simulated. {' '.join(cause.split())}")
     if effects is None:
         return replace(pending_closure(study, response, closing_s), is_pending=False)
     return _closure(study, response, effects, is_simulated=True)

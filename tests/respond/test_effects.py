@@ -63,6 +63,15 @@ def test_who_loses_supply(works, letters, closed, unsupplied, runs_dry, lost_l_p
         assert 1000 * effects.lost_demand_m3_per_s == pytest.approx(lost_l_per_s, abs=0.01)
 
 
+def test_links_among_nodes_that_are_cut_off_are_shut_too(works):
+    """Left open, they carry rounding errors, and on a city they make EPANET fail."""
+    actions = actions_of(works, "AB AD")
+    hydraulics, names = works.under(actions).hydraulics, works.study.network.link_names
+    assert not hydraulics.link_flow_cfs[hydraulics.time_s >= actions.start_s][
+        :, [names.index("BC"), names.index("CD")]
+    ].any()
+
+
 def test_mass_is_consumed_or_flushed(works, letters):
     """E is a dead end, so its 2 h of 1 g a minute leave there: 4 of every 5.25 parts by the open hydrant."""
     effects = effects_of(works, "E", "", "E", start_s=2 * H + 600)

@@ -55,7 +55,11 @@ class Crew:
             for node, category in self._categories.items():
                 self._project.call("setbasedemand", node, category, demand)
         if time_s == self._actions.start_s and self._actions.closed_links:
-            self._close({link + 1 for link in self._actions.closed_links})
+            # Open links among nodes that are cut off would leave EPANET's matrix nearly singular.
+            is_dead = self.is_cut_off[self._network.link_nodes].all(axis=1)
+            self._close(
+                {link + 1 for link in (*self._actions.closed_links, *np.flatnonzero(is_dead).tolist())}
+            )
             self._drain()
 
     def _drain(self) -> None:
