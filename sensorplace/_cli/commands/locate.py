@@ -4,7 +4,7 @@ from typing import Any
 
 import sensorplace
 from sensorplace._cli.asking import ask
-from sensorplace._cli.flags import alarms, common, parsing
+from sensorplace._cli.flags import alarms, common
 from sensorplace._cli.flags.declaring import Flag, takes
 
 
@@ -21,11 +21,9 @@ from sensorplace._cli.flags.declaring import Flag, takes
     alarms.DEMAND_CV,
     alarms.SETS,
     common.SEED,
-    parsing.duration(
-        "--look-ahead", "h", "The zone to shut in holds the spread of so long after now.", unset="2 h"
-    ),
+    alarms.LOOK_AHEAD,
     alarms.RESPONSE_DELAY,
-    Flag("--valves", "FILE", "A table of isolation valves.", unset="any link can be closed"),
+    alarms.VALVES,
     Flag("--samples", "N", "The most grab samples to suggest.", int, 3),
     common.PLOT,
     common.REPORT,

@@ -39,11 +39,9 @@ from sensorplace._cli.output import say
     alarms.DEMAND_CV,
     alarms.SETS,
     common.SEED,
-    parsing.duration(
-        "--look-ahead", "h", "The zone to shut in holds the spread of so long after now.", unset="2 h"
-    ),
+    alarms.LOOK_AHEAD,
     alarms.RESPONSE_DELAY,
-    Flag("--valves", "FILE", "A table of isolation valves.", unset="any link can be closed"),
+    alarms.VALVES,
     Flag("--hydrants", "N", "The most hydrants that a plan opens. 0 makes no plan.", int, 3),
     common.UNITS,
 )

@@ -21,6 +21,10 @@ SETS = Flag("--sets", "N", "Random sets of demands.", int, unset="100, fewer on 
 RESPONSE_DELAY = parsing.duration(
     "--response-delay", "h", "How long the crews need.", unset="0", argument="response_delay"
 )
+LOOK_AHEAD = parsing.duration(
+    "--look-ahead", "h", "The zone to shut in holds the spread of so long after now.", unset="2 h"
+)
+VALVES = Flag("--valves", "FILE", "A table of isolation valves.", unset="any link can be closed")
 READINGS = (
     Flag(
         "--readings",
