@@ -21,6 +21,10 @@ INPUTS = {
     "alarms.csv": "sensor,time\nJ6,9:30\nJ7,\n",
     "costs.csv": "node,cost\n" + "".join(f"J{n},{n}\n" for n in range(1, 8)) + "R1,9\nT1,9\n",
     "events.tsg": "NZD MASS 1000 0 7200\nJ2 J5 MASS 500 3600 7200\n",
+    "samples.csv": "sensor,time,sample\nJ6,9:30,\nJ7,,\nJ2,10:30,negative\nJ3,10:30,positive\n",
+    "valves.csv": "valve,link,node\nV1,P2,J2\nV2,P3,J2\nV3,P4,J4\nV4,P8,\nV5,P7,T1\n",
+    "levels.csv": "time,J3,J6\n5:00,0,0\n6:00,0,0\n7:00,9.8,0\n8:00,7.1,8.8\n9:00,0,8.2\n10:00,0,0\n",
+    "tags.csv": "tag,what,element,unit\nLT,level,T1,m\n",
 }
 _FEW = "--hours 24 --start-hours 0,6,12"
 _CHLORINE = (
@@ -60,12 +64,48 @@ QUESTIONS = [
     "report --db plain.db",
     "export fittest --out layout.csv --db plain.db",
     "locate alarms.csv --now 10:00 --max-delay 1 --demand-cv 0 --db plain.db",
+    "locate alarms.csv --now 10:00 --db plain.db",
+    "locate samples.csv --now 11:00 --valves valves.csv --response-delay 30min --sets 10 --db plain.db",
+    "locate alarms.csv --now 10:00 --method cpsite --sets 10 --db plain.db",
+    "locate --readings levels.csv --noise 0.2 --db plain.db",
+    "respond alarms.csv --now 10:00 --hydrants 1 --flow 5L/s --sets 10 --db plain.db",
+    "respond --source J2 --start 6:00 --source-duration 1h --now 7:00 --flow 5L/s --close 1 --db plain.db",
+    "optimize --sensors 2 --balance missed,td,volume --candidates all --db plain.db",
     "coverage J3 J5 --now 12:00 --db plain.db",
     "detect readings.csv",
     f"study skeleton town.inp --sensors 1 --trims-mm 100 --dose-levels 1 {_FEW} --workers 1",
     f"study sampling town.inp --sensors 1 --sizes 9 --repeats 2 {_FEW} --workers 1",
     f"study demand town.inp --sensors 1 --realizations 2 --fresh-draws 2 {_FEW} --workers 1",
     f"{_CHLORINE} --db tsg.db",
+]
+
+
+def _message(hour, **fields):
+    return {"time": f"2026-03-04T{hour}:00Z", **fields}
+
+
+# Each list is one request. The first positive is then acknowledged, and the second dismissed.
+LIVE_RECORD = [
+    [_message("09:00", sensor=name, state="negative") for name in ("J3", "J6", "J7")],
+    [_message("09:10", tag="LT", value=4.2), _message("09:10", sensor="J3", chlorine=0.8)],
+    [_message("09:30", sensor="J6", state="positive", comment="Cloudy")],
+    [_message("09:40", sensor="J3", state="positive"), _message("09:50", sensor="J7", state="negative")],
+]
+REQUESTS = [
+    "GET /api/state",
+    "GET /api/health",
+    "GET /api/map",
+    "GET /api/view",
+    "GET /api/alarms/{acknowledged}",
+    "GET /api/alarms/{dismissed}",
+    "GET /api/alarms/none",
+    "GET /api/history?before={version}",
+    "GET /api/history/{stored}",
+    'POST /api/readings {{"tag": "LT", "time": "2026-03-04T09:55:00Z", "value": 4.3}}',
+    'POST /api/alarms [{{"sensor": "J7", "time": "2026-03-04T10:00:00Z", "state": "positive"}}]',
+    'POST /api/alarms {{"sensor": "J99", "time": "2026-03-04T10:00:00Z", "state": "positive"}}',
+    'POST /api/alarms/{dismissed}/acknowledge {{"operator": "night shift"}}',
+    "POST /api/alarms/{acknowledged}/dismiss",
 ]
 
 
@@ -101,6 +141,15 @@ def _write(kept):
         for db, steps in BUILDS.items():
             for step in steps:
                 surface.answer([*step.split(), "--db", db])
+        shutil.copy("plain.db", "live.db")
+        with surface.service("live.db") as client:
+            names = _fill_live_record(surface, client)
+    with (
+        contextlib.chdir(shutil.copytree(kept / "files", kept.parent / "live")),
+        surface.service("live.db") as client,
+    ):
+        requests = [each.format(**names) for each in REQUESTS]
+        routes = {"routes": surface.routes(client)} | {each: surface.reply(client, each) for each in requests}
     answers = {}
     for number, question in enumerate(QUESTIONS):
         with contextlib.chdir(shutil.copytree(kept / "files", kept.parent / str(number))):
@@ -109,9 +158,24 @@ def _write(kept):
         ("api", surface.public_names()),
         ("commands", surface.commands()),
         ("answers", answers),
+        ("routes", routes),
     ):
         lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items()]
         (kept / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _fill_live_record(surface, client):
+    """Gives the names that `REQUESTS` refer to."""
+    ids = [
+        surface.reply(client, f"POST /api/alarms {json.dumps(messages)}")["body"]["ids"][0]
+        for messages in LIVE_RECORD
+    ]
+    surface.reply(
+        client, f'POST /api/alarms/{ids[2]}/acknowledge {{"operator": "day shift", "comment": "Seen"}}'
+    )
+    surface.reply(client, f"POST /api/alarms/{ids[3]}/dismiss")
+    stored = surface.reply(client, "GET /api/history")["body"]["versions"][-1]["version"]
+    return {"acknowledged": ids[2], "dismissed": ids[3], "stored": stored, "version": stored + 1}
 
 
 if __name__ == "__main__":

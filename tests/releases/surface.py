@@ -5,7 +5,11 @@ import dataclasses
 import inspect
 import io
 import json
+import queue
+import threading
+import time
 
+import httpx
 import typer.main
 
 import sensorplace
@@ -68,3 +72,43 @@ def answer(words):
         code = run([*words, "--json"])
     assert code == 0, words
     return json.loads(printed.getvalue())
+
+
+@contextlib.contextmanager
+def service(db):
+    """A client of the service, which takes its time from the messages."""
+    urls, stop = queue.Queue(), threading.Event()
+    options = {"clock": "messages", "model_start": "2026-03-04T00:00Z", "port": 0, "tags": "tags.csv"}
+    options |= {"demand_cv": 0, "hydrants": 1, "db": db, "on_ready": urls.put, "stop": stop}
+    thread = threading.Thread(target=sensorplace.serve, args=("J3,J6,J7",), kwargs=options)
+    thread.start()
+    try:
+        with httpx.Client(base_url=urls.get(timeout=120), trust_env=False, timeout=60) as client:
+            yield client
+    finally:
+        stop.set()
+        thread.join()
+
+
+def settle(client):
+    """Wait until the analysis has caught up with the messages. The plan comes last."""
+    deadline_s = time.monotonic() + 120
+    while True:
+        state = client.get("/api/state").json()
+        if state["is_current"] and (state["response"] or not state["location"]):
+            return
+        assert time.monotonic() < deadline_s
+        time.sleep(0.05)
+
+
+def routes(client):
+    paths = client.get("/openapi.json").json()["paths"]
+    return sorted(f"{method.upper()} {path}" for path, methods in paths.items() for method in methods)
+
+
+def reply(client, request):
+    """`request` is a method, a path and maybe a JSON body, with spaces between."""
+    method, path, *body = request.split(" ", 2)
+    settle(client)
+    response = client.request(method, path, json=json.loads(body[0]) if body else None)
+    return {"status": response.status_code, "body": response.json()}

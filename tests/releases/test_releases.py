@@ -10,6 +10,8 @@ from tests.releases.record import RELEASES
 
 # These keys must stay, but wording, file sizes and how tight a heuristic's bound is may improve.
 MAY_CHANGE = {"stopping_reason", "notices", "size_bytes", "bound", "gap"}
+# Likewise the service's sentences, and how often its state has changed.
+MAY_CHANGE |= {"detail", "problems", "version"}
 # Answers that were wrong, by question: the keys whose values have been corrected since.
 CORRECTED = {
     "compare fittest least-volume J6,J7 --db plain.db": ".layouts[1].per_sensor",  # in fitness, not in volume
@@ -71,6 +73,18 @@ def test_its_databases_give_its_answers(release, question, promised, tmp_path, m
     assert [
         each for each in changes if not each.startswith(CORRECTED.get(question, ())) or "gone" in each
     ] == []
+
+
+@pytest.mark.parametrize("path", sorted(RELEASES.glob("*/routes.json")), ids=lambda path: path.parent.name)
+def test_its_live_record_opens_and_its_routes_answer(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(path.parent / "files", tmp_path / "files"))
+    promised = json.loads(path.read_text())
+    with surface.service("live.db") as client:
+        assert set(promised.pop("routes")) <= set(surface.routes(client))
+        changes = {
+            each: list(differences(old, surface.reply(client, each))) for each, old in promised.items()
+        }
+    assert {request: found for request, found in changes.items() if found} == {}
 
 
 def differences(old, new, path=""):
