@@ -1,6 +1,7 @@
 import gc
 import json
 import os
+import re
 import shutil
 import tempfile
 from dataclasses import dataclass
@@ -141,6 +142,9 @@ def cli(capsys):
     def call(*arguments):
         capsys.readouterr()
         code = run([str(argument) for argument in arguments])
-        return Outcome(code, *capsys.readouterr())
+        outcome = Outcome(code, *capsys.readouterr())
+        if not any("`" in str(argument) for argument in arguments):
+            assert not re.search(r"`\w+[`=]", outcome.err), "a message names an argument, and not its flag"
+        return outcome
 
     return call

@@ -7,7 +7,8 @@ from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from sensorplace._base.errors import InputError, SensorplaceError
+from sensorplace._base.errors import InputError, SensorplaceError, input_error
+from sensorplace._base.messages import Message, Option
 from sensorplace._base.text import FilePath
 
 
@@ -15,7 +16,7 @@ class Drafts:
     """Each file is written under a hidden name beside its place."""
 
     def __init__(self, inputs: Sequence[FilePath], option: str) -> None:
-        self._inputs, self._option = inputs, option
+        self._inputs, self._option = inputs, Option(option)
         self.written: dict[Path, Path] = {}  # the draft of each file
         self.own_databases: set[Path] = set()  # SQLite files of an earlier export, which may be replaced
 
@@ -23,32 +24,36 @@ class Drafts:
         """Refuse a place that must not or cannot be written. Call it ahead of slow work."""
         if path.exists():
             if not path.is_file():
-                raise InputError(f"{path} is a folder or a device. Give {self._option} the path of a file.")
+                raise input_error(
+                    "{} is a folder or a device. Give {} the path of a file.", path, self._option
+                )
             with path.open("rb") as file:
                 if file.read(16) == b"SQLite format 3\0" and path not in self.own_databases:
-                    raise InputError(
-                        f"{path} is a database, and was left as it is. Give {self._option} another name."
+                    raise input_error(
+                        "{} is a database, and was left as it is. Give {} another name.", path, self._option
                     )
             if any(Path(each).exists() and path.samefile(each) for each in self._inputs):
-                raise InputError(f"{path} is an input of this command. Give {self._option} another name.")
+                raise input_error("{} is an input of this command. Give {} another name.", path, self._option)
             if not os.access(path, os.W_OK):
-                raise InputError(f"{path} is write-protected. Give {self._option} another name.")
+                raise input_error("{} is write-protected. Give {} another name.", path, self._option)
         elif not path.parent.is_dir():
-            raise InputError(
-                f"There is no folder {path.parent}. Make it, or give {self._option} another path."
+            raise input_error(
+                "There is no folder {}. Make it, or give {} another path.", path.parent, self._option
             )
         if path in self.written:
-            raise InputError(
-                f"{path} is the name of a file that goes beside it. Give {self._option} another ending."
+            raise input_error(
+                "{} is the name of a file that goes beside it. Give {} another ending.", path, self._option
             )
 
     def write(self, path: Path, text: Iterable[str], *, is_shared: bool = False) -> None:
         """A shared file may serve earlier exports too, so it is never changed."""
         if is_shared and path.is_file():
             if path.read_bytes().split() != "".join(text).encode().split():
-                raise InputError(
-                    f"{path} is from another run, and other impact files may need it. "
-                    f"Delete it, or give {self._option} another name."
+                raise input_error(
+                    "{} is from another run, and other impact files may need it. Delete it, or give "
+                    "{} another name.",
+                    path,
+                    self._option,
                 )
             self._inputs = [*self._inputs, path]
             return
@@ -63,7 +68,7 @@ class Drafts:
 
 
 @contextmanager
-def drafting(out: Path, inputs: Sequence[FilePath], *, option: str = "--out") -> Iterator[Drafts]:
+def drafting(out: Path, inputs: Sequence[FilePath], *, option: str = "out") -> Iterator[Drafts]:
     """The drafts take their places once all are complete. `inputs` are never written over.
 
     Messages name `option` as the way to choose another place.
@@ -76,7 +81,7 @@ def drafting(out: Path, inputs: Sequence[FilePath], *, option: str = "--out") ->
     except OSError as error:
         is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         raise (SensorplaceError if is_full else InputError)(
-            f"Cannot write {out} ({error.strerror}). Give {option} another place."
+            Message("Cannot write {} ({}). Give {} another place.", out, error.strerror, Option(option))
         ) from None
     finally:
         for draft in drafts.written.values():

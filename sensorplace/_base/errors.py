@@ -4,15 +4,37 @@ import difflib
 import logging
 from collections.abc import Iterable, Sequence
 
+from sensorplace._base.messages import Message, Option, Text
+
 log = logging.getLogger("sensorplace")
 
 
 class SensorplaceError(Exception):
     """A failure whose message names the cause and the remedy."""
 
+    @property
+    def options(self) -> tuple[str, ...]:
+        """The names of the arguments that the message speaks of, in its order."""
+        return tuple(option.name for option in Message("{}", self).options)
+
 
 class InputError(SensorplaceError, ValueError):
     """A file, option or database that cannot be used as given."""
+
+
+class OptionError(InputError):
+    """A fault of one option: `OptionError("sets", "must be 1 or more, not 0.")`."""
+
+    def __init__(self, option: str, fault: Text) -> None:
+        super().__init__(Message("{} {}", Option(option), fault))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return InputError, self.args  # as a worker process sends it
+
+
+def input_error(template: str, *values: object) -> InputError:
+    """An error whose text names options, written as a `Message` is."""
+    return InputError(Message(template, *values))
 
 
 def listing(names: Sequence[str], most: int = 5) -> str:
@@ -40,4 +62,4 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 def require_choice(option: str, value: str, choices: Iterable[str]) -> None:
     known = list(choices)
     if value not in known:
-        raise InputError(f"Unknown {option} '{value}'. Choose from {', '.join(known)}.")
+        raise InputError(Message("Unknown {} '{}'. Choose from {}.", Option(option), value, ", ".join(known)))

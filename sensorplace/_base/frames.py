@@ -1,8 +1,9 @@
-"""A DataFrame in the place of a file. It passes for a path, so the readers of files read it by the same rules."""
+"""A DataFrame in the place of a file. The readers of tables take either, and read both by the same rules."""
 
 import os
 import sys
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from sensorplace._base.errors import InputError
@@ -32,7 +33,7 @@ _OTHERS = {
 }
 
 
-class Frame(os.PathLike[str]):
+class Frame:
     """A copy of the table, in which an index that says something has become a column."""
 
     def __init__(self, table: "DataFrame", argument: str) -> None:
@@ -51,24 +52,18 @@ class Frame(os.PathLike[str]):
     def __repr__(self) -> str:
         return f"DataFrame {self.argument}"
 
-    def __fspath__(self) -> str:
-        path = _FramePath(self)
-        path.frame = self
-        return path
-
     @cached_property
     def content(self) -> bytes:
         return str(self.table.to_csv(index=False)).encode(errors="backslashreplace")
 
 
-class _FramePath(str):
-    frame: Frame
+# What a reader of tables is given. Messages name it by its `str`.
+TableFile: TypeAlias = str | os.PathLike[str] | Frame
 
 
-def frame_of(path: object) -> Frame | None:
-    if isinstance(path, _FramePath):
-        return path.frame
-    return path if isinstance(path, Frame) else None
+def name_of(table: TableFile) -> str:
+    """Without its folder."""
+    return str(table) if isinstance(table, Frame) else Path(table).name
 
 
 def holds_pandas(value: object) -> bool:

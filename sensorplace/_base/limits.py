@@ -5,7 +5,8 @@ from pathlib import Path
 
 import psutil
 
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import input_error
+from sensorplace._base.messages import Text
 
 MAX_FILE_BYTES = 1_000_000_000
 MAX_NODES = 2_000_000
@@ -23,18 +24,25 @@ def available_memory_bytes() -> int:
         return available
 
 
-def require_memory(needed_bytes: float, job: str, remedy: str) -> None:
+def require_memory(needed_bytes: float, job: str, remedy: Text) -> None:
     available = available_memory_bytes()
     if needed_bytes > available:
-        raise InputError(
-            f"{job} needs about {needed_bytes / 1e9:.1f} GB of memory, and {available / 1e9:.1f} GB is free. {remedy}"
+        raise input_error(
+            "{} needs about {:.1f} GB of memory, and {:.1f} GB is free. {}",
+            job,
+            needed_bytes / 1000000000.0,
+            available / 1000000000.0,
+            remedy,
         )
 
 
-def require_disk(needed_bytes: float, folder: Path, remedy: str) -> None:
+def require_disk(needed_bytes: float, folder: Path, remedy: Text) -> None:
     free = shutil.disk_usage(folder).free
     if needed_bytes > free:
-        raise InputError(
-            f"The build needs about {needed_bytes / 1e6:,.0f} MB in {folder}, "
-            f"and {free / 1e6:,.0f} MB is free. {remedy}"
+        raise input_error(
+            "The build needs about {:,.0f} MB in {}, and {:,.0f} MB is free. {}",
+            needed_bytes / 1000000.0,
+            folder,
+            free / 1000000.0,
+            remedy,
         )

@@ -3,10 +3,11 @@
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum, auto
 
 from sensorplace._base.errors import log
+from sensorplace._base.messages import Text, joined
 
 
 class Kind(StrEnum):
@@ -55,13 +56,14 @@ _HARMLESS = (
 class Notice:
     kind: Kind
     text: str
+    remedy: Text = field(default="", compare=False)  # for whoever runs the build; it is not stored
 
     @property
     def needs_action(self) -> bool:
         return self.kind not in _HARMLESS
 
     def tell(self, level: int = logging.WARNING) -> None:
-        log.log(level, self.text, extra={"kind": self.kind})
+        log.log(level, joined(" ", filter(None, (self.text, self.remedy))), extra={"kind": self.kind})
 
 
 def texts(notices: Iterable[Notice]) -> tuple[str, ...]:

@@ -5,8 +5,8 @@ import os
 import re
 from pathlib import Path
 
-from sensorplace._base.errors import InputError
-from sensorplace._base.frames import frame_of
+from sensorplace._base.errors import InputError, input_error
+from sensorplace._base.frames import Frame, TableFile
 from sensorplace._base.limits import MAX_FILE_BYTES
 
 FilePath = str | os.PathLike[str]
@@ -20,9 +20,9 @@ _MARKS = (
 LEGACY_ENCODINGS = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950")
 
 
-def read_bytes(path: str | os.PathLike[str]) -> bytes:
-    if frame := frame_of(path):
-        return frame.content
+def read_bytes(path: TableFile) -> bytes:
+    if isinstance(path, Frame):
+        return path.content
     file = Path(path)
     try:
         if file.is_dir():
@@ -53,7 +53,7 @@ def decodes(data: bytes, encoding: str) -> bool:
     except UnicodeError:
         return False
     except LookupError:
-        raise InputError(f"Unknown --encoding '{encoding}'. Try utf-8, cp1252 or cp932.") from None
+        raise input_error("Unknown {encoding} '{}'. Try utf-8, cp1252 or cp932.", encoding) from None
     return True
 
 

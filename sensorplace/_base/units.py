@@ -60,7 +60,7 @@ _SYSTEMS = {
 
 
 def display_units(system: str) -> DisplayUnits:
-    require_choice("--units", system.lower(), _SYSTEMS)
+    require_choice("units", system.lower(), _SYSTEMS)
     return _SYSTEMS[system.lower()]
 
 

@@ -3,21 +3,22 @@
 import importlib.metadata
 import logging
 import os
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 import sensorplace
-from sensorplace._base.audience import public
+from sensorplace._base.arguments import public
 from sensorplace._base.compiled import telling_of_compilation
 from sensorplace._base.defaults import DefaultWord
-from sensorplace._base.errors import InputError, require_choice
+from sensorplace._base.errors import OptionError, input_error, log, require_choice
 from sensorplace._base.full_disk import explaining_full_disk
 from sensorplace._base.limits import require_disk
-from sensorplace._base.notices import Kind, Notice
+from sensorplace._base.messages import Message
+from sensorplace._base.notices import Kind
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.threads import core_count
 from sensorplace._build.cluster import open_cluster
-from sensorplace._build.consent import require_consent
 from sensorplace._build.inspect import DatabaseInfo, describe, notices_of
 from sensorplace._build.prepare import plan_build, prepare_job
 from sensorplace._build.realizations import refuse_unbalanced, store_draws
@@ -43,7 +44,7 @@ _BYTES_PER_CURVE_STEP = 1  # the mean over the seven curves of --impacts all; ma
 _DEFAULT_NETWORK = DefaultWord("Net3")
 
 
-@public()
+@public
 @explaining_full_disk()
 def build_db(
     network: "str | os.PathLike[str] | WaterNetworkModel" = _DEFAULT_NETWORK,
@@ -57,6 +58,7 @@ def build_db(
     strict: bool = False,
     encoding: str | None = None,
     columns: Columns | None = None,
+    confirm: Callable[[object], bool] | None = None,
     progress: Progress = no_progress,
 ) -> DatabaseInfo:
     """Simulate an injection at every source and start hour, and store the time-status matrices.
@@ -75,29 +77,30 @@ def build_db(
         strict: Refuse unbalanced hydraulics instead of continuing with a warning.
         encoding: Of the file, if it is not Unicode and the guess is wrong.
         columns: The heading that has each role in the tables of sources and population, as in {"node": "Tag"}.
+        confirm: Called with a question to print, if `overwrite` would lose work. False leaves all as it is.
         progress: Called with a stage's name, its work done and its total.
 
     Raises:
         InputError: The network, the settings or the database cannot be used.
         SensorplaceError: The build failed on the way, or the engines disagree.
     """
-    require_choice("--engine", engine, ENGINES)
+    require_choice("engine", engine, ENGINES)
     if workers is not None and workers < 1:
-        raise InputError(f"--workers must be 1 or more, not {workers}.")
+        raise OptionError("workers", f"must be 1 or more, not {workers}.")
     if workers is not None and scheduler is not None:
-        raise InputError("Give --workers or --scheduler, not both. A build uses every worker of a cluster.")
+        raise input_error("Give {workers} or {scheduler}, not both. A build uses every worker of a cluster.")
     settings = settings or Settings()
     with ExitStack() as stack:
-        stack.enter_context(choosing(columns, ("node", "population")))
+        choices = stack.enter_context(choosing(columns, ("node", "population")))
         with epanet.open_project(load_network_file(network, encoding), settings) as project:
-            plan = plan_build(project, settings, engine)
+            plan = plan_build(project, settings, engine, choices)
             incoming = Incoming(
                 identity=plan.identity,
                 name=project.file.name,
                 network=plan.network,
                 is_default=network is _DEFAULT_NETWORK,
             )
-            if check_target(db, incoming, overwrite=overwrite, confirm=require_consent):
+            if check_target(db, incoming, overwrite=overwrite, confirm=confirm):
                 return _already_built(db, strict=strict)
             cluster = None if scheduler is None else stack.enter_context(open_cluster(scheduler))
             job = prepare_job(project, plan, strict=strict)
@@ -136,8 +139,8 @@ def _already_built(db: DbName, *, strict: bool) -> DatabaseInfo:
         refuse_unbalanced(notices)
     for notice in notices:
         notice.tell()
-    text = "The database already holds this build. Add --overwrite to simulate it again."
-    Notice(Kind.ALREADY_BUILT, text).tell(logging.INFO)
+    text = Message("The database already holds this build. Add {overwrite=True} to simulate it again.")
+    log.info(text, extra={"kind": Kind.ALREADY_BUILT})
     return built
 
 
@@ -147,10 +150,12 @@ def _require_disk(job: Job, db: DbName) -> None:
         settings = job.study.settings
         per_scenario: float = min(_BYTES_PER_SCENARIO, 2 * len(job.study.network.nodes))
         per_scenario += _BYTES_PER_CURVE_STEP * settings.steps * len(settings._curve_names)
-        remedy = "Free some space, reduce --sources, --impacts or --start-hours, or give another --db."
+        draws = Message("{realizations}, ") if settings.demand_cv else ""
+        remedy = Message(
+            "Free some space, reduce {}{sources}, {impacts} or {start_hours}, or give another {db}.", draws
+        )
         needed_bytes = flows_bytes / 2 + per_scenario * len(job.study.scenarios)
         if settings.demand_cv:
             # Random flows hardly compress.
             needed_bytes = (needed_bytes + flows_bytes / 2) * settings.realizations + flows_bytes / 2
-            remedy = remedy.replace("--sources", "--realizations, --sources")
         require_disk(needed_bytes, folder, remedy)

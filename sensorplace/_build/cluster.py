@@ -19,7 +19,7 @@ from operator import methodcaller
 from typing import Any
 
 import sensorplace
-from sensorplace._base.errors import InputError, SensorplaceError, log
+from sensorplace._base.errors import InputError, OptionError, SensorplaceError, input_error, log
 from sensorplace._base.passwords import holds_password
 from sensorplace._build.workers import RemoteJob, SecondOpinion
 from sensorplace._simulate.job import Job
@@ -42,12 +42,12 @@ def open_cluster(address: str) -> Iterator["Cluster"]:
     """Connect, and refuse workers that cannot take part. Dask frees what a client held when it goes."""
     if not (parts := _ADDRESS.fullmatch(address)) or not 0 < int(parts[1]) < 65536:
         shown = "this" if "@" in address or holds_password(address) else f"'{address}'"
-        raise InputError(f"Cannot read {shown} as a --scheduler address. Write it as in tcp://host:8786.")
+        raise input_error("Cannot read {} as a {scheduler} address. Write it as in tcp://host:8786.", shown)
     try:
         from distributed import Client
     except ImportError:
-        raise InputError(
-            "--scheduler needs Dask. Run pip install '.[cluster]' in the source folder."
+        raise OptionError(
+            "scheduler", "needs Dask. Run pip install '.[cluster]' in the source folder."
         ) from None
     with ExitStack() as stack:
         # Dask logs tracebacks for the faults that are reported here in a sentence.

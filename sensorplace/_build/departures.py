@@ -2,7 +2,6 @@
 
 from dataclasses import fields, replace
 
-from sensorplace._base.audience import flag_of
 from sensorplace._base.notices import Kind, Notice
 from sensorplace._model.rules import RULES
 from sensorplace._model.settings import DEFAULT_MASS_MG_PER_MIN, Settings
@@ -21,11 +20,10 @@ def departure_notices(settings: Settings, own_hours: float) -> list[Notice]:
     changed = [name for name in names if getattr(given, name) != getattr(ruled, name)]
     if given.start_hours is not None:
         changed.remove("start_every_min")
-    flags = ["--tai" if name == "sigmoid" else flag_of(name) for name in changed]
     if not changed:
         return []
     text = (
-        f"This build departs from {RULES[settings.rules].title} in {', '.join(flags)}, "
+        f"This build departs from {RULES[settings.rules].title} in its {', '.join(changed)}, "
         "so its Z1 to Z4 are not those of the battle."
     )
     return [Notice(Kind.RULES_CHANGED, text)]

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sensorplace._base.arguments import public
 from sensorplace._base.arrays import Flags, Longs
-from sensorplace._base.audience import public
-from sensorplace._base.errors import InputError, listing
+from sensorplace._base.errors import InputError, input_error, listing
+from sensorplace._base.messages import Message, Option
 from sensorplace._base.notebook import Shown, Tabular
 from sensorplace._base.notices import Kind, Notice, texts
 from sensorplace._base.units import S_PER_H, elapsed
@@ -127,7 +128,7 @@ class TimeStatus(Tabular):
         return dict(sorted(arrivals, key=lambda each: (each[1], each[0] not in sources)))
 
 
-@public()
+@public
 def info(*, db: str | os.PathLike[str] | None = None) -> DatabaseInfo:
     """Describe a database, even an unfinished one. It must hold a build, not just chlorine signals."""
     with open_store(db, allow_unfinished=True) as store:
@@ -172,10 +173,7 @@ def notices_of(store: Store) -> list[Notice]:
         )
     if store.rebuilding:
         notices.append(
-            Notice(
-                Kind.REBUILDING,
-                "A build-db --overwrite is unfinished. Until it ends, the old build is in use.",
-            )
+            Notice(Kind.REBUILDING, "A rebuild is unfinished. Until it ends, the old build is in use.")
         )
     return notices
 
@@ -196,7 +194,7 @@ def _injections(study: Study) -> tuple[str, ...]:
     return tuple(lines)
 
 
-@public()
+@public
 def scenario(
     node: str,
     hour: float,
@@ -230,21 +228,27 @@ def _draw(study: Study, realization: int | None) -> int:
     if realization is None and study.draws == 1:
         return 0
     if not study.settings.demand_cv:
-        raise InputError(
-            "The database was built without --demand-cv, so it has no draws. Leave out --realization."
+        raise input_error(
+            "The database was built without {demand_cv}, so it has no draws. Leave out {realization}."
         )
     if realization is None or realization not in range(1, study.draws + 1):
-        raise InputError(
-            f"The database holds {study.draws:,} demand draw{'s' * (study.draws > 1)}. "
-            f"Choose one with --realization, from 1 to {study.draws}."
+        raise input_error(
+            "The database holds {:,} demand draw{}. Choose one with {realization}, from 1 to {}.",
+            study.draws,
+            "s" * (study.draws > 1),
+            study.draws,
         )
     return int(realization) - 1
 
 
-def _other_build(study: Study, option: str) -> str:
+def _other_build(study: Study, option: str) -> Message:
     if study.sampled_from:
-        return "without --sample"
-    return f"with other {option}" if study.settings.tsg is None else "with another --tsg"
+        return Message("without {sample}")
+    return (
+        Message("with other {}", Option(option))
+        if study.settings.tsg is None
+        else Message("with another {tsg}")
+    )
 
 
 def rows_at(study: Study, node: str) -> Longs:
@@ -263,9 +267,11 @@ def rows_at(study: Study, node: str) -> Longs:
             f"Name them all, as in {','.join(nodes.at(example[example >= 0]))}."
         )
     simulated = nodes.at(np.unique(sources[sources >= 0]))
-    raise InputError(
-        f"No injection at node '{node}' was simulated. The sources are {listing(simulated)}. "
-        f"Choose one, or build {_other_build(study, '--sources')}."
+    raise input_error(
+        "No injection at node '{}' was simulated. The sources are {}. Choose one, or build {}.",
+        node,
+        listing(simulated),
+        _other_build(study, "sources"),
     )
 
 
@@ -274,15 +280,23 @@ def scenario_row(study: Study, node: str, hour: float, number: int | None) -> in
     matching = rows[start_s[rows] == round(hour * S_PER_H)] if math.isfinite(hour * S_PER_H) else rows[:0]
     if not len(matching):
         hours = [f"{round(each / S_PER_H, 4):.10g}" for each in np.unique(start_s[rows]).tolist()]
-        raise InputError(
-            f"No injection at node '{node}' starts at hour {hour:g}. The hours simulated are "
-            f"{listing(hours, 24)}. Choose one, or build {_other_build(study, '--start-hours')}."
+        raise input_error(
+            "No injection at node '{}' starts at hour {:g}. The hours simulated are {}. Choose one, "
+            "or build {}.",
+            node,
+            hour,
+            listing(hours, 24),
+            _other_build(study, "start_hours"),
         )
     if number is None and len(matching) == 1:
         return int(matching[0])
     if number is None or number - 1 not in matching.tolist():
-        raise InputError(
-            f"{len(matching):,} scenario{'s' * (len(matching) > 1)} at node '{node}' from hour {hour:g}, numbered "
-            f"{listing([str(row + 1) for row in matching], 24)}, can be shown. Choose with --number."
+        raise input_error(
+            "{:,} scenario{} at node '{}' from hour {:g}, numbered {}, can be shown. Choose with {number}.",
+            len(matching),
+            "s" * (len(matching) > 1),
+            node,
+            hour,
+            listing([str(row + 1) for row in matching], 24),
         )
     return number - 1

@@ -6,11 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from sensorplace._base.arrays import Indices
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import OptionError, input_error
+from sensorplace._base.frames import Frame
 from sensorplace._base.limits import MAX_SCENARIOS
+from sensorplace._base.messages import Message, Option, Text
 from sensorplace._base.text import is_file
 from sensorplace._base.units import S_PER_H
 from sensorplace._build.pairs import pair_count, pairs_numbered
+from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
 from sensorplace._formats.tables import read_names
 from sensorplace._model.network import Network
 from sensorplace._model.scenarios import Scenarios
@@ -20,21 +23,27 @@ _LIST_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 
 
 def resolve_sources(
-    sources: str | os.PathLike[str] | Sequence[str], network: Network, encoding: str
+    sources: str | os.PathLike[str] | Sequence[str],
+    network: Network,
+    encoding: str,
+    choices: ColumnChoices = NO_CHOICES,
 ) -> str | tuple[str, ...]:
     """A keyword, or distinct node names in the network's order."""
     if isinstance(sources, str) and sources.lower() in SOURCE_KEYWORDS:
         return sources.lower()
-    where, names = "--sources", [sources] if isinstance(sources, str) else sources
+    where: Text = Option("sources")
+    names = [sources] if isinstance(sources, str) else sources
     if isinstance(sources, str) and sources not in network.nodes:
         if is_file(sources) or sources.lower().endswith(_LIST_SUFFIXES):
-            names = read_names(where := sources, code_page=encoding)
+            names = read_names(sources, code_page=encoding, choices=choices)
+            where = sources
         else:
             names = [name.strip() for name in sources.split(",") if name.strip()]
-    if isinstance(names, os.PathLike):
-        names = read_names(where := os.fspath(names), code_page=encoding)
+    if isinstance(names, os.PathLike | Frame):
+        where = str(names)
+        names = read_names(names, code_page=encoding, choices=choices)
     if len(names) == 0:
-        raise InputError("--sources is empty. Give all, nzd, node names or a file of them.")
+        raise OptionError("sources", "is empty. Give all, nzd, node names or a file of them.")
     return network.nodes.at(np.unique(network.nodes.positions(map(str, names), where)))
 
 
@@ -48,7 +57,7 @@ def source_nodes(sources: object, network: Network) -> Indices:
         nodes = nodes[network.base_demand_m3_per_s[nodes] != 0]
     if len(nodes) == 0:
         lacking = "junction with demand" if sources == "nzd" else "junction"
-        raise InputError(f"The network has no {lacking}. Name the nodes to inject at with --sources.")
+        raise input_error("The network has no {}. Name the nodes to inject at with {sources}.", lacking)
     return nodes
 
 
@@ -56,7 +65,7 @@ def scenario_count(settings: Settings, network: Network) -> int:
     """Before any sampling. `settings.sources` must be resolved."""
     nodes = len(source_nodes(settings.sources, network))
     if settings.sources_at_once == 2 and nodes < 2:
-        raise InputError("--sources-at-once 2 needs at least two nodes in --sources.")
+        raise input_error("{sources_at_once=2} needs at least two nodes in {sources}.")
     return (pair_count(nodes) if settings.sources_at_once == 2 else nodes) * len(settings._starts_s)
 
 
@@ -66,8 +75,12 @@ def plan_scenarios(settings: Settings, network: Network) -> Scenarios:
     total, has_pairs = scenario_count(settings, network), settings.sources_at_once == 2
     count = min(settings.sample or total, total) if has_pairs else total
     if count > MAX_SCENARIOS:
-        fewer = "Give a smaller --sample." if has_pairs else "Reduce --sources or --start-hours."
-        raise InputError(f"{count:,} scenarios are more than the limit of {MAX_SCENARIOS:,}. {fewer}")
+        fewer = (
+            Message("Give a smaller {sample}.")
+            if has_pairs
+            else Message("Reduce {sources} or {start_hours}.")
+        )
+        raise input_error("{:,} scenarios are more than the limit of {:,}. {}", count, MAX_SCENARIOS, fewer)
     numbers = np.arange(count)
     if count < total:
         numbers = np.sort(np.random.default_rng(settings.seed).choice(total, count, replace=False))

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from sensorplace._base.arrays import Doubles
-from sensorplace._base.audience import flag_of
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import InputError, OptionError, input_error
+from sensorplace._base.frames import name_of
 from sensorplace._base.limits import MAX_SCENARIOS
 from sensorplace._base.notices import Kind, Notice
 from sensorplace._base.units import S_PER_H, elapsed
 from sensorplace._build.departures import departure_notices
 from sensorplace._build.plan import plan_scenarios, resolve_sources, scenario_count
 from sensorplace._build.sampling import draw_sample, scenario_chances
+from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
 from sensorplace._formats.population import read_population
 from sensorplace._formats.teva.tai import with_tai
 from sensorplace._formats.teva.tsg import read_tsg
@@ -56,7 +57,9 @@ class Plan:
     reading: dict[str, str]  # the part of it that tells how the network file was read
 
 
-def plan_build(project: Project, settings: Settings, engine: str) -> Plan:
+def plan_build(
+    project: Project, settings: Settings, engine: str, choices: ColumnChoices = NO_CHOICES
+) -> Plan:
     network, encoding = read_network(project), project.file.encoding
     notices, people = reading_notices(project, network), None
     if settings.tai is not None:
@@ -70,7 +73,7 @@ def plan_build(project: Project, settings: Settings, engine: str) -> Plan:
             )
         )
     if settings.tsg is None:
-        settings = _resolved(_with_duration(settings, project), network, encoding)
+        settings = _resolved(_with_duration(settings, project), network, encoding, choices=choices)
         planned = scenario_count(settings, network)
         if settings.sample is None and (settings._ruled_sample or planned) < planned:
             settings = replace(settings, sample=settings._ruled_sample)
@@ -83,8 +86,8 @@ def plan_build(project: Project, settings: Settings, engine: str) -> Plan:
         settings, planned = replace(settings, tsg=Path(tsg).name), len(scenarios)
     _check_counts(settings, planned)
     if settings.population is not None:
-        people = read_population(settings.population, network, code_page=encoding)
-        settings = replace(settings, population=Path(settings.population).name)
+        people = read_population(settings.population, network, code_page=encoding, choices=choices)
+        settings = replace(settings, population=name_of(settings.population))
     if engine == "batch" and (scenarios.source_type == SETPOINT).any():
         engine = "wntr"
         notices.append(
@@ -94,6 +97,7 @@ def plan_build(project: Project, settings: Settings, engine: str) -> Plan:
             )
         )
     reading = reading_identity(project)
+    # The keys are part of the database's format.
     identity = {
         "network file": hashlib.sha256(project.file.content).hexdigest(),
         **reading,
@@ -107,7 +111,7 @@ def plan_build(project: Project, settings: Settings, engine: str) -> Plan:
         **settings._exposure_options,
         "--population": None if people is None else _content(people),
         **{RANDOM_OPTIONS[name]: value for name, value in settings._random_options.items()},
-        **{flag_of(name): getattr(settings, name) for name in LATER_OPTIONS if name != "start_every_min"},
+        **{key: getattr(settings, name) for name, key in LATER_OPTIONS.items() if key},
     }
     return Plan(
         network=network,
@@ -124,19 +128,26 @@ def plan_build(project: Project, settings: Settings, engine: str) -> Plan:
 
 def _check_counts(settings: Settings, planned: int) -> None:
     if settings.sample and settings.sample >= planned:
-        raise InputError(
-            f"--sample {settings.sample} leaves out none of the {planned:,} scenarios. Lower it, or leave it out."
+        raise OptionError(
+            "sample",
+            f"{settings.sample} leaves out none of the {planned:,} scenarios. Lower it, or leave it out.",
         )
     if (count := (settings.sample or planned) * settings.realizations) > MAX_SCENARIOS:
-        raise InputError(
-            f"{count:,} scenarios in all demand draws are more than the limit of {MAX_SCENARIOS:,}. "
-            "Reduce --realizations, or add --sample."
+        raise input_error(
+            "{:,} scenarios in all demand draws are more than the limit of {:,}. Reduce "
+            "{realizations}, or add {sample}.",
+            count,
+            MAX_SCENARIOS,
         )
 
 
-def _resolved(settings: Settings, network: Network, encoding: str) -> Settings:
+def _resolved(
+    settings: Settings, network: Network, encoding: str, choices: ColumnChoices = NO_CHOICES
+) -> Settings:
     assert settings.sources is not None
-    settings = replace(settings, sources=resolve_sources(settings.sources, network, encoding))
+    settings = replace(
+        settings, sources=resolve_sources(settings.sources, network, encoding, choices=choices)
+    )
     if settings.start_hours is None:
         return settings
     return replace(settings, start_hours=tuple(start_s / S_PER_H for start_s in settings._starts_s))
@@ -154,8 +165,11 @@ def _with_duration(settings: Settings, project: Project) -> Settings:
     try:
         return replace(settings, hours=hours)
     except InputError as error:
-        raise InputError(
-            f"{project.file.name} has a duration of {elapsed(round(hours * S_PER_H))}, which --hours overrides. {error}"
+        raise input_error(
+            "{} has a duration of {}, which {hours} overrides. {}",
+            project.file.name,
+            elapsed(round(hours * S_PER_H)),
+            error,
         ) from None
 
 

@@ -9,7 +9,7 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import InputError, input_error
 from sensorplace._base.notices import UNBALANCED, Kind, Notice
 from sensorplace._base.progress import Progress
 from sensorplace._base.threads import map_ahead
@@ -54,7 +54,7 @@ def store_draws(
 def refuse_unbalanced(notices: Iterable[Notice]) -> None:
     for notice in notices:
         if notice.kind in UNBALANCED:
-            raise InputError(f"{notice.text} Correct the model, or leave out --strict.")
+            raise input_error("{} Correct the model, or leave out {strict=True}.", notice.text)
 
 
 def draw_job(nominal: Job, writer: BuildWriter, draw: int) -> Job:
@@ -75,8 +75,10 @@ def _solved(job: Job, strict: bool, draw: int) -> dict[str, bytes] | InputError:
         with open_project(job.file, settings) as project:
             run = solve_hydraulics(project, study.network, settings, strict=strict, demand_noise=noise)
     except InputError as error:
-        return InputError(
-            f"Demand draw {draw + 1} failed, which a lower --demand-cv or another --seed may avoid. {error}"
+        return input_error(
+            "Demand draw {} failed, which a lower {demand_cv} or another {seed} may avoid. {}",
+            draw + 1,
+            error,
         )
     troubles = [each for each in run.notices if each.kind in FAULTS]  # the rest is about the file
     return encode_draw(run.hydraulics, run.consumption, troubles)

@@ -23,7 +23,7 @@ def scenario_chances(
     source in it. The window opens with the injection, and closes with the run at the latest.
     Without `people`, the population is in proportion to the mean demand.
     """
-    require_choice("--sampling", scheme, SAMPLING_SCHEMES)
+    require_choice("sampling", scheme, SAMPLING_SCHEMES)
     scenarios, network = study.scenarios, study.network
     if scheme == "uniform":
         return np.full(len(scenarios), 1 / len(scenarios))

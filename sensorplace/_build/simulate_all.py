@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sensorplace._base.errors import SensorplaceError, log
+from sensorplace._base.messages import Message
 from sensorplace._base.progress import Progress
 from sensorplace._base.threads import map_ahead
 from sensorplace._build.realizations import draw_job
@@ -130,8 +131,12 @@ def _cross_check(expected: SecondOpinion, job: Job, draw: int, writer: BuildWrit
     if faults:
         writer.discard()
         raise SensorplaceError(
-            f"The batch engine and WNTR disagree {faults[0]} in {checked.scenarios} scenarios, "
-            "so the build was not kept. Use --engine wntr for this network."
+            Message(
+                "The batch engine and WNTR disagree {} in {} scenarios, so the build was not kept. Use "
+                "{engine} wntr for this network.",
+                faults[0],
+                checked.scenarios,
+            )
         )
     return checked, list(differences.values())
 

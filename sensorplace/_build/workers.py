@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 from sensorplace._base.arrays import Indices
 from sensorplace._base.errors import SensorplaceError
+from sensorplace._base.messages import Message
 from sensorplace._base.orphans import follow_parent
 from sensorplace._base.threads import map_ahead
 from sensorplace._model.scenarios import Block, Plumes, Scenarios, block_rows
@@ -84,8 +85,10 @@ def wntr_blocks(job: Job, numbers: Sequence[int], workers: int) -> Generator[Enc
             yield from map_ahead(pool, _run_in_worker, numbers, ahead=2 * workers, cancel=False)
         except BrokenExecutor:
             raise SensorplaceError(
-                "A worker process died, perhaps for lack of memory. The scenarios done so far are saved: "
-                "run the same command again to resume, with fewer --workers if it recurs."
+                Message(
+                    "A worker process died, perhaps for lack of memory. The scenarios done so far are "
+                    "saved: run the same command again to resume, with fewer {workers} if it recurs."
+                )
             ) from None
         finally:
             pool.shutdown(kill_workers=True)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sensorplace._base.arguments import public
 from sensorplace._base.arrays import Longs
-from sensorplace._base.audience import public
-from sensorplace._base.errors import InputError, listing, log
+from sensorplace._base.errors import InputError, input_error, listing, log
 from sensorplace._base.frames import TableLike
 from sensorplace._base.notebook import Tabular, flat, frame
 from sensorplace._chlorine.dips import baseline, deviations, episodes
@@ -81,7 +81,7 @@ class Detection(Tabular):
         return frame(map(flat, self.alarms), kind=ChlorineAlarm)
 
 
-@public({"--threshold": "threshold"})
+@public
 def detect(
     readings: TableLike,
     *,
@@ -131,15 +131,18 @@ _Found = tuple[dict[str, int], list[tuple[float, ChlorineAlarm]]]  # `judged`, a
 def _persistence(persist_min: float | None, **others: float | None) -> Persistence | None:
     given = {name: value for name, value in others.items() if value is not None}
     if persist_min is None and given:
-        raise InputError("--min-drop and --accept-after need --persist. Add it, or leave them out.")
+        raise input_error(
+            "{min_drop} and {accept_after_hours} need {persist_min}. Add it, or leave them out."
+        )
     return None if persist_min is None else Persistence(persist_min, **given)
 
 
 def _lasting_dips(path: object, table: SensorLog, detector: Detector, persistence: Persistence) -> _Found:
     if table.time_kind is TimeKind.NUMBER:
-        raise InputError(
-            f"The times in {path} are plain numbers, and --persist needs their unit. Write them like "
-            "'2026-03-04 14:30', 26:05 or '90 min'."
+        raise input_error(
+            "The times in {} are plain numbers, and {persist_min} needs their unit. Write them like "
+            "'2026-03-04 14:30', 26:05 or '90 min'.",
+            path,
         )
     judged, found, partly_blind = {}, [], []
     for series in table.series:
@@ -188,9 +191,12 @@ def _any_dips(readings: object, table: SensorLog, detector: Detector) -> _Found:
     }
     if not any(judged.values()):
         longest = max(len(rows) for each in stretches.values() for rows in each)
-        raise InputError(
-            f"No sensor in {readings} has over {longest:,} readings without a long gap, and the first {window:,} "
-            "only fill the window. Give more readings, or a smaller --window."
+        raise input_error(
+            "No sensor in {} has over {:,} readings without a long gap, and the first {:,} only fill "
+            "the window. Give more readings, or a smaller {window}.",
+            readings,
+            longest,
+            window,
         )
     if unjudged := [sensor for sensor, count in judged.items() if not count]:
         log.warning(f"Too few readings to fill the window, so no alarm is possible at: {listing(unjudged)}.")

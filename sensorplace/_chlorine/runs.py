@@ -11,7 +11,7 @@ import numpy as np
 
 from sensorplace._base.arrays import Singles
 from sensorplace._base.compiled import telling_of_compilation
-from sensorplace._base.errors import InputError, log, require_choice
+from sensorplace._base.errors import InputError, OptionError, log, require_choice
 from sensorplace._base.full_disk import explaining_full_disk
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.threads import core_count
@@ -102,7 +102,7 @@ def gather_runs(
         if count < 0:
             raise InputError(f"The number of {group} runs must be 0 or more, not {count}.")
     if workers is not None and workers < 1:
-        raise InputError(f"--workers must be 1 or more, not {workers}.")
+        raise OptionError("workers", f"must be 1 or more, not {workers}.")
     # By number first, so that an interrupted study has some runs of every group.
     wanted = sorted(((group, n) for group in counts for n in range(counts[group])), key=lambda name: name[1])
     file, build = load_network_file(network, encoding), settings._as_build()

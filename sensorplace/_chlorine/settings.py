@@ -5,9 +5,10 @@ import os
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-from sensorplace._base.audience import public
-from sensorplace._base.errors import InputError
+from sensorplace._base.arguments import public
+from sensorplace._base.errors import InputError, OptionError, input_error
 from sensorplace._base.frames import TableLike
+from sensorplace._base.messages import Option
 from sensorplace._base.units import S_PER_DAY, S_PER_H
 from sensorplace._model.exposure import ExposureSettings
 from sensorplace._model.settings import Settings, require_positive
@@ -64,45 +65,52 @@ class ChlorineSettings:
     d50_mg_per_kg: float = ExposureSettings.d50_mg_per_kg
     body_mass_kg: float = ExposureSettings.body_mass_kg
 
-    @public({"--strength": "injection_mg_per_min"})
+    @public
     def __post_init__(self) -> None:
         for option, value in (
-            ("--chlorine", self.chlorine_mg_per_l),
-            ("--variation-hours", self.variation_hours),
-            ("--strength", self.injection_mg_per_min),
-            ("--injection-hours", self.injection_hours),
-            ("--arrival-level", self.threshold_mg_per_l),
+            ("chlorine_mg_per_l", self.chlorine_mg_per_l),
+            ("variation_hours", self.variation_hours),
+            ("injection_mg_per_min", self.injection_mg_per_min),
+            ("injection_hours", self.injection_hours),
+            ("threshold_mg_per_l", self.threshold_mg_per_l),
         ):
             require_positive(option, value)
         self._as_build()  # checks the length, the step and the dose-response
         if self.hours > _MAX_HOURS:
-            raise InputError(
-                f"--hours {self.hours:g} is more than the {_MAX_HOURS} that MSX can count. Reduce it."
+            raise OptionError(
+                "hours", f"{self.hours:g} is more than the {_MAX_HOURS} that MSX can count. Reduce it."
             )
         if not 0 <= self.warm_up_hours < math.inf or self.warm_up_steps >= self.steps:
-            raise InputError(
-                f"--warm-up must be from 0 to under the run's {self.hours:g} h, not {self.warm_up_hours:g}. "
-                "Change it or --hours."
+            raise input_error(
+                "{warm_up_hours} must be from 0 to under the run's {:g} h, not {:g}. Change it or {hours}.",
+                self.hours,
+                self.warm_up_hours,
             )
         step_s = min(self.reaction_step_s, self.step_s)
         object.__setattr__(self, "reaction_step_s", step_s)
         if not isinstance(step_s, int) or step_s < 1 or self.step_s % step_s:
-            raise InputError(
-                f"--reaction-step must be a whole number of seconds that divides --step {self.step_s}, "
-                f"not {step_s}."
+            raise input_error(
+                "{reaction_step_s} must be a whole number of seconds that divides {step_s} {}, not {}.",
+                self.step_s,
+                step_s,
             )
         if not 0 <= self.variation <= 1:
-            raise InputError(f"--variation must be from 0 to 1, not {self.variation:g}. For 30%, write 0.3.")
+            raise OptionError(
+                "variation", f"must be from 0 to 1, not {self.variation:g}. For 30%, write 0.3."
+            )
         for option, hours in (
-            ("--variation-hours", self.variation_hours),
-            ("--injection-hours", self.injection_hours),
+            ("variation_hours", self.variation_hours),
+            ("injection_hours", self.injection_hours),
         ):
             if hours * S_PER_H < 1 or round(hours * S_PER_H) % step_s:
-                raise InputError(
-                    f"{option} {hours:g} is not a whole number of {step_s} s steps (--reaction-step)."
+                raise input_error(
+                    "{} {:g} is not a whole number of {} s steps ({reaction_step_s}).",
+                    Option(option),
+                    hours,
+                    step_s,
                 )
         if not isinstance(self.seed, Integral) or self.seed < 0:
-            raise InputError(f"--seed must be a whole number from 0 up, not {self.seed}.")
+            raise OptionError("seed", f"must be a whole number from 0 up, not {self.seed}.")
         if self.chlorine_species.upper() == self.contaminant_species.upper():
             raise InputError(
                 f"Chlorine and the contaminant are both '{self.chlorine_species}'. Name two species."
@@ -155,12 +163,12 @@ class Detector:
 
     def __post_init__(self) -> None:
         if not isinstance(self.window_steps, Integral) or self.window_steps < 2:
-            raise InputError(
-                f"--window must be a whole number of 2 or more readings, not {self.window_steps}."
+            raise OptionError(
+                "window", f"must be a whole number of 2 or more readings, not {self.window_steps}."
             )
-        for option, value in (("--threshold", self.threshold), ("--floor", self.floor_mg_per_l)):
+        for option, value in (("threshold", self.threshold), ("floor_mg_per_l", self.floor_mg_per_l)):
             if not isinstance(value, Real) or not 0 < value < math.inf:
-                raise InputError(f"{option} must be a number above 0, not {value}.")
+                raise OptionError(option, f"must be a number above 0, not {value}.")
 
 
 @dataclass(frozen=True)
@@ -173,12 +181,12 @@ class Persistence:
 
     def __post_init__(self) -> None:
         if not isinstance(self.persist_min, Real) or not 0 <= self.persist_min <= 24 * 60:
-            raise InputError(f"--persist must be from 0 to 1,440 minutes, not {self.persist_min}.")
+            raise OptionError("persist_min", f"must be from 0 to 1,440 minutes, not {self.persist_min}.")
         if not isinstance(self.min_drop, Real) or not 0 <= self.min_drop < 1:
-            raise InputError(
-                f"--min-drop must be from 0 to under 1, not {self.min_drop}. For 10%, write 0.1."
+            raise OptionError(
+                "min_drop", f"must be from 0 to under 1, not {self.min_drop}. For 10%, write 0.1."
             )
         if not isinstance(self.accept_after_hours, Real) or not 0 < self.accept_after_hours <= 720:
-            raise InputError(
-                f"--accept-after must be above 0 and at most 720 hours, not {self.accept_after_hours}."
+            raise OptionError(
+                "accept_after_hours", f"must be above 0 and at most 720 hours, not {self.accept_after_hours}."
             )

@@ -7,9 +7,11 @@ from numbers import Real
 
 import numpy as np
 
+from sensorplace._base.announcing import announce
+from sensorplace._base.arguments import public
 from sensorplace._base.arrays import Indices
-from sensorplace._base.audience import announce, public
-from sensorplace._base.errors import InputError, log
+from sensorplace._base.errors import OptionError, input_error, log
+from sensorplace._base.messages import Message
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
 from sensorplace._base.units import S_PER_H
@@ -32,7 +34,7 @@ _PAPER_WINDOWS = (50, 100, 200)
 _EVENTS_PER_CLEAN_RUN = 5
 
 
-@public({"--threshold": "thresholds", "--window": "windows", "--strength": "injection_mg_per_min"})
+@public
 def study_chlorine(
     network: NetworkLike = "Net3",
     *,
@@ -90,13 +92,13 @@ def study_chlorine(
     settings = settings or ChlorineSettings()
     counts = _run_counts(events, test_events, clean_runs)
     detectors = _detectors(windows, thresholds, settings)
-    _require_whole("--sensors", sensors, 1)
-    _require_whole("--points", points, 2)
-    _require_amount("--gamma", gamma)
-    _require_amount("--noise", noise_mg_per_l)
-    _require_amount("--credit-hours", credit_hours)
+    _require_whole("sensors", sensors, 1)
+    _require_whole("points", points, 2)
+    _require_amount("gamma", gamma)
+    _require_amount("noise_mg_per_l", noise_mg_per_l)
+    _require_amount("credit_hours", credit_hours)
     if max_population is not None:
-        _require_amount("--max-population", max_population)
+        _require_amount("max_population", max_population)
     sites = _sites(network, settings, candidates, sensors, encoding)
     runs = gather_runs(
         network,
@@ -121,7 +123,12 @@ def study_chlorine(
         for group in ("design", "test")
     )
     if not any((design[each].alarm_step >= 0).any() for each in detectors):
-        log.warning("No detector sees any design event. Try a lower --threshold or a higher --strength.")
+        log.warning(
+            Message(
+                "No detector sees any design event. Try a lower {thresholds} or a higher "
+                "{injection_mg_per_min}."
+            )
+        )
     scorer = Scorer(
         names=runs.network.nodes.at(sites),
         design=design,
@@ -182,20 +189,20 @@ def _trial(scorer: Scorer, detector: Detector, perfect: Indices, points: int, se
 
 def _require_whole(option: str, value: int, least: int) -> None:
     if not is_whole(value) or value < least:
-        raise InputError(f"{option} must be a whole number from {least} up, not {value!r}.")
+        raise OptionError(option, f"must be a whole number from {least} up, not {value!r}.")
 
 
 def _require_amount(option: str, value: float) -> None:
     if not isinstance(value, Real) or not 0 <= value < math.inf:
-        raise InputError(f"{option} must be a finite number from 0 up, not {value!r}.")
+        raise OptionError(option, f"must be a finite number from 0 up, not {value!r}.")
 
 
 def _run_counts(events: int, test_events: int | None, clean_runs: int | None) -> dict[str, int]:
-    _require_whole("--events", events, 1)
+    _require_whole("events", events, 1)
     test_events = events if test_events is None else test_events
     clean_runs = max(2, events // _EVENTS_PER_CLEAN_RUN) if clean_runs is None else clean_runs
-    _require_whole("--test-events", test_events, 1)
-    _require_whole("--clean-runs", clean_runs, 1)
+    _require_whole("test_events", test_events, 1)
+    _require_whole("clean_runs", clean_runs, 1)
     return dict(zip(GROUPS, map(int, (events, clean_runs, test_events, clean_runs)), strict=True))
 
 
@@ -207,11 +214,14 @@ def _detectors(
         windows = [steps for steps in _PAPER_WINDOWS if steps <= history] or _PAPER_WINDOWS[:1]
     detectors = list(dict.fromkeys(Detector(*pair) for pair in product(windows, thresholds)))
     if not detectors:
-        raise InputError("Give at least one each of --window and --threshold.")
+        raise input_error("Give at least one each of {windows} and {thresholds}.")
     if (longest := max(windows)) > history:
-        raise InputError(
-            f"A window of {longest:,} readings spans {longest * settings.step_s / S_PER_H:g} h, so it would not "
-            f"be full when the warm-up of {settings.warm_up_hours:g} h ends. Shorten --window or raise --warm-up."
+        raise input_error(
+            "A window of {:,} readings spans {:g} h, so it would not be full when the warm-up of "
+            "{:g} h ends. Shorten {windows} or raise {warm_up_hours}.",
+            longest,
+            longest * settings.step_s / S_PER_H,
+            settings.warm_up_hours,
         )
     return detectors
 
@@ -232,8 +242,10 @@ def _sites(
     else:
         sites = find_candidates(BareNetwork(network=network, code_page=file.encoding), candidates)
     if sensors > len(sites):
-        raise InputError(
-            f"--sensors {sensors:,} is more than the number of candidates, {len(sites):,}. "
-            "Ask for fewer, or widen --candidates."
+        raise input_error(
+            "{sensors} {:,} is more than the number of candidates, {:,}. Ask for fewer, or widen "
+            "{candidates}.",
+            sensors,
+            len(sites),
         )
     return np.asarray(sites, dtype=np.int32)

@@ -10,13 +10,12 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any
 
 import sensorplace
-from sensorplace._base.audience import command_line
 from sensorplace._base.errors import InputError, SensorplaceError, log
 from sensorplace._base.kernels.ahead import compiling_ahead, expect_build
+from sensorplace._base.messages import Message
 from sensorplace._base.windows import runtime_advice
 from sensorplace._cli.arguments import refuse_stray_passwords, typed_arguments
-from sensorplace._cli.flags.declaring import Command
-from sensorplace._cli.flags.plain import read_plainly
+from sensorplace._cli.flags.declaring import Command, with_flags
 from sensorplace._cli.output import NoticeHandler, tell
 
 if TYPE_CHECKING:
@@ -99,38 +98,26 @@ def __getattr__(name: str) -> "typer.Typer":
     return _app_for([])
 
 
-def _dispatch(arguments: Sequence[str]) -> None:
-    command = _module(arguments[0]).command if arguments and arguments[0] in _COMMANDS else None
-    if command is None or (typed := read_plainly(command.flags, arguments[1:])) is None:
-        _app_for(arguments)(arguments, prog_name="sensorplace")
-        return
-    try:
-        command.run(typed)
-    except (KeyboardInterrupt, EOFError, BrokenPipeError) as error:
-        _end_as_typer_does(error)
-
-
-def _end_as_typer_does(error: BaseException) -> None:
-    def fail() -> None:
-        raise error
-
-    app = _new_app()
-    app.command()(fail)
-    app([], prog_name="sensorplace")
+def _rendered(text: object, arguments: Sequence[str]) -> str:
+    """With the flags of the command that `arguments` call. Advice may name those of another command."""
+    if not Message("{}", text).options:
+        return str(text)
+    commands = declared()
+    own = commands.get(" ".join(arguments[:2])) or commands.get(" ".join(arguments[:1]))
+    return with_flags(text, [*filter(None, [own]), *commands.values()])
 
 
 def run(arguments: list[str] | None = None) -> int:
     """Run one command and return its exit code: 2 for bad input, 1 for any other failure."""
-    handler, level = NoticeHandler(), log.level
+    arguments = typed_arguments() if arguments is None else arguments
+    handler, level = NoticeHandler(lambda text: _rendered(text, arguments)), log.level
     log.addHandler(handler)
     log.setLevel(logging.INFO)
-    arguments = typed_arguments() if arguments is None else arguments
     try:
-        with command_line():
-            refuse_stray_passwords(arguments)
-            _dispatch(arguments)
+        refuse_stray_passwords(arguments)
+        _app_for(arguments)(arguments, prog_name="sensorplace")
     except SensorplaceError as error:
-        tell(f"Error: {error}")
+        tell(f"Error: {_rendered(error, arguments)}")
         return 2 if isinstance(error, InputError) else 1
     except MemoryError:
         tell("Error: Out of memory. Use fewer scenarios, candidates or hours.")

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from sensorplace._base.audience import Printer, command_line
+from sensorplace._base.announcing import Printer, command_line
 from sensorplace._cli.output import print_json, progress_bar, tell, to_json
 
 _FILES = ("out", "csv", "report", "plot")

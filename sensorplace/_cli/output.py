@@ -6,7 +6,7 @@ import re
 import sys
 import textwrap
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
@@ -67,8 +67,15 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], *, text_co
 
 
 class NoticeHandler(logging.Handler):
+    """Prints the library's notices. `render` words the options in them as flags."""
+
+    def __init__(self, render: Callable[[object], str]) -> None:
+        super().__init__()
+        self._render = render
+
     def emit(self, record: logging.LogRecord) -> None:
-        tell(f"{'Warning' if record.levelno >= logging.WARNING else 'Note'}: {record.getMessage()}")
+        text = record.getMessage() if record.args else self._render(record.msg)
+        tell(f"{'Warning' if record.levelno >= logging.WARNING else 'Note'}: {text}")
 
 
 @contextmanager

@@ -4,9 +4,11 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from sensorplace._base.audience import public
+from sensorplace._base.arguments import public
 from sensorplace._base.drafts import drafting
-from sensorplace._base.errors import InputError, require_choice
+from sensorplace._base.errors import InputError, OptionError, input_error, require_choice
+from sensorplace._base.frames import Frame
+from sensorplace._base.messages import Option
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import is_file
 from sensorplace._export.formats import FORMAT_OF_ENDING, FORMATS
@@ -16,8 +18,15 @@ from sensorplace._model.results import Evaluation
 from sensorplace._scoring.layouts import LayoutLike, NodeList, find_candidates, find_layouts
 from sensorplace._scoring.sources import open_source
 
+# Options that a message does not name simply.
+_UNNAMED = {
+    "layouts": "layouts",
+    "sampling_weights": Option("sampling_weights", False),
+    "detection_probability": "detection probabilities",
+}
 
-@public()
+
+@public
 def export(
     format: str | None,
     out: str | os.PathLike[str],
@@ -54,30 +63,34 @@ def export(
     """
     format = FORMAT_OF_ENDING.get(Path(out).suffix.lower()) if format is None else format
     if format is None:
-        raise InputError(
-            f"The ending of '{out}' does not say what to write. Give --format: {', '.join(FORMATS)}."
+        raise input_error(
+            "The ending of '{}' does not say what to write. Give {format}: {}.", out, ", ".join(FORMATS)
         )
-    require_choice("--format", format, FORMATS)
-    if isinstance(layouts, str | os.PathLike | Evaluation):
+    require_choice("format", format, FORMATS)
+    if isinstance(layouts, str | os.PathLike | Frame | Evaluation):
         raise InputError("export takes a list of layouts. Put a single one in a list.")
     if not (path := Path(out)).name or "\0" in str(path):
-        raise InputError(f"--out needs the path of a file, not '{out}'.")
+        raise OptionError("out", f"needs the path of a file, not '{out}'.")
     with open_source(db, conditions) as source:
         given, layouts = source.conditions, list(layouts)
         options = {
             "layouts": layouts or None,
-            "--objective": objective,
-            "--dose-level": dose_level_mg,
-            "--candidates": candidates,
-            "--crs": crs,
-            "--scenario-weights": given.scenario_weights,
-            "--no-sampling-weights": None if given.sampling_weights else True,
-            "--response-delay": given.response_delay_min,
-            "detection probabilities": given.detection_probability or given.imperfect_sc,
+            "objective": objective,
+            "dose_level_mg": dose_level_mg,
+            "candidates": candidates,
+            "crs": crs,
+            "scenario_weights": given.scenario_weights,
+            "sampling_weights": None if given.sampling_weights else True,
+            "response_delay_min": given.response_delay_min,
+            "detection_probability": given.detection_probability or given.imperfect_sc,
         }
         for option, value in options.items():
             if value is not None and option not in FORMATS[format].takes:
-                raise InputError(f"--format {format} has no use for {option}. Export without.")
+                raise input_error(
+                    "{} has no use for {}. Export without.",
+                    Option("format", format),
+                    _UNNAMED.get(option) or Option(option),
+                )
         job = Export(
             format=format,
             source=source,

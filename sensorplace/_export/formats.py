@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from sensorplace._base.drafts import Drafts
-from sensorplace._base.errors import InputError, listing, log
+from sensorplace._base.errors import InputError, OptionError, input_error, listing, log
 from sensorplace._base.text import is_file
 from sensorplace._base.units import M3_PER_US_GALLON, display_units
 from sensorplace._export.geojson import write_geojson
@@ -40,9 +40,12 @@ def _impact(job: Export, drafts: Drafts) -> None:
         )
     named, metric = split_file_name(job.out)[1], impact.metric or None
     if named and named != metric:
-        raise InputError(
-            f"The name {job.out} stands for the metric {named}, and the objective is {impact.objective}. "
-            f"Give --out a name such as {beside(job.out, f'_{metric or impact.objective}.impact')}."
+        raise input_error(
+            "The name {} stands for the metric {}, and the objective is {}. Give {out} a name such as {}.",
+            job.out,
+            named,
+            impact.objective,
+            beside(job.out, f"_{metric or impact.objective}.impact"),
         )
     drafts.reserve(job.out)
     _require_plain_names(source)
@@ -134,7 +137,7 @@ def _chosen_impact(job: Export) -> Measure:
         job.objective or split_file_name(job.out)[1] or (None if source.store else source.default_objective)
     )
     if objective is None:
-        raise InputError("Choose the impact to export with --objective, such as volume or detection-time.")
+        raise input_error("Choose the impact to export with {objective}, such as volume or detection-time.")
     impact = source.impact(objective, job.dose_level_mg)
     require_dose_level_used([impact], job.dose_level_mg)
     return impact
@@ -154,8 +157,8 @@ def _scenariomap(job: Export, drafts: Drafts) -> None:
 
 def _sensors(job: Export, drafts: Drafts) -> None:
     if not job.layouts:
-        raise InputError(
-            "--format sensors needs a layout: a saved result, a published name, a file or A,B,C."
+        raise OptionError(
+            "format", "sensors needs a layout: a saved result, a published name, a file or A,B,C."
         )
     if job.out.suffix.lower() != ".sensors":
         log.warning(
@@ -171,10 +174,10 @@ def _require_plain_names(source: Source) -> None:
         )
 
 
-_CONDITIONS = ("--scenario-weights", "--no-sampling-weights", "--response-delay")
-_TABLE_OPTIONS = ("--objective", "--dose-level", "--candidates", *_CONDITIONS)
+_CONDITIONS = ("scenario_weights", "sampling_weights", "response_delay_min")
+_TABLE_OPTIONS = ("objective", "dose_level_mg", "candidates", *_CONDITIONS)
 _OUTCOME_OPTIONS = ("layouts", *_CONDITIONS)
-_ROLE_OPTIONS = (*_OUTCOME_OPTIONS, "--objective", "--dose-level")
+_ROLE_OPTIONS = (*_OUTCOME_OPTIONS, "objective", "dose_level_mg")
 FORMAT_OF_ENDING = {
     f".{name}": name
     for name in ("csv", "xlsx", "geojson", "gpkg", "inp", "impact", "nodemap", "scenariomap", "sensors")
@@ -184,8 +187,8 @@ FORMATS = {
     "node-csv": Format(write_node_csv, _OUTCOME_OPTIONS),
     "scenario-csv": Format(write_scenario_csv, _OUTCOME_OPTIONS),
     "xlsx": Format(write_workbook, _ROLE_OPTIONS),
-    "gpkg": Format(write_geopackage, (*_ROLE_OPTIONS, "--crs")),
-    "geojson": Format(write_geojson, (*_ROLE_OPTIONS, "--crs")),
+    "gpkg": Format(write_geopackage, (*_ROLE_OPTIONS, "crs")),
+    "geojson": Format(write_geojson, (*_ROLE_OPTIONS, "crs")),
     "inp": Format(write_inp, ("layouts",)),
     "impact": Format(_impact, _TABLE_OPTIONS),
     "nodemap": Format(_nodemap),

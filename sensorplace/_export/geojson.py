@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from sensorplace._base.drafts import Drafts
-from sensorplace._base.errors import InputError, log
+from sensorplace._base.errors import input_error, log
 from sensorplace._export import maps
 from sensorplace._export.job import Export
 from sensorplace._export.tables import Columns, node_columns, sensor_columns
@@ -36,9 +36,10 @@ def _require_ours(path: Path) -> None:
     if path.exists():
         with path.open("rb") as file:
             if file.read(len(OPENING)) != OPENING.encode():
-                raise InputError(
-                    f"The export would replace {path}, which is not as sensorplace wrote it. "
-                    "Move that file, or give --out another name."
+                raise input_error(
+                    "The export would replace {}, which is not as sensorplace wrote it. Move that "
+                    "file, or give {out} another name.",
+                    path,
                 )
 
 

@@ -16,7 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sensorplace._base.drafts import Drafts
-from sensorplace._base.errors import InputError, listing
+from sensorplace._base.errors import InputError, input_error, listing
+from sensorplace._base.messages import Message
 from sensorplace._export import maps
 from sensorplace._export.job import Export
 from sensorplace._export.tables import Columns, node_columns, sensor_columns
@@ -67,7 +68,7 @@ def _is_geopackage(path: Path) -> bool:
 def _require_replaceable(path: Path) -> None:
     """A GeoPackage may hold much more than an export: other layers, and the styles of a GIS."""
     if any(Path(f"{path.resolve()}-{journal}").exists() for journal in ("wal", "journal")):
-        raise InputError(f"{path} seems to be open in a GIS. Close it there, or give --out another name.")
+        raise input_error("{} seems to be open in a GIS. Close it there, or give {out} another name.", path)
     try:  # not through pyogrio, which misreads a path that has ! or ; in it
         with closing(sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True)) as file:
             tables = [name for (name,) in file.execute("SELECT name FROM sqlite_master WHERE type = 'table'")]
@@ -75,12 +76,14 @@ def _require_replaceable(path: Path) -> None:
     except sqlite3.Error:
         tables, marks = [], []
     if not any(_GENERATOR in text for text in marks):
-        raise InputError(
-            f"{path} is a GeoPackage that sensorplace did not write, and was left as it is. Give --out another name."
+        raise input_error(
+            "{} is a GeoPackage that sensorplace did not write, and was left as it is. Give {out} "
+            "another name.",
+            path,
         )
     if added := [name for name in tables if name not in _LAYERS and not name.startswith(_BOOKKEEPING)]:
-        raise InputError(
-            f"{path} holds layers that an export would lose: {listing(added)}. Give --out another name."
+        raise input_error(
+            "{} holds layers that an export would lose: {}. Give {out} another name.", path, listing(added)
         )
 
 
@@ -89,17 +92,17 @@ def _check_system(crs: str, network: Network, probe: Path) -> None:
     from pyogrio import raw
     from pyogrio.errors import CRSError
 
-    remedy = (
-        "Look up the code of the network's coordinates in your GIS, or give --crs local for a schematic map."
+    remedy = Message(
+        "Look up the code of the network's coordinates in your GIS, or give {crs} local for a schematic map."
     )
     try:
         _write_layer(probe, "probe", "Point", [], {}, crs)
     except CRSError:
-        raise InputError(f"GDAL knows no coordinate system {crs}. {remedy}") from None
+        raise input_error("GDAL knows no coordinate system {}. {}", crs, remedy) from None
     query = "SELECT definition FROM gpkg_spatial_ref_sys JOIN gpkg_contents USING (srs_id)"
     definition = raw.read(probe, sql=query)[3][0][0]
     if not (kind := re.search("PROJCS|GEOGCS", definition)):
-        raise InputError(f"{crs} is not a system of x and y on a map. {remedy}")
+        raise input_error("{} is not a system of x and y on a map. {}", crs, remedy)
     if is_in_degrees := kind[0] == "GEOGCS":
         maps.require_degrees(crs, network)
     maps.mention_other_units(crs, network, is_in_degrees=is_in_degrees)

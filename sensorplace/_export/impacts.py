@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sensorplace._base.arguments import public
 from sensorplace._base.arrays import Doubles, Indices
-from sensorplace._base.audience import public
 from sensorplace._base.errors import InputError
 from sensorplace._base.limits import require_memory
+from sensorplace._base.messages import Message
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.units import S_PER_H
 from sensorplace._model.conditions import Conditions
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 _BYTES_PER_ROW = 48  # three columns, and the table that they are made from
 
 
-@public()
+@public
 def impacts(
     objective: str,
     *,
@@ -65,7 +66,7 @@ def impacts(
         nodes = _sensors(source, candidates)
         rows = np.cumsum(source.detections()[nodes])
         if chunk_rows is None:
-            remedy = "Give `chunk_rows`, or fewer --candidates."
+            remedy = Message("Give `chunk_rows`, or fewer {candidates}.")
             require_memory(_BYTES_PER_ROW * rows[-1], f"A table of {rows[-1]:,} rows", remedy)
             return next(_tables(source, [nodes], impact, progress))
     groups = np.split(nodes, np.flatnonzero(np.diff((rows - 1).clip(0) // chunk_rows)) + 1)

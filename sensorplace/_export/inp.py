@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sensorplace._base.drafts import Drafts
-from sensorplace._base.errors import InputError, listing, log
+from sensorplace._base.errors import input_error, listing, log
 from sensorplace._export.job import Export
 from sensorplace._simulate.epanet.inp_text import FIELD, NODE_SECTIONS, NetworkFile
 
@@ -23,9 +23,10 @@ def write_inp(job: Export, drafts: Drafts) -> None:
     store, sensors = job.store(), job.source.nodes.at(job.only_layout().nodes)
     name = store.study.network_name
     if job.out.name.casefold() == name.casefold() and job.out.exists():
-        raise InputError(
-            f"{job.out} has the name of your network file, which may have changed since the build. "
-            "Give --out another name."
+        raise input_error(
+            "{} has the name of your network file, which may have changed since the build. Give "
+            "{out} another name.",
+            job.out,
         )
     file = NetworkFile(name=name, content=store.network_content(), encoding=store.study.network_encoding)
     drafts.write(job.out, ())

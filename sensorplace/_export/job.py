@@ -6,7 +6,8 @@ from functools import cached_property
 from pathlib import Path
 
 from sensorplace._base.arrays import Indices
-from sensorplace._base.errors import InputError, SensorplaceError
+from sensorplace._base.errors import InputError, OptionError, SensorplaceError, input_error
+from sensorplace._base.messages import Message
 from sensorplace._base.progress import Progress
 from sensorplace._model.outcomes import Outcomes
 from sensorplace._model.results import Evaluation
@@ -37,13 +38,17 @@ class Export:
             saved = self.source.store.results() if self.source.store else {}
             names = [name for name, result in saved.items() if result.get("sensors")]
             raise InputError(
-                f"--format {self.format} needs a layout: a saved result, a published name, a file or A,B,C."
+                Message(
+                    "{format} {} needs a layout: a saved result, a published name, a file or A,B,C.",
+                    self.format,
+                )
                 + (f" The latest saved result is {names[-1]}." if names else "")
             )
         if len(self.layouts) > 1:
-            raise InputError(
-                f"--format {self.format} takes one layout, not {len(self.layouts):,}. "
-                "Export each to a file of its own, or join nodes with commas, as in A,B,C."
+            raise OptionError(
+                "format",
+                f"{self.format} takes one layout, not {len(self.layouts):,}. "
+                "Export each to a file of its own, or join nodes with commas, as in A,B,C.",
             )
         return self.layouts[0]
 
@@ -65,9 +70,10 @@ class Export:
 
     def store(self) -> Store:
         if self.source.store is None:
-            raise InputError(
-                f"--format {self.format} needs the network, which an impact file does not hold. "
-                "Export from a database, without --impact."
+            raise input_error(
+                "{format} {} needs the network, which an impact file does not hold. Export from a "
+                "database, without {impact_files}.",
+                self.format,
             )
         return self.source.store
 

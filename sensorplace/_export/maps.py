@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sensorplace._base.arrays import Doubles
-from sensorplace._base.errors import InputError, listing, log
+from sensorplace._base.errors import input_error, listing, log
+from sensorplace._base.messages import Message
 from sensorplace._draw.lines import pipe_lines
 from sensorplace._export.tables import Columns
 from sensorplace._formats.csv_text import rounded
@@ -15,15 +16,20 @@ from sensorplace._model.network import LinkKind, Network
 
 def named_crs(given: str | None, network: Network) -> str:
     if not network.has_coordinates.any():
-        raise InputError(
-            "The network file has no usable coordinates, so there is no map to export. "
-            "Add [COORDINATES] and build again, or use --format csv."
+        raise input_error(
+            "The network file has no usable coordinates, so there is no map to export. Add "
+            "[COORDINATES] and build again, or use {format} csv."
         )
     if given is None:
-        hint = f" These look like degrees: for WGS 84, give --crs {WGS84}." if network.is_geographic else ""
-        raise InputError(
+        hint = (
+            Message(" These look like degrees: for WGS 84, give {crs} {}.", WGS84)
+            if network.is_geographic
+            else ""
+        )
+        raise input_error(
             "A network file does not say what its coordinates mean. Give their EPSG code, as in "
-            f"--crs EPSG:27700, or --crs local for a schematic map.{hint}"
+            "{crs} EPSG:27700, or {crs} local for a schematic map.{}",
+            hint,
         )
     return parse_crs(given)
 
@@ -31,18 +37,24 @@ def named_crs(given: str | None, network: Network) -> str:
 def require_degrees(crs: str, network: Network) -> None:
     points = np.concatenate([network.xy[network.has_coordinates], network.bend_xy])
     if len(beyond := points[(np.abs(points) > (180, 90)).any(axis=1)]):
-        raise InputError(
-            f"{crs} is longitude and latitude, and the map has a point at {beyond[0, 0]:.10g}, "
-            f"{beyond[0, 1]:.10g}. Coordinates are not converted: give --crs the system that they are in, or local."
+        raise input_error(
+            "{} is longitude and latitude, and the map has a point at {:.10g}, {:.10g}. Coordinates "
+            "are not converted: give {crs} the system that they are in, or local.",
+            crs,
+            beyond[0, 0],
+            beyond[0, 1],
         )
 
 
 def mention_other_units(crs: str, network: Network, *, is_in_degrees: bool) -> None:
     if is_in_degrees != network.is_geographic:
         log.warning(
-            f"Judged by the pipe lengths, the coordinates are {'' if network.is_geographic else 'not '}degrees. "
-            f"Check that they are in {crs}, or the map will lie in the wrong place. "
-            "For a schematic map, give --crs local."
+            Message(
+                "Judged by the pipe lengths, the coordinates are {}degrees. Check that they are in {}, "
+                "or the map will lie in the wrong place. For a schematic map, give {crs} local.",
+                "" if network.is_geographic else "not ",
+                crs,
+            )
         )
 
 

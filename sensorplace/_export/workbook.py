@@ -48,7 +48,7 @@ def write_workbook(job: Export, drafts: Drafts) -> None:
             else:
                 left_out.append(
                     f"The sheet {title} was left out: it has {rows:,} rows, and Excel holds {MOST_ROWS:,}. "
-                    f"Export them with --format {format}."
+                    f"Export them in the format {format}."
                 )
     topics, statements = zip(*_assumptions(job), *(("Left out", each) for each in left_out), strict=True)
     sheets["Assumptions"] = {"topic": topics, "statement": statements}

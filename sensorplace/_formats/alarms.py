@@ -6,11 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from sensorplace._base.errors import InputError, log
+from sensorplace._base.errors import InputError, input_error, log
+from sensorplace._base.frames import TableFile
+from sensorplace._base.messages import Option
 from sensorplace._base.text import read_bytes, unicode_encoding
 from sensorplace._base.units import S_PER_DAY
 from sensorplace._formats.alarm_table.rows import Report, read_reports
 from sensorplace._formats.alarms_time import ModelClock, Moment, When
+from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
 from sensorplace._formats.teva.text import is_number, read_lines, words_of
 from sensorplace._model.network import Network
 from sensorplace._model.readings import NEVER, Readings
@@ -25,6 +28,7 @@ def read_alarms(
     *,
     now: When | None = None,
     code_page: str | None = None,
+    choices: ColumnChoices = NO_CHOICES,
 ) -> Readings:
     """`now` defaults to the last time given.
 
@@ -36,7 +40,7 @@ def read_alarms(
     elif _is_wst(alarms):
         label, reports = str(alarms), _from_wst(alarms, network, clock, code_page)
     else:
-        label, reports = str(alarms), read_reports(alarms, network, clock, code_page)
+        label, reports = str(alarms), read_reports(alarms, network, clock, code_page, choices=choices)
     if not any(report.is_contaminated for report in reports):
         raise InputError(
             f"There is no alarm in {label}, so there is no source to find. Give the time of each alarm in a "
@@ -56,7 +60,7 @@ def _from_mapping(alarms: Mapping[str, When | None], network: Network, clock: Mo
         yield Report(where=where, node=node, moment=moment, is_contaminated=not is_silent)
 
 
-def _is_wst(path: str | os.PathLike[str]) -> bool:
+def _is_wst(path: TableFile) -> bool:
     """Its first line of data is a name and two numbers, which no alarm table has."""
     data = read_bytes(path)
     lines = data.decode(unicode_encoding(data) or "ascii", "replace").splitlines()
@@ -64,9 +68,7 @@ def _is_wst(path: str | os.PathLike[str]) -> bool:
     return first is not None and len(first.words) == 3 and all(map(is_number, first.words[1:]))
 
 
-def _from_wst(
-    path: str | os.PathLike[str], network: Network, clock: ModelClock, code_page: str | None
-) -> list[Report]:
+def _from_wst(path: TableFile, network: Network, clock: ModelClock, code_page: str | None) -> list[Report]:
     """A node is a sensor if it is read more than once and starts clean. Its readings are otherwise samples."""
     by_node: dict[int, list[Report]] = {}
     for line in words_of(path, read_lines(path, code_page)):
@@ -94,19 +96,25 @@ def _present(reports: list[Report], clock: ModelClock, now: When | None) -> Mome
     """The time now, once every report is known to lie before it on a day that is beyond doubt."""
     timed = [report for report in reports if report.moment]
     last = max(timed, key=lambda report: report.time_s)
-    present = Moment(last.time_s) if now is None else clock.read(now, "--now")
+    present = Moment(last.time_s) if now is None else clock.read(now, Option("now"))
     if last.time_s > present.time_s:
         remedy = "If a day lies between them, give dates." if present.lacks_date else "Correct one of them."
-        raise InputError(
-            f"{last.where}: {clock.show(last.time_s)} is after --now, {clock.show(present.time_s)}. {remedy}"
+        raise input_error(
+            "{}: {} is after {now}, {}. {}",
+            last.where,
+            clock.show(last.time_s),
+            clock.show(present.time_s),
+            remedy,
         )
     undated = [report for report in timed if report.moment and report.moment.lacks_date]
     if undated:
         first = min(undated, key=lambda report: report.time_s)
         if first.time_s + S_PER_DAY <= present.time_s:
-            raise InputError(
-                f"{first.where}: the time has no date, and could be {clock.show(first.time_s)} or "
-                f"{clock.show(first.time_s + S_PER_DAY)}. Give a date here and in --model-start."
+            raise input_error(
+                "{}: the time has no date, and could be {} or {}. Give a date here and in {model_start}.",
+                first.where,
+                clock.show(first.time_s),
+                clock.show(first.time_s + S_PER_DAY),
             )
         if max(report.time_s for report in undated) - first.time_s > S_PER_DAY // 2:
             log.warning(

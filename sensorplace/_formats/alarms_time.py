@@ -9,7 +9,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from sensorplace._base.errors import InputError, log
+from sensorplace._base.errors import OptionError, input_error, log
+from sensorplace._base.messages import Message, Option, Text
 from sensorplace._base.units import S_PER_DAY, S_PER_H, elapsed
 from sensorplace._formats.time_zones import local_offset_s, regions_changing, split_zone
 
@@ -59,40 +60,46 @@ class ModelClock:
         """`clock_s` is the network file's own start, which serves when only a date is given."""
         if model_start is None:
             return cls(duration_s)
-        what = f"--model-start '{model_start}'"
+        what = Message("{model_start} '{}'", model_start)
         written, zone = split_zone(model_start, what)
         text = _plain(written)
         start = _clock(text, what)
         if start is None and (date := _date(text, what)):
             start = _Clock(clock_s, date, None)
         if start is None or start.seconds >= S_PER_DAY:
-            raise InputError(
-                f"{what} is not a date or a time of day. Write it like '2026-03-04 06:00' or 06:00."
+            raise input_error(
+                "{} is not a date or a time of day. Write it like '2026-03-04 06:00' or 06:00.", what
             )
         if zone and start.offset_s is None:
             if start.date is None:
-                raise InputError(f"{what} has a time zone and no date. Add the date.")
+                raise input_error("{} has a time zone and no date. Add the date.", what)
             start = replace(start, offset_s=local_offset_s(_wall(start.date, start.seconds), zone, what))
         return cls(duration_s, start, zone)
 
-    def read(self, value: When, what: str, *, in_table: bool = False) -> Moment:
+    def read(self, value: When, what: Text, *, in_table: bool = False) -> Moment:
         """`what` names the value in messages, as in "alarms.csv, row 3: time"."""
-        what = f"{what} '{value}'"
+        what = Message("{} '{}'", what, value)
         moment = self._moment(value, what, in_table)
         if moment.time_s < 0:
-            raise InputError(
-                f"{what} is {elapsed(-moment.time_s)} before the model starts. Check it, and --model-start."
+            raise input_error(
+                "{} is {} before the model starts. Check it, and {model_start}.",
+                what,
+                elapsed(-moment.time_s),
             )
         if moment.time_s > self.duration_s:
-            raise InputError(
-                f"{what} is {elapsed(moment.time_s)} into the model, which ends at {elapsed(self.duration_s)}. "
-                f"Check it{', and --model-start' if self.start else ''}, or build the database with more --hours."
+            raise input_error(
+                "{} is {} into the model, which ends at {}. Check it{}, or build the database with "
+                "more {hours}.",
+                what,
+                elapsed(moment.time_s),
+                elapsed(self.duration_s),
+                Message(", and {model_start}") if self.start else "",
             )
         return moment
 
-    def place(self, value: When, what: str) -> Moment:
+    def place(self, value: When, what: Text) -> Moment:
         """`read`, for a time that may lie outside the run."""
-        return self._moment(value, f"{what} '{value}'", in_table=True)
+        return self._moment(value, Message("{} '{}'", what, value), in_table=True)
 
     def show(self, time_s: int) -> str:
         """In the user's own kind of time, so that it can be typed back."""
@@ -113,9 +120,15 @@ class ModelClock:
         if regions := regions_changing(start, start + dt.timedelta(seconds=max(m.time_s for m in moments))):
             effect = "read and shown" if any(each.lacks_offset for each in moments) else "shown"
             log.warning(
-                f"Clocks change for daylight saving in {regions[0]} during these times, which are {effect} as if "
-                "they did not. If yours do, that is an hour out: name your time zone, as in "
-                f"--model-start '{start:%Y-%m-%d %H:%M} {regions[0]}'."
+                Message(
+                    "Clocks change for daylight saving in {} during these times, which are {} as if they "
+                    "did not. If yours do, that is an hour out: name your time zone, as in {model_start} "
+                    "'{:%Y-%m-%d %H:%M} {}'.",
+                    regions[0],
+                    effect,
+                    start,
+                    regions[0],
+                )
             )
 
     def _clock_change(self, time_s: int) -> tuple[int, str]:
@@ -128,7 +141,7 @@ class ModelClock:
         is_twice = local.utcoffset() != local.replace(fold=1 - local.fold).utcoffset()
         return round((local.replace(tzinfo=None) - wall).total_seconds()), f"{local:%z}" * is_twice
 
-    def _moment(self, value: When, what: str, in_table: bool) -> Moment:
+    def _moment(self, value: When, what: Text, in_table: bool) -> Moment:
         if not isinstance(value, str | dt.datetime | dt.time):
             return Moment(_seconds(value, what))
         text = _plain(value)
@@ -136,36 +149,43 @@ class ModelClock:
         is_bare = re.fullmatch(_NUMBER, text.removeprefix("+"))
         if is_bare or _AMOUNT.fullmatch(text.removeprefix("+")):
             if is_bare and in_table and re.search(r"[.,]\d*[1-9]", text):
-                raise InputError(
-                    f"{what} could be hours, hours and minutes, or a part of a day. Write it like 8:30 or 8.5h."
+                raise input_error(
+                    "{} could be hours, hours and minutes, or a part of a day. Write it like 8:30 or 8.5h.",
+                    what,
                 )
             if is_bare and may_be_clock and text[0] != "+":
-                raise InputError(f"{what} could be a clock time or elapsed hours. Write it like 08:00 or 8h.")
+                raise input_error(
+                    "{} could be a clock time or elapsed hours. Write it like 08:00 or 8h.", what
+                )
             return Moment(_seconds(text, what))
         if (span := _ELAPSED.fullmatch(text)) and (not self.start or span["plus"] or span["days"]):
             return Moment(_seconds(text, what))
         if (clock := _clock(text, what)) is None:
             cause = "has no time of day" if _date(text, what) else "is not a time"
-            raise InputError(
-                f"{what} {cause}. Write elapsed time like 8:30 or 26:05, "
-                "or with --model-start a time like 14:30 or '2026-03-04 14:30'."
+            raise input_error(
+                "{} {}. Write elapsed time like 8:30 or 26:05, or with {model_start} a time like "
+                "14:30 or '2026-03-04 14:30'.",
+                what,
+                cause,
             )
         if clock.date and clock.date.year in _SHEET_DAY_0:
             return Moment((clock.date - _SHEET_DAY_0[clock.date.year]).days * S_PER_DAY + clock.seconds)
         return self._since_start(clock, what)
 
-    def _since_start(self, clock: _Clock, what: str) -> Moment:
+    def _since_start(self, clock: _Clock, what: Text) -> Moment:
         start = self.start
         if start is None or (clock.date and not start.date):
             example = f"'{clock.date} 00:00'" if clock.date else "00:00"
-            raise InputError(
-                f"{what} {'has a date' if clock.date else 'is a clock time'}. "
-                f"Say when the model's time 0 is, as in --model-start {example}."
+            raise input_error(
+                "{} {}. Say when the model's time 0 is, as in {model_start} {}.",
+                what,
+                "has a date" if clock.date else "is a clock time",
+                example,
             )
         time_s = clock.seconds - start.seconds
         if clock.offset_s is not None:
             if start.offset_s is None:
-                raise InputError(f"{what} has a time zone. Give --model-start one too, as in 00:00+01:00.")
+                raise input_error("{} has a time zone. Give {model_start} one too, as in 00:00+01:00.", what)
             time_s -= clock.offset_s - start.offset_s
         elif self.zone and start.date and start.offset_s is not None:
             date = clock.date or start.date + dt.timedelta(time_s < 0)
@@ -179,28 +199,30 @@ class ModelClock:
         if clock.seconds < S_PER_DAY:
             return Moment(time_s % S_PER_DAY, lacks_date=True, lacks_offset=is_local)
         if start.seconds:
-            raise InputError(
-                f"{what} is no clock time, which --model-start calls for. Give a date, "
-                f"or mark it as elapsed: +{elapsed(clock.seconds)}."
+            raise input_error(
+                "{} is no clock time, which {model_start} calls for. Give a date, or mark it as "
+                "elapsed: +{}.",
+                what,
+                elapsed(clock.seconds),
             )
         return Moment(time_s)
 
 
 def duration_s(value: Duration, option: str) -> int:
     """H:MM or hours, or a number with h, min or s."""
-    seconds = _seconds(value, f"{option} '{value}'")
+    seconds = _seconds(value, Message("{} '{}'", Option(option), value))
     if seconds < 0:
-        raise InputError(f"{option} must not be negative, as {value} is.")
+        raise OptionError(option, f"must not be negative, as {value} is.")
     return seconds
 
 
-def _seconds(value: Duration, what: str) -> int:
+def _seconds(value: Duration, what: Text) -> int:
     if isinstance(value, dt.timedelta):
         return round(value.total_seconds())
     if isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value):
         return round(float(value) * S_PER_H)
     if (seconds := written_seconds(str(value), S_PER_H)) is None:
-        raise InputError(f"{what} is not a length of time. Write it like 1:30, 1.5 (hours) or 90min.")
+        raise input_error("{} is not a length of time. Write it like 1:30, 1.5 (hours) or 90min.", what)
     return round(seconds)
 
 
@@ -231,7 +253,7 @@ def _h_mm_s(found: re.Match[str]) -> int:
     )
 
 
-def _clock(text: str, what: str) -> _Clock | None:
+def _clock(text: str, what: Text) -> _Clock | None:
     text = re.sub(r"(^| )(\d\d?) ?(?=[ap]\.?m\.?$)", r"\1\2:00", text)  # 6 am
     if not (found := _CLOCK.fullmatch(text)):
         return None
@@ -250,7 +272,7 @@ def _clock(text: str, what: str) -> _Clock | None:
     return _Clock(seconds, date, offset_s)
 
 
-def _date(text: str, what: str) -> dt.date | None:
+def _date(text: str, what: Text) -> dt.date | None:
     text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |(?<=\d)(st|nd|rd|th)\b", "", text)
     parts = re.split(r"[-/., ]+", re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text).strip(". "))
     if len(parts) != 3:
@@ -269,8 +291,14 @@ def _date(text: str, what: str) -> dt.date | None:
             dates.add(dt.date(int(year) + 2000 * (len(year) == 2), number, int(day)))
     if len(dates) > 1:
         early, late = sorted(dates)
-        raise InputError(
-            f"{what} could be on {early.day} {early:%B} or {late.day} {late:%B}. "
-            f"Write the date as {early} or {late}."
+        raise input_error(
+            "{} could be on {} {:%B} or {} {:%B}. Write the date as {} or {}.",
+            what,
+            early.day,
+            early,
+            late.day,
+            late,
+            early,
+            late,
         )
     return dates.pop() if dates else None

@@ -4,7 +4,6 @@ import csv
 import datetime
 import io
 import math
-import os
 import re
 import warnings
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from sensorplace._base.errors import InputError, log
-from sensorplace._base.frames import Frame, frame_of
+from sensorplace._base.frames import Frame, TableFile
 from sensorplace._base.text import decodes, guess_code_page, is_binary, read_bytes, unicode_encoding
 from sensorplace._formats.csv_text import is_marked
 
@@ -58,15 +57,15 @@ class Grid:
     separator: str = ""
     sheet: str | None = None
 
-    def announce(self, path: str | os.PathLike[str], others: int) -> None:
+    def mention_sheet(self, path: TableFile, others: int) -> None:
         if self.sheet is not None and others:
             log.info(f"{path} has several sheets. Sheet '{self.sheet}' was read.")
 
 
-def read_grids(path: str | os.PathLike[str], code_page: str | None) -> list[Grid]:
+def read_grids(path: TableFile, code_page: str | None) -> list[Grid]:
     """Every plausible reading, the likeliest first. For text, the last one is split at spaces."""
-    if frame := frame_of(path):
-        return [frame_grid(frame)]
+    if isinstance(path, Frame):
+        return [frame_grid(path)]
     data = read_bytes(path)
     if data.startswith(b"PK\x03\x04"):
         return _sheets(path, data)
@@ -94,7 +93,7 @@ def read_grids(path: str | os.PathLike[str], code_page: str | None) -> list[Grid
         return grids
 
 
-def plain_text(path: str | os.PathLike[str], data: bytes, code_page: str | None, *, if_binary: str) -> str:
+def plain_text(path: TableFile, data: bytes, code_page: str | None, *, if_binary: str) -> str:
     """Decoded, with one kind of line end and no invisible marks."""
     encoding = unicode_encoding(data)
     if not encoding and code_page and not code_page.startswith("utf") and decodes(data, code_page):
@@ -115,7 +114,7 @@ def _mostly_split(grid: Grid) -> bool:
     return 2 * sum(split) > len(split)
 
 
-def _split(path: str | os.PathLike[str], text: str, separator: str) -> Grid:
+def _split(path: TableFile, text: str, separator: str) -> Grid:
     if separator != " ":
         text = re.sub(f'" +(?={re.escape(separator)}|\n|$)', '"', text)
     # Strict, or an open quote would swallow the rows after it unnoticed.
@@ -143,7 +142,7 @@ def _unmarked(cell: str) -> str:
     return _MarkedText(cell[1:]) if is_marked(cell) else cell
 
 
-def _sheets(path: str | os.PathLike[str], data: bytes) -> list[Grid]:
+def _sheets(path: TableFile, data: bytes) -> list[Grid]:
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which we do not use
             values, formulas = _sheet_cells(data, values=True), _sheet_cells(data, values=False)

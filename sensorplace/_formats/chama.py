@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Indices, Longs
-from sensorplace._base.errors import InputError, counted, log
-from sensorplace._base.frames import frame_of
-from sensorplace._base.text import FilePath, is_file, read_bytes, unicode_encoding
+from sensorplace._base.errors import InputError, counted, input_error, log
+from sensorplace._base.frames import Frame, TableFile
+from sensorplace._base.text import is_file, read_bytes, unicode_encoding
 from sensorplace._formats.cells import frame_cells, frame_grid, read_grids
+from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
 from sensorplace._formats.columns.header import find_header
 from sensorplace._formats.columns.units import share
 from sensorplace._formats.tables import NODE, Column, Row, read_table
@@ -30,15 +31,15 @@ _START_BYTES = 65_536
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ChamaTables:
-    path: FilePath  # of the impacts
+    path: TableFile  # of the impacts
     impacts: ImpactFile  # Chama has no times, so the impacts stand in for them: the least comes first
     nodes: NodeNames
     weights: Doubles | None
 
 
-def is_chama(path: FilePath) -> bool:
+def is_chama(path: TableFile) -> bool:
     """A TEVA-SPOT file begins with a number, and has no header."""
-    if frame_of(path):
+    if isinstance(path, Frame):
         return True
     data = read_bytes(path)[:_START_BYTES]
     text = data.decode(unicode_encoding(data) or "ascii", "replace")
@@ -48,17 +49,22 @@ def is_chama(path: FilePath) -> bool:
     return data.startswith(b"PK\x03\x04") or "scenario" in text.casefold()
 
 
-def read_chama(paths: Sequence[FilePath], nodes: NodeNames | None) -> ChamaTables:
+def read_chama(
+    paths: Sequence[TableFile], nodes: NodeNames | None, choices: ColumnChoices = NO_CHOICES
+) -> ChamaTables:
     """`paths` are the impact table and perhaps its scenario table. Without `nodes`, the sensors are all there are."""
     path, scenario_path = _both_tables(paths)
     is_joined = path == scenario_path
     columns = [_SCENARIO, _SENSOR, _IMPACT, *([_MISS, _PROBABILITY, *_OURS] if is_joined else [])]
     rows: Sequence[Row] = ()
-    found = _plain_frame(path) or _of_rows(rows := read_table(path, columns))
+    found = _plain_frame(path) or _of_rows(rows := read_table(path, columns, choices=choices))
     if is_joined:
         log.warning(f"{path} is its own scenario table, so scenarios that no sensor detects are not counted.")
     scenarios = _by_name(
-        rows if is_joined else read_table(scenario_path, [_SCENARIO, _MISS, _PROBABILITY, *_OURS]), is_joined
+        rows
+        if is_joined
+        else read_table(scenario_path, [_SCENARIO, _MISS, _PROBABILITY, *_OURS], choices=choices),
+        is_joined,
     )
     names, numbers = _numbered(list(scenarios), scenario_path)
     place_of, listed = {name: place for place, name in enumerate(names)}, [scenarios[name] for name in names]
@@ -114,11 +120,11 @@ def _of_rows(rows: Sequence[Row]) -> _Detections:
     return _Detections(scenarios, sensors, impacts, lambda row: rows[row].where)
 
 
-def _plain_frame(path: FilePath) -> _Detections | None:
+def _plain_frame(path: TableFile) -> _Detections | None:
     """A DataFrame of just Chama's columns needs no guesses, and may have millions of rows."""
-    if not (frame := frame_of(path)) or list(frame.table.columns) != ["Scenario", "Sensor", "Impact"]:
+    if not isinstance(path, Frame) or list(path.table.columns) != ["Scenario", "Sensor", "Impact"]:
         return None
-    table, labels = frame.table, []
+    table, labels = path.table, []
     if table.empty or table["Impact"].dtype.kind not in "iuf" or table.isna().any(axis=None):
         return None
     for heading in ("Scenario", "Sensor"):
@@ -133,7 +139,7 @@ def _plain_frame(path: FilePath) -> _Detections | None:
 
 
 def _pairs(
-    found: _Detections, nodes: NodeNames, place_of: dict[str, int], scenario_path: FilePath
+    found: _Detections, nodes: NodeNames, place_of: dict[str, int], scenario_path: TableFile
 ) -> tuple[Indices, Indices, Doubles]:
     """The node, scenario and impact of each row, sorted by the first two."""
     scenarios, sensors = found.scenarios, found.sensors
@@ -160,36 +166,41 @@ def _pairs(
     return node[order], place[order], found.impacts[order]
 
 
-def _columns_of(path: FilePath) -> list[Column]:
-    frame = frame_of(path)
+def _columns_of(path: TableFile) -> list[Column]:
     header = find_header(
-        [frame_grid(frame, 10)] if frame else read_grids(path, None), [_SCENARIO, _SENSOR, _IMPACT, _MISS]
+        [frame_grid(path, 10)] if isinstance(path, Frame) else read_grids(path, None),
+        [_SCENARIO, _SENSOR, _IMPACT, _MISS],
     )
     return [column for column in (_IMPACT, _MISS) if header and any(map(column.fit, header.line.filled))]
 
 
-def _both_tables(paths: Sequence[FilePath]) -> tuple[FilePath, FilePath]:
+def _both_tables(paths: Sequence[TableFile]) -> tuple[TableFile, TableFile]:
     columns = {path: _columns_of(path) for path in paths}
     of_scenarios = [path for path in columns if _MISS in columns[path]]
     of_impacts = [path for path in columns if columns[path] != [_MISS]]
     if len(of_impacts) != 1 or len(of_scenarios) > 1:
-        raise InputError(
-            "Give --impact one of Chama's impact tables (Scenario, Sensor, Impact), and at most one scenario table "
-            "(Scenario, Undetected Impact)."
+        raise input_error(
+            "Give {impact_files} one of Chama's impact tables (Scenario, Sensor, Impact), and at "
+            "most one scenario table (Scenario, Undetected Impact)."
         )
-    if (frame := frame_of(of_impacts[0])) and not of_scenarios:
+    frame = of_impacts[0]
+    if isinstance(frame, Frame):
+        if of_scenarios:
+            return frame, of_scenarios[0]
         if frame.scenarios is None:
             raise InputError(
                 f"{frame} does not say what a missed scenario costs. Give a pair of it and Chama's scenario table, "
                 "which has the columns Scenario and Undetected Impact."
             )
         return frame, frame.scenarios
-    path = Path(of_impacts[0])
+    path = Path(frame)
     beside = path.with_name(f"{path.stem}_scenarios{path.suffix}")
     if not of_scenarios and not is_file(beside):
-        raise InputError(
-            f"{path} does not say what a missed scenario costs, and there is no {beside}. Give Chama's scenario "
-            "table, with the columns Scenario and Undetected Impact, as a second --impact."
+        raise input_error(
+            "{} does not say what a missed scenario costs, and there is no {}. Give Chama's scenario "
+            "table, with the columns Scenario and Undetected Impact, as a second {impact_files}.",
+            path,
+            beside,
         )
     return of_impacts[0], of_scenarios[0] if of_scenarios else beside
 
@@ -208,7 +219,7 @@ def _by_name(rows: Sequence[Row], may_repeat: bool) -> dict[str, Row]:
     return found
 
 
-def _numbered(names: list[str], path: FilePath) -> tuple[list[str], Longs]:
+def _numbered(names: list[str], path: TableFile) -> tuple[list[str], Longs]:
     if all(name.isascii() and name.isdigit() and name[0] != "0" and len(name) < 10 for name in names):
         names = sorted(names, key=int)
         return names, np.array(list(map(int, names)), dtype=np.int64)
@@ -226,7 +237,7 @@ def _not_an_amount(where: str, column: Column) -> InputError:
     return InputError(f"{where}: the {column.name} is not a number from 0 to {LARGEST_IMPACT:g}. Correct it.")
 
 
-def _weights(rows: Sequence[Row], path: FilePath) -> Doubles | None:
+def _weights(rows: Sequence[Row], path: TableFile) -> Doubles | None:
     if not any(_PROBABILITY.name in row.numbers for row in rows):
         return None
     weights = np.array([_amount(row, _PROBABILITY) for row in rows])

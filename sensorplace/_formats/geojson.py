@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import OptionError
 
 WGS84, LOCAL = "EPSG:4326", "local"
 OPENING = '{"type": "FeatureCollection", "generator": "sensorplace",\n'
@@ -18,8 +18,9 @@ def parse_crs(text: str) -> str:
         return LOCAL
     code = re.fullmatch(r"(?:epsg: ?)?([1-9][0-9]{3,4})", plain)
     if not code or not 1024 <= int(code[1]) <= 32767:
-        raise InputError(
-            f"--crs takes the EPSG code of the network's coordinates, such as EPSG:27700, or local, not '{text}'."
+        raise OptionError(
+            "crs",
+            f"takes the EPSG code of the network's coordinates, such as EPSG:27700, or local, not '{text}'.",
         )
     return f"EPSG:{code[1]}"
 

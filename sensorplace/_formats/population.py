@@ -1,11 +1,11 @@
 """A table of how many people drink at each junction."""
 
-import os
-
 import numpy as np
 
 from sensorplace._base.arrays import Doubles
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import InputError, input_error
+from sensorplace._base.frames import TableFile
+from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
 from sensorplace._formats.columns.units import multiple
 from sensorplace._formats.tables import NODE, Column, node_among
 from sensorplace._formats.teva.text import read_pairs
@@ -22,11 +22,11 @@ _MOST_PEOPLE = 1e10
 
 
 def read_population(
-    path: str | os.PathLike[str], network: Network, *, code_page: str | None = None
+    path: TableFile, network: Network, *, code_page: str | None = None, choices: ColumnChoices = NO_CHOICES
 ) -> Doubles:
     """People by node. A node that is left out has none."""
     people = np.zeros(len(network.nodes))
-    for row in read_pairs(path, node_among(network.nodes), _PEOPLE, code_page):
+    for row in read_pairs(path, node_among(network.nodes), _PEOPLE, code_page, choices=choices):
         name, count = row.text[NODE.name], row.numbers[_PEOPLE.name]
         node = network.nodes.position(name, row.where)
         if not 0 <= count <= _MOST_PEOPLE:
@@ -38,5 +38,7 @@ def read_population(
             )
         people[node] = count
     if not people.any():
-        raise InputError(f"{path} gives every node a population of 0. Correct it, or leave out --population.")
+        raise input_error(
+            "{} gives every node a population of 0. Correct it, or leave out {population}.", path
+        )
     return people

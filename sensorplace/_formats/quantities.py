@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import OptionError
 from sensorplace._base.units import M3_PER_US_GALLON, M_PER_FT, M_PER_PSI, S_PER_DAY, S_PER_H
 from sensorplace._formats.numbers import readings
 
@@ -48,10 +48,10 @@ def _amount(written: object, option: str, sizes: Mapping[str, float], what: str,
         return 0.0
     if not values or unit not in sizes:
         cause = "has no unit" if values and not unit else f"is not {what}"
-        raise InputError(f"{option} '{written}' {cause}. Write it like {examples}.")
+        raise OptionError(option, f"'{written}' {cause}. Write it like {examples}.")
     if len(values) > 1 and "," in str(written):
         small, large = sorted(values, key=abs)
-        raise InputError(f"{option} '{written}' could mean {small:g} or {large:g}. Write one of these.")
+        raise OptionError(option, f"'{written}' could mean {small:g} or {large:g}. Write one of these.")
     if (value := min(values)) < 0:
-        raise InputError(f"{option} must not be negative, as '{written}' is.")
+        raise OptionError(option, f"must not be negative, as '{written}' is.")
     return value * sizes[unit]

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from sensorplace._base.errors import InputError, log
-from sensorplace._base.text import FilePath
+from sensorplace._base.frames import TableFile
 from sensorplace._formats.cells import Grid, read_grids
+from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
 from sensorplace._formats.columns.doubts import refuse_doubtful
 from sensorplace._formats.columns.header import find_header
 from sensorplace._formats.columns.headings import NODE, Column
@@ -31,20 +32,28 @@ def node_among(nodes: NodeNames) -> Column:
     return replace(NODE, holds=nodes.__contains__)
 
 
-def read_names(path: FilePath, *, code_page: str | None = None) -> list[str]:
+def read_names(
+    path: TableFile, *, code_page: str | None = None, choices: ColumnChoices = NO_CHOICES
+) -> list[str]:
     """Node names in file order, repeats included: one a row, all in one row, or a table's node column."""
     grids = read_grids(path, code_page)
-    if not find_header(grids, with_choices([NODE], grids)):
+    if not find_header(grids, with_choices([NODE], grids, choices=choices)):
         lines = data_lines(grids[0].lines)
         if len(lines) == 1:
-            grids[0].announce(path, len(grids) - 1)
+            grids[0].mention_sheet(path, len(grids) - 1)
             spaced = len(lines[0].filled) == 1 and grids[-1].separator == " "
             names = (data_lines(grids[-1].lines) if spaced else lines)[0].filled
             return [str(name) for name in names]
-    return [row.text[NODE.name] for row in _checked_rows(path, grids, [NODE])]
+    return [row.text[NODE.name] for row in _checked_rows(path, grids, [NODE], choices=choices)]
 
 
-def read_table(path: FilePath, columns: Sequence[Column], *, code_page: str | None = None) -> list[Row]:
+def read_table(
+    path: TableFile,
+    columns: Sequence[Column],
+    *,
+    code_page: str | None = None,
+    choices: ColumnChoices = NO_CHOICES,
+) -> list[Row]:
     """Read the named columns, and say which were not. Without a header, the file has these in this order.
 
     `code_page` is tried first on text that is not Unicode. Give the network file's: a short list
@@ -54,16 +63,18 @@ def read_table(path: FilePath, columns: Sequence[Column], *, code_page: str | No
         InputError: No rows, a missing column or cell, a number that is malformed or ambiguous,
             or another column that could change the answer.
     """
-    return _checked_rows(path, read_grids(path, code_page), columns)
+    return _checked_rows(path, read_grids(path, code_page), columns, choices=choices)
 
 
-def _checked_rows(path: FilePath, grids: Sequence[Grid], columns: Sequence[Column]) -> list[Row]:
-    table = open_table(path, grids, columns)
+def _checked_rows(
+    path: TableFile, grids: Sequence[Grid], columns: Sequence[Column], choices: ColumnChoices = NO_CHOICES
+) -> list[Row]:
+    table = open_table(path, grids, columns, choices=choices)
     # A row left out of a table of numbers would count as 0.
     if may_drop_rows := not any(column.number for column in columns):
         table.keep_chosen_rows()
     rows = rows_of(table, columns)
-    refuse_doubtful(table, with_choices(columns, grids), may_drop_rows=may_drop_rows)
+    refuse_doubtful(table, with_choices(columns, grids, choices=choices), may_drop_rows=may_drop_rows)
     table.tell()
     return rows
 
@@ -88,7 +99,7 @@ def _fill(rows: Sequence[Row], column: Column, found: Field, table: Table) -> No
             raise InputError(f"{row.where}: the {column.name} is missing. Fill it in, or delete the row.")
 
 
-def _scale(column: Column, found: Field, path: FilePath) -> float:
+def _scale(column: Column, found: Field, path: TableFile) -> float:
     if is_plain(found.unit):
         return 1.0
     if column.scale is None:

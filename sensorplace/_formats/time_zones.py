@@ -5,7 +5,8 @@ import re
 from contextlib import suppress
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import input_error
+from sensorplace._base.messages import Text
 
 # One for each widespread rule of daylight saving.
 _REGIONS = (
@@ -14,7 +15,7 @@ _REGIONS = (
 )
 
 
-def split_zone(time: object, what: str) -> tuple[object, dt.tzinfo | None]:
+def split_zone(time: object, what: Text) -> tuple[object, dt.tzinfo | None]:
     """Of '2026-03-29 00:00 Europe/Berlin', or of a datetime whose zone is more than an offset."""
     if isinstance(time, dt.datetime) and time.tzinfo and not isinstance(time.tzinfo, dt.timezone):
         return time, time.tzinfo
@@ -23,18 +24,22 @@ def split_zone(time: object, what: str) -> tuple[object, dt.tzinfo | None]:
     for name in (found[2], found[2].title()):
         with suppress(ZoneInfoNotFoundError, ValueError, OSError):
             return found[1], ZoneInfo(name)
-    raise InputError(f"{what} has an unknown time zone. Write it like Europe/Berlin or America/New_York.")
+    raise input_error("{} has an unknown time zone. Write it like Europe/Berlin or America/New_York.", what)
 
 
-def local_offset_s(wall: dt.datetime, zone: dt.tzinfo, what: str) -> int:
+def local_offset_s(wall: dt.datetime, zone: dt.tzinfo, what: Text) -> int:
     before, after = (wall.replace(tzinfo=zone, fold=fold) for fold in (0, 1))
     first_s, second_s = _offset_s(before), _offset_s(after)
     if first_s < second_s:
-        raise InputError(f"{what} does not exist in {zone}, where the clocks skip that hour. Correct it.")
+        raise input_error("{} does not exist in {}, where the clocks skip that hour. Correct it.", what, zone)
     if first_s > second_s:
-        raise InputError(
-            f"{what} comes twice in {zone}, where the clocks go back. "
-            f"Add {before:%z} for the first time, or {after:%z} for the second."
+        raise input_error(
+            "{} comes twice in {}, where the clocks go back. Add {:%z} for the first time, or {:%z} "
+            "for the second.",
+            what,
+            zone,
+            before,
+            after,
         )
     return first_s
 

@@ -1,12 +1,13 @@
 """A table of the isolation valves that a crew can close."""
 
-import os
 from dataclasses import dataclass
 
 import numpy as np
 
 from sensorplace._base.arrays import Indices
 from sensorplace._base.errors import InputError, suggestion
+from sensorplace._base.frames import TableFile
+from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
 from sensorplace._formats.tables import NODE, Column, Row, read_table
 from sensorplace._model.network import Network
 
@@ -34,13 +35,15 @@ class Valves:
     ends: Indices  # 0 beside the link's start node, 1 beside its end node, or ANYWHERE if that is not known
 
 
-def read_valves(path: str | os.PathLike[str], network: Network, *, code_page: str | None = None) -> Valves:
+def read_valves(
+    path: TableFile, network: Network, *, code_page: str | None = None, choices: ColumnChoices = NO_CHOICES
+) -> Valves:
     """Columns link, and optionally node and valve. Of several valves in one place, the first is kept."""
     positions = {name: position for position, name in enumerate(network.link_names)}
     names: dict[tuple[int, int], str] = {}
     # Pipes and nodes often share numbers, so only headings tell their columns apart.
     columns = [_LINK, _NODE, _NAME]
-    for row in read_table(path, columns, code_page=code_page):
+    for row in read_table(path, columns, code_page=code_page, choices=choices):
         link, node = row.text[_LINK.name], row.text.get(_NODE.name)
         if link not in positions:
             hint = suggestion(link, positions) or " Use a pipe, pump or valve ID from the network file."

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from sensorplace._base.errors import InputError, listing, require_choice
+from sensorplace._base.errors import OptionError, input_error, listing, require_choice
 from sensorplace._formats.alarms_time import duration_s
 from sensorplace._formats.valves import read_valves
 from sensorplace._live.feeds.opening import open_feeds
@@ -38,7 +38,7 @@ class Parts:
 
 @contextmanager
 def assembled(options: Options) -> Iterator[Parts]:
-    require_choice("--clock", options.clock, CLOCKS)
+    require_choice("clock", options.clock, CLOCKS)
     with open_source(options.db) as source:
         assert source.store is not None
         study, hydraulics = source.store.study, source.store.hydraulics()
@@ -52,8 +52,8 @@ def assembled(options: Options) -> Iterator[Parts]:
         else read_tags(options.tags, study.network, code_page=study.network_encoding)
     )
     if strays := [each.element for each in tags if each.is_sensor and each.element not in layout]:
-        raise InputError(
-            f"--tags has sensors that --layout lacks: {listing(strays)}. Add them, or drop their rows."
+        raise input_error(
+            "{tags} has sensors that {layout} lacks: {}. Add them, or drop their rows.", listing(strays)
         )
     asked = _for_analyst(options, study, tags, clock)
     analyst = Analyst(study, file, hydraulics, asked)
@@ -75,18 +75,20 @@ def assembled(options: Options) -> Iterator[Parts]:
 
 
 def _for_analyst(options: Options, study: Study, tags: tuple[Tag, ...], clock: Clock) -> records.Options:
-    if not (stale_after_s := duration_s(options.stale_after, "--stale-after")):
-        raise InputError("--stale-after must be above 0. Give a few times the sensors' interval, like 15min.")
+    if not (stale_after_s := duration_s(options.stale_after, "stale_after")):
+        raise OptionError(
+            "stale_after", "must be above 0. Give a few times the sensors' interval, like 15min."
+        )
     network, code_page = study.network, study.network_encoding
     return records.Options(
         tags=tags,
         stale_after_s=stale_after_s,
-        max_delay_s=duration_s(options.max_delay, "--max-delay"),
+        max_delay_s=duration_s(options.max_delay, "max_delay"),
         demand_cv=options.demand_cv,
         sets=options.sets,
         seed=options.seed,
-        look_ahead_s=duration_s(options.look_ahead, "--look-ahead"),
-        response_delay_s=duration_s(options.response_delay, "--response-delay"),
+        look_ahead_s=duration_s(options.look_ahead, "look_ahead"),
+        response_delay_s=duration_s(options.response_delay, "response_delay"),
         valves=None if options.valves is None else read_valves(options.valves, network, code_page=code_page),
         hydrants=options.hydrants,
         units=options.units,

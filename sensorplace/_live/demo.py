@@ -14,6 +14,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from sensorplace._base.errors import SensorplaceError, log
+from sensorplace._base.messages import Message
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.units import S_PER_H, elapsed
 from sensorplace._build.build import build_db
@@ -51,7 +52,9 @@ class Drill:
             self._send(partial(_ask, url, token), lambda seconds: stop.wait(seconds / speed), say)
         except (OSError, HTTPException, SensorplaceError) as error:
             if not stop.is_set():
-                log.warning(f"The drill has stopped, as the service did not take its messages: {error}")
+                log.warning(
+                    Message("The drill has stopped, as the service did not take its messages: {}", error)
+                )
             return
         if stop.is_set():
             return

@@ -15,7 +15,7 @@ class Kind(IntEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Message:
+class InputMessage:
     """Two that are equal are one message, however often and by whatever way they come."""
 
     kind: Kind
@@ -34,10 +34,10 @@ class InputHealth:
 class Intake(Protocol):
     """For any thread."""
 
-    def parse(self, payload: bytes, *, is_retained: bool = False) -> list[Message]:
+    def parse(self, payload: bytes, *, is_retained: bool = False) -> list[InputMessage]:
         """One JSON object, or a list of them. Raises InputError, with the cause."""
 
-    def submit(self, messages: Sequence[Message], origin: str) -> None:
+    def submit(self, messages: Sequence[InputMessage], origin: str) -> None:
         """Returns once they are stored, so acknowledge only then.
 
         Raises:

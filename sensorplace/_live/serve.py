@@ -8,9 +8,11 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from importlib.util import find_spec
 
-from sensorplace._base.audience import announce, public
-from sensorplace._base.errors import InputError, log
+from sensorplace._base.announcing import announce
+from sensorplace._base.arguments import public
+from sensorplace._base.errors import InputError, OptionError, input_error, log
 from sensorplace._base.frames import TableLike
+from sensorplace._base.messages import Message, Option
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._formats.alarms_time import Duration
 from sensorplace._live.options import Options
@@ -18,7 +20,7 @@ from sensorplace._scoring.layouts import LayoutLike
 from sensorplace._store.address import DbName
 
 
-@public({"--response-delay": "response_delay"})
+@public
 def serve(
     layout: LayoutLike | None = None,
     *,
@@ -69,12 +71,12 @@ def serve(
         stop: Set it to end the service. In the main thread, Ctrl-C and SIGTERM do too.
     """
     _require_extra(mqtt, opcua)
-    own = {"--layout": layout, "--db": db, "--model-start": model_start, "--tags": tags, "--valves": valves}
-    own |= {"--mqtt": mqtt, "--opcua": opcua}
-    if demo and (given := [flag for flag, value in own.items() if value is not None]):
-        raise InputError(f"--demo brings its own network and inputs. Leave out {given[0]}.")
+    own = {"layout": layout, "db": db, "model_start": model_start, "tags": tags, "valves": valves}
+    own |= {"mqtt": mqtt, "opcua": opcua}
+    if demo and (given := [Option(name) for name, value in own.items() if value is not None]):
+        raise OptionError("demo", Message("brings its own network and inputs. Leave out {}.", given[0]))
     if not demo and layout is None:
-        raise InputError("Say where the sensors are with --layout, as A,B,C or a saved name. Or try --demo.")
+        raise input_error("Say where the sensors are with {layout}, as A,B,C or a saved name. Or try {demo}.")
     options = Options(
         layout=() if layout is None else layout,
         db=db,

@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
-from sensorplace._base.errors import InputError, log
+from sensorplace._base.errors import InputError, OptionError, input_error, log
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.threads import core_count, map_ahead
 from sensorplace._model.hydraulics import Hydraulics
@@ -45,7 +45,7 @@ def demand_draws(
         InputError: EPANET cannot solve most of the sets.
     """
     if sets < 1:
-        raise InputError(f"--sets must be 1 or more, not {sets}.")
+        raise OptionError("sets", f"must be 1 or more, not {sets}.")
     DemandNoise(cv, seed, 0)  # refuses bad values now, and not at the first draw
     if cv == 0:
         return iter([store.hydraulics()])
@@ -96,9 +96,12 @@ def usable_draws(
         if isinstance(draw, InputError):
             failures.append(" ".join(line.strip() for line in str(draw).splitlines()[1:]) or str(draw))
             if 2 * len(failures) > sets:
-                raise InputError(
-                    f"EPANET could not solve {len(failures)} of the first {done} sets of random demands. "
-                    f"Lower --demand-cv; 0 uses the stored hydraulics. The first failure: {failures[0]}"
+                raise input_error(
+                    "EPANET could not solve {} of the first {} sets of random demands. Lower "
+                    "{demand_cv}; 0 uses the stored hydraulics. The first failure: {}",
+                    len(failures),
+                    done,
+                    failures[0],
                 )
         else:
             unbalanced += not draw.is_balanced

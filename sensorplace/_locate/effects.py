@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sensorplace._base.arrays import Flags, Longs
-from sensorplace._base.errors import InputError, counted, log
+from sensorplace._base.errors import InputError, counted, input_error, log
 from sensorplace._base.threads import core_count, map_on_threads
 from sensorplace._base.units import M_PER_PSI, elapsed
 from sensorplace._locate.threat import Threat
@@ -73,9 +73,12 @@ def action_time_s(study: Study, now_s: int, delay_s: int) -> int:
     """Plans act at a report time: the first after the delay."""
     step_s, end_s = study.settings.step_s, study.settings.duration_s
     if now_s + delay_s > end_s:
-        raise InputError(
-            f"With --response-delay {elapsed(delay_s)} the crews act at {elapsed(now_s + delay_s)}, "
-            f"but the run ends at {elapsed(end_s)}. A plain number is hours; for minutes, write it like 90min."
+        raise input_error(
+            "With {response_delay} {} the crews act at {}, but the run ends at {}. A plain number is "
+            "hours; for minutes, write it like 90min.",
+            elapsed(delay_s),
+            elapsed(now_s + delay_s),
+            elapsed(end_s),
         )
     return -(-(now_s + delay_s) // step_s) * step_s
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sensorplace._base.errors import counted
+from sensorplace._base.frames import name_of
 from sensorplace._base.text import FilePath
 from sensorplace._base.units import elapsed, spoken
 from sensorplace._draw.plotting import plot_path
@@ -167,11 +168,11 @@ class Findings(Lead):
         return [
             ("Network", self.study.network_name),
             *(
-                (label, Path(each).name)
+                (label, name_of(each))
                 for label, each in tables.items()
                 if each and not isinstance(each, Mapping)
             ),
-            *([("Valves", Path(asked.valves).name)] if asked.valves else []),
+            *([("Valves", name_of(asked.valves))] if asked.valves else []),
             *([("Model start", self.clock.show(0))] if self.clock.start else []),
             *method,
             ("The closure", simulation_assumptions(self.study)),

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import entr
 
 from sensorplace._base.arrays import Doubles, Indices, Longs, Singles
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import input_error
 from sensorplace._base.threads import map_on_threads
 from sensorplace._base.units import elapsed
 from sensorplace._locate.adjoint import cut_at
@@ -43,9 +43,10 @@ def suggest_samples(
     """
     step_s, end_s = study.settings.step_s, int(hydraulics.time_s[-1])
     if not 0 <= time_s <= end_s:
-        raise InputError(
-            f"Samples at {elapsed(time_s)} are outside the run, which ends at {elapsed(end_s)}. "
-            "Build the database with more --hours."
+        raise input_error(
+            "Samples at {} are outside the run, which ends at {}. Build the database with more {hours}.",
+            elapsed(time_s),
+            elapsed(end_s),
         )
     if count < 1 or len(posterior.ranking.nodes) < 2:
         return []

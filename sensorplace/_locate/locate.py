@@ -4,10 +4,12 @@ import datetime as dt
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from sensorplace._base.audience import announce, public
+from sensorplace._base.announcing import announce
+from sensorplace._base.arguments import public
 from sensorplace._base.compiled import telling_of_compilation
-from sensorplace._base.errors import InputError, log, require_choice
+from sensorplace._base.errors import OptionError, input_error, log, require_choice
 from sensorplace._base.frames import TableLike
+from sensorplace._base.messages import Message
 from sensorplace._base.notices import noting_warnings
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
@@ -41,7 +43,7 @@ _MOST_SETS = 100_000
 _USUAL_DELAY_S = 2 * S_PER_H
 
 
-@public({"--response-delay": "response_delay"})
+@public
 def locate(
     alarms: "Alarms | TableLike | None" = None,
     *,
@@ -96,13 +98,13 @@ def locate(
         alarms=alarms,
         method=method,
         now=now,
-        max_delay_s=duration_s(max_delay, "--max-delay"),
+        max_delay_s=duration_s(max_delay, "max_delay"),
         model_start=model_start,
         demand_cv=demand_cv,
         sets=sets,
         seed=seed,
-        look_ahead_s=duration_s(look_ahead, "--look-ahead"),
-        response_delay_s=duration_s(response_delay, "--response-delay"),
+        look_ahead_s=duration_s(look_ahead, "look_ahead"),
+        response_delay_s=duration_s(response_delay, "response_delay"),
         valves=valves,
         samples=samples,
         columns=columns,
@@ -134,10 +136,14 @@ def find_source(question: Question, store: Store, progress: Progress) -> Lead:
     clock = _model_clock(question, study)
     if question.alarms is None:
         return _from_readings(question, store, clock)
-    with choosing(question.columns, (*ROLES, "link", "node", "valve")):
-        readings = read_alarms(question.alarms, network, clock, now=question.now, code_page=code_page)
+    with choosing(question.columns, (*ROLES, "link", "node", "valve")) as choices:
+        readings = read_alarms(
+            question.alarms, network, clock, now=question.now, code_page=code_page, choices=choices
+        )
         valves = (
-            None if question.valves is None else read_valves(question.valves, network, code_page=code_page)
+            None
+            if question.valves is None
+            else read_valves(question.valves, network, code_page=code_page, choices=choices)
         )
 
     def draws(sets: int, until_s: int) -> Iterator[Hydraulics]:
@@ -189,9 +195,11 @@ def _from_readings(question: Question, store: Store, clock: ModelClock) -> Lead:
     from sensorplace._locate.concentrations.table import VALVE_ROLES, fit_table, split_columns
 
     study, hydraulics, valves = store.study, store.hydraulics(), None
-    with choosing(split_columns(question)[1], VALVE_ROLES):
+    with choosing(split_columns(question)[1], VALVE_ROLES) as choices:
         if question.valves is not None:
-            valves = read_valves(question.valves, study.network, code_page=study.network_encoding)
+            valves = read_valves(
+                question.valves, study.network, code_page=study.network_encoding, choices=choices
+            )
     fit = fit_table(question, study, hydraulics, clock)
     time_s = min(fit.readings.now_s + _SAMPLING_TRIP_S, clock.duration_s)
     return Lead(
@@ -240,43 +248,55 @@ def simulate_closure(found: Findings, works: Waterworks) -> Findings:
 
 
 def check_question(question: Question) -> None:
-    require_choice("--method", question.method, METHODS)
+    require_choice("method", question.method, METHODS)
     if (question.alarms is None) == (question.readings is None):
-        raise InputError(
-            "Give either a table of alarms, or one of concentrations with --readings"
-            f"{'' if question.alarms is None else ', not both: the concentrations tell when each sensor alarmed'}."
+        raise input_error(
+            "Give either a table of alarms, or one of concentrations with {readings}{}.",
+            "" if question.alarms is None else ", not both: the concentrations tell when each sensor alarmed",
         )
     if question.readings is None and (question.noise_mg_per_l, question.sensors) != (None, None):
-        raise InputError("--noise and --sensors are for --readings. Leave them out with a table of alarms.")
+        raise input_error(
+            "{noise_mg_per_l} and {sensors} are for {readings}. Leave them out with a table of alarms."
+        )
     if question.readings is not None:
         require_demand_cv(question.demand_cv)
         if question.method == "cpsite":
-            raise InputError("CPSITE needs a table of alarms. Leave out --method to fit --readings.")
+            raise input_error("CPSITE needs a table of alarms. Leave out {method} to fit {readings}.")
         if question.sets is not None or question.max_delay_s not in (0, _USUAL_DELAY_S):
-            log.warning("--sets and --max-delay have no effect on a fit to --readings.")
+            log.warning(Message("{sets} and {max_delay} have no effect on a fit to {readings}."))
     if question.sets is not None and not 1 <= question.sets <= _MOST_SETS:
-        raise InputError(f"--sets must be from 1 to {_MOST_SETS:,}, not {question.sets}.")
+        raise OptionError("sets", f"must be from 1 to {_MOST_SETS:,}, not {question.sets}.")
     if question.samples < 0:
-        raise InputError(f"--samples must be 0 or more, not {question.samples}.")
+        raise OptionError("samples", f"must be 0 or more, not {question.samples}.")
 
 
 def _model_clock(question: Question, study: Study) -> ModelClock:
     run_s, own_start = study.settings.duration_s, elapsed(study.start_clock_s)
     if question.alarms is not None and question.max_delay_s > run_s:
-        raise InputError(
-            f"--max-delay is {elapsed(question.max_delay_s)}, more than the whole run of {elapsed(run_s)}. "
-            "A plain number is hours; for minutes, write it like 90min."
+        raise OptionError(
+            "max_delay",
+            f"is {elapsed(question.max_delay_s)}, more than the whole run of {elapsed(run_s)}. "
+            "A plain number is hours; for minutes, write it like 90min.",
         )
     clock = ModelClock.starting(question.model_start, run_s, study.start_clock_s)
     if clock.start is None and study.start_clock_s:
         log.info(
-            f"Times are read as elapsed since the model's start, which is at {own_start} by the clock. "
-            f"For clock times, add --model-start {own_start}."
+            Message(
+                "Times are read as elapsed since the model's start, which is at {} by the clock. For "
+                "clock times, add {model_start} {}.",
+                own_start,
+                own_start,
+            )
         )
     elif clock.start and clock.start.seconds != study.start_clock_s:
         log.warning(
-            f"--model-start is at {elapsed(clock.start.seconds)}, but {study.network_name} starts at {own_start} "
-            "by its own clock. Its demands and controls are shifted by the difference."
+            Message(
+                "{model_start} is at {}, but {} starts at {} by its own clock. Its demands and controls "
+                "are shifted by the difference.",
+                elapsed(clock.start.seconds),
+                study.network_name,
+                own_start,
+            )
         )
     return clock
 
@@ -291,8 +311,12 @@ def _set_counts(question: Question, study: Study, until_s: int) -> tuple[int, in
     demand_sets = 1 if question.demand_cv == 0 else question.sets or affordable_sets(study, until_s)
     if question.demand_cv and question.sets is None and demand_sets < DEFAULT_SETS:
         log.info(
-            f"This network is big, so {demand_sets} sets of random demands are used instead of {DEFAULT_SETS}. "
-            "--sets gives more, and --demand-cv 0 the quickest answer."
+            Message(
+                "This network is big, so {} sets of random demands are used instead of {}. {sets} gives "
+                "more, and {demand_cv=0} the quickest answer.",
+                demand_sets,
+                DEFAULT_SETS,
+            )
         )
     return (question.sets or DEFAULT_SETS) if question.method == "cpsite" else demand_sets, demand_sets
 

@@ -19,7 +19,7 @@ import numpy as np
 
 from sensorplace._base.arrays import Doubles, Flags, Indices, Words
 from sensorplace._base.compiled import helper, kernel, lowest_bit
-from sensorplace._base.errors import InputError, log
+from sensorplace._base.errors import InputError, input_error, log
 from sensorplace._base.threads import core_count, map_ahead
 from sensorplace._base.units import S_PER_H, elapsed
 from sensorplace._locate.adjoint import MAX_SPANS, Adjoint, Injection, Origins, cut_at, injection_kinds
@@ -114,9 +114,10 @@ def reading_likelihoods(
 ) -> list[Likelihood]:
     last_s = int(max(readings.alarm_s.max(), readings.clean_s.max()))
     if last_s > end_s:
-        raise InputError(
-            f"A reading at {elapsed(last_s)} is after the end of the hydraulics, {elapsed(end_s)}. "
-            "Build the database with more --hours."
+        raise input_error(
+            "A reading at {} is after the end of the hydraulics, {}. Build the database with more {hours}.",
+            elapsed(last_s),
+            elapsed(end_s),
         )
     model = ReadingModel(
         step_s=step_s,

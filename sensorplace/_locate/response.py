@@ -11,6 +11,7 @@ import numpy as np
 
 from sensorplace._base.arrays import Doubles, Flags, Indices
 from sensorplace._base.errors import log
+from sensorplace._base.messages import Message
 from sensorplace._base.units import elapsed
 from sensorplace._formats.valves import Valves
 from sensorplace._locate.candidates import Sources, find_candidates, worst_source
@@ -99,8 +100,12 @@ def _closing_time_s(hydraulics: Hydraulics, now_s: int, look_ahead_s: int) -> in
     wanted_s, end_s = now_s + look_ahead_s, int(hydraulics.time_s[-1])
     if wanted_s > end_s:
         log.warning(
-            f"The look-ahead reaches {elapsed(wanted_s)}, but the stored run ends at {elapsed(end_s)}. "
-            f"The spread and the valves hold only until {elapsed(end_s)}. "
-            "To see further, build the database with more --hours."
+            Message(
+                "The look-ahead reaches {}, but the stored run ends at {}. The spread and the valves "
+                "hold only until {}. To see further, build the database with more {hours}.",
+                elapsed(wanted_s),
+                elapsed(end_s),
+                elapsed(end_s),
+            )
         )
     return min(wanted_s, end_s)

@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sensorplace._base.announcing import announce
+from sensorplace._base.arguments import public
 from sensorplace._base.arrays import Doubles, Indices
-from sensorplace._base.audience import announce, public
 from sensorplace._base.compiled import telling_of_compilation
 from sensorplace._base.drafts import check_place, replace_file
-from sensorplace._base.errors import InputError, log
+from sensorplace._base.errors import OptionError, input_error, log
+from sensorplace._base.messages import Message, Option
 from sensorplace._base.notebook import Tabular, frame
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath, is_file
@@ -68,7 +70,7 @@ class Coverage(Tabular):
         return frame(rows, index="node").astype(float)
 
 
-@public()
+@public
 def coverage(
     layout: LayoutLike,
     *,
@@ -137,11 +139,11 @@ def survey_coverage(
     clock = ModelClock.starting(model_start, study.settings.duration_s, study.start_clock_s)
     now_s = clock.duration_s
     if now is not None:
-        moment = clock.read(now, "--now")
+        moment = clock.read(now, Option("now"))
         clock.mention_clock_change([moment])
         now_s = moment.time_s
         if moment.lacks_date and now_s + S_PER_DAY <= clock.duration_s:
-            log.info(f"--now has no date, and was taken to be {elapsed(now_s)} into the model.")
+            log.info(Message("{now} has no date, and was taken to be {} into the model.", elapsed(now_s)))
     return Survey(
         study, sensors, last_seen_ago_s(study, source.store.hydraulics(), sensors, now_s), now_s, clock
     )
@@ -166,7 +168,7 @@ class CoverageFiles:
 
     def write(self, survey: Survey) -> None:
         if self.csv:
-            replace_file(self.csv, _csv_text(survey).encode(), option="--csv")
+            replace_file(self.csv, _csv_text(survey).encode(), option="csv")
         shown = survey.study, survey.sensors, survey.seen_ago_s, survey.now_s
         show_time = survey.clock.show if survey.clock.start else elapsed
         if self.plot:
@@ -177,11 +179,11 @@ class CoverageFiles:
 
 def _check_csv_path(path: Path, layout: LayoutLike) -> Path:
     if path.suffix.lower() != ".csv" or "\0" in str(path):
-        raise InputError(f"--csv needs a file name that ends in .csv, not '{path}'.")
+        raise OptionError("csv", f"needs a file name that ends in .csv, not '{path}'.")
     layout = layout[0] if isinstance(layout, Words) else layout
     if isinstance(layout, str | os.PathLike) and is_file(layout) and is_file(path) and path.samefile(layout):
-        raise InputError(f"{path} is the layout. Give --csv another name.")
-    check_place(path, option="--csv")
+        raise input_error("{} is the layout. Give {csv} another name.", path)
+    check_place(path, option="csv")
     return path
 
 

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 
-from sensorplace._base.audience import public
-from sensorplace._base.errors import InputError
-from sensorplace._base.frames import TableLike
+from sensorplace._base.arguments import public
+from sensorplace._base.errors import InputError, OptionError, input_error
+from sensorplace._base.frames import Frame, TableLike
 from sensorplace._base.text import FilePath
 
 Columns = Mapping[str, str | Sequence[str]] | Sequence[str]  # headings by role, or texts ROLE=HEADING
@@ -58,36 +58,38 @@ class Conditions:
     sampling_weights: bool = True
     columns: Columns | None = None
 
-    @public()
+    @public
     def __post_init__(self) -> None:
         files = self.impact_files
-        files = (files,) if isinstance(files, str | os.PathLike) else tuple(files or ())
+        files = (files,) if isinstance(files, str | os.PathLike | Frame) else tuple(files or ())
         object.__setattr__(self, "impact_files", files)
         object.__setattr__(self, "columns", column_texts(self.columns) or None)
         for path in (*files, self.nodemap, self.scenario_weights, self.imperfect_sc, self.imperfect_jc):
-            if not isinstance(path, str | os.PathLike | None):
+            if not isinstance(path, str | os.PathLike | Frame | None):
                 raise InputError(f"Conditions needs the path of a file, not a {type(path).__name__}.")
         if self.nodemap is not None and not files:
-            raise InputError("--nodemap names the nodes of an impact file. Give --impact too, or neither.")
+            raise input_error(
+                "{nodemap} names the nodes of an impact file. Give {impact_files} too, or neither."
+            )
         delay = self.response_delay_min
         if delay is not None and not (isinstance(delay, Real) and 0 <= delay < math.inf):
-            raise InputError(f"--response-delay must be a number of minutes from 0 up, not {delay!r}.")
+            raise OptionError("response_delay_min", f"must be a number of minutes from 0 up, not {delay!r}.")
         if files and not self.sampling_weights:
-            raise InputError(
-                "--no-sampling-weights is for a sampled database, not for --impact. Leave it out."
+            raise input_error(
+                "{sampling_weights=False} is for a sampled database, not for {impact_files}. Leave it out."
             )
         self._check_sensors()
 
     def _check_sensors(self) -> None:
         chance = self.detection_probability
         if not (
-            isinstance(chance, str | os.PathLike | None)
+            isinstance(chance, str | os.PathLike | Frame | None)
             or (isinstance(chance, Real) and 0 < float(chance) <= 1)
         ):
-            raise InputError(
-                f"--detection-probability must be above 0 and at most 1, or a file, not {chance!r}."
+            raise OptionError(
+                "detection_probability", f"must be above 0 and at most 1, or a file, not {chance!r}."
             )
         if (self.imperfect_sc is None) != (self.imperfect_jc is None):
-            raise InputError("--imperfect-sc and --imperfect-jc work as a pair. Give both.")
+            raise input_error("{imperfect_sc} and {imperfect_jc} work as a pair. Give both.")
         if self.imperfect_sc is not None and chance is not None:
-            raise InputError("Give either --detection-probability, or --imperfect-sc with --imperfect-jc.")
+            raise input_error("Give either {detection_probability}, or {imperfect_sc} with {imperfect_jc}.")

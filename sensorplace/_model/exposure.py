@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from sensorplace._base.defaults import Default, DefaultNumber, DefaultNumbers, DefaultWord
-from sensorplace._base.errors import InputError, require_choice
+from sensorplace._base.errors import InputError, OptionError, input_error, require_choice
 from sensorplace._base.frames import TableLike
+from sensorplace._base.messages import Message, Option, Text
 from sensorplace._model.objectives import (
     GATHERED,
     MASS,
@@ -24,7 +25,8 @@ LOWEST_LEVEL_MG = 1e-20
 LATER_FIELDS = ("tai", "sigmoid")  # left out while None, so that versions without them can read a database
 _MOST_DOSE_LEVELS = 32
 _MOST_DRINKS = 48
-OPTIONS = {
+# By field, its key in the stored identity of a build.
+_STORED_KEYS = {
     "impacts": "--impacts",
     "dose_levels_mg": "--dose-levels",
     "population": "--population",
@@ -78,52 +80,56 @@ class ExposureSettings:
         self._check_values()
         for name in self._changed if self.tai is None else ():  # else once the file is read
             if need := self._unmet_need(name):
-                raise InputError(f"{OPTIONS[name]} has no effect {need}. Change that, or leave it out.")
+                raise input_error("{} has no effect {}. Change that, or leave it out.", Option(name), need)
 
     def _check_values(self) -> None:
-        require_choice("--ingestion", self.ingestion, ("demand", "fixed", "random"))
+        require_choice("ingestion", self.ingestion, ("demand", "fixed", "random"))
         for name in ("per_capita_l_per_day", "intake_l_per_day", *_PROBIT_FIELDS):
             if not 1e-12 <= (value := getattr(self, name)) <= 1e12:
-                raise InputError(f"{OPTIONS[name]} must be positive, from 1e-12 to 1e12, not {value}.")
+                raise OptionError(name, f"must be positive, from 1e-12 to 1e12, not {value}.")
         if not 0 < len(self.dose_levels_mg) <= _MOST_DOSE_LEVELS:
-            raise InputError(f"--dose-levels takes 1 to {_MOST_DOSE_LEVELS} levels, in mg.")
+            raise OptionError("dose_levels_mg", f"takes 1 to {_MOST_DOSE_LEVELS} levels, in mg.")
         for level_mg in self.dose_levels_mg:
             if not LOWEST_LEVEL_MG <= level_mg < math.inf:
-                raise InputError(f"--dose-levels must be finite and at least 1e-20 mg, not {level_mg:g}.")
+                raise OptionError(
+                    "dose_levels_mg", f"must be finite and at least 1e-20 mg, not {level_mg:g}."
+                )
         if not 0 < len(self.ingestion_hours) <= _MOST_DRINKS:
-            raise InputError(f"--ingestion-times takes 1 to {_MOST_DRINKS} times of day.")
+            raise OptionError("ingestion_hours", f"takes 1 to {_MOST_DRINKS} times of day.")
         for hour in self.ingestion_hours:
             if not 0 <= hour < 24:
-                raise InputError(f"--ingestion-times are hours of the day, from 0 to under 24, not {hour:g}.")
+                raise OptionError(
+                    "ingestion_hours", f"are hours of the day, from 0 to under 24, not {hour:g}."
+                )
         if not isinstance(self.ingestion_seed, int) or not 0 <= self.ingestion_seed < 2**32:
-            raise InputError(
-                f"--ingestion-seed must be a whole number from 0 to {2**32 - 1}, not {self.ingestion_seed}."
+            raise OptionError(
+                "ingestion_seed", f"must be a whole number from 0 to {2**32 - 1}, not {self.ingestion_seed}."
             )
 
-    def _unmet_need(self, name: str) -> str | None:
+    def _unmet_need(self, name: str) -> Text | None:
         if name == "dose_levels_mg" and not self._levels_mg:
-            return f"without --impacts {DOSED}"
+            return Message("without {impacts} {}", DOSED)
         if name in (*_PROBIT_FIELDS, "sigmoid") and not self._counts_affected:
-            return f"without --impacts {AFFECTED}"
+            return Message("without {impacts} {}", AFFECTED)
         if name in _PROBIT_FIELDS and self.sigmoid is not None:
             return "with a sigmoid dose response"
         if name != "impacts" and not self._counts_people:
-            return f"without --impacts {DOSED} or {AFFECTED}"
+            return Message("without {impacts} {} or {}", DOSED, AFFECTED)
         if name == "per_capita_l_per_day" and self.population is not None:
-            return "with --population"
+            return Message("with {population}")
         needed = {"ingestion_hours": "fixed", "ingestion_seed": "random"}.get(name, self.ingestion)
-        return None if self.ingestion == needed else f"without --ingestion {needed}"
+        return None if self.ingestion == needed else Message("without {ingestion} {}", needed)
 
     @property
     def _changed(self) -> list[str]:
-        return [name for name in OPTIONS if getattr(self, name) != getattr(ExposureSettings, name)]
+        return [name for name in _STORED_KEYS if getattr(self, name) != getattr(ExposureSettings, name)]
 
     @property
     def _exposure_options(self) -> dict[str, Any]:
-        """By option, and None at the default, as in the identity of a build from before they existed."""
+        """By stored key, and None at the default, as in the identity of a build from before they existed."""
         return {
-            option: getattr(self, name) if name in self._changed else None
-            for name, option in OPTIONS.items()
+            key: getattr(self, name) if name in self._changed else None
+            for name, key in _STORED_KEYS.items()
             if name not in self._unused_later_fields
         }
 
@@ -168,10 +174,10 @@ def _impact_names(given: str | Sequence[str]) -> tuple[str, ...]:
     for word in given.split(",") if isinstance(given, str) else given:
         name, known = word.strip().lower(), objective_named(word)
         if known and known.is_impact and known.origin is Origin.PLUMES:
-            raise InputError(f"Every database gives {name}. Leave it out of --impacts.")
+            raise input_error("Every database gives {}. Leave it out of {impacts}.", name)
         if known not in GATHERED:
             require_choice(
-                "--impacts", name, [*(e.name for e in GATHERED), *(e.short for e in GATHERED), "all"]
+                "impacts", name, [*(e.name for e in GATHERED), *(e.short for e in GATHERED), "all"]
             )
         chosen.update(each.name for each in GATHERED if known in (each, None))
     return tuple(each.name for each in GATHERED if each.name in chosen)

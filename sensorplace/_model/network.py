@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sensorplace._base.arrays import Bytes, Doubles, Flags, Indices
-from sensorplace._base.errors import InputError, log, suggestion
+from sensorplace._base.errors import input_error, log, suggestion
+from sensorplace._base.messages import Message, Text
 
 MIN_CANDIDATE_LINKS = 3
 
@@ -53,15 +54,15 @@ class NodeNames:
     def __len__(self) -> int:
         return len(self.names)
 
-    def position(self, name: str, where: str = "") -> int:
+    def position(self, name: str, where: Text = "") -> int:
         """Find a node. `where` tells the user where an unknown name came from."""
         if name not in self._positions:
-            origin = f" in {where}" if where else ""
+            origin = Message(" in {}", where) if where else ""
             hint = suggestion(name, self.names) or " Use a node ID from the network file."
-            raise InputError(f"Unknown node '{name}'{origin}.{hint}")
+            raise input_error("Unknown node '{}'{}.{}", name, origin, hint)
         return self._positions[name]
 
-    def positions(self, names: Iterable[str], where: str = "") -> Indices:
+    def positions(self, names: Iterable[str], where: Text = "") -> Indices:
         return np.array([self.position(name, where) for name in names], dtype=np.int32)
 
     def at(self, positions: Iterable[int]) -> tuple[str, ...]:

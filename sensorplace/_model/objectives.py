@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import Enum
 from functools import partial
 
+from sensorplace._base.messages import Message
 from sensorplace._base.units import M3_PER_US_GALLON, S_PER_H
 
 STATISTICS = ("mean", "median", "worst", "var", "tce", "cvar")
@@ -30,9 +31,9 @@ class Origin(Enum):
     """How an objective is computed."""
 
     PLUMES = "Any database"  # by its function in _objectives/harms.py
-    BUILD = "`build-db --impacts`"  # from concentrations, by _simulate/tally.py
+    BUILD = Message("`{build_db} {impacts}`")  # from concentrations, by _simulate/tally.py
     ALARMS = "Which sensors alarm"  # by _objectives/scoring.py
-    RULES = "`build-db --rules`"  # as another objective, in the battle's units
+    RULES = Message("`{build_db} {rules}`")  # as another objective, in the battle's units
     FILES = "Impact files only"
     USER = "A function of the layout"
 

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-from sensorplace._base.audience import flag_of, public
+from sensorplace._base.arguments import public
 from sensorplace._base.defaults import DefaultNumber, is_given
-from sensorplace._base.errors import InputError, require_choice
+from sensorplace._base.errors import OptionError, input_error, require_choice
 from sensorplace._base.limits import MAX_STEPS
+from sensorplace._base.messages import Message, Option, Text, joined
 from sensorplace._base.units import S_PER_DAY, S_PER_H
 from sensorplace._model.exposure import ExposureSettings
 from sensorplace._model.objectives import VOLUME
@@ -26,6 +27,7 @@ _NEGLIGIBLE_SHARE = 1e-5
 SAMPLING_SCHEMES = ("uniform", "outflow", "importance")
 DEFAULT_SAMPLING_WINDOW_HOURS = 2.0
 MAX_DEMAND_CV = 1.0  # here the cut at 0 already raises the mean demand by 8%
+# By field, its key in the stored identity of a build.
 # Left out of a database while at their defaults, so that versions without them can still read it.
 RANDOM_OPTIONS = {
     "sample": "--sample",
@@ -36,7 +38,12 @@ RANDOM_OPTIONS = {
     "realizations": "--realizations",
 }
 # Likewise left out, and None at the default in the identity of a build.
-LATER_OPTIONS = ("rules", "start_every_min", "sources_at_once", "hazard_mg_per_l")
+LATER_OPTIONS = {
+    "rules": "--rules",
+    "start_every_min": None,
+    "sources_at_once": "--sources-at-once",
+    "hazard_mg_per_l": "--hazard",
+}
 SOURCE_KEYWORDS = ("all", "nzd", "all-nodes")
 _GIVEN_BY_TSG = (
     "rules",
@@ -52,12 +59,14 @@ _GIVEN_BY_TSG = (
 
 def require_positive(option: str, value: float) -> None:
     if not 0 < value < math.inf:
-        raise InputError(f"{option} must be positive and finite, not {value}.")
+        raise OptionError(option, f"must be positive and finite, not {value}.")
 
 
 def require_demand_cv(cv: float) -> None:
     if not 0 <= cv <= MAX_DEMAND_CV:
-        raise InputError(f"--demand-cv must be from 0 to {MAX_DEMAND_CV:g}, not {cv:g}. For 20%, write 0.2.")
+        raise OptionError(
+            "demand_cv", f"must be from 0 to {MAX_DEMAND_CV:g}, not {cv:g}. For 20%, write 0.2."
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,13 +137,13 @@ class Settings(ExposureSettings):
     sources_at_once: int | None = None
     hazard_mg_per_l: float | None = None
 
-    @public()
+    @public
     def __post_init__(self) -> None:
         if self.tsg is not None and (
-            both := [flag_of(n) for n in _GIVEN_BY_TSG if getattr(self, n) is not None]
+            both := [Option(n) for n in _GIVEN_BY_TSG if getattr(self, n) is not None]
         ):
-            raise InputError(
-                f"The --tsg file gives the injections. Leave out {' and '.join(both)}, or --tsg."
+            raise input_error(
+                "The {tsg} file gives the injections. Leave out {}, or {tsg}.", joined(" and ", both)
             )
         if self.rules is not None:
             self._follow_rules()
@@ -147,24 +156,29 @@ class Settings(ExposureSettings):
                     object.__setattr__(self, name, default)
             self._check_source()
         if not isinstance(self.step_s, int) or self.step_s < 1:
-            raise InputError(f"--step must be a whole number of seconds from 1 up, not {self.step_s}.")
+            raise OptionError("step_s", f"must be a whole number of seconds from 1 up, not {self.step_s}.")
         if self.start_every_min is not None:
             self._check_start_interval(self.start_every_min)
         if self.hours is not None:
             self._check_times(self.hours)
         if self.hazard_mg_per_l is not None and not LOWEST_THRESHOLD_MG_PER_L <= self.hazard_mg_per_l <= 1e30:
-            raise InputError(f"--hazard must be from 1e-30 to 1e30 mg/L, not {self.hazard_mg_per_l}.")
+            raise OptionError(
+                "hazard_mg_per_l", f"must be from 1e-30 to 1e30 mg/L, not {self.hazard_mg_per_l}."
+            )
         if not 0 <= self.threshold_mg_per_l <= 1e30:
-            raise InputError(f"--threshold must be from 0 to 1e30 mg/L, not {self.threshold_mg_per_l}.")
+            raise OptionError(
+                "threshold_mg_per_l", f"must be from 0 to 1e30 mg/L, not {self.threshold_mg_per_l}."
+            )
         if not 0 <= self.decay_per_day * self.step_s / S_PER_DAY < 1:
-            raise InputError(
-                f"--decay is a rate of loss per day, from 0 to under {S_PER_DAY / self.step_s:g} "
-                f"at a {self.step_s} s step, not {self.decay_per_day}."
+            raise OptionError(
+                "decay_per_day",
+                f"is a rate of loss per day, from 0 to under {S_PER_DAY / self.step_s:g} "
+                f"at a {self.step_s} s step, not {self.decay_per_day}.",
             )
 
     def _follow_rules(self) -> None:
         object.__setattr__(self, "rules", case := str(self.rules).lower())
-        require_choice("--rules", case, RULES)
+        require_choice("rules", case, RULES)
         for name, value in RULES[case].settings.items():
             is_replaced = name == "start_every_min" and self.start_hours is not None
             if not is_replaced and not is_given(getattr(self, name)):
@@ -174,11 +188,13 @@ class Settings(ExposureSettings):
 
     def _check_start_interval(self, minutes: float) -> None:
         if self.start_hours is not None:
-            raise InputError("Give --start-hours or --start-every, not both.")
-        require_positive("--start-every", minutes)
+            raise input_error("Give {start_hours} or {start_every_min}, not both.")
+        require_positive("start_every_min", minutes)
         if (steps := 60 * minutes / self.step_s) < 0.5 or abs(steps - round(steps)) > 1e-6:
-            raise InputError(
-                f"--start-every must be a whole number of {self.step_s} s steps (--step), not {minutes:g} min."
+            raise input_error(
+                "{start_every_min} must be a whole number of {} s steps ({step_s}), not {:g} min.",
+                self.step_s,
+                minutes,
             )
 
     def _check_random(self) -> None:
@@ -186,65 +202,74 @@ class Settings(ExposureSettings):
             if (value := getattr(self, name)) is None and name == "sample":
                 continue
             if not isinstance(value, Integral) or int(value) < least:
-                raise InputError(f"--{name} must be a whole number from {least} up, not {value}.")
+                raise OptionError(name, f"must be a whole number from {least} up, not {value}.")
             object.__setattr__(self, name, int(value))
-        require_choice("--sampling", self.sampling, SAMPLING_SCHEMES)
+        require_choice("sampling", self.sampling, SAMPLING_SCHEMES)
         require_demand_cv(self.demand_cv)
         if not 1 <= self._sampling_window_s < math.inf:
-            raise InputError(
-                f"--sampling-window must be finite and a second or more, not {self.sampling_window_hours} h."
+            raise OptionError(
+                "sampling_window_hours",
+                f"must be finite and a second or more, not {self.sampling_window_hours} h.",
             )
         needs = {
-            "sampling": (self.sample, "--sample"),
-            "sampling_window_hours": (self.sampling != "uniform", "--sampling importance or outflow"),
-            "seed": (self.sample or self.demand_cv or self._ruled_sample, "--sample or --demand-cv"),
-            "realizations": (self.demand_cv, "--demand-cv"),
+            "sampling": (self.sample, Option("sample")),
+            "sampling_window_hours": (
+                self.sampling != "uniform",
+                Message("{sampling='importance'} or outflow"),
+            ),
+            "seed": (self.sample or self.demand_cv or self._ruled_sample, Message("{sample} or {demand_cv}")),
+            "realizations": (self.demand_cv, Option("demand_cv")),
         }
         for name, (is_met, need) in needs.items():
             if not is_met and getattr(self, name) != getattr(Settings, name):
-                raise InputError(
-                    f"{RANDOM_OPTIONS[name]} has no effect without {need}. Add that, or leave it out."
+                raise input_error(
+                    "{} has no effect without {}. Add that, or leave it out.", Option(name), need
                 )
         if self.sampling_window_hours == DEFAULT_SAMPLING_WINDOW_HOURS:
             object.__setattr__(self, "sampling_window_hours", None)  # so that equal builds are recognized
 
-    def _unmet_need(self, name: str) -> str | None:
+    def _unmet_need(self, name: str) -> Text | None:
         if name == "population" and self.sampling == "importance":
             return None
         return super()._unmet_need(name)
 
     def _check_source(self) -> None:
-        require_choice("--source-type", str(self.source_type), SOURCE_TYPES)
+        require_choice("source_type", str(self.source_type), SOURCE_TYPES)
         if self.sources_at_once not in (None, 1, 2):
-            raise InputError(f"--sources-at-once is 1 or 2, not {self.sources_at_once}. For more, use --tsg.")
+            raise input_error(
+                "{sources_at_once} is 1 or 2, not {}. For more, use {tsg}.", self.sources_at_once
+            )
         if self.sources_at_once == 1 and not (self.rules and "sources_at_once" in RULES[self.rules].changes):
             object.__setattr__(self, "sources_at_once", None)  # so that equal builds are recognized
         if self.sources_at_once == 2 and self.sampling != "uniform":
-            raise InputError("Pairs of sources are sampled uniformly. Leave out --sampling.")
+            raise input_error("Pairs of sources are sampled uniformly. Leave out {sampling}.")
         if self.strength is None and self.source_type != "mass":
-            raise InputError(f"A {self.source_type} source needs --strength, in mg/L.")
+            raise input_error("A {} source needs {strength}, in mg/L.", self.source_type)
         if self.strength is not None and not 0 < self.strength <= MAX_STRENGTH:
-            raise InputError(f"--strength must be above 0 and at most 1e20, not {self.strength}.")
+            raise OptionError("strength", f"must be above 0 and at most 1e20, not {self.strength}.")
 
     def _check_times(self, hours: float) -> None:
-        require_positive("--hours", hours)
+        require_positive("hours", hours)
         if self.duration_s % self.step_s or not self.duration_s:
-            raise InputError(f"--hours {hours:g} is not a whole number of {self.step_s} s steps (--step).")
+            raise input_error(
+                "{hours} {:g} is not a whole number of {} s steps ({step_s}).", hours, self.step_s
+            )
         if self.steps > MAX_STEPS:
-            raise InputError(
-                f"{self.steps:,} time steps are more than the limit of {MAX_STEPS:,}. "
-                "Reduce --hours or lengthen --step."
+            raise input_error(
+                "{:,} time steps are more than the limit of {:,}. Reduce {hours} or lengthen {step_s}.",
+                self.steps,
+                MAX_STEPS,
             )
         if self.duration_s >= 2**31:
-            raise InputError(f"--hours {hours:g} is more than EPANET's clock can count. Reduce it.")
+            raise OptionError("hours", f"{hours:g} is more than EPANET's clock can count. Reduce it.")
         if self.injection_hours is not None and not 0.5 < self.injection_hours * S_PER_H < 2**31:
-            raise InputError(f"--injection-hours must be a second or more, not {self.injection_hours}.")
+            raise OptionError("injection_hours", f"must be a second or more, not {self.injection_hours}.")
         if self.start_hours is not None and len(self.start_hours) == 0:
-            raise InputError("--start-hours is empty. Give at least one hour.")
+            raise OptionError("start_hours", "is empty. Give at least one hour.")
         for hour in () if self.start_hours is None else self.start_hours:
             if not 0 <= hour * S_PER_H < self.duration_s - 0.5:
-                raise InputError(
-                    f"Start hour {hour:g} is outside the {hours:g} h run. Change --start-hours or --hours."
+                raise input_error(
+                    "Start hour {:g} is outside the {:g} h run. Change {start_hours} or {hours}.", hour, hours
                 )
 
     @property

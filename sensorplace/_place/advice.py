@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sensorplace._base.errors import counted, listing
+from sensorplace._base.messages import Message, Option, joined
 from sensorplace._model.objectives import BLINDSPOT
 from sensorplace._model.results import Evaluation
 from sensorplace._objectives.scoring import score_layouts
@@ -16,7 +17,7 @@ from sensorplace._solvers.problem import Problem, Solution
 _LARGELY = 0.75
 
 
-def unmet_constraints(posed: Posed, problem: Problem, nearest: Solution) -> str:
+def unmet_constraints(posed: Posed, problem: Problem, nearest: Solution) -> Message:
     """Say what the nearest layout breaks, and what to change."""
     table, layout, network = problem.table, nearest.layout, posed.source.network
     scores = score_layouts(table, layout[None])[0]
@@ -30,11 +31,15 @@ def unmet_constraints(posed: Posed, problem: Problem, nearest: Solution) -> str:
         unit = "m" if network.is_geographic else "map units"
         gap = problem.distances(layout, layout).min()
         faults.append(f"two sensors {gap:,.6g} {unit} apart (limit {problem.min_spacing:,.6g})")
-        options["--min-spacing"] = True
+        options["min_spacing"] = True
     if problem.overspend(spent := problem.prices[layout].sum()):
         faults.append(f"a cost of {spent:,.9g} (budget {problem.budget:,.9g})")
-        options["--budget"] = True
-    remedy = f"Loosen {' or '.join(options)}{'' if problem.up_to_count else ', or change --sensors'}."
+        options["budget"] = True
+    remedy = Message(
+        "Loosen {}{}.",
+        joined(" or ", map(Option, options)),
+        "" if problem.up_to_count else Message(", or change {sensors}"),
+    )
     is_proven = nearest.bound == np.inf
     if BLINDSPOT in problem.limits:
         columns = np.arange(table.columns, dtype=np.int32)
@@ -44,43 +49,57 @@ def unmet_constraints(posed: Posed, problem: Problem, nearest: Solution) -> str:
             is_proven, remedy = (
                 True,
                 (
-                    f"Sensors on all {table.columns:,} candidates would still leave a blindspot of {floor:.4f}. "
-                    f"Loosen {' or '.join(options)}, or widen --candidates."
+                    Message(
+                        "Sensors on all {:,} candidates would still leave a blindspot of {:.4f}. Loosen {}, "
+                        "or widen {candidates}.",
+                        table.columns,
+                        floor,
+                        joined(" or ", map(Option, options)),
+                    )
                 ),
             )
     if not is_proven and not posed.options.polish:
-        remedy += " The search is stronger without --no-polish."
+        remedy += Message(" The search is stronger without {polish=False}.")
     elif not is_proven:
-        remedy += (
-            f" {'A longer --time-limit' if posed.solver == 'exact' else '--solver exact'} may settle it."
+        remedy += Message(
+            " {} may settle it.",
+            Message("A longer {time_limit_s}") if posed.solver == "exact" else Message("{solver='exact'}"),
         )
     size = "" if problem.up_to_count else f" of {counted(problem.count, 'sensor')}"
-    return (
-        f"No layout{size} {'can meet' if is_proven else 'was found that meets'} the constraints, among "
-        f"{posed.candidates}. "
-        f"The nearest found ({listing(posed.names(layout), 8)}) has {' and '.join(faults)}. {remedy}"
+    return Message(
+        "No layout{} {} the constraints, among {}. The nearest found ({}) has {}. {}",
+        size,
+        "can meet" if is_proven else "was found that meets",
+        posed.candidates,
+        listing(posed.names(layout), 8),
+        " and ".join(faults),
+        remedy,
     )
 
 
-def rewarded_misses(posed: Posed) -> str | None:
+def rewarded_misses(posed: Posed) -> Message | None:
     """A line if nothing that is minimized or limited counts a miss against a layout."""
     if BLINDSPOT in posed.problem.limits or not all(each.rewards_misses for each in posed.measures):
         return None
-    return (
-        f"Minimizing {listing([each.spelling for each in posed.measures])} alone rewards missing events, since a "
-        "miss adds nothing. Add --max-blindspot, or use --balance with missed."
+    return Message(
+        "Minimizing {} alone rewards missing events, since a miss adds nothing. Add {max_blindspot}, "
+        "or use {balance} with missed.",
+        listing([each.spelling for each in posed.measures]),
     )
 
 
-def repeated_alarms(results: Sequence[Evaluation]) -> str | None:
+def repeated_alarms(results: Sequence[Evaluation]) -> Message | None:
     """A line about the largest layout whose sensors mostly alarm together, if there is one."""
     for result in sorted(results, key=lambda each: -len(each.sensors)):
         count = len(result.sensors)
         alarming = count * (1 - result.localization_efficiency)
         if count > 1 and result.undetected and alarming - 1 >= _LARGELY * (count - 1):
-            return (
-                f"The sensors largely repeat each other's alarms ({alarming:.1f} of {count} go off in a "
-                f"detected event) and miss {result.blindspot:.1%} of events. The fitness rewards that; "
-                "spread them with --max-blindspot, --min-spacing or --no-worse-than."
+            return Message(
+                "The sensors largely repeat each other's alarms ({:.1f} of {} go off in a detected "
+                "event) and miss {:.1%} of events. The fitness rewards that; spread them with "
+                "{max_blindspot}, {min_spacing} or {no_worse_than}.",
+                alarming,
+                count,
+                result.blindspot,
             )
     return None

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from sensorplace._base.errors import InputError, listing, log
+from sensorplace._base.errors import OptionError, listing, log
 from sensorplace._base.progress import Progress
 from sensorplace._model.objectives import BATTLE, BLINDSPOT
 from sensorplace._objectives.measure import Measure
@@ -27,7 +27,7 @@ _MOST_STEPS_UNASKED = 10**9  # layouts times scenarios: about a second
 def find_parts(source: Source, options: Options) -> list[Measure]:
     parts = [find_measure(source, *parse_measure(text), options) for text in options.balance or ()]
     if len({each.key for each in parts}) < len(parts):
-        raise InputError("--balance names one objective twice. Give different ones.")
+        raise OptionError("balance", "names one objective twice. Give different ones.")
     return parts
 
 

@@ -7,10 +7,11 @@ from numbers import Real
 
 import numpy as np
 
+from sensorplace._base.announcing import announce
+from sensorplace._base.arguments import public
 from sensorplace._base.arrays import Doubles, Indices
-from sensorplace._base.audience import announce, public
-from sensorplace._base.errors import InputError, log
-from sensorplace._base.frames import TableLike
+from sensorplace._base.errors import InputError, OptionError, log
+from sensorplace._base.frames import Frame, TableLike
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
 from sensorplace._base.units import S_PER_H
@@ -45,7 +46,7 @@ from sensorplace._scoring.measures import require_dose_level_used
 from sensorplace._scoring.sources import Source, open_source
 
 
-@public()
+@public
 def evaluate(
     layout: LayoutLike,
     *,
@@ -94,7 +95,7 @@ def evaluate(
     return result
 
 
-@public()
+@public
 def compare(
     layouts: Iterable[LayoutLike] | None = None,
     *,
@@ -114,7 +115,7 @@ def compare(
     `regrets` against the best of them. With no `layouts`, the recommended one is set beside the other saved ones
     and those published for the network.
     """
-    if isinstance(layouts, str | os.PathLike | Evaluation):
+    if isinstance(layouts, str | os.PathLike | Frame | Evaluation):
         raise InputError("compare takes a list of layouts. Use evaluate for a single one.")
     picture, shares = plot_path(plot), fitness_shares(weights)
     objective, conditions = scored_by(objective, conditions)
@@ -200,7 +201,9 @@ def evaluate_layouts(
     if not layouts:
         raise InputError("There is nothing to compare. Give at least one layout.")
     if not (isinstance(gamma, Real) and 0 < gamma < 1):
-        raise InputError(f"--gamma is the weight of the tail, between 0 and 1, such as 0.05, not {gamma!r}.")
+        raise OptionError(
+            "gamma", f"is the weight of the tail, between 0 and 1, such as 0.05, not {gamma!r}."
+        )
     reported = _Reported(source, layouts, objective, dose_level_mg)
     focus, impacts = reported.value, reported.impacts
     nodes = np.unique(np.concatenate([layout.nodes for layout in layouts]))

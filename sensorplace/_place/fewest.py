@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sensorplace._base.errors import InputError, counted, listing
+from sensorplace._base.messages import Message, Option, joined
 from sensorplace._base.progress import Progress
 from sensorplace._place.advice import unmet_constraints
 from sensorplace._place.limits import checked_limit
@@ -25,9 +26,7 @@ def find_fewest(posed: Posed, progress: Progress) -> tuple[Solution, bool]:
     even where a further sensor can make things worse, and the number can be found by doubling and halving.
     """
     target, whole = posed.options.target, posed.problem
-    most = (
-        np.inf if target is None else checked_limit(posed.objective, target, "--target").most * (1 + _SLACK)
-    )
+    most = np.inf if target is None else checked_limit(posed.objective, target, "target").most * (1 + _SLACK)
     failed = refuted = max(len(whole.fixed), 1) - 1  # the largest counts that did not do, and that cannot
     best, count = None, failed + 1
     while best is None or len(best.layout) > failed + 1:
@@ -56,15 +55,21 @@ def _try(posed: Posed, count: int, most: float, progress: Progress) -> Solution:
     return prove(posed, problem, found, started_s, progress)
 
 
-def _out_of_reach(posed: Posed, nearest: Solution, *, is_proven: bool) -> str:
+def _out_of_reach(posed: Posed, nearest: Solution, *, is_proven: bool) -> Message:
     if not nearest.is_feasible:
         return unmet_constraints(posed, posed.problem, nearest)
     objective, layout = posed.objective, nearest.layout
     loosen = "Lower" if objective.entry.is_complement else "Raise"
-    wider = ["--candidates", *(["--budget"] if posed.problem.has_budget else [])]
-    return (
-        f"No layout {'reaches' if is_proven else 'was found that reaches'} the target, among {posed.candidates}. "
-        "The best found, with "
-        f"{counted(len(layout), 'sensor')} ({listing(posed.names(layout), 8)}), has {objective.label} "
-        f"{objective.stated(nearest.cost)}. {loosen} --target, or widen {' or '.join(wider)}."
+    wider = ["candidates", *(["budget"] if posed.problem.has_budget else [])]
+    return Message(
+        "No layout {} the target, among {}. The best found, with {} ({}), has {} {}. {} {target}, or "
+        "widen {}.",
+        "reaches" if is_proven else "was found that reaches",
+        posed.candidates,
+        counted(len(layout), "sensor"),
+        listing(posed.names(layout), 8),
+        objective.label,
+        objective.stated(nearest.cost),
+        loosen,
+        joined(" or ", map(Option, wider)),
     )

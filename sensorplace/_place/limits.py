@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from sensorplace._base.errors import InputError, listing
+from sensorplace._base.errors import InputError, OptionError, input_error, listing
 from sensorplace._model.objectives import BLINDSPOT, DETECTED_MEAN, MISSED
 from sensorplace._objectives.fitness import fitness_shares
 from sensorplace._objectives.measure import Measure
@@ -15,16 +15,22 @@ from sensorplace._scoring.sources import Source
 def find_measure(source: Source, objective: str, kind: str, options: Options) -> Measure:
     measure = find_named(source, objective, options.dose_level_mg)
     if kind != "mean" and not measure.entry.has_spread:
-        raise InputError(
-            f"{objective} is a score of all scenarios together, so it has no {kind}. "
-            "Take the statistic of an impact, as in --objective volume."
+        raise input_error(
+            "{} is a score of all scenarios together, so it has no {}. Take the statistic of an "
+            "impact, as in {objective='volume'}.",
+            objective,
+            kind,
         )
     if kind == DETECTED_MEAN and (measure.is_detected_only or measure.entry.key == MISSED):
         raise InputError(f"{objective} has no {kind}. Take it of an impact, as in volume:{kind}.")
     if kind not in measure.entry.statistics:
-        raise InputError(
-            f"Only the {listing(measure.entry.statistics)} of {measure.objective} can be minimized or limited, not "
-            f"its {kind}. Drop the statistic; evaluate --objective {measure.objective} shows the others for a layout."
+        raise input_error(
+            "Only the {} of {} can be minimized or limited, not its {}. Drop the statistic; evaluate "
+            "{objective} {} shows the others for a layout.",
+            listing(measure.entry.statistics),
+            measure.objective,
+            kind,
+            measure.objective,
         )
     shares = fitness_shares(options.weights) if measure.is_fitness else {}
     return replace(measure, kind=kind, gamma=options.tail, shares=shares)
@@ -50,23 +56,24 @@ def find_limits(source: Source, options: Options) -> list[Limit]:
     for objective, kind, most in map(parse_limit, options.limits):
         measure = find_measure(source, objective, kind, options)
         if measure.is_fitness:
-            raise InputError("--limit cannot hold the whole fitness. Limit bs, cc or le, or use --target.")
-        limits.append(checked_limit(measure, most, "--limit"))
+            raise input_error("{limits} cannot hold the whole fitness. Limit bs, cc or le, or use {target}.")
+        limits.append(checked_limit(measure, most, "limits"))
     if options.max_blindspot is not None:
         blindspot = find_measure(source, BLINDSPOT, "mean", options)
-        limits.append(Limit(blindspot, float(options.max_blindspot), "--max-blindspot"))
+        limits.append(Limit(blindspot, float(options.max_blindspot), "max_blindspot"))
     return limits
 
 
 def checked_limit(measure: Measure, public_value: float, option: str) -> Limit:
     """A percentage given for a share would limit nothing."""
     if public_value > 1 and measure.is_share:
-        raise InputError(
-            f"{option} for {measure.objective} is a share from 0 to 1, such as 0.15, not {public_value:g}."
+        raise OptionError(
+            option, f"for {measure.objective} is a share from 0 to 1, such as 0.15, not {public_value:g}."
         )
     if public_value < (least := measure.entry.least):
-        raise InputError(
-            f"{option} for {measure.objective} is a number of {measure.unit} from {least:g} up, such as 10, "
-            f"not {public_value:g}."
+        raise OptionError(
+            option,
+            f"for {measure.objective} is a number of {measure.unit} from {least:g} up, such as 10, "
+            f"not {public_value:g}.",
         )
     return Limit(measure, measure.in_table(float(public_value)), option)

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from sensorplace._base.audience import announce, public
+from sensorplace._base.announcing import announce
+from sensorplace._base.arguments import public
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
 from sensorplace._draw.plotting import plot_path, write_plot
@@ -23,7 +24,7 @@ from sensorplace._place.showing import Showing
 from sensorplace._scoring.sources import Source, open_source
 
 
-@public()
+@public
 def optimize(
     sensors: int | None = None,
     *,
@@ -72,7 +73,7 @@ def optimize(
     return result
 
 
-@public()
+@public
 def benefit_curve(
     sensors: Iterable[int],
     *,
@@ -108,7 +109,7 @@ def benefit_curve(
 
 def _showing(source: Source, options: Options, units: str | None) -> Showing:
     objective = Measure(entry=BALANCE) if options.balance else find_objective(source, options)
-    targets = [] if options.target is None else [checked_limit(objective, options.target, "--target")]
+    targets = [] if options.target is None else [checked_limit(objective, options.target, "target")]
     is_recommending = options.names_no_goal and source.store is not None
     return replace(
         Showing.of(source, units),

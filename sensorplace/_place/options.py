@@ -9,9 +9,9 @@ from itertools import islice
 from numbers import Integral, Real
 from typing import Any
 
-from sensorplace._base.audience import public
+from sensorplace._base.arguments import public
 from sensorplace._base.defaults import Default, DefaultNumbers
-from sensorplace._base.errors import InputError, require_choice, suggestion
+from sensorplace._base.errors import InputError, OptionError, input_error, require_choice, suggestion
 from sensorplace._base.frames import Frame, TableLike
 from sensorplace._base.text import FilePath
 from sensorplace._formats.layouts import published_layouts
@@ -93,7 +93,7 @@ class Options:
     name: str | None = None
     balance: str | Sequence[str] | None = None
 
-    @public()
+    @public
     def __post_init__(self) -> None:
         if isinstance(self.limits, Mapping) or not isinstance(self.limits, Iterable):
             raise InputError(f"Give limits as a list, such as ['volume<=500'], not {self.limits!r}.")
@@ -137,34 +137,35 @@ class Options:
         lists = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
         texts = tuple(part.strip() for each in lists for part in str(each).split(",") if part.strip())
         if len(texts) < 2:
-            raise InputError(
-                f"--balance takes two or more objectives, such as missed,volume:worst, not {','.join(texts)!r}. "
-                "For one, use --objective."
+            raise input_error(
+                "{balance} takes two or more objectives, such as missed,volume:worst, not {!r}. For "
+                "one, use {objective}.",
+                ",".join(texts),
             )
         if self.objective is not None or self.statistic != "mean":
-            raise InputError(
-                "--balance names its own objectives and statistics, as in volume:worst,missed. "
-                "Drop --objective and --statistic."
+            raise input_error(
+                "{balance} names its own objectives and statistics, as in volume:worst,missed. Drop "
+                "{objective} and {statistic}."
             )
         if self.target is not None:
-            raise InputError(
-                "--target is for one objective. With --balance, give --fewest and a --limit instead."
+            raise input_error(
+                "{target} is for one objective. With {balance}, give {fewest=True} and a {limits} instead."
             )
         object.__setattr__(self, "balance", texts)
 
     def _check_goal(self) -> None:
         if callable(self.objective):
             if self.solver not in (None, "pso") or self.statistic != "mean":
-                raise InputError(
-                    "A function is minimized as it is, by the swarm. Drop --solver and --statistic, "
+                raise input_error(
+                    "A function is minimized as it is, by the swarm. Drop {solver} and {statistic}, "
                     "or give a table of impacts."
                 )
         elif not isinstance(self.objective, str | None) and not tables_in(self.objective):
-            raise InputError(f"--objective takes one name, such as volume, not {self.objective!r}.")
-        require_choice("--statistic", self.statistic, GOAL_STATISTICS)
+            raise OptionError("objective", f"takes one name, such as volume, not {self.objective!r}.")
+        require_choice("statistic", self.statistic, GOAL_STATISTICS)
         if self.gamma is not None and not (_is_number(self.gamma) and 0 < self.gamma < 1):
-            raise InputError(
-                f"--gamma is the weight of the tail, between 0 and 1, such as 0.05, not {self.gamma!r}."
+            raise OptionError(
+                "gamma", f"is the weight of the tail, between 0 and 1, such as 0.05, not {self.gamma!r}."
             )
         fitness_shares(self.weights)
 
@@ -174,41 +175,44 @@ class Options:
         if self.max_blindspot is not None and not (
             _is_number(self.max_blindspot) and self.max_blindspot <= 1
         ):
-            raise InputError(
-                f"--max-blindspot is a share from 0 to 1, such as 0.15 for 15%, not {self.max_blindspot!r}."
+            raise OptionError(
+                "max_blindspot", f"is a share from 0 to 1, such as 0.15 for 15%, not {self.max_blindspot!r}."
             )
-        amounts = {"--min-spacing": self.min_spacing, "--budget": self.budget, "--target": self.target}
+        amounts = {"min_spacing": self.min_spacing, "budget": self.budget, "target": self.target}
         for option, amount in amounts.items():
             if amount is not None and not _is_number(amount):
-                raise InputError(f"{option} must be a finite number of 0 or more, not {amount!r}.")
-        for option, path in {"--locations": self.locations, "--costs": self.costs}.items():
-            if not isinstance(path, str | os.PathLike | None):
-                raise InputError(f"{option} takes the path of a file, not a {type(path).__name__}.")
+                raise OptionError(option, f"must be a finite number of 0 or more, not {amount!r}.")
+        for option, path in {"locations": self.locations, "costs": self.costs}.items():
+            if not isinstance(path, str | os.PathLike | Frame | None):
+                raise OptionError(option, f"takes the path of a file, not a {type(path).__name__}.")
         if self.budget is not None and self.costs is None:
-            raise InputError("--budget needs the cost of each site. Give --costs FILE, or use --sensors.")
+            raise input_error("{budget} needs the cost of each site. Give {costs} FILE, or use {sensors}.")
         goals = self.target, self.max_blindspot, self.no_worse_than
         if self.fewest and not self.limits and all(goal is None for goal in goals):
-            raise InputError(
-                "--fewest needs something to meet. Give --target, --limit, --max-blindspot or --no-worse-than."
+            raise input_error(
+                "{fewest=True} needs something to meet. Give {target}, {limits}, {max_blindspot} or "
+                "{no_worse_than}."
             )
 
     def _check_search(self) -> None:
         if self.solver is not None:
-            require_choice("--solver", self.solver, SOLVERS)
+            require_choice("solver", self.solver, SOLVERS)
         if not self.polish and self.solver not in (None, "pso"):
-            raise InputError(
-                f"--no-polish is an option of the swarm. Drop it, or drop --solver {self.solver}."
+            raise input_error(
+                "{polish=False} is an option of the swarm. Drop it, or drop {solver} {}.", self.solver
             )
         if self.time_limit_s is not None and not (_is_number(self.time_limit_s) and self.time_limit_s > 0):
-            raise InputError(f"--time-limit must be a number of seconds above 0, not {self.time_limit_s!r}.")
+            raise OptionError(
+                "time_limit_s", f"must be a number of seconds above 0, not {self.time_limit_s!r}."
+            )
         if self.gap is not None and not (_is_number(self.gap) and self.gap < 1):
-            raise InputError(f"--gap is a share from 0 to under 1, such as 0.01 for 1%, not {self.gap!r}.")
+            raise OptionError("gap", f"is a share from 0 to under 1, such as 0.01 for 1%, not {self.gap!r}.")
         if self.solver != "exact" and (self.time_limit_s is not None or self.gap is not None):
-            raise InputError(
-                "--time-limit and --gap are for the exact solver. Add --solver exact, or drop them."
+            raise input_error(
+                "{time_limit_s} and {gap} are for the exact solver. Add {solver='exact'}, or drop them."
             )
         if not is_whole(self.seed) or not 0 <= self.seed < 2**63:
-            raise InputError(f"--seed must be a whole number from 0 to under 2^63, not {self.seed!r}.")
+            raise OptionError("seed", f"must be a whole number from 0 to under 2^63, not {self.seed!r}.")
         if self.name is not None:
             _check_name(self.name)
 
@@ -244,13 +248,14 @@ def parse_limit(text: str) -> tuple[str, str, float]:
     pattern = rf"([^<>=]+){'>=' if is_floor else '<?='}\s*({number})\s*"
     found = re.fullmatch(pattern, text) if isinstance(text, str) else None
     if entry and is_floor and not found:
-        raise InputError(
-            f"Higher is better in {entry.name}, so write --limit '{entry.name}>=0.8', not {text!r}."
+        raise input_error(
+            "Higher is better in {}, so write {limits} '{}>=0.8', not {!r}.", entry.name, entry.name, text
         )
     if not found or not math.isfinite(float(found[2])):
-        raise InputError(
-            f"--limit takes OBJECTIVE[:STATISTIC]<=VALUE, such as 'volume:worst<=900', not {text!r}. "
-            "VALUE is a plain number from 0 up: in h, m³, kg, m, people or a share, or an impact file's units."
+        raise OptionError(
+            "limits",
+            f"takes OBJECTIVE[:STATISTIC]<=VALUE, such as 'volume:worst<=900', not {text!r}. "
+            "VALUE is a plain number from 0 up: in h, m³, kg, m, people or a share, or an impact file's units.",
         )
     return *parse_measure(found[1]), float(found[2])
 
@@ -261,30 +266,32 @@ def sensor_counts(sensors: Iterable[int]) -> list[int]:
         raise InputError(f"Give the numbers of sensors as a list or a range, not {sensors!r}.")
     counts = list(islice(sensors, MAX_CURVE_POINTS + 1))
     if not 1 <= len(counts) <= MAX_CURVE_POINTS:
-        raise InputError(f"--sensors must give from 1 to {MAX_CURVE_POINTS:,} counts, such as 5 or 3-8.")
+        raise OptionError("sensors", f"must give from 1 to {MAX_CURVE_POINTS:,} counts, such as 5 or 3-8.")
     for count in counts:
         if not is_whole(count) or count < 1:
-            raise InputError(f"--sensors must be a whole number from 1 up, not {count!r}.")
+            raise OptionError("sensors", f"must be a whole number from 1 up, not {count!r}.")
     return sorted({int(count) for count in counts})
 
 
 def check_counts(counts: Sequence[int], options: Options) -> None:
     """With no counts, a budget or a target must settle the number of sensors."""
     if counts and options.wants_fewest:
-        raise InputError("--fewest and --target find the number of sensors. Drop them, or drop --sensors.")
+        raise input_error(
+            "{fewest=True} and {target} find the number of sensors. Drop them, or drop {sensors}."
+        )
     if not counts and not options.wants_fewest and options.budget is None:
-        raise InputError(
-            "Say how many sensors to place with --sensors, or give --budget, --target or --fewest."
+        raise input_error(
+            "Say how many sensors to place with {sensors}, or give {budget}, {target} or {fewest=True}."
         )
 
 
 def _check_name(name: str) -> None:
     if not isinstance(name, str) or "," in name:
-        raise InputError(
-            f"--name must be text with no comma, which would read as a list of nodes, not {name!r}."
+        raise OptionError(
+            "name", f"must be text with no comma, which would read as a list of nodes, not {name!r}."
         )
     if name in published_layouts():
-        raise InputError(f"{name} is the name of a published layout. Choose another --name.")
+        raise input_error("{} is the name of a published layout. Choose another {name}.", name)
     check_result_name(name)
 
 

@@ -8,7 +8,7 @@ from numbers import Real
 from typing import Any
 
 from sensorplace._base.arrays import Indices
-from sensorplace._base.errors import InputError, listing
+from sensorplace._base.errors import InputError, input_error, listing
 from sensorplace._base.frames import Frame
 from sensorplace._model.conditions import Conditions
 from sensorplace._model.objectives import BLINDSPOT, Objective, Origin
@@ -42,7 +42,7 @@ def scored_by(
 def _with_tables(conditions: Conditions | None, tables: tuple[Frame, ...]) -> Conditions:
     conditions = conditions or Conditions()
     if conditions.impact_files:
-        raise InputError("The objective is a table of impacts. Leave out --impact.")
+        raise input_error("The objective is a table of impacts. Leave out {impact_files}.")
     return replace(conditions, impact_files=tables)
 
 

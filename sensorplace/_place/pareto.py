@@ -6,8 +6,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from sensorplace._base.audience import announce, public
-from sensorplace._base.errors import InputError, log
+from sensorplace._base.announcing import announce
+from sensorplace._base.arguments import public
+from sensorplace._base.errors import InputError, OptionError, input_error, log
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
 from sensorplace._draw.plotting import plot_path, write_plot
@@ -35,7 +36,7 @@ from sensorplace._solvers.front import FrontSearch
 DEFAULT_POINTS = 30
 
 
-@public()
+@public
 def pareto_front(
     sensors: int | None,
     objectives: str | Sequence[str],
@@ -74,10 +75,10 @@ def pareto_front(
 def find_axes(source: Source, objectives: str | Sequence[str], options: Options) -> list[Measure]:
     texts = objectives.split(",") if isinstance(objectives, str) else objectives
     if not isinstance(texts, Sequence) or len(texts) not in (2, 3):
-        raise InputError(f"--pareto takes two or three objectives, such as bs,cc, not {objectives!r}.")
+        raise OptionError("objectives", f"takes two or three objectives, such as bs,cc, not {objectives!r}.")
     axes = [find_measure(source, *parse_measure(str(text)), options) for text in texts]
     if len({axis.key for axis in axes}) < len(axes):
-        raise InputError("--pareto names one objective twice. Give different ones.")
+        raise OptionError("objectives", "names one objective twice. Give different ones.")
     return axes
 
 
@@ -109,7 +110,7 @@ def trace_front(
         for point in tracer.points
     ]
     if not is_finished:
-        reason = f"the search stopped at its cap of {points} points, which --points raises"
+        reason = f"the search stopped at its cap of {points} points, which can be raised"
     else:
         reason = f"no further trade-off {'exists' if tracer.is_proven else 'was found'}"
     result = ParetoFront(
@@ -130,16 +131,17 @@ def trace_front(
 
 def _check(options: Options, counts: Sequence[int], axes: int, points: int) -> None:
     if options.objective is not None or options.statistic != "mean":
-        raise InputError(
-            "--pareto names its own objectives and statistics, as in volume:worst,missed. "
-            "Drop --objective and --statistic."
+        raise input_error(
+            "{objectives} names its own objectives and statistics, as in volume:worst,missed. Drop "
+            "{objective} and {statistic}."
         )
     if options.balance:
-        raise InputError("--pareto lists trade-offs, and --balance picks one. Give one of the two.")
+        raise input_error("{objectives} lists trade-offs, and {balance} picks one. Give one of the two.")
     if options.wants_fewest or len(counts) > 1:
-        raise InputError(
-            "--pareto needs one number of sensors, or a budget. Drop the range, --fewest or --target."
+        raise input_error(
+            "{objectives} needs one number of sensors, or a budget. Drop the range, {fewest=True} or "
+            "{target}."
         )
     check_counts(counts, options)
     if not is_whole(points) or not axes <= points <= 10_000:
-        raise InputError(f"--points must be a whole number from {axes} to 10,000, not {points!r}.")
+        raise OptionError("points", f"must be a whole number from {axes} to 10,000, not {points!r}.")

@@ -5,6 +5,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 from sensorplace._base.errors import InputError, log
+from sensorplace._base.messages import Message
 from sensorplace._base.notices import notices_once
 from sensorplace._base.progress import Progress
 from sensorplace._model.objectives import BALANCE, VOLUME
@@ -53,7 +54,7 @@ def place(
                 source, recommending(source, options), counts, results, is_curve, progress
             )
         except InputError as error:
-            log.warning(f"There is no recommended layout. {error}")
+            log.warning(Message("There is no recommended layout. {}", error))
             return results
     return tuple(replace(each, recommended=other) for each, other in zip(results, recommended, strict=True))
 
@@ -102,10 +103,12 @@ def _recommended(
 def _solve_each(posed: Posed, counts: Sequence[int], progress: Progress) -> list[_Found]:
     """The solutions that meet the constraints; there is at least one."""
     found: list[_Found] = []
-    failures = []
+    failures: list[Message] = []
     for count in counts or [posed.problem.count]:
         if count < len(posed.problem.fixed):
-            failures.append(f"--sensors {count} is left out: it is less than the number of fixed sensors.")
+            failures.append(
+                Message("{sensors} {} is left out: it is less than the number of fixed sensors.", count)
+            )
             continue
         problem = replace(posed.problem, count=count)
         problem, floor = with_floor(posed, problem, progress)

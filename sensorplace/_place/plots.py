@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from matplotlib.axes import Axes
 
-from sensorplace._base.audience import public
+from sensorplace._base.arguments import public
 from sensorplace._base.errors import InputError, require_choice
 from sensorplace._base.units import display_units
 from sensorplace._draw.figures.charts import draw_curve, draw_front
@@ -32,7 +32,7 @@ from sensorplace._scoring.sources import open_source
 Record = TypeVar("Record", bound=Evaluation)
 
 
-@public()
+@public
 def plot_layout(
     layout: LayoutLike,
     *,
@@ -66,7 +66,7 @@ def plot_layout(
     return ax
 
 
-@public()
+@public
 def plot_comparison(evaluations: Iterable[Evaluation], *, units: str = "si", ax: Axes | None = None) -> Axes:
     """Draw the scores of layouts as bars: the fitness, the events missed and the mean of each impact.
 
@@ -82,7 +82,7 @@ def plot_comparison(evaluations: Iterable[Evaluation], *, units: str = "si", ax:
     return ax
 
 
-@public()
+@public
 def plot_curve(placements: Iterable[Placement], *, units: str = "si", ax: Axes | None = None) -> Axes:
     """Draw what was minimized against the number of sensors, with any bounds.
 
@@ -103,7 +103,7 @@ def plot_curve(placements: Iterable[Placement], *, units: str = "si", ax: Axes |
     return ax
 
 
-@public()
+@public
 def plot_front(front: ParetoFront, *, units: str = "si", ax: Axes | None = None) -> Axes:
     """Draw the trade-offs between two objectives, with a third as colour.
 

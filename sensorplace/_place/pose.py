@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sensorplace._base.arrays import Indices
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import OptionError, input_error
+from sensorplace._base.messages import Message
 from sensorplace._base.progress import Progress
 from sensorplace._model.objectives import MISSED
 from sensorplace._objectives.fitness import SPSO_OBJECTIVES
@@ -59,19 +60,19 @@ def pose(
 ) -> Posed:
     """Minimize the first of `measures`, on a table that scores them all. With no count, it is left free."""
     if options.name is not None and source.store is None:
-        raise InputError(
-            "With --impact there is no database to save in. Drop --name, and keep the --json output."
+        raise input_error(
+            "With {impact_files} there is no database to save in. Drop {name}, and keep the {json} output."
         )
     solver, limits = _choose_solver(source, options, measures[0], count), find_limits(source, options)
     scored = [*measures, *(limit.measure for limit in limits)]
     require_dose_level_used(scored, options.dose_level_mg)
     if options.gamma is not None and not any(measure.kind in TAIL_STATISTICS for measure in scored):
-        raise InputError("--gamma is for the statistics var, tce and cvar. Choose one of them, or drop it.")
+        raise OptionError("gamma", "is for the statistics var, tce and cvar. Choose one of them, or drop it.")
     reference, parts = None, []
     if options.no_worse_than is not None:
         if source.store is None:
-            raise InputError(
-                "--no-worse-than compares SPSO scores, which need a database. Use --limit instead."
+            raise input_error(
+                "{no_worse_than} compares SPSO scores, which need a database. Use {limits} instead."
             )
         reference = find_layout(source, options.no_worse_than)
         parts = [find_measure(source, name, "mean", options) for name in SPSO_OBJECTIVES]
@@ -80,9 +81,9 @@ def pose(
         _check_count(count, sites)
     table = _table(source, sites.nodes, [*scored, *parts], progress)
     if not table.pairs:
-        raise InputError(
-            "No scenario reaches any candidate, so all layouts are alike. "
-            "Widen --candidates, or simulate other sources or more hours."
+        raise input_error(
+            "No scenario reaches any candidate, so all layouts are alike. Widen {candidates}, or "
+            "simulate other sources or more hours."
         )
     starts = []
     if reference is not None:
@@ -94,7 +95,7 @@ def pose(
             own = _table(source, np.sort(reference.nodes), parts, progress)
             columns = np.arange(own.columns, dtype=np.int32)
         scores = score_layouts(own, columns[None])[0]
-        limits += [Limit(part, part.of(own, scores), "--no-worse-than") for part in parts]
+        limits += [Limit(part, part.of(own, scores), "no_worse_than") for part in parts]
     tightest = {limit.measure.key: limit for limit in sorted(limits, key=lambda each: -each.most)}
     problem = Problem(
         table=table,
@@ -133,19 +134,20 @@ def _choose_solver(source: Source, options: Options, objective: Measure, count: 
     ) or not options.polish
     solver = options.solver or ("pso" if suits_swarm or callable(options.objective) else "swap")
     if solver == "pso" and source.network is None:
-        raise InputError(
-            "The swarm flies over a map, and an impact file has none. Use --solver swap or exact."
+        raise input_error(
+            "The swarm flies over a map, and an impact file has none. Use {solver='swap'} or exact."
         )
     if solver == "pso" and count is None:
-        other = "" if callable(options.objective) else ", or use --solver swap or exact"
-        raise InputError(f"The swarm needs a fixed number of sensors. Give --sensors{other}.")
+        other = "" if callable(options.objective) else Message(", or use {solver='swap'} or exact")
+        raise input_error("The swarm needs a fixed number of sensors. Give {sensors}{}.", other)
     return solver
 
 
 def _check_count(count: int, sites: Sites) -> None:
     if count < len(sites.fixed):
-        raise InputError(
-            f"--sensors {count:,} is less than the {len(sites.fixed):,} fixed ones, which it includes. Ask for more."
+        raise OptionError(
+            "sensors",
+            f"{count:,} is less than the {len(sites.fixed):,} fixed ones, which it includes. Ask for more.",
         )
 
 

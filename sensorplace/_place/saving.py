@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from sensorplace import __version__
 from sensorplace._base.errors import InputError, log
+from sensorplace._base.frames import Frame
 from sensorplace._model.placement import ParetoFront, Placement
 from sensorplace._place.own import function_name
 from sensorplace._place.pose import Posed
@@ -108,6 +109,8 @@ def _plain(value: Any) -> Any:
         return value
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if isinstance(value, Frame):
+        return str(value)
     if callable(value):
         return function_name(value)
     if isinstance(value, Real):

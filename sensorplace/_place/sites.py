@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Indices
-from sensorplace._base.errors import InputError, counted, listing, log
+from sensorplace._base.errors import OptionError, counted, input_error, listing, log
+from sensorplace._base.messages import Message
 from sensorplace._formats.teva.sites import read_costs, read_locations
 from sensorplace._model.network import MIN_CANDIDATE_LINKS
 from sensorplace._place.options import Options
@@ -27,12 +28,12 @@ def find_sites(
 ) -> Sites:
     """A reference layout's sensors join the default candidates. The user's own list gains only fixed nodes."""
     fixed, forbidden = (
-        _nodes(source, options.fixed, "--fixed"),
-        _nodes(source, options.forbidden, "--forbidden"),
+        _nodes(source, options.fixed, "fixed"),
+        _nodes(source, options.forbidden, "forbidden"),
     )
     network, costs = source.network, None
     if options.costs is not None:
-        costs = read_costs(options.costs, source.nodes, code_page=source.code_page)
+        costs = read_costs(options.costs, source.nodes, code_page=source.code_page, choices=source.choices)
     if options.candidates is not None:
         nodes = find_candidates(source, options.candidates)
     elif options.locations is not None or network is None:
@@ -51,18 +52,25 @@ def find_sites(
             np.union1d(forbidden, np.flatnonzero(~allowed)),
         )
     if len(both := np.intersect1d(fixed, forbidden)):
-        raise InputError(
-            f"Node {listing(source.nodes.at(both))} is both fixed and forbidden. "
-            "Take it out of --fixed, --forbidden or --locations."
+        raise input_error(
+            "Node {} is both fixed and forbidden. Take it out of {fixed}, {forbidden} or {locations}.",
+            listing(source.nodes.at(both)),
         )
     nodes = np.setdiff1d(np.union1d(nodes, fixed), forbidden).astype(np.int32)
     if not len(nodes):
-        raise InputError("Every candidate is forbidden. Forbid fewer, or widen --candidates.")
+        raise input_error("Every candidate is forbidden. Forbid fewer, or widen {candidates}.")
     if count is not None and count > len(nodes):
         can_widen = count <= len(source.nodes) - len(forbidden)
-        wider = f", or allow all {len(source.nodes):,} nodes with --candidates all" if can_widen else ""
-        raise InputError(
-            f"--sensors {count:,} is more than the number of candidates, {len(nodes):,}. Ask for fewer{wider}."
+        wider = (
+            Message(", or allow all {:,} nodes with {candidates='all'}", len(source.nodes))
+            if can_widen
+            else ""
+        )
+        raise OptionError(
+            "sensors",
+            Message(
+                "{:,} is more than the number of candidates, {:,}. Ask for fewer{}.", count, len(nodes), wider
+            ),
         )
     if options.min_spacing:
         _check_map(source, nodes)
@@ -112,22 +120,27 @@ def _affordable(costs: Doubles, fixed: Indices, budget: float) -> int:
     most, needed = int(np.count_nonzero(spent <= budget * (1 + 1e-9))), max(len(fixed), 1)
     if most < needed:
         what = "the fixed sites cost" if len(fixed) else "the cheapest site costs"
-        raise InputError(f"--budget is {budget:,.9g}, and {what} {spent[needed - 1]:,.9g}. Raise the budget.")
+        raise OptionError(
+            "budget", f"is {budget:,.9g}, and {what} {spent[needed - 1]:,.9g}. Raise the budget."
+        )
     return most
 
 
 def _check_map(source: Source, nodes: Indices) -> None:
     if source.network is None:
-        raise InputError(
-            "--min-spacing needs a map, and an impact file has none. Use a database, or drop it."
+        raise OptionError(
+            "min_spacing", "needs a map, and an impact file has none. Use a database, or drop it."
         )
     if not source.network.has_coordinates.any():
-        raise InputError(
-            "--min-spacing needs a map, and the network file has no coordinates. "
-            "Add them and build the database again, or use --max-blindspot instead."
+        raise input_error(
+            "{min_spacing} needs a map, and the network file has no coordinates. Add them and build "
+            "the database again, or use {max_blindspot} instead."
         )
     if guessed := np.count_nonzero(~source.network.has_coordinates[nodes]):
         log.warning(
-            f"The network file has no coordinates for {guessed:,} of the candidates. "
-            "--min-spacing uses places estimated from their neighbours."
+            Message(
+                "The network file has no coordinates for {:,} of the candidates. {min_spacing} uses "
+                "places estimated from their neighbours.",
+                guessed,
+            )
         )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Indices, Longs, Steps
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import OptionError
 from sensorplace._base.progress import Progress
 from sensorplace._base.units import S_PER_H
 from sensorplace._build.inspect import rows_at, scenario_row
@@ -36,7 +36,7 @@ def asked_scenarios(study: Study, plumes: Sequence[str]) -> list[int]:
         try:
             hour = float(hour_text)
         except ValueError:
-            raise InputError(f"--plume takes NODE@HOUR, such as 123@6, not '{text}'.") from None
+            raise OptionError("plumes", f"takes NODE@HOUR, such as 123@6, not '{text}'.") from None
         there = rows_at(study, node)
         matching = there[np.abs(study.scenarios.start_s[there] - hour * S_PER_H) < 0.5]
         rows += matching.tolist() or [

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from sensorplace._base.audience import public
+from sensorplace._base.arguments import public
 from sensorplace._base.drafts import drafting
-from sensorplace._base.errors import InputError, log
+from sensorplace._base.errors import InputError, OptionError, input_error, log
+from sensorplace._base.frames import Frame
+from sensorplace._base.messages import Message
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.units import display_units
 from sensorplace._build.inspect import info, notices_of
@@ -35,7 +37,7 @@ _ASSETS = Path(__file__).with_name("assets")
 _SCRIPTS = ("report_colours.js", "report_plume.js", "report_charts.js", "report_tables.js", "report.js")
 
 
-@public()
+@public
 def report(
     out: str | os.PathLike[str] = "report.html",
     *,
@@ -65,21 +67,22 @@ def report(
     Raises:
         InputError: The database, a layout or an option cannot be used. Nothing is written.
     """
-    if isinstance(layouts, str | os.PathLike | Evaluation):
+    if isinstance(layouts, str | os.PathLike | Frame | Evaluation):
         raise InputError("report takes a list of layouts. Put a single one in a list.")
     if isinstance(plumes, str):
         raise InputError(f"report takes a list of plumes, such as ['{plumes}'].")
     path = Path(out)
     if path.suffix.lower() not in (".html", ".htm") or "\0" in str(path):
-        raise InputError(
-            f"--out needs a file name that ends in .html, not '{out}'. For a PDF, print the page from a browser."
+        raise OptionError(
+            "out",
+            f"needs a file name that ends in .html, not '{out}'. For a PDF, print the page from a browser.",
         )
     if isinstance(conditions, Conditions):
         _check_conditions(conditions)
     with drafting(path, ()) as drafts, open_source(db, conditions) as source:
         drafts.reserve(path)
         if not os.access(path.resolve().parent, os.W_OK):
-            raise InputError(f"The folder of {path} is write-protected. Give --out another place.")
+            raise input_error("The folder of {} is write-protected. Give {out} another place.", path)
         data = _contents(source, list(layouts), existing, list(plumes), weights, units, progress)
         assert source.store
         held, notices = info(db=db), notices_of(source.store)
@@ -130,8 +133,12 @@ def _contents(
     embedded = embed_plumes(source.store, asked, worst, outcomes, progress)
     if len(embedded["rows"]) < len(study.scenarios):
         log.info(
-            f"The report can play {len(embedded['rows']):,} of the {len(study.scenarios):,} events, "
-            "the worst among them. Add others with --plume NODE@HOUR."
+            Message(
+                "The report can play {:,} of the {:,} events, the worst among them. Add others with "
+                "{plumes} NODE@HOUR.",
+                len(embedded["rows"]),
+                len(study.scenarios),
+            )
         )
     sources = study.scenarios.source_nodes
     is_source = np.zeros(len(source.nodes), np.uint8)

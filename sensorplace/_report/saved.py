@@ -7,7 +7,7 @@ from itertools import groupby
 from typing import Any
 
 from sensorplace._base.arrays import Indices
-from sensorplace._base.errors import InputError, listing
+from sensorplace._base.errors import InputError, input_error, listing
 from sensorplace._base.units import DisplayUnits, Quantity
 from sensorplace._draw.briefing import counted
 from sensorplace._formats.layouts import published_layouts
@@ -72,9 +72,10 @@ class SavedResults:
         source = self._source
         sensors |= {name: published_layouts()[name].sensors for name in published_here(source)}
         if not sensors:
-            raise InputError(
-                f"{source.label} has no saved layouts to report on. Run sensorplace optimize --sensors 5 "
-                "first, or name a layout, as in sensorplace report A,B,C."
+            raise input_error(
+                "{} has no saved layouts to report on. Run sensorplace optimize {sensors=5} first, "
+                "or name a layout, as in sensorplace report A,B,C.",
+                source.label,
             )
         return [Layout(name=name, nodes=source.nodes.positions(each)) for name, each in sensors.items()]
 

@@ -16,7 +16,14 @@ from sensorplace._simulate.epanet.inp_prepare import prepared_lines, safe_line
 from sensorplace._simulate.epanet.inp_text import FIELD, LINK_SECTIONS, NODE_SECTIONS
 from sensorplace._simulate.epanet.read_network import file_units
 from sensorplace._simulate.epanet.solve_hydraulics import override_times
-from sensorplace._simulate.epanet.toolkit import LinkValue, NodeValue, Option, Project, Time, open_project
+from sensorplace._simulate.epanet.toolkit import (
+    AnalysisOption,
+    LinkValue,
+    NodeValue,
+    Project,
+    Time,
+    open_project,
+)
 from sensorplace._simulate.plans.actions import Actions, hydrant_base_demand
 from sensorplace._simulate.plans.supply import Waterworks, pressure_limits
 from sensorplace._simulate.steering.controls import driven_links
@@ -79,7 +86,7 @@ class _Draft:
 
     def set_options(self) -> None:
         options = ["QUALITY CHEMICAL mg/L", "TOLERANCE 0.000001"]
-        if (trials := self._project.number("getoption", Option.UNBALANCED)) > 0:
+        if (trials := self._project.number("getoption", AnalysisOption.UNBALANCED)) > 0:
             options.append(f"UNBALANCED CONTINUE {trials:g}")
         if limits := pressure_limits(self._project):
             names = ("MINIMUM PRESSURE", "REQUIRED PRESSURE", "PRESSURE EXPONENT")

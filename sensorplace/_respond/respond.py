@@ -4,11 +4,12 @@ import datetime as dt
 from collections.abc import Sequence
 from pathlib import Path
 
+from sensorplace._base.announcing import announce
+from sensorplace._base.arguments import public
 from sensorplace._base.arrays import Indices
-from sensorplace._base.audience import announce, public
 from sensorplace._base.compiled import telling_of_compilation
 from sensorplace._base.drafts import check_place, replace_file
-from sensorplace._base.errors import InputError, counted, log
+from sensorplace._base.errors import OptionError, counted, input_error, log
 from sensorplace._base.frames import TableLike
 from sensorplace._base.notices import noting_warnings
 from sensorplace._base.progress import Progress, no_progress
@@ -36,7 +37,7 @@ from sensorplace._store.address import DbName
 from sensorplace._store.reading import open_store
 
 
-@public({"--response-delay": "response_delay"})
+@public
 def respond(
     alarms: "Alarms | TableLike | None" = None,
     *,
@@ -93,18 +94,18 @@ def respond(
     """
     means = Means(
         hydrants=hydrants,
-        flow_m3_per_s=flow_m3_per_s(flow, "--flow"),
-        flush_s=duration_s(flush_duration, "--flush-duration"),
+        flow_m3_per_s=flow_m3_per_s(flow, "flow"),
+        flush_s=duration_s(flush_duration, "flush_duration"),
         close=close,
         hydrant_candidates=hydrant_candidates,
         close_candidates=close_candidates,
-        least_pressure_m=pressure_m(min_pressure, "--min-pressure"),
+        least_pressure_m=pressure_m(min_pressure, "min_pressure"),
     )
     _check_event(alarms is not None or readings is not None, source, start, source_duration, strength)
-    require_positive("--time-limit", time_limit_s)
+    require_positive("time_limit_s", time_limit_s)
     if workers is not None and workers < 1:
-        raise InputError(f"--workers must be 1 or more, not {workers}.")
-    maps, delay_s = Maps.checked(plot, report), duration_s(response_delay, "--response-delay")
+        raise OptionError("workers", f"must be 1 or more, not {workers}.")
+    maps, delay_s = Maps.checked(plot, report), duration_s(response_delay, "response_delay")
     margin(demand_cv, seed)  # refuses bad values ahead of slow work
     with noting_warnings() as warnings, telling_of_compilation():
         with open_store(db) as store:
@@ -131,7 +132,7 @@ def respond(
                     noise_mg_per_l=noise_mg_per_l,
                     sensors=sensors,
                     now=now,
-                    max_delay_s=duration_s(max_delay, "--max-delay"),
+                    max_delay_s=duration_s(max_delay, "max_delay"),
                     model_start=model_start,
                     demand_cv=demand_cv,
                     sets=sets,
@@ -156,7 +157,7 @@ def respond(
     announce(plan, order)
     if replay_path:
         content = replay_file(works, order.found.actions, situation.threat.likeliest, order.title_lines())
-        replace_file(replay_path, content, option="--out")
+        replace_file(replay_path, content, option="out")
     _draw(order, maps, warnings)
     return plan
 
@@ -198,14 +199,14 @@ def find_order(
 
 def _check_event(has_table: bool, source: str | None, start: When | None, *details: object) -> None:
     if has_table == (source is not None):
-        raise InputError(
-            "Give either an alarm table or --readings, or a known event with --source and --start."
+        raise input_error(
+            "Give either an alarm table or {readings}, or a known event with {source} and {start}."
         )
     if source is not None and start is None:
-        raise InputError("--source needs --start, the time at which the injection began.")
+        raise input_error("{source} needs {start}, the time at which the injection began.")
     if source is None and any(each is not None for each in (start, *details)):
-        raise InputError(
-            "--start, --source-duration and --strength describe a known event, and need --source."
+        raise input_error(
+            "{start}, {source_duration} and {strength} describe a known event, and need {source}."
         )
 
 
@@ -213,10 +214,10 @@ def _replay_path(out: FilePath | None) -> Path | None:
     if out is None:
         return None
     if (path := Path(out)).suffix.lower() != ".inp" or "\0" in str(path):
-        raise InputError(f"--out needs a file name that ends in .inp, not '{out}'.")
-    check_place(path, option="--out")
+        raise OptionError("out", f"needs a file name that ends in .inp, not '{out}'.")
+    check_place(path, option="out")
     if path.exists() and not path.read_bytes().startswith(b"[TITLE]\r\nResponse plan"):
-        raise InputError(f"{path} is not an earlier plan, and was left as it is. Give --out another name.")
+        raise input_error("{} is not an earlier plan, and was left as it is. Give {out} another name.", path)
     return path
 
 

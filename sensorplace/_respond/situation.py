@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sensorplace._base.errors import InputError, counted
+from sensorplace._base.errors import InputError, OptionError, counted, input_error
+from sensorplace._base.messages import Option
 from sensorplace._base.progress import Progress
 from sensorplace._base.units import spoken
 from sensorplace._formats.alarms_time import Duration, ModelClock, When, duration_s
@@ -58,21 +59,24 @@ def known_event(
     model_start: str | dt.date | dt.time | None,
 ) -> Situation:
     """What is not given is as in the database."""
-    node, injection = study.network.nodes.position(str(source), "--source"), injection_kinds(study)[0]
+    node, injection = (
+        study.network.nodes.position(str(source), Option("source")),
+        injection_kinds(study)[0],
+    )
     clock = ModelClock.starting(model_start, study.settings.duration_s, study.start_clock_s)
-    start_s = clock.read(start, "--start").time_s
-    now_s = start_s if now is None else clock.read(now, "--now").time_s
+    start_s = clock.read(start, Option("start")).time_s
+    now_s = start_s if now is None else clock.read(now, Option("now")).time_s
     if now_s < start_s:
-        raise InputError(
-            f"--now is {clock.show(now_s)}, before --start at {clock.show(start_s)}. Check both."
+        raise input_error(
+            "{now} is {}, before {start} at {}. Check both.", clock.show(now_s), clock.show(start_s)
         )
     if length is not None:
-        injection = injection._replace(length_s=duration_s(length, "--source-duration"))
+        injection = injection._replace(length_s=duration_s(length, "source_duration"))
         if not injection.length_s:
-            raise InputError("--source-duration must be above 0.")
+            raise OptionError("source_duration", "must be above 0.")
     if strength is not None:
         if not 0 < strength <= MAX_STRENGTH:
-            raise InputError(f"--strength must be above 0 and at most {MAX_STRENGTH:g}, not {strength}.")
+            raise OptionError("strength", f"must be above 0 and at most {MAX_STRENGTH:g}, not {strength}.")
         injection = injection._replace(strength=float(strength))
     suspect = Suspect(node=str(source), score=1.0, start_s=start_s, earliest_s=start_s, latest_s=start_s)
     threat = Threat.known(injection.at(np.array([node]), np.array([start_s])))

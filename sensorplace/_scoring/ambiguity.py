@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from sensorplace._base.arrays import Indices
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import InputError, input_error
 from sensorplace._base.limits import require_memory
+from sensorplace._base.messages import Message
 from sensorplace._base.progress import Progress
 from sensorplace._model.objectives import AMBIGUITY, DETECTION_TIME, Origin
 from sensorplace._objectives.ambiguity import with_ambiguity
@@ -26,26 +27,31 @@ def find_named(source: Source, objective: str, dose_level_mg: float | None) -> M
     if measure is None or measure.entry.is_impact:
         return source.impact(objective, dose_level_mg)
     if measure.entry.origin is Origin.RULES and source.rules is None:
-        raise InputError(
-            f"{measure.objective} is a score of the Battle of the Water Sensor Networks, and {source.label} was not "
-            "built by its rules. Run build-db with --rules bwsn-a, or use missed and td:detected-mean."
+        raise input_error(
+            "{} is a score of the Battle of the Water Sensor Networks, and {} was not built by its "
+            "rules. Run {build_db} with {rules='bwsn-a'}, or use missed and td:detected-mean.",
+            measure.objective,
+            source.label,
         )
     if measure.name != AMBIGUITY:
         if measure.entry.needs_database and source.store is None:
-            raise InputError(
-                f"{objective} needs a database. With --impact, use --objective {source.default_objective} "
-                "or another file's metric."
+            raise input_error(
+                "{} needs a database. With {impact_files}, use {objective} {} or another file's metric.",
+                objective,
+                source.default_objective,
             )
         return measure
     if source.store is None:
-        raise InputError(
-            "Ambiguity needs a database: an impact file does not say where its events start. "
-            f"Drop --impact, or use {source.default_objective}."
+        raise input_error(
+            "Ambiguity needs a database: an impact file does not say where its events start. Drop "
+            "{impact_files}, or use {}.",
+            source.default_objective,
         )
     if source.store.study.sampled_from:
-        raise InputError(
-            f"Ambiguity counts the sources that look alike, and {source.label} holds only a sample of them. "
-            "Build without --sample, or choose another objective."
+        raise input_error(
+            "Ambiguity counts the sources that look alike, and {} holds only a sample of them. Build "
+            "without {sample}, or choose another objective.",
+            source.label,
         )
     return measure
 
@@ -55,10 +61,14 @@ def require_provable(problem: Problem, measures: Sequence[Measure], time_limit_s
     unbounded = [each for each in measures if each.name == AMBIGUITY or each.is_over_detected]
     most = _MOST_PROOF_STEPS // max(problem.table.scenarios, _FEWEST_STEPS_PER_LAYOUT)
     if unbounded and time_limit_s is None and problem.layout_count > most:
-        raise InputError(
-            f"A proof for {unbounded[0].spelling} must try every layout, and {problem.count:,} sensors among "
-            f"{problem.table.columns:,} candidates give more than the {most:,} that it can try in minutes. "
-            "Use --solver swap, fewer sensors or --candidates, or give a --time-limit."
+        raise input_error(
+            "A proof for {} must try every layout, and {:,} sensors among {:,} candidates give more "
+            "than the {:,} that it can try in minutes. Use {solver='swap'}, fewer sensors or "
+            "{candidates}, or give a {time_limit_s}.",
+            unbounded[0].spelling,
+            problem.count,
+            problem.table.columns,
+            most,
         )
 
 
@@ -74,7 +84,9 @@ def read_measures(source: Source, nodes: Indices, names: Sequence[str], progress
             "Ambiguity takes a silent sensor as evidence, so it is defined only for sensors that never fail. "
             "Leave out the detection probabilities, or choose another objective."
         )
-    require_memory(16 * table.pairs, f"Ambiguity at {len(nodes):,} nodes", "Give fewer with --candidates.")
+    require_memory(
+        16 * table.pairs, f"Ambiguity at {len(nodes):,} nodes", Message("Give fewer with {candidates}.")
+    )
     study = source.store.study
     # Nodes that are injected together count as one source.
     _, sources = np.unique(np.sort(study.scenarios.source_nodes[study.order]), axis=0, return_inverse=True)

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Longs
-from sensorplace._base.errors import InputError, log
-from sensorplace._base.frames import frame_of
+from sensorplace._base.errors import InputError, OptionError, input_error, log
+from sensorplace._base.frames import Frame, TableFile
 from sensorplace._base.text import FilePath, is_file, read_bytes
 from sensorplace._formats.chama import is_chama, read_chama
+from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
 from sensorplace._formats.teva.impact import ImpactFile, read_impact
 from sensorplace._formats.teva.nodes import read_nodemap
 from sensorplace._model.network import NodeNames
@@ -27,23 +28,32 @@ class ImpactFiles:
     written: dict[str, Doubles]  # by metric, the impacts of detection before they were rounded to float32
     scenario_numbers: Longs
     response_delay_min: float
-    label: FilePath
+    label: TableFile
     nodes: NodeNames
     weights: Doubles | None = None  # those that come inside the files
     has_times: bool = True
 
 
 def read_impact_files(
-    paths: Sequence[FilePath], delay_min: float | None, nodemap: FilePath | None = None
+    paths: Sequence[TableFile],
+    delay_min: float | None,
+    nodemap: FilePath | None = None,
+    choices: ColumnChoices = NO_CHOICES,
 ) -> ImpactFiles:
     if any(kinds := list(map(is_chama, paths))):
         if not all(kinds):
-            raise InputError("--impact has both Chama's tables and other files. Give one kind.")
+            raise OptionError("impact_files", "has both Chama's tables and other files. Give one kind.")
         if delay_min:
-            raise InputError("Chama's impacts have any delay built in. Leave out --response-delay.")
-        chama = read_chama(paths, None if nodemap is None else read_nodemap(nodemap))
+            raise input_error("Chama's impacts have any delay built in. Leave out {response_delay_min}.")
+        chama = read_chama(paths, None if nodemap is None else read_nodemap(nodemap), choices=choices)
         joined = _joined({_metric(chama.path): chama.impacts}, chama.path, chama.nodes)
         return replace(joined, weights=chama.weights, has_times=False)
+    return _read_teva_files([each for each in paths if not isinstance(each, Frame)], delay_min, nodemap)
+
+
+def _read_teva_files(
+    paths: Sequence[FilePath], delay_min: float | None, nodemap: FilePath | None
+) -> ImpactFiles:
     first = read_impact(paths[0], delay_min)
     files: dict[str, ImpactFile] = {}
     for path in paths:
@@ -58,14 +68,16 @@ def read_impact_files(
     return _joined(files, paths[0], _find_nodes(paths, nodemap, first.nodes))
 
 
-def _metric(path: FilePath) -> str:
-    if frame_of(path):
+def _metric(path: TableFile) -> str:
+    if isinstance(path, Frame):
         return "impact"
     prefix, known = split_file_name(path)
-    return known or (f"{prefix}.impact" if prefix in (SPSO, ALARM_TIME) else prefix)
+    return known or (
+        f"{prefix}.impact" if prefix in (SPSO, ALARM_TIME, "blindspot", "localization_efficiency") else prefix
+    )
 
 
-def _joined(files: dict[str, ImpactFile], label: FilePath, nodes: NodeNames) -> ImpactFiles:
+def _joined(files: dict[str, ImpactFile], label: TableFile, nodes: NodeNames) -> ImpactFiles:
     first = next(iter(files.values()))
 
     def impact(if_detected: Doubles, if_missed: Doubles) -> Impact:
@@ -117,27 +129,30 @@ def _find_nodes(paths: Sequence[FilePath], nodemap: FilePath | None, count: int)
     ]
     found = [place for place in dict.fromkeys(places) if is_file(place)] if nodemap is None else [nodemap]
     if not found:
-        raise InputError(
-            f"{paths[0]} has no node names, and there is no {places[1]}. Give its nodemap with --nodemap."
+        raise input_error(
+            "{} has no node names, and there is no {}. Give its nodemap with {nodemap}.", paths[0], places[1]
         )
     nodes = read_nodemap(found[0])
     for other in found[1:]:
         if read_nodemap(other) != nodes:
-            raise InputError(f"{found[0]} and {other} name different nodes. Choose one with --nodemap.")
+            raise input_error("{} and {} name different nodes. Choose one with {nodemap}.", found[0], other)
     if len(nodes) != count:
-        raise InputError(
-            f"{found[0]} has {len(nodes):,} nodes, and line 1 of {paths[0]} says {count:,}. "
-            "Give the nodemap of the same run with --nodemap."
+        raise input_error(
+            "{} has {:,} nodes, and line 1 of {} says {:,}. Give the nodemap of the same run with {nodemap}.",
+            found[0],
+            len(nodes),
+            paths[0],
+            count,
         )
     return nodes
 
 
-def find_weights(paths: Sequence[FilePath]) -> Path | None:
+def find_weights(paths: Sequence[TableFile]) -> Path | None:
     """TEVA-SPOT takes weights from <impact file>.prob, unasked."""
     found = [place for path in paths if is_file(place := Path(f"{path}.prob"))]
     for other in found[1:]:
         if read_bytes(other).split() != read_bytes(found[0]).split():
-            raise InputError(f"{found[0]} and {other} differ. Choose one with --scenario-weights.")
+            raise input_error("{} and {} differ. Choose one with {scenario_weights}.", found[0], other)
     if found:
         log.info(f"Scenario weights come from {found[0]}.")
     return found[0] if found else None

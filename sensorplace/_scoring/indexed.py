@@ -14,6 +14,7 @@ from sensorplace._base.arrays import Doubles, Indices, Longs, Singles
 from sensorplace._base.compiled import kernel
 from sensorplace._base.errors import SensorplaceError, log
 from sensorplace._base.limits import require_memory
+from sensorplace._base.messages import Message
 from sensorplace._base.progress import Progress
 from sensorplace._base.threads import map_on_threads
 from sensorplace._model.objectives import CONSUMED, DETECTION_TIME, MISSED, VOLUME
@@ -48,7 +49,7 @@ def read_indexed(
     require_memory(
         4 * detects[nodes].sum() * (2 + len(stored)),
         f"Scoring {len(nodes):,} nodes",
-        "Give fewer with --candidates.",
+        Message("Give fewer with {candidates}."),
     )
     table = None
     if store.can_index():
@@ -105,7 +106,7 @@ def _write(store: Store, name: str, batches: Iterator[list[tuple[int, bytes]]]) 
         for records in batches:
             store.write_index(name, records)
     except SensorplaceError as error:
-        log.info(f"The index was not saved, so later questions will be no quicker. {error}")
+        log.info(Message("The index was not saved, so later questions will be no quicker. {}", error))
 
 
 def _read(

@@ -4,14 +4,17 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from sensorplace._base.arrays import Indices
-from sensorplace._base.errors import InputError, listing, log, suggestion
+from sensorplace._base.errors import InputError, input_error, listing, log, suggestion
+from sensorplace._base.frames import Frame, TableFile
+from sensorplace._base.messages import Option, Text
 from sensorplace._base.text import is_file
+from sensorplace._formats.columns.choices import ColumnChoices
 from sensorplace._formats.layouts import published_layouts, read_layout
 from sensorplace._formats.teva.nodes import read_sensors
 from sensorplace._model.network import Network, NodeNames
@@ -22,7 +25,7 @@ from sensorplace._model.words import Words
 from sensorplace._scoring.goals import Goal
 from sensorplace._scoring.sources import Source
 
-NodeList = str | os.PathLike[str] | Sequence[str]
+NodeList = TableFile | Sequence[str]
 LayoutLike = NodeList | Evaluation
 _Named = tuple[str | None, Sequence[str]]
 RECOMMENDED = "recommended"
@@ -43,6 +46,7 @@ class BareNetwork:
 
     network: Network
     code_page: str
+    choices: ColumnChoices = field(default_factory=ColumnChoices)
 
     @property
     def nodes(self) -> NodeNames:
@@ -110,8 +114,8 @@ def _goal(source: Source, given: LayoutLike, name: str | None, sensors: Sequence
 def _names_and_sensors(source: Source, layout: LayoutLike) -> list[_Named]:
     if isinstance(layout, Evaluation):
         return [(layout.name, layout.sensors)]
-    if isinstance(layout, os.PathLike):
-        return _read_file(source, os.fspath(layout))
+    if isinstance(layout, os.PathLike | Frame):
+        return _read_file(source, layout)
     if isinstance(layout, Words):
         if len(layout) == 1 and layout[0] not in source.nodes:  # a saved result may have a node's name
             return _names_and_sensors(source, layout[0])
@@ -142,8 +146,8 @@ def _names_and_sensors(source: Source, layout: LayoutLike) -> list[_Named]:
         return _read_file(source, layout)
     if layout.strip() and "," not in layout and layout.strip() not in known:
         if layout == RECOMMENDED:
-            raise InputError(
-                f"{source.label} has no recommended layout yet. Run optimize with --sensors 5 first."
+            raise input_error(
+                "{} has no recommended layout yet. Run optimize with {sensors=5} first.", source.label
             )
         names = [*saved, *published]
         hint = suggestion(layout, [*names, *known.names]) or f" Named layouts are {listing(names, 8)}."
@@ -151,11 +155,12 @@ def _names_and_sensors(source: Source, layout: LayoutLike) -> list[_Named]:
     return [(None, split_names(layout, known))]
 
 
-def _read_file(source: Source | BareNetwork, path: str) -> list[_Named]:
+def _read_file(source: Source | BareNetwork, table: TableFile) -> list[_Named]:
+    path = str(table) if isinstance(table, Frame) else os.fspath(table)
     if not (parts := _SENSORS_FILE.fullmatch(path)):
-        return [(path, read_layout(path, code_page=source.code_page))]
+        return [(path, read_layout(table, code_page=source.code_page, choices=source.choices))]
     file, chosen = parts.groups()
-    designs = read_sensors(file, source.nodes, code_page=source.code_page)
+    designs = read_sensors(file, source.nodes, code_page=source.code_page, choices=source.choices)
     if chosen is None:
         return [
             (f"{file}#{design}" if len(designs) > 1 else file, names) for design, names in designs.items()
@@ -166,7 +171,7 @@ def _read_file(source: Source | BareNetwork, path: str) -> list[_Named]:
 
 
 def find_candidates(
-    source: Source | BareNetwork, candidates: NodeList, option: str = "--candidates"
+    source: Source | BareNetwork, candidates: NodeList, option: str = "candidates"
 ) -> Indices:
     """The nodes, ascending, that "all", "junctions", a file or a list stands for. Repeats do no harm."""
     if isinstance(candidates, Words):
@@ -175,18 +180,20 @@ def find_candidates(
         return np.arange(len(source.nodes), dtype=np.int32)
     if isinstance(candidates, str) and candidates == "junctions":
         if source.network is None:
-            raise InputError(f"An impact file does not say which nodes are junctions. Give {option} a list.")
+            raise input_error(
+                "An impact file does not say which nodes are junctions. Give {} a list.", Option(option)
+            )
         return source.network.junctions
-    where = option
-    if not isinstance(candidates, str | os.PathLike):
+    where: Text = Option(option)
+    if not isinstance(candidates, str | os.PathLike | Frame):
         names = _as_names(candidates)
-    elif isinstance(candidates, os.PathLike) or is_path(candidates, source.nodes):
-        where = os.fspath(candidates)
-        names = [name for _, sensors in _read_file(source, where) for name in sensors]
+    elif not isinstance(candidates, str) or is_path(candidates, source.nodes):
+        where = str(candidates)
+        names = [name for _, sensors in _read_file(source, candidates) for name in sensors]
     else:
         names = split_names(candidates, source.nodes)
     if not names:
-        raise InputError(f"{where} names no nodes. Give all, junctions, a file or a list such as A,B,C.")
+        raise input_error("{} names no nodes. Give all, junctions, a file or a list such as A,B,C.", where)
     return np.unique(source.nodes.positions(names, where))
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 
-from sensorplace._base.errors import InputError, listing, suggestion
+from sensorplace._base.errors import InputError, input_error, listing, suggestion
 from sensorplace._base.text import FilePath
 from sensorplace._model import objectives
 from sensorplace._model.objectives import IN_DATABASES, POPULATION_DOSED, STORED_IMPACTS
@@ -42,9 +42,12 @@ def stored_impact(objective: str, level_mg: float | None, held: Sequence[str], l
     if measure.entry.key == POPULATION_DOSED:
         measure = replace(measure, dose_level_mg=_dose_level(level_mg, held, label))
     if measure.name.removeprefix(DETECTED) not in held:
-        raise InputError(
-            f"{label} does not hold the impact {measure.entry.name}, which needs concentrations. "
-            f"Run build-db again with --overwrite and --impacts {measure.entry.name}."
+        raise input_error(
+            "{} does not hold the impact {}, which needs concentrations. Run {build_db} again with "
+            "{overwrite=True} and {impacts} {}.",
+            label,
+            measure.entry.name,
+            measure.entry.name,
         )
     return measure
 
@@ -56,22 +59,26 @@ def file_impact(objective: str, held: Sequence[str]) -> Measure:
         return Measure.of_file(metric, metric)
     if metric and metric.removeprefix("d") in held:
         return Measure.of_file(metric, DETECTED + metric.removeprefix("d"))
-    raise InputError(
-        f"No impact file holds '{objective}': by their names they hold {listing(held)}. Choose one of "
-        "those, or add --impact with a file named as in Net3_ec.impact."
+    raise input_error(
+        "No impact file holds '{}': by their names they hold {}. Choose one of those, or add "
+        "{impact_files} with a file named as in Net3_ec.impact.",
+        objective,
+        listing(held),
     )
 
 
 def require_dose_level_used(measures: Sequence[Measure], dose_level_mg: float | None) -> None:
     if dose_level_mg is not None and not any(each.entry.key == POPULATION_DOSED for each in measures):
-        raise InputError("--dose-level is for --objective population-dosed. Give both, or neither.")
+        raise input_error("{dose_level_mg} is for {objective='population-dosed'}. Give both, or neither.")
 
 
 def require_fit_for_chama(impact: Measure) -> None:
     if impact.is_detected_only:
-        raise InputError(
-            "Chama may always choose to leave a scenario undetected, so every layout would score 0 on "
-            f"{impact.objective}. Use --objective {impact.entry.name}."
+        raise input_error(
+            "Chama may always choose to leave a scenario undetected, so every layout would score 0 "
+            "on {}. Use {objective} {}.",
+            impact.objective,
+            impact.entry.name,
         )
 
 
@@ -81,8 +88,10 @@ def _dose_level(level_mg: float | None, held: Sequence[str], label: str) -> floa
         return levels[0]
     if levels and not (isinstance(level_mg, Real) and level_mg in levels):
         shown = ", ".join(f"{level:.15g}" for level in sorted(levels))
-        raise InputError(
-            f"{label} holds population-dosed at {shown} mg. Choose one with --dose-level, "
-            "or run build-db again with other --dose-levels."
+        raise input_error(
+            "{} holds population-dosed at {} mg. Choose one with {dose_level_mg}, or run {build_db} "
+            "again with other {dose_levels_mg}.",
+            label,
+            shown,
         )
     return level_mg if levels else None

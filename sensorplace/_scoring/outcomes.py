@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Indices, Longs
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import input_error
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._model.objectives import DETECTION_TIME, VOLUME
 from sensorplace._model.outcomes import Outcomes
@@ -21,7 +21,9 @@ def read_outcomes(
 ) -> list[Outcomes]:
     """The outcomes of each layout, from one read of the database."""
     if source.store is None:
-        raise InputError("An impact file holds no map of the network. Use a database, without --impact.")
+        raise input_error(
+            "An impact file holds no map of the network. Use a database, without {impact_files}."
+        )
     if not layouts:
         return []
     nodes = np.unique(np.concatenate([layout.nodes for layout in layouts]))

@@ -9,12 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Flags, Indices, Longs
-from sensorplace._base.errors import InputError, listing, log
+from sensorplace._base.errors import InputError, input_error, listing, log
+from sensorplace._base.frames import Frame
+from sensorplace._base.messages import Message, Text
 from sensorplace._base.notices import Kind
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
 from sensorplace._base.units import spoken
-from sensorplace._formats.columns.choices import choosing
+from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices, choosing
 from sensorplace._formats.teva.chances import read_imperfect, read_probabilities, read_weights
 from sensorplace._model.conditions import Conditions
 from sensorplace._model.network import Network, NodeNames
@@ -40,14 +42,14 @@ def open_source(
     conditions = Conditions() if conditions is None else conditions
     if not isinstance(conditions, Conditions):
         raise InputError(f"conditions must be a sensorplace.Conditions, not a {type(conditions).__name__}.")
-    with choosing(conditions.columns, _ROLES) if takes_columns else nullcontext():
+    with choosing(conditions.columns, _ROLES) if takes_columns else nullcontext(NO_CHOICES) as choices:
         if conditions.impact_files:
             if db is not None:
-                log.info("The impacts come from --impact, so the database is not used.")
-            yield _Files(conditions)
+                log.info(Message("The impacts come from {impact_files}, so the database is not used."))
+            yield _Files(conditions, choices)
         else:
             with open_store(db) as store:
-                yield _Database(store, conditions)
+                yield _Database(store, conditions, choices)
 
 
 class Source(ABC):
@@ -59,6 +61,7 @@ class Source(ABC):
     network: Network | None = None
     network_name: str
     code_page: str | None = None  # to try first on a list of node names that is not Unicode
+    choices: ColumnChoices  # for the tables read under these conditions
     unit_system = "si"
     default_candidates: Indices
     default_objective: str
@@ -136,7 +139,7 @@ class Source(ABC):
 
     def _weights(self, file: FilePath | None) -> Doubles | None:
         """By row of a table, summing to 1. None if all are alike."""
-        return None if file is None else read_weights(file, self.scenario_numbers)
+        return None if file is None else read_weights(file, self.scenario_numbers, choices=self.choices)
 
     def _plain(self, name: str) -> str:
         return name.removeprefix(DETECTED)
@@ -150,8 +153,8 @@ class Source(ABC):
         )
         if classes is not None and members is not None:
             return read_imperfect(classes, members, len(self.nodes))
-        if isinstance(given, str | os.PathLike):
-            return read_probabilities(given, self.nodes, code_page=self.code_page)
+        if isinstance(given, str | os.PathLike | Frame):
+            return read_probabilities(given, self.nodes, code_page=self.code_page, choices=self.choices)
         return None if given is None else np.full(len(self.nodes), float(given))
 
     def _chances_at(self, nodes: Indices) -> Doubles | None:
@@ -167,7 +170,8 @@ class Source(ABC):
 class _Database(Source):
     store: Store
 
-    def __init__(self, store: Store, conditions: Conditions) -> None:
+    def __init__(self, store: Store, conditions: Conditions, choices: ColumnChoices) -> None:
+        self.choices = choices
         study = store.study
         self.store, self.label, self.network, self.nodes = (
             store,
@@ -187,7 +191,9 @@ class _Database(Source):
         is_uneven = study.sampling_weights is not None and bool(np.ptp(study.sampling_weights))
         if not (is_uneven or conditions.sampling_weights):
             why = "its sampled scenarios all weigh the same" if study.sampled_from else "it is not a sample"
-            raise InputError(f"--no-sampling-weights has no effect on {self.label}: {why}. Leave it out.")
+            raise input_error(
+                "{sampling_weights=False} has no effect on {}: {}. Leave it out.", self.label, why
+            )
         self.has_sampling_weights = is_uneven and bool(conditions.sampling_weights)
         self._has_told_of_sample = False
         super().__init__(conditions, conditions.scenario_weights)
@@ -197,11 +203,13 @@ class _Database(Source):
         study, weights = self.store.study, None
         if file is not None:
             try:
-                given = read_weights(file, self.scenario_numbers[: study.scenarios_per_draw])
+                given = read_weights(
+                    file, self.scenario_numbers[: study.scenarios_per_draw], choices=self.choices
+                )
             except InputError as error:
                 if study.draws == 1 and not study.sampled_from:
                     raise
-                raise InputError(f"{error} {self._numbering()}") from None
+                raise input_error("{} {}", error, self._numbering()) from None
             weights = np.tile(given / study.draws, study.draws)
             if study.draws > 1 or study.sampled_from:
                 log.info(self._numbering())
@@ -225,12 +233,13 @@ class _Database(Source):
             sentences += changes or [f"The rules are those of {self.rules.title}."]
         return " ".join(sentences)
 
-    def _numbering(self) -> str:
+    def _numbering(self) -> Message:
         study = self.store.study
-        return (
-            f"Scenario weights go by the numbers 1 to {study.scenarios_per_draw:,} that export --format "
-            f"scenario-csv gives {'the sample' if study.sampled_from else 'the scenarios'}"
-            f"{', and hold for every demand draw' if study.draws > 1 else ''}."
+        return Message(
+            "Scenario weights go by the numbers 1 to {:,} that export {format='scenario-csv'} gives {}{}.",
+            study.scenarios_per_draw,
+            "the sample" if study.sampled_from else "the scenarios",
+            ", and hold for every demand draw" if study.draws > 1 else "",
         )
 
     def _tell_of_sample(self) -> None:
@@ -239,13 +248,21 @@ class _Database(Source):
             return
         self._has_told_of_sample = True
         if self.has_sampling_weights:
-            how = "Sampling weights keep its means unbiased; --no-sampling-weights turns them off."
+            how: Text = Message(
+                "Sampling weights keep its means unbiased; {sampling_weights=False} turns them off."
+            )
         elif self.conditions.sampling_weights:
             how = "They weigh the same, and means estimate those of all."
         else:
             how = "Its sampling weights are off, so means lean towards the scenarios likely to be drawn."
         log.info(
-            f"{self.label} holds a sample: {study.scenarios_per_draw:,} of {study.sampled_from:,} scenarios. {how}"
+            Message(
+                "{} holds a sample: {:,} of {:,} scenarios. {}",
+                self.label,
+                study.scenarios_per_draw,
+                study.sampled_from,
+                how,
+            )
         )
 
     def impact(self, objective: str, dose_level_mg: float | None = None) -> Measure:
@@ -278,10 +295,13 @@ class _Database(Source):
 
 
 class _Files(Source):
-    def __init__(self, conditions: Conditions) -> None:
+    def __init__(self, conditions: Conditions, choices: ColumnChoices) -> None:
+        self.choices = choices
         paths = conditions.impact_files
-        self._files = files = read_impact_files(paths, conditions.response_delay_min, conditions.nodemap)
-        self.label = self.network_name = os.fspath(files.label)
+        self._files = files = read_impact_files(
+            paths, conditions.response_delay_min, conditions.nodemap, choices=self.choices
+        )
+        self.label = self.network_name = str(files.label)
         self.nodes, self.has_times = files.nodes, files.has_times
         self.default_candidates = np.arange(len(self.nodes), dtype=np.int32)
         self.default_objective, self.quick_objectives = files.metrics[0], files.metrics
@@ -296,7 +316,7 @@ class _Files(Source):
 
     def impact(self, objective: str, dose_level_mg: float | None = None) -> Measure:
         if dose_level_mg is not None:
-            raise InputError("An impact file has its dose level built in. Leave out --dose-level.")
+            raise input_error("An impact file has its dose level built in. Leave out {dose_level_mg}.")
         return file_impact(objective, self._files.metrics)
 
     def detections(self) -> Longs:
@@ -316,8 +336,9 @@ class _Files(Source):
     def _read(self, nodes: Indices, names: Sequence[str], progress: Progress) -> ImpactTable:
         whole = self._files.table
         if not set(names) <= whole.impacts.keys():
-            raise InputError(
-                f"The SPSO fitness needs a database. With --impact, use --objective {self.default_objective}."
+            raise input_error(
+                "The SPSO fitness needs a database. With {impact_files}, use {objective} {}.",
+                self.default_objective,
             )
         runs = [slice(0), *(slice(*whole.first_pair[node : node + 2]) for node in nodes)]
 

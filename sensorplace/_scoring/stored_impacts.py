@@ -7,6 +7,7 @@ from functools import partial
 
 from sensorplace._base.arrays import Indices
 from sensorplace._base.errors import InputError, listing
+from sensorplace._base.messages import Message, Text
 from sensorplace._base.progress import Progress
 from sensorplace._model.objectives import GATHERED, POPULATION_DOSED, dose_level_mg
 from sensorplace._objectives.gather import gather_table
@@ -66,17 +67,28 @@ def read_table(
     return gather(nodes, impacts)
 
 
-def _not_built(label: str, name: str, available: Sequence[str]) -> str:
-    again = "Run build-db again with --overwrite and --impacts"
+def _not_built(label: str, name: str, available: Sequence[str]) -> Text:
+    again = Message("Run {build_db} again with {overwrite=True} and {impacts}")
     if (level_mg := dose_level_mg(name)) is not None:
         levels = [f"{each:.10g}" for each in map(dose_level_mg, available) if each is not None]
         holds = f", only above {listing(levels, 12)} mg" if levels else ""
-        return (
-            f"{label} does not hold the population dosed above {level_mg:.10g} mg{holds}. "
-            f"{again} population-dosed --dose-levels {level_mg:.10g}."
+        return Message(
+            "{} does not hold the population dosed above {:.10g} mg{}. {} population-dosed "
+            "{dose_levels_mg} {:.10g}.",
+            label,
+            level_mg,
+            holds,
+            again,
+            level_mg,
         )
     if name == POPULATION_DOSED:
         return f"The population dosed needs a dose level. {label} was built with: {', '.join(available)}."
-    if option := next((each.name for each in GATHERED if each.key == name), None):
-        return f"{label} does not hold the impact {option}, which needs concentrations. {again} {option}."
+    if gathered := next((each.name for each in GATHERED if each.key == name), None):
+        return Message(
+            "{} does not hold the impact {}, which needs concentrations. {} {}.",
+            label,
+            gathered,
+            again,
+            gathered,
+        )
     return f"Unknown impact '{name}'. {label} gives {', '.join(available)}."

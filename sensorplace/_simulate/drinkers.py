@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Indices, Longs, Singles, Words
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import input_error
 from sensorplace._base.limits import require_memory
+from sensorplace._base.messages import Message
 from sensorplace._base.units import S_PER_DAY, S_PER_H
 from sensorplace._model.settings import Settings
 from sensorplace._model.sigmoid import Sigmoid
@@ -43,7 +44,7 @@ def population(study: Study, given: Doubles | None) -> Doubles:
         return np.zeros(len(study.network.nodes)) if given is None else given
     litres_per_day = _mean_m3_per_step(study) * 1000 * S_PER_DAY / study.settings.step_s
     if not litres_per_day.any():
-        raise InputError("No junction has demand, so there is no population to count. Give --population.")
+        raise input_error("No junction has demand, so there is no population to count. Give {population}.")
     return litres_per_day / study.settings.per_capita_l_per_day
 
 
@@ -88,7 +89,9 @@ def _drinks(study: Study, groups: int) -> Indices:
     days = -(-settings.duration_s // S_PER_DAY)
     if settings.ingestion == "random":
         needed_bytes = 24 * nodes * groups * _RANDOM_DRINKS * days
-        require_memory(needed_bytes, "Random ingestion", "Reduce --hours, or use --ingestion fixed.")
+        require_memory(
+            needed_bytes, "Random ingestion", Message("Reduce {hours}, or use {ingestion='fixed'}.")
+        )
         clock_s = random_times_s(settings.ingestion_seed, nodes)
     else:
         hours = settings.ingestion_hours if settings.ingestion == "fixed" else ()

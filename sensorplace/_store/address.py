@@ -10,13 +10,14 @@ from urllib.parse import parse_qsl, unquote
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import InputError, OptionError, input_error
+from sensorplace._base.messages import Message
 from sensorplace._base.passwords import NAMED_PASSWORD, URL_FORM, holds_password
 from sensorplace._store.url_options import driver_arguments
 
 DbName = str | os.PathLike[str] | None
 DEFAULT_FILE = "sensorplace.db"
-_INVALID = f"--db is not a valid URL. {URL_FORM}"
+_INVALID = Message("{db} is not a valid URL. {}", URL_FORM)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,9 +41,9 @@ def resolve(db: DbName) -> Address:
         db = os.environ.get("SENSORPLACE_DB") or DEFAULT_FILE
     text = os.fspath(db)
     if not text.strip() or "\0" in text:
-        raise InputError("--db needs the path of a SQLite file or a database URL.")
+        raise OptionError("db", "needs the path of a SQLite file or a database URL.")
     if re.match(r"\s*jdbc:", text, re.IGNORECASE):
-        raise InputError(f"--db is a JDBC URL, which only Java reads. {URL_FORM}")
+        raise OptionError("db", f"is a JDBC URL, which only Java reads. {URL_FORM}")
     if not re.match(r"\s*((mysql|mariadb|sqlite|postgres)[\w+]*:|[\w+-]{2,}://)", text, re.IGNORECASE):
         return _file_address(text)
     text = re.sub(r"^[\w+]+:", lambda scheme: scheme[0].lower(), text.strip())
@@ -58,7 +59,7 @@ def resolve(db: DbName) -> Address:
             path = unquote(path.removeprefix("file:"))
         return _file_address(path, read_only=url.query.get("mode") == "ro")
     if backend not in ("mysql", "mariadb"):
-        raise InputError(f"--db names a {backend} database. Use a SQLite file, MySQL or MariaDB.")
+        raise OptionError("db", f"names a {backend} database. Use a SQLite file, MySQL or MariaDB.")
     return _server_address(url, text)
 
 
@@ -78,10 +79,10 @@ def _server_address(url: URL, text: str) -> Address:
     ):
         raise InputError(_INVALID)
     if not url.database:
-        raise InputError(f"The URL in --db names no database. {URL_FORM}")
+        raise input_error("The URL in {db} names no database. {}", URL_FORM)
     pairs = parse_qsl(rest.partition("?")[2], keep_blank_values=True, errors="surrogateescape")
     if len(options := dict(pairs)) < len(set(pairs)):
-        raise InputError("The URL in --db gives one option two values. Keep one of them.")
+        raise input_error("The URL in {db} gives one option two values. Keep one of them.")
     label = url.set(query={}).render_as_string(hide_password=True)
     secrets = tuple(filter(None, [url.password, *(value for name, value in pairs if "pass" in name)]))
     if url.drivername.partition("+")[2] not in ("", "pymysql"):
@@ -96,11 +97,12 @@ def _server_address(url: URL, text: str) -> Address:
 
 def _file_address(path: str, *, read_only: bool = False) -> Address:
     if path in ("", ":memory:"):
-        raise InputError("A database in memory would be gone after one command. Give --db a file.")
+        raise input_error("A database in memory would be gone after one command. Give {db} a file.")
     if holds_password(path, is_address=True):
-        raise InputError(
-            f"--db is not a URL, and is not shown because it may hold a password. {URL_FORM} "
-            "If it is a file, choose a plainer name in a folder that exists."
+        raise OptionError(
+            "db",
+            f"is not a URL, and is not shown because it may hold a password. {URL_FORM} "
+            "If it is a file, choose a plainer name in a folder that exists.",
         )
     # Unlike Path's methods, these two never raise: a bad path is reported when it is opened.
     file = Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111

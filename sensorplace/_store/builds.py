@@ -8,10 +8,29 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
+from sensorplace._base.messages import Message, Option, Text, joined
 from sensorplace._store import rows, schema
 from sensorplace._store.packing import Damaged
 
 NETWORK_FILE = "network file"  # the key of its hash in an identity
+# The other keys of an identity are spelt like flags. These differ by more than that from their option's name.
+_OPTION_OF_KEY = {
+    "--arrival-level": "threshold_mg_per_l",
+    "--body-mass": "body_mass_kg",
+    "--chlorine": "chlorine_mg_per_l",
+    "--d50": "d50_mg_per_kg",
+    "--decay": "decay_per_day",
+    "--dose-levels": "dose_levels_mg",
+    "--hazard": "hazard_mg_per_l",
+    "--ingestion-times": "ingestion_hours",
+    "--intake": "intake_l_per_day",
+    "--per-capita": "per_capita_l_per_day",
+    "--reaction-step": "reaction_step_s",
+    "--sampling-window": "sampling_window_hours",
+    "--step": "step_s",
+    "--threshold": "threshold_mg_per_l",
+    "--warm-up": "warm_up_hours",
+}
 
 
 def to_json(value: Any) -> str:
@@ -49,16 +68,24 @@ def differences(stored: str, identity: dict[str, Any]) -> dict[str, tuple[Any, A
     return {key: (old.get(key), new.get(key)) for key in old | new if old.get(key) != new.get(key)}
 
 
-def describe_differences(changes: dict[str, tuple[Any, Any]]) -> str:
-    return "; ".join(_difference(key, old, new) for key, (old, new) in changes.items())
+def describe_differences(changes: dict[str, tuple[Any, Any]]) -> Message:
+    return joined("; ", (_difference(_subject(key), old, new) for key, (old, new) in changes.items()))
 
 
-def _difference(key: str, old: Any, new: Any) -> str:
+def _subject(key: str) -> Text:
+    if not key.startswith("--"):
+        return key
+    return Option(_OPTION_OF_KEY.get(key) or key.removeprefix("--").replace("-", "_"))
+
+
+def _difference(key: Text, old: Any, new: Any) -> Message:
     """A file's hash would tell the user nothing."""
     was_file, is_file = (isinstance(each, str) and each.startswith("content ") for each in (old, new))
     if was_file and is_file:
-        return f"{key} has other content"
-    return f"{key} was {'a file' if was_file else _shown(old)}, now {'a file' if is_file else _shown(new)}"
+        return Message("{} has other content", key)
+    return Message(
+        "{} was {}, now {}", key, "a file" if was_file else _shown(old), "a file" if is_file else _shown(new)
+    )
 
 
 def _shown(value: Any) -> str:

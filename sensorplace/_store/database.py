@@ -11,7 +11,7 @@ from urllib.parse import quote
 
 import sqlalchemy as sa
 
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import InputError, input_error
 from sensorplace._store import faults, schema
 from sensorplace._store.address import Address
 from sensorplace._store.packing import Damaged, TooNew
@@ -91,9 +91,11 @@ def file_exists(address: Address) -> bool:
     except (FileNotFoundError, NotADirectoryError):
         return False
     except OSError as error:
-        raise InputError(f"Cannot open {address.label}: {error.strerror}. Give --db another path.") from None
+        raise input_error(
+            "Cannot open {}: {}. Give {db} another path.", address.label, error.strerror
+        ) from None
     if address.file.is_dir():
-        raise InputError(f"{address.label} is a folder. Give --db the path of a file.")
+        raise input_error("{} is a folder. Give {db} the path of a file.", address.label)
     # SQLite would take a file of one byte for an empty database, and write over it.
     if not address.file.is_file() or 0 < size_bytes < _SMALLEST_SQLITE_BYTES:
         raise faults.foreign(address.label)
@@ -105,11 +107,13 @@ def require_writable(address: Address) -> None:
         return
     folder = address.file.parent
     if not folder.is_dir():
-        raise InputError(f"There is no folder {folder} for {address.label}. Create it, or give another --db.")
+        raise input_error(
+            "There is no folder {} for {}. Create it, or give another {db}.", folder, address.label
+        )
     if not os.access(folder, os.W_OK | os.X_OK):  # the journal goes there too
-        raise InputError(f"The folder {folder} is read-only. Give --db a path that you can write.")
+        raise input_error("The folder {} is read-only. Give {db} a path that you can write.", folder)
     if address.read_only or (address.file.exists() and not os.access(address.file, os.W_OK)):
-        raise InputError(f"{address.label} is read-only. Give --db a path that you can write.")
+        raise input_error("{} is read-only. Give {db} a path that you can write.", address.label)
 
 
 def _sqlite_engine(address: Address, file: Path, create: bool, lock_wait_s: float) -> sa.Engine:

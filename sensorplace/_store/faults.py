@@ -2,7 +2,7 @@
 
 import configparser
 
-from sensorplace._base.errors import InputError, SensorplaceError
+from sensorplace._base.errors import InputError, SensorplaceError, input_error
 from sensorplace._store.address import Address
 
 RESUME = "A build resumes when you run the same command again."
@@ -21,11 +21,15 @@ _MYSQL_NO_TLS, _MYSQL_ONLY_TLS = 2026, 3159
 
 
 def damaged(label: str, what: str) -> InputError:
-    return InputError(f"{label} is damaged: {what}. Restore a copy, or run build-db with --overwrite.")
+    return input_error(
+        "{} is damaged: {}. Restore a copy, or run {build_db} with {overwrite=True}.", label, what
+    )
 
 
 def foreign(label: str) -> InputError:
-    return InputError(f"{label} is not a sensorplace database, and was left as it is. Give --db another one.")
+    return input_error(
+        "{} is not a sensorplace database, and was left as it is. Give {db} another one.", label
+    )
 
 
 def no_driver(label: str) -> InputError:
@@ -96,8 +100,8 @@ def _explain_sqlite(label: str, code: int, said: str) -> SensorplaceError:
     if code == _CANTOPEN:
         return InputError(f"Cannot open {label}. Check the permissions of the file and of its folder.")
     if code == _CORRUPT or said.startswith(("no such table", "no such column", "Could not decode")):
-        return InputError(
-            f"{label} is damaged: {said[:100]}. Restore a copy, or delete it and run build-db again."
+        return input_error(
+            "{} is damaged: {}. Restore a copy, or delete it and run {build_db} again.", label, said[:100]
         )
     if code == _IOERR:
         return SensorplaceError(f"Cannot read or write {label} ({said}). Check for a full disk. {RESUME}")

@@ -12,6 +12,7 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from sensorplace._base.errors import SensorplaceError
+from sensorplace._base.messages import Message
 from sensorplace._store import builds, rows, schema
 from sensorplace._store.address import Address, resolve
 from sensorplace._store.database import Database
@@ -61,8 +62,14 @@ def _explained(address: Address) -> Iterator[None]:
             else ("the saved layouts", "Change to a folder that you can write and that has room")
         )
         raise SensorplaceError(
-            f"Cannot keep {what} of {address.label} ({getattr(error, 'strerror', None) or error}), so nothing "
-            f"was replaced. {remedy} and run the same command again, or give another --db."
+            Message(
+                "Cannot keep {} of {} ({}), so nothing was replaced. {} and run the same command again, "
+                "or give another {db}.",
+                what,
+                address.label,
+                getattr(error, "strerror", None) or error,
+                remedy,
+            )
         ) from None
 
 

@@ -10,7 +10,8 @@ import numpy as np
 import sqlalchemy as sa
 
 from sensorplace._base.arrays import Longs
-from sensorplace._base.errors import InputError, SensorplaceError, log
+from sensorplace._base.errors import InputError, SensorplaceError, input_error, log
+from sensorplace._base.messages import Message
 from sensorplace._base.threads import map_on_threads
 from sensorplace._model.hydraulics import Consumption, Hydraulics
 from sensorplace._model.scenarios import Block, BlockSummary
@@ -41,8 +42,8 @@ def open_store(db: DbName, *, allow_unfinished: bool = False) -> Iterator["Store
     """
     address = resolve(db)
     if address.file and not file_exists(address):
-        raise InputError(
-            f"There is no database {address.label}. Run sensorplace build-db first, or name yours with --db."
+        raise input_error(
+            "There is no database {}. Run {build_db} first, or name yours with {db}.", address.label
         )
     with closing(Database(address)) as database:
         complete = unfinished = None
@@ -53,19 +54,24 @@ def open_store(db: DbName, *, allow_unfinished: bool = False) -> Iterator["Store
             raise _no_build(database)
         store = Store(database, build, rebuilding=bool(complete and unfinished))
         if not (complete or allow_unfinished):
-            raise InputError(
-                f"{address.label} is unfinished: {int(100 * store.share_done())}% of it is stored. "
-                "Wait for its build, or run the same build-db command again to resume it."
+            raise input_error(
+                "{} is unfinished: {}% of it is stored. Wait for its build, or run the same "
+                "{build_db} command again to resume it.",
+                address.label,
+                int(100 * store.share_done()),
             )
         yield store
 
 
 def _no_build(database: Database) -> InputError:
     if not (runs := signals.count_runs(database)):
-        return InputError(f"{database.label} holds no scenarios. Run sensorplace build-db first.")
+        return input_error("{} holds no scenarios. Run {build_db} first.", database.label)
     error = OnlySignals(
-        f"{database.label} holds no scenarios, only the signals of a chlorine study. "
-        "Run sensorplace build-db first, which keeps them."
+        Message(
+            "{} holds no scenarios, only the signals of a chlorine study. Run {build_db} first, which "
+            "keeps them.",
+            database.label,
+        )
     )
     error.label, error.runs = database.label, runs
     return error
@@ -264,7 +270,7 @@ class Store:
             batch = numbers[start : start + at_once]
             with self._reading() as connection:
                 if not self.complete and set(batch) - rows.stored_items(connection, self._build.id, SUMMARY):
-                    raise InputError(f"{self.label} is unfinished. Run the same build-db command again.")
+                    raise input_error("{} is unfinished. Run the same {build_db} command again.", self.label)
                 records = {name: rows.read_records(connection, self._build.id, name, batch) for name in names}
             for index, number in enumerate(batch):
                 yield EncodedBlock(number, {name: records[name][index] for name in names})

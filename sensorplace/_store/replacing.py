@@ -9,6 +9,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from sensorplace._base.errors import listing
+from sensorplace._base.messages import Message, Text
 from sensorplace._model.network import Network
 from sensorplace._store import builds, rows, schema
 from sensorplace._store.builds import NETWORK_FILE, Build
@@ -56,7 +57,7 @@ class Replacement:
         """Whether something would go that the new build's network file cannot give again."""
         return not self.is_same_file or bool(self.lost)
 
-    def situation(self, label: str) -> str:
+    def situation(self, label: str) -> Text:
         holds = f"{label} holds {'' if self.is_complete else 'an unfinished build of '}{self.title}"
         if not self.is_same_network:
             return f"{holds}. This command builds another network, {self.incoming.title}."
@@ -64,12 +65,16 @@ class Replacement:
             return f"{holds}. This command builds the same network, {self.incoming.title}."
         changes = self.build.differences(self.incoming.identity)
         changes.pop(NETWORK_FILE, None)
-        settings = f"other settings ({builds.describe_differences(changes)})" if changes else ""
+        settings = Message("other settings ({})", builds.describe_differences(changes)) if changes else ""
         if self.is_same_file:
-            return f"{holds}. This command builds the same file{settings and f' with {settings}'}."
-        return (
-            f"{holds}. This command builds an edited version of it, {self.incoming.title}. "
-            f"The file's content has changed{settings and f', and there are {settings}'}."
+            return Message(
+                "{}. This command builds the same file{}.", holds, settings and Message(" with {}", settings)
+            )
+        return Message(
+            "{}. This command builds an edited version of it, {}. The file's content has changed{}.",
+            holds,
+            self.incoming.title,
+            settings and Message(", and there are {}", settings),
         )
 
     def consequences(self) -> str:

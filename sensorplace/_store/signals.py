@@ -12,7 +12,8 @@ from typing import Any
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from sensorplace._base.errors import InputError, SensorplaceError, log
+from sensorplace._base.errors import InputError, SensorplaceError, input_error, log
+from sensorplace._base.messages import Message, Text
 from sensorplace._store import builds, rows, versions
 from sensorplace._store.address import DbName, resolve
 from sensorplace._store.database import Database, file_exists, require_writable, write_number
@@ -102,7 +103,10 @@ class SignalStore:
     def _require_current(self, connection: sa.Connection) -> None:
         if connection.scalar(sa.select(signal_sets.c.id).where(signal_sets.c.id == self._set_id)) is None:
             raise SensorplaceError(
-                f"Another study has replaced the chlorine signals in {self.label}. Give each its own --db."
+                Message(
+                    "Another study has replaced the chlorine signals in {}. Give each its own {db}.",
+                    self.label,
+                )
             )
 
 
@@ -129,16 +133,19 @@ def _find_set(connection: sa.Connection, label: str, identity: dict[str, Any], o
             return int(row.id)
         if builds.NETWORK_FILE in changes:
             held = json.loads(row.identity).get(_NETWORK, "a network whose name was not recorded")
-            fault = f"of {held}. This command studies a file with other content, {identity[_NETWORK]}"
+            fault: Text = f"of {held}. This command studies a file with other content, {identity[_NETWORK]}"
         else:
-            fault = f"with other settings ({builds.describe_differences(changes)})"
+            fault = Message("with other settings ({})", builds.describe_differences(changes))
     else:
         fault = "whose settings are damaged"
     if not overwrite and connection.execute(sa.select(signals.c.item).limit(1)).first():
         runs = len(connection.execute(sa.select(signals.c.name, signals.c.item).distinct()).all())
-        raise InputError(
-            f"{label} holds chlorine signals {fault}. Add --overwrite to replace them, or give another --db. "
-            f"The stored runs ({runs:,}) would be lost."
+        raise input_error(
+            "{} holds chlorine signals {}. Add {overwrite=True} to replace them, or give another "
+            "{db}. The stored runs ({:,}) would be lost.",
+            label,
+            fault,
+            runs,
         )
     return None
 

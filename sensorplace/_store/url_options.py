@@ -4,7 +4,7 @@ import ssl
 from collections.abc import Mapping
 from typing import Any
 
-from sensorplace._base.errors import InputError, suggestion
+from sensorplace._base.errors import input_error, suggestion
 
 CONNECT_S = 10.0
 _LOGIN = ("user", "password", "passwd", "host", "unix_socket", "read_default_file", "read_default_group")
@@ -21,13 +21,16 @@ def driver_arguments(options: Mapping[str, str]) -> dict[str, Any]:
     after_password = False
     for name, value in options.items():
         if name not in _KNOWN:
-            raise InputError(
-                f"The URL in --db has an unknown option{'' if after_password else f' {name!r}'}."
-                f"{suggestion(name, _KNOWN)} Remove it. For TLS write ssl=true or ssl_ca=FILE, "
-                "and for an & in a password %26."
+            raise input_error(
+                "The URL in {db} has an unknown option{}.{} Remove it. For TLS write ssl=true or "
+                "ssl_ca=FILE, and for an & in a password %26.",
+                "" if after_password else f" {name!r}",
+                suggestion(name, _KNOWN),
             )
         if not value and name not in _TEXTS:
-            raise InputError(f"The option {name} of the URL in --db has no value. Give it one, or remove it.")
+            raise input_error(
+                "The option {} of the URL in {db} has no value. Give it one, or remove it.", name
+            )
         after_password |= "pass" in name
     arguments: dict[str, Any] = {name: options[name] for name in _TEXTS if name in options}
     arguments |= {name: _number(name, options[name]) for name in _NUMBERS if name in options}
@@ -41,12 +44,12 @@ def _number(name: str, text: str) -> float:
             return value
     except ValueError:
         pass
-    raise InputError(f"The option {name} of the URL in --db must be a number above 0, up to {most}.")
+    raise input_error("The option {} of the URL in {db} must be a number above 0, up to {}.", name, most)
 
 
 def _switch(name: str, text: str) -> bool:
     if text.lower() not in _TRUTHS:
-        raise InputError(f"The option {name} of the URL in --db must be true or false.")
+        raise input_error("The option {} of the URL in {db} must be true or false.", name)
     return _TRUTHS[text.lower()]
 
 
@@ -55,7 +58,7 @@ def _tls_arguments(options: Mapping[str, str]) -> dict[str, Any]:
     is_refused = said.pop("ssl_disabled", False) or said.get("ssl") is False
     is_asked = any(said.values()) or any(name in options for name in _TLS_TEXTS)
     if is_refused and is_asked:
-        raise InputError("The URL in --db turns TLS both on and off. Remove one of those options.")
+        raise input_error("The URL in {db} turns TLS both on and off. Remove one of those options.")
     if is_refused:
         return {"ssl_disabled": True}
     return {"ssl": _tls_context(options, said)} if is_asked or said else {}
@@ -74,7 +77,7 @@ def _tls_context(options: Mapping[str, str], said: Mapping[str, bool]) -> ssl.SS
             context.set_ciphers(options["ssl_cipher"])
     except (OSError, ValueError) as error:
         given = ", ".join(name for name in _TLS_TEXTS if name in options)
-        raise InputError(f"Cannot set up TLS for --db ({error}). Check {given} in the URL.") from None
+        raise input_error("Cannot set up TLS for {db} ({}). Check {} in the URL.", error, given) from None
     context.verify_flags &= ~ssl.VERIFY_X509_STRICT  # which the certificates that MySQL makes would fail
     context.check_hostname = is_verified and (any(identity) or not identity)
     context.verify_mode = ssl.CERT_REQUIRED if is_verified else ssl.CERT_NONE

@@ -10,7 +10,8 @@ from typing import Any
 import sqlalchemy as sa
 
 from sensorplace._base.arrays import Singles
-from sensorplace._base.errors import InputError, SensorplaceError, log
+from sensorplace._base.errors import SensorplaceError, input_error, log
+from sensorplace._base.messages import Message, joined
 from sensorplace._base.notices import Notice
 from sensorplace._model.hydraulics import Consumption, Hydraulics
 from sensorplace._model.scenarios import Plumes
@@ -37,11 +38,11 @@ def local_folder(db: DbName) -> Path | None:
 
 
 def check_target(
-    db: DbName, incoming: Incoming, *, overwrite: bool, confirm: Callable[[str], None] = lambda question: None
+    db: DbName, incoming: Incoming, *, overwrite: bool, confirm: Callable[[Message], bool] | None = None
 ) -> bool:
     """Refuse, before any work, a database that this build may not write. True if it is there already.
 
-    `confirm` is given a question if an overwrite would lose work, and raises to prevent it.
+    `confirm` is given a question if an overwrite would lose work, and its False prevents it.
     """
     address, old = resolve(db), None
     if not address.file or file_exists(address):
@@ -58,7 +59,8 @@ def check_target(
         if old_copies.needs_copy(address, old):
             old_copies.check_room(address)
             question.append(_promise(address))
-        confirm("\n".join([*question, "Replace it?"]))
+        if confirm and not confirm(joined("\n", [*question, "Replace it?"])):
+            raise input_error("Nothing was changed. To keep both builds, give another {db}.")
     return False
 
 
@@ -232,8 +234,10 @@ class BuildWriter:
         complete = builds.is_complete(connection, self._build.id)
         if complete is None:
             raise SensorplaceError(
-                f"Another build-db has replaced this build in {self._database.label}. "
-                "Give each build its own --db."
+                Message(
+                    "Another {build_db} has replaced this build in {}. Give each build its own {db}.",
+                    self._database.label,
+                )
             )
         return complete
 
@@ -299,8 +303,10 @@ def _require_same(connection: sa.Connection, label: str, incoming: Incoming) -> 
     if (build := complete or unfinished) and not build.has_identity(incoming.identity):
         old = find_replacement(connection, incoming)
         assert old
-        raise InputError(
-            f"{old.situation(label)} Add --overwrite to replace it, or give another --db. {old.consequences()}"
+        raise input_error(
+            "{} Add {overwrite=True} to replace it, or give another {db}. {}",
+            old.situation(label),
+            old.consequences(),
         )
     return complete is not None
 

@@ -7,8 +7,8 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from sensorplace._base.errors import InputError, suggestion
-from sensorplace._base.frames import frame_of
+from sensorplace._base.errors import input_error, suggestion
+from sensorplace._base.frames import Frame
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import is_file
 from sensorplace._build.build import build_db
@@ -29,25 +29,31 @@ def settings_for(settings: Settings | None, goals: Iterable[Goal]) -> Settings:
     """Add the impacts and dose levels that `goals` need. A bad goal is refused here, ahead of slow work."""
     settings = settings or Settings()
     if settings.rules is not None or settings.sources_at_once is not None:
-        raise InputError("A study takes neither --rules nor --sources-at-once. Leave them out.")
+        raise input_error("A study takes neither {rules} nor {sources_at_once}. Leave them out.")
     impacts, levels_mg = list(settings.impacts), []
     for goal in goals:
         measure = Measure.named(goal.objective)
         if measure is None or measure.entry not in STORED_IMPACTS:
             known = [each.name for each in STORED_IMPACTS]
-            raise InputError(
-                f"A study cannot minimize '{goal.objective}'.{suggestion(str(goal.objective), known)} "
-                f"Choose --objective from {', '.join(known)}."
+            raise input_error(
+                "A study cannot minimize '{}'.{} Choose {objective} from {}.",
+                goal.objective,
+                suggestion(str(goal.objective), known),
+                ", ".join(known),
             )
         is_dosed = measure.entry.key == POPULATION_DOSED
         if measure.entry in GATHERED:
             impacts.append(measure.entry.name)
         if goal.dose_level_mg is not None:
             if not is_dosed:
-                raise InputError("A dose level is for --objective population-dosed. Choose that, or drop it.")
+                raise input_error(
+                    "A dose level is for {objective='population-dosed'}. Choose that, or drop it."
+                )
             levels_mg.append(goal.dose_level_mg)
         elif is_dosed and len(settings.dose_levels_mg) > 1:
-            raise InputError("--objective population-dosed needs a dose level, such as --dose-level 0.01.")
+            raise input_error(
+                "{objective='population-dosed'} needs a dose level, such as {dose_level_mg=0.01}."
+            )
     is_held = "population-dosed" in settings.impacts and set(levels_mg) <= set(settings.dose_levels_mg)
     wanted_mg = settings.dose_levels_mg if is_held or not levels_mg else levels_mg
     return replace(settings, impacts=impacts, dose_levels_mg=wanted_mg)
@@ -70,8 +76,8 @@ def build_in(
         described = described.replace(f", {name}=None", "")  # so that kept databases keep their names
     digest.update(described.encode(errors="backslashreplace"))
     for given in (settings.sources, population_file(settings, encoding), settings.tsg, settings.tai):
-        if frame := frame_of(given):
-            digest.update(frame.content)
+        if isinstance(given, Frame):
+            digest.update(given.content)
         elif isinstance(given, str | os.PathLike) and is_file(os.fspath(given)) and os.access(given, os.R_OK):
             digest.update(Path(given).read_bytes())
     db = folder / f"{label}-{digest.hexdigest()[:10]}.db"

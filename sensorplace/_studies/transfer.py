@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Indices
-from sensorplace._base.errors import InputError, require_choice
+from sensorplace._base.errors import InputError, input_error, require_choice
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
 from sensorplace._model.conditions import Conditions
@@ -37,7 +37,7 @@ class Goal:
     dose_level_mg: float | None = None
 
     def __post_init__(self) -> None:
-        require_choice("--statistic", self.statistic, STATISTICS)
+        require_choice("statistic", self.statistic, STATISTICS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,9 +92,12 @@ class Ensemble:
         It is no worse than any of `starts` that has `sensors` candidates. Other nodes of a start are dropped.
         """
         if not 1 <= sensors <= len(self.candidates):
-            raise InputError(
-                f"--sensors must be from 1 to the number of candidates in {self.study.network_name}, "
-                f"{len(self.candidates):,}, not {sensors:,}. Change it, or widen --candidates."
+            raise input_error(
+                "{sensors} must be from 1 to the number of candidates in {}, {:,}, not {:,}. Change "
+                "it, or widen {candidates}.",
+                self.study.network_name,
+                len(self.candidates),
+                sensors,
             )
         table, known = self.goal_table(goal), set(self.candidates)
         given = {tuple(sorted({self._columns[n].place for n in start if n in known})) for start in starts}
@@ -224,5 +227,5 @@ def study_folder(keep: FilePath | None) -> Iterator[Path]:
         Path(keep).mkdir(parents=True, exist_ok=True)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
-        raise InputError(f"Cannot make the folder {keep} ({reason}). Give --keep another one.") from None
+        raise input_error("Cannot make the folder {} ({}). Give {keep} another one.", keep, reason) from None
     yield Path(keep)

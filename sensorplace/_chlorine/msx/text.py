@@ -12,7 +12,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from sensorplace._base.errors import InputError, SensorplaceError, listing, suggestion
+from sensorplace._base.errors import InputError, SensorplaceError, input_error, listing, suggestion
+from sensorplace._base.messages import Message, Option, Text
 from sensorplace._base.text import guess_code_page, is_binary, read_bytes, unicode_encoding
 from sensorplace._chlorine.settings import ChlorineSettings
 from sensorplace._model.network import Network, NodeKind
@@ -74,8 +75,8 @@ class _Line:
     def starts(self, *words: str) -> bool:
         return self.fields[0].upper().startswith(words)
 
-    def refusal(self, cause: str) -> InputError:
-        return InputError(f"{self.file}, line {self.number}: {cause}\n  {_shown(self.text)}")
+    def refusal(self, cause: Text) -> InputError:
+        return input_error("{}, line {}: {}\n  {}", self.file, self.number, cause, _shown(self.text))
 
 
 def read_chemistry(settings: ChlorineSettings, network: Network, code_page: str) -> Chemistry:
@@ -86,8 +87,8 @@ def read_chemistry(settings: ChlorineSettings, network: Network, code_page: str)
         name, source = Path(settings.msx).name, _decoded(Path(settings.msx), code_page)
     written = tuple(re.split(r"\r*\n|\r", source))
     lines = list(_data_lines(name, written))
-    chlorine = _species(name, lines, settings.chlorine_species, "--chlorine-species")
-    contaminant = _species(name, lines, settings.contaminant_species, "--contaminant-species")
+    chlorine = _species(name, lines, settings.chlorine_species, "chlorine_species")
+    contaminant = _species(name, lines, settings.contaminant_species, "contaminant_species")
     parameters = {line.fields[1] for line in lines if line.section == "COEFF" and line.starts("PARAM")}
     links = {link: place for place, link in enumerate(network.link_names)}
     given, notices, has_start = [""] * len(written), [], False
@@ -127,7 +128,7 @@ def _nicotine() -> str:
     path = wntr_folder() / "library" / "msx" / "nicotine.json"
     if not path.is_file():
         raise SensorplaceError(
-            f"WNTR's nicotine model is missing: there is no {path}. Reinstall wntr, or give --msx."
+            Message("WNTR's nicotine model is missing: there is no {}. Reinstall wntr, or give {msx}.", path)
         )
     model = json.loads(path.read_bytes())
     system = model["reaction_system"]
@@ -197,12 +198,18 @@ def _species(name: str, lines: list[_Line], wanted: str, option: str) -> Species
     names = [line.fields[1] for line in declared]
     found = wanted if wanted in names else next((n for n in names if n.upper() == wanted.upper()), None)
     if found is None:
-        raise InputError(f"{name} has no species '{wanted}'. Set {option} to one of: {listing(names, 12)}.")
+        raise input_error(
+            "{} has no species '{}'. Set {} to one of: {}.", name, wanted, Option(option), listing(names, 12)
+        )
     line = declared[names.index(found)]
     if line.starts("WALL"):
-        raise line.refusal(f"{option} must be a BULK species, which the water carries. Name another.")
+        raise line.refusal(
+            Message("{} must be a BULK species, which the water carries. Name another.", Option(option))
+        )
     if (unit := line.fields[2].upper().removesuffix("/L")) not in _MG_PER_UNIT:
-        raise line.refusal(f"{option} must be measured in MG, UG or G. Convert the model to one of them.")
+        raise line.refusal(
+            Message("{} must be measured in MG, UG or G. Convert the model to one of them.", Option(option))
+        )
     return Species(name=found, index=names.index(found) + 1, mg_per_unit=_MG_PER_UNIT[unit])
 
 
@@ -217,7 +224,7 @@ def _overridden(line: _Line, chlorine: Species, contaminant: Species, network: N
     is_at_node = species == chlorine.name and not line.starts("GLOBAL", "LINK") and place in network.nodes
     is_at_reservoir = is_at_node and network.node_kind[network.nodes.position(place)] == NodeKind.RESERVOIR
     if is_at_reservoir or (is_at_node and line.starts("CONC")):
-        return "--chlorine sets the chlorine of the water that enters."
+        return "the study sets the chlorine of the water that enters."
     return None
 
 

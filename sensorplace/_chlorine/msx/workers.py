@@ -16,8 +16,8 @@ from sensorplace._chlorine.msx.engine import ChlorineJob, Event, simulate
 from sensorplace._chlorine.msx.library import MsxError
 
 _CRASH = (
-    "The library crashed. Look for terms that refer to each other, and for malformed expressions. "
-    "If the model is sound, memory may have run out: run again with fewer --workers, which resumes."
+    "The library crashed. Look for terms that refer to each other, and for malformed expressions. If "
+    "the model is sound, memory may have run out: run again with fewer workers, which resumes."
 )
 
 

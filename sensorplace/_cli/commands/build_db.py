@@ -8,10 +8,9 @@ from functools import cache
 from typing import Any
 
 import sensorplace
-from sensorplace._build.consent import asking
 from sensorplace._cli.commands.info import drawn_lines
 from sensorplace._cli.flags import common, parsing, simulation
-from sensorplace._cli.flags.declaring import USUAL, Example, Flag, Record, switch, takes
+from sensorplace._cli.flags.declaring import USUAL, Example, Flag, Record, switch, takes, with_flags
 from sensorplace._cli.output import print_json, progress_bar, say, tell
 from sensorplace._model.objectives import GATHERED, names
 from sensorplace._model.rules import RULES
@@ -32,11 +31,23 @@ _SETTINGS = (
     simulation.SOURCES,
     Flag("--sources-at-once", "1|2", "2 injects at each pair of the sources, together.", int, unset="1"),
     simulation.START_HOURS,
-    parsing.duration("--start-every", "min", "In place of --start-hours: start this often in the first day."),
+    parsing.duration(
+        "--start-every",
+        "min",
+        "In place of --start-hours: start this often in the first day.",
+        argument="start_every_min",
+    ),
     simulation.HOURS.but(unset="48; with --tsg or --rules, the network's duration"),
     simulation.STEP,
     simulation.THRESHOLD,
-    Flag("--hazard", "MG/L", "Volume counts the water above this.", float, unset="the threshold"),
+    Flag(
+        "--hazard",
+        "MG/L",
+        "Volume counts the water above this.",
+        float,
+        unset="the threshold",
+        argument="hazard_mg_per_l",
+    ),
     Flag(
         "--source-type",
         "|".join(SOURCE_TYPES),
@@ -51,7 +62,14 @@ _SETTINGS = (
         unset=f"{DEFAULT_MASS_MG_PER_MIN} mg/min",
     ),
     simulation.INJECTION_HOURS,
-    Flag("--decay", "PER_DAY", "First-order decay rate.", float, Settings.decay_per_day),
+    Flag(
+        "--decay",
+        "PER_DAY",
+        "First-order decay rate.",
+        float,
+        Settings.decay_per_day,
+        argument="decay_per_day",
+    ),
     Flag("--tsg", "FILE", "Take the injections from a TEVA-SPOT scenario file."),
     Flag("--sample", "N", "Simulate only N of the scenarios, and store their weights.", int),
     Flag(
@@ -77,7 +95,14 @@ _SETTINGS = (
     Flag("--tai", "FILE", "Take people, drinking and dose response from a TEVA-SPOT health-impact file."),
     simulation.DOSE_LEVELS,
     simulation.POPULATION,
-    Flag("--per-capita", "L/DAY", "The demand of one person.", float, Settings.per_capita_l_per_day),
+    Flag(
+        "--per-capita",
+        "L/DAY",
+        "The demand of one person.",
+        float,
+        Settings.per_capita_l_per_day,
+        argument="per_capita_l_per_day",
+    ),
     simulation.INGESTION.but(default=None, unset=Settings.ingestion),
     Flag(
         "--ingestion-times",
@@ -86,17 +111,27 @@ _SETTINGS = (
         unset="7,9:30,12,15,18",
         parse=parsing.hours,
         joins=True,
+        argument="ingestion_hours",
     ),
     Flag("--ingestion-seed", "N", "The random seed for --ingestion random.", int, Settings.ingestion_seed),
-    Flag("--intake", "L/DAY", "What one person drinks.", float, Settings.intake_l_per_day),
+    Flag(
+        "--intake",
+        "L/DAY",
+        "What one person drinks.",
+        float,
+        Settings.intake_l_per_day,
+        argument="intake_l_per_day",
+    ),
     simulation.PROBIT_SLOPE,
     simulation.D50,
-    Flag("--body-mass", "KG", "The mass of one person.", float, Settings.body_mass_kg),
+    Flag(
+        "--body-mass", "KG", "The mass of one person.", float, Settings.body_mass_kg, argument="body_mass_kg"
+    ),
 )
 
 
-def _ask(question: str) -> bool:
-    tell(f"{question} [y/N]")
+def _ask(question: object) -> bool:
+    tell(f"{with_flags(question, [command])} [y/N]")
     return sys.stdin.readline().strip().lower() in ("y", "yes")
 
 
@@ -137,14 +172,13 @@ def _ask(question: str) -> bool:
 def command(json: bool = False, **arguments: Any) -> None:
     """Simulate an injection at every junction and hour, and store the results."""
     started_s = time.perf_counter()
+    confirm = _ask if sys.stdin and sys.stdin.isatty() and sys.stderr.isatty() else None
     try:
         with ExitStack() as stack:
-            if sys.stdin and sys.stdin.isatty() and sys.stderr.isatty():
-                stack.enter_context(asking(_ask))
             bar = cache(
                 lambda: stack.enter_context(progress_bar())
             )  # not yet, or it would erase the question
-            built = sensorplace.build_db(**arguments, progress=lambda *step: bar()(*step))
+            built = sensorplace.build_db(**arguments, confirm=confirm, progress=lambda *step: bar()(*step))
     except KeyboardInterrupt:
         tell("Interrupted. Run the same command again to resume.")
         raise

@@ -28,7 +28,6 @@ if TYPE_CHECKING:
         "Alarm this many standard deviations below their mean.",
         float,
         Detector.threshold,
-        argument="threshold",
     ),
     Flag(
         "--floor",
@@ -36,12 +35,14 @@ if TYPE_CHECKING:
         "The least standard deviation: the sensors' resolution.",
         float,
         Detector.floor_mg_per_l,
+        argument="floor_mg_per_l",
     ),
     duration(
         "--persist",
         "min",
         "Alarm only if a dip lasts this long, and keep suspect readings out of the baseline. serve uses 30min.",
         unset="one reading is enough",
+        argument="persist_min",
     ),
     Flag(
         "--min-drop",
@@ -55,6 +56,7 @@ if TYPE_CHECKING:
         "h",
         "With --persist, a level that lasts this much longer becomes the baseline.",
         unset=f"{Persistence.accept_after_hours:g}h",
+        argument="accept_after_hours",
     ),
     Flag("--sensors", "A,B,C", "The columns or tags to read.", unset="all of chlorine", joins=True),
     common.column("time, date, zone, tag, value, unit, quality, good, bad or ignore"),

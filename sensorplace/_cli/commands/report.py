@@ -27,6 +27,7 @@ from sensorplace._cli.output import print_json, progress_bar, say
         "NODE@HOUR",
         "An event to embed, on a network too big for all. NODE alone is every hour. May repeat.",
         repeats=True,
+        argument="plumes",
     ),
     scoring.WEIGHTS,
     common.DB,

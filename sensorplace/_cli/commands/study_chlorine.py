@@ -29,10 +29,21 @@ _SETTINGS = (
     simulation.HOURS.but(
         help="Length of a run, with its warm-up. A bare number is hours.", default=Defaults.hours, unset=""
     ),
-    parsing.duration("--warm-up", "h", "No event starts before this.", Defaults.warm_up_hours),
+    parsing.duration(
+        "--warm-up", "h", "No event starts before this.", Defaults.warm_up_hours, argument="warm_up_hours"
+    ),
     simulation.STEP.but(help="The time between readings. A bare number is seconds.", default=Defaults.step_s),
-    parsing.duration("--reaction-step", "s", "MSX's quality step.", Defaults.reaction_step_s),
-    Flag("--chlorine", "MG/L", "The baseline at the sources.", float, Defaults.chlorine_mg_per_l),
+    parsing.duration(
+        "--reaction-step", "s", "MSX's quality step.", Defaults.reaction_step_s, argument="reaction_step_s"
+    ),
+    Flag(
+        "--chlorine",
+        "MG/L",
+        "The baseline at the sources.",
+        float,
+        Defaults.chlorine_mg_per_l,
+        argument="chlorine_mg_per_l",
+    ),
     Flag(
         "--variation",
         "SHARE",
@@ -49,6 +60,7 @@ _SETTINGS = (
         "A perfect sensor sees the contaminant above this.",
         float,
         Defaults.threshold_mg_per_l,
+        argument="threshold_mg_per_l",
     ),
     simulation.POPULATION,
     simulation.PROBIT_SLOPE,
@@ -89,7 +101,9 @@ _SETTINGS = (
     ),
     Flag("--gamma", "X", "Standard deviations added to the mean population affected.", float, 1.0),
     Flag("--max-population", "PEOPLE", "The most that this sum is allowed to be.", float),
-    Flag("--noise", "MG/L", "Standard deviation of a reading's error.", float, 0.0),
+    Flag(
+        "--noise", "MG/L", "Standard deviation of a reading's error.", float, 0.0, argument="noise_mg_per_l"
+    ),
     parsing.duration(
         "--credit-hours", "h", "How long after the contaminant's arrival an alarm counts as a detection.", 6.0
     ),

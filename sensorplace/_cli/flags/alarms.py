@@ -20,9 +20,7 @@ DEMAND_CV = simulation.DEMAND_CV.but(help="How uncertain each demand is. 0 is th
 SETS = Flag(
     "--sets", "N", "How many random sets of demands to simulate.", int, unset="100, fewer on a big network"
 )
-RESPONSE_DELAY = parsing.duration(
-    "--response-delay", "h", "How long the crews need.", unset="0", argument="response_delay"
-)
+RESPONSE_DELAY = parsing.duration("--response-delay", "h", "How long the crews need.", unset="0")
 LOOK_AHEAD = parsing.duration(
     "--look-ahead", "h", "Shut in all that the contaminant may reach within this time from now.", unset="2 h"
 )
@@ -35,6 +33,13 @@ READINGS = (
         "In place of ALARMS: concentrations in mg/L, with a time and a column for each sensor's node, "
         "or with time, tag and value.",
     ),
-    Flag("--noise", "MG/L", "The standard deviation of the readings' noise.", float, unset="estimated"),
+    Flag(
+        "--noise",
+        "MG/L",
+        "The standard deviation of the readings' noise.",
+        float,
+        unset="estimated",
+        argument="noise_mg_per_l",
+    ),
     Flag("--sensors", "A,B,C", "The columns or tags of the readings to use.", unset="all", joins=True),
 )

@@ -40,7 +40,11 @@ MODEL_START = Flag(
 
 def column(roles: str) -> Flag:
     return Flag(
-        "--column", "ROLE=HEADING", f"What a table's column is for: {roles}. May repeat.", repeats=True
+        "--column",
+        "ROLE=HEADING",
+        f"What a table's column is for: {roles}. May repeat.",
+        repeats=True,
+        argument="columns",
     )
 
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
-from sensorplace._base.audience import argument_of
 from sensorplace._base.errors import listing, log
+from sensorplace._base.messages import Message, Option
 
 Parser = Callable[[Any, str], Any]  # from what was typed, and the flag to name in an error
 USUAL = "Usual options"
@@ -26,11 +26,11 @@ class Flag:
     repeats: bool = False  # it is then given as a list
     joins: bool = False  # it is a list with commas, which repeating makes longer
     is_required: bool = False
-    argument: str = ""  # if `argument_of` does not give it
+    argument: str = ""  # its name in the public API, if that is not the spelling with underscores
 
     @property
     def name(self) -> str:
-        return self.argument or argument_of(self.spelling.split("/")[0])
+        return self.argument or self.key
 
     @property
     def is_option(self) -> bool:
@@ -49,6 +49,16 @@ class Flag:
         default = f"{self.default:.10g}" if isinstance(self.default, float) else self.default
         shown = self.unset or ("" if default is None else str(default))
         return f"{self.help} [default: {shown}]" if shown else self.help
+
+    def written(self, value: object = None) -> str:
+        """As a user would type it, with this value if there is one."""
+        if not self.is_option:
+            return self.metavar.strip("[].")
+        if isinstance(value, bool):
+            return self.spelling.split("/")[0 if value else -1]
+        values = value if isinstance(value, tuple) else () if value is None else (value,)
+        shown = ",".join(f"{each:g}" if isinstance(each, float) else str(each) for each in values)
+        return f"{self.spelling.split('/')[0]} {shown}".strip()
 
     def but(self, **changes: Any) -> "Flag":
         return replace(self, **changes)
@@ -166,6 +176,22 @@ def takes(
 ) -> Callable[[Callable[..., None]], Command]:
     """`groups` arranges the help. Options that it does not name come last."""
     return lambda function: Command(function, parts, examples, groups or {})
+
+
+def with_flags(text: object, commands: Sequence[Command]) -> str:
+    """A message or an error of the library, each option worded as the first of `commands` that has it does."""
+
+    def written(option: Option) -> str:
+        flags = [
+            *commands[0].flags,
+            *(flag for each in commands[1:] for flag in each.flags if flag.is_option),
+        ]
+        for flag in flags:
+            if flag.name == option.name:
+                return flag.written(option.value)
+        return "build-db" if option.name == "build_db" else str(option)
+
+    return Message("{}", text).render(written)
 
 
 def _flags(parts: Sequence[Flag | Record]) -> Iterator[Flag]:

@@ -37,7 +37,13 @@ STATISTIC = Flag(
     parse=parsing.lower,
 )
 GAMMA = Flag("--gamma", "SHARE", "The weight of the tail in VaR, TCE and CVaR.", float, unset="0.05")
-DOSE_LEVEL = Flag("--dose-level", "MG", "The level for population-dosed, if there are several.", float)
+DOSE_LEVEL = Flag(
+    "--dose-level",
+    "MG",
+    "The level for population-dosed, if there are several.",
+    float,
+    argument="dose_level_mg",
+)
 WEIGHTS = Flag(
     "--weights",
     "BS,CC,LE",
@@ -60,6 +66,7 @@ IMPACT_FILES = (
         "FILE",
         "A TEVA-SPOT .impact file, or a table of Chama's, to use in place of a database. May repeat.",
         repeats=True,
+        argument="impact_files",
     ),
     Flag("--nodemap", "FILE", "The impact file's .nodemap.", unset="the one beside it"),
 )
@@ -69,12 +76,14 @@ EVENTS = (
         "--no-sampling-weights",
         "Count the scenarios of a sampled database alike, which biases means.",
         parse=lambda is_given, flag: not is_given,
+        argument="sampling_weights",
     ),
     parsing.duration(
         "--response-delay",
         "min",
         "Harm goes on for this long after the alarm.",
         unset="0, or that of the rules or the impact file",
+        argument="response_delay_min",
     ),
 )
 FAILURES = (

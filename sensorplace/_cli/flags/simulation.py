@@ -30,13 +30,14 @@ START_HOURS = Flag(
     joins=True,
 )
 HOURS = parsing.duration("--hours", "h", "Length of the run.", unset=f"{DEFAULT_HOURS:g}")
-STEP = parsing.duration("--step", "s", "Quality and report step.", Settings.step_s)
+STEP = parsing.duration("--step", "s", "Quality and report step.", Settings.step_s, argument="step_s")
 THRESHOLD = Flag(
     "--threshold",
     "MG/L",
     "A sensor alarms, and a node is contaminated, above this.",
     float,
     unset=f"{Settings.threshold_mg_per_l:g}",
+    argument="threshold_mg_per_l",
 )
 STRENGTH = Flag("--strength", "MG/MIN", "The strength of each injection.", float, DEFAULT_MASS_MG_PER_MIN)
 INJECTION_HOURS = parsing.duration(
@@ -49,6 +50,7 @@ SAMPLING_WINDOW = parsing.duration(
     "h",
     "Outflow and importance sampling look this far past an injection's start.",
     unset=f"{DEFAULT_SAMPLING_WINDOW_HOURS:g}",
+    argument="sampling_window_hours",
 )
 DEMAND_CV = Flag("--demand-cv", "CV", "By what share each demand varies at random: 0.2 is 20%.", float, 0.2)
 REALIZATIONS = Flag("--realizations", "N", "How many draws of the demands to simulate.", int)
@@ -60,6 +62,7 @@ DOSE_LEVELS = Flag(
     unset=",".join(f"{level:g}" for level in Settings.dose_levels_mg),
     parse=parsing.numbers("1e-4,0.01,1"),
     joins=True,
+    argument="dose_levels_mg",
 )
 POPULATION = Flag("--population", "FILE", "A table of node and population.", unset="from demand")
 INGESTION = Flag(
@@ -73,5 +76,10 @@ PROBIT_SLOPE = Flag(
     "--probit-slope", "X", "The slope of the dose-response curve.", float, Settings.probit_slope
 )
 D50 = Flag(
-    "--d50", "MG/KG", "The dose that affects half of those who take it.", float, Settings.d50_mg_per_kg
+    "--d50",
+    "MG/KG",
+    "The dose that affects half of those who take it.",
+    float,
+    Settings.d50_mg_per_kg,
+    argument="d50_mg_per_kg",
 )

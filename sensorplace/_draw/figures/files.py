@@ -10,7 +10,7 @@ from matplotlib import style
 from matplotlib.figure import Figure
 
 from sensorplace._base.drafts import check_place, replace_file
-from sensorplace._base.errors import InputError, SensorplaceError
+from sensorplace._base.errors import OptionError, SensorplaceError
 from sensorplace._draw.figures.fonts import choose_fonts
 
 Draw = Callable[[Figure], object]
@@ -45,8 +45,8 @@ def check_figure_path(name: str) -> Path:
     """Refuse a place that cannot take a figure. Call it ahead of slow work."""
     path = Path(name)
     if "\0" in name or _format(path) not in FORMATS:
-        raise InputError(f"--plot needs a file name that ends in .png, .svg or .pdf, not '{name}'.")
-    check_place(path, option="--plot")
+        raise OptionError("plot", f"needs a file name that ends in .png, .svg or .pdf, not '{name}'.")
+    check_place(path, option="plot")
     return path
 
 
@@ -60,7 +60,7 @@ def save_figure(path: Path, draw: Draw) -> None:
         raise SensorplaceError(
             f"Could not draw {path} ({type(error).__name__}: {error}). The printed result stands."
         ) from error
-    replace_file(path, content, option="--plot")
+    replace_file(path, content, option="plot")
 
 
 def _format(path: Path) -> str:

@@ -7,6 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.text import Text
 
 from sensorplace._base.errors import log
+from sensorplace._base.messages import Message
 
 
 def literal(text: str) -> str:
@@ -61,6 +62,8 @@ def _letters_of(font_file: str) -> frozenset[str]:
 @cache
 def _tell_of_lacking_letters() -> None:
     log.warning(
-        "No font that matplotlib knows has some letters of the names, so they are drawn as codes such as "
-        "\\u6c34. An .svg file from --plot keeps them."
+        Message(
+            "No font that matplotlib knows has some letters of the names, so they are drawn as codes "
+            "such as \\u6c34. An .svg file from {plot} keeps them."
+        )
     )

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sensorplace._base.errors import InputError, listing, log
-from sensorplace._base.text import FilePath
+from sensorplace._base.frames import TableFile
 from sensorplace._formats.alarm_table import states
 from sensorplace._formats.alarm_table.doubts import refuse_doubtful
 from sensorplace._formats.alarm_table.times import DATE, TIME, written_times
 from sensorplace._formats.alarms_time import ModelClock, Moment
 from sensorplace._formats.cells import read_grids
+from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
 from sensorplace._formats.columns.doubts import refuse_rivals
 from sensorplace._formats.columns.headings import NODE, Column
 from sensorplace._formats.columns.table import open_table, with_choices
@@ -35,7 +36,13 @@ class Report:
         return self.moment.time_s
 
 
-def read_reports(path: FilePath, network: Network, clock: ModelClock, code_page: str | None) -> list[Report]:
+def read_reports(
+    path: TableFile,
+    network: Network,
+    clock: ModelClock,
+    code_page: str | None,
+    choices: ColumnChoices = NO_CHOICES,
+) -> list[Report]:
     sensor = Column(
         "sensor",
         aliases=(NODE.name, *NODE.aliases, "sensors", "sensor id", "sensor name"),
@@ -43,10 +50,10 @@ def read_reports(path: FilePath, network: Network, clock: ModelClock, code_page:
         holds=network.nodes.__contains__,
     )
     grids = read_grids(path, code_page)
-    table = open_table(path, grids, [sensor, TIME, *states.COLUMNS, DATE])
+    table = open_table(path, grids, [sensor, TIME, *states.COLUMNS, DATE], choices=choices)
     table.keep_chosen_rows()
     nodes = [network.nodes.position(row.text[sensor.name], row.where) for row in rows_of(table, [sensor])]
-    refuse_rivals(table, with_choices([sensor], grids))
+    refuse_rivals(table, with_choices([sensor], grids, choices=choices))
     times = written_times(table)
     states.find_state_columns(table, times)
     found = states.read_states(table, times)

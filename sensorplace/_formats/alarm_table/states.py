@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sensorplace._base.errors import InputError, log
+from sensorplace._base.errors import OptionError, input_error, log
 from sensorplace._formats.columns.headings import Column, key, keys, split_unit, words
 from sensorplace._formats.columns.table import Field, Table
 from sensorplace._formats.columns.words import (
@@ -81,7 +81,7 @@ def find_state_columns(table: Table, times: Sequence[str]) -> None:
             table.release(role)
     for found in table.chosen(CLEAN):
         if CLEAN in table.used or STATUS in table.used:
-            raise InputError("--column names two columns of states. Keep one 'status' or 'clean'.")
+            raise OptionError("columns", "names two columns of states. Keep one 'status' or 'clean'.")
         table.use(CLEAN, found)
     kinds = {each: kind for each in table.spare if each.filled and (kind := _kind(table, each, times))}
     # Words that explain themselves come before flags, and those before what cannot be read.
@@ -127,19 +127,25 @@ def read_states(table: Table, times: Sequence[str]) -> list[tuple[State, str | N
     states: list[tuple[State, str | None]] = []
     for where, time, status, sample in zip(table.wheres, times, statuses, samples, strict=True):
         if status and sample and State.OFFLINE not in (status, sample) and status != sample:
-            raise InputError(
-                f"{where}: '{table.used[role].heading}' and '{table.used[SAMPLE].heading}' disagree. "
-                "Give a sensor and a sample a row each, or add --column 'ignore=HEADING'."
+            raise input_error(
+                "{}: '{}' and '{}' disagree. Give a sensor and a sample a row each, or add {columns} "
+                "'ignore=HEADING'.",
+                where,
+                table.used[role].heading,
+                table.used[SAMPLE].heading,
             )
         if status == State.OFFLINE or (status and not sample):
             states.append((status, STATUS))
         elif sample:
             states.append((sample, SAMPLE))
         elif time and (State.ALARM in statuses or role == CLEAN):
-            raise InputError(
-                f"{where}: '{table.used[role].heading}' is empty, so the row could be an alarm or a clean reading. "
-                "Fill it in, or add --column 'means-clean=' or 'means-alarm='. If the filled rows are grab "
-                f"samples, add 'sample={table.used[role].heading}'."
+            raise input_error(
+                "{}: '{}' is empty, so the row could be an alarm or a clean reading. Fill it in, or "
+                "add {columns} 'means-clean=' or 'means-alarm='. If the filled rows are grab "
+                "samples, add 'sample={}'.",
+                where,
+                table.used[role].heading,
+                table.used[role].heading,
             )
         else:
             states.append((State.ALARM if time else State.CLEAN, None))
@@ -155,10 +161,17 @@ def _column_states(table: Table, role: str) -> list[State | None]:
         if cell and not state:
             cause = "a measurement and not a state" if readings(cell.lstrip("<>")) else "not a known state"
             write = "positive or negative" if role == SAMPLE else "alarm, silent or out of service"
-            raise InputError(
-                f"{where}: '{cell}' in column '{found.heading}' is {cause}. Write {write}, or add --column "
-                f"'means-alarm={cell}' (or means-clean, means-offline). If the column does not tell alarms from "
-                f"clean readings, add 'ignore={found.heading}'."
+            raise input_error(
+                "{}: '{}' in column '{}' is {}. Write {}, or add {columns} 'means-alarm={}' (or "
+                "means-clean, means-offline). If the column does not tell alarms from clean "
+                "readings, add 'ignore={}'.",
+                where,
+                cell,
+                found.heading,
+                cause,
+                write,
+                cell,
+                found.heading,
             )
     return states
 

@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import InputError, input_error
 from sensorplace._base.units import S_PER_DAY
 from sensorplace._formats.columns.headings import Column, keys, words
 from sensorplace._formats.columns.table import Field, Table
@@ -105,9 +105,11 @@ def _spelled_out(table: Table, found: Field | None) -> list[str]:
         return cells
     unit = None if is_time_pattern(found.unit) else time_unit(found.unit or found.heading)
     if not (unit or is_plain(found.unit) or "local" in words(found.unit)):
-        raise InputError(
-            f"{table.path}: the time is in '{found.unit}', which is not known. Write h, min, s or UTC there, "
-            "or delete it and name the time zone in --model-start."
+        raise input_error(
+            "{}: the time is in '{}', which is not known. Write h, min, s or UTC there, or delete it "
+            "and name the time zone in {model_start}.",
+            table.path,
+            found.unit,
         )
     mark = decimal_mark(cells, table.separator)
     return [

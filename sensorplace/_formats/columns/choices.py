@@ -1,56 +1,51 @@
-"""What the user has said of columns with --column. It holds for every table that one command reads."""
+"""What the user has said of columns with `columns`. It holds for every table that one command reads."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass, field
 
-from sensorplace._base.errors import InputError, log
+from sensorplace._base.errors import OptionError, log
+from sensorplace._base.messages import Message, Text
 from sensorplace._model.conditions import Columns, column_texts
 
 IGNORE, KEEP, DROP = "ignore", "keep", "drop"
 
 
 @dataclass
-class Choices:
-    roles: Sequence[str] = ()  # none where the command has no --column
+class ColumnChoices:
+    """Pairs of a role and a heading, and which of them a table has used."""
+
+    roles: Sequence[str] = ()  # none where the command has no `columns`
     pairs: list[tuple[str, str]] = field(default_factory=list)
     applied: set[tuple[str, str]] = field(default_factory=set)
 
     def of(self, role: str) -> list[str]:
         return [value for each, value in self.pairs if each == role]
 
-    def remedy(self, heading: str, meanings: Mapping[str, str]) -> str:
+    def remedy(self, heading: str, meanings: Mapping[str, str]) -> Text:
         """A sentence that offers each role, with when it is the right one."""
         offers = [f"{role}={heading}' {when}" for role, when in meanings.items() if role in self.roles]
         if not self.roles:
             return "Delete the rows that should not count, and then the column, or head it 'remark'."
-        return "Add --column '" + ", or '".join([*offers, f"{IGNORE}={heading}' to leave it out."])
-
-
-_current: ContextVar[Choices | None] = ContextVar("column_choices", default=None)
-
-
-def current_choices() -> Choices:
-    return _current.get() or Choices()
+        return Message("Add {columns} '") + ", or '".join([*offers, f"{IGNORE}={heading}' to leave it out."])
 
 
 @contextmanager
-def choosing(columns: Columns | None, roles: Sequence[str]) -> Iterator[None]:
-    """Tables read inside obey `columns`, which may give these roles, `keep`, `drop` and `ignore`."""
-    if not columns and _current.get():
-        yield
-        return
+def choosing(columns: Columns | None, roles: Sequence[str]) -> Iterator[ColumnChoices]:
+    """The choices to pass to the readers. `columns` may give these roles, `keep`, `drop` and `ignore`.
+
+    At the end it warns of each choice that fitted no table.
+    """
     roles = (*roles, KEEP, DROP, IGNORE)
-    choices = Choices(roles, role_pairs(columns, roles))
-    token = _current.set(choices)
-    try:
-        yield
-    finally:
-        _current.reset(token)
+    yield (choices := ColumnChoices(roles, role_pairs(columns, roles)))
     for role, value in choices.pairs:
         if (role, value) not in choices.applied:
-            log.warning(f"--column '{role}={value}' fits no table that was read, and had no effect.")
+            log.warning(
+                Message("{columns} '{}={}' fits no table that was read, and had no effect.", role, value)
+            )
+
+
+NO_CHOICES = ColumnChoices()
 
 
 def role_pairs(columns: Columns | None, roles: Sequence[str]) -> list[tuple[str, str]]:
@@ -58,7 +53,7 @@ def role_pairs(columns: Columns | None, roles: Sequence[str]) -> list[tuple[str,
     pairs = list(dict.fromkeys(_pairs(columns or ())))
     for role, _ in pairs:
         if role not in roles:
-            raise InputError(f"--column has no role '{role}'. Choose from {', '.join(roles)}.")
+            raise OptionError("columns", f"has no role '{role}'. Choose from {', '.join(roles)}.")
     return pairs
 
 
@@ -66,5 +61,5 @@ def _pairs(columns: Columns) -> Iterator[tuple[str, str]]:
     for text in column_texts(columns):
         role, equals, value = text.partition("=")
         if not equals:
-            raise InputError(f"--column takes a role and a heading, as in 'ignore=Quality', not '{text}'.")
+            raise OptionError("columns", f"takes a role and a heading, as in 'ignore=Quality', not '{text}'.")
         yield role.strip().lower().replace("_", "-"), value.strip()

@@ -4,10 +4,11 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from sensorplace._base.errors import InputError, counted, listing, log
-from sensorplace._base.text import FilePath
+from sensorplace._base.errors import InputError, OptionError, counted, input_error, listing, log
+from sensorplace._base.frames import TableFile
+from sensorplace._base.messages import Message, Text
 from sensorplace._formats.cells import Grid, Line
-from sensorplace._formats.columns.choices import DROP, IGNORE, KEEP, Choices, current_choices
+from sensorplace._formats.columns.choices import DROP, IGNORE, KEEP, ColumnChoices
 from sensorplace._formats.columns.header import Header, find_header
 from sensorplace._formats.columns.headings import Column, is_named, key, split_unit
 from sensorplace._formats.columns.units import bare_unit, is_unit
@@ -36,12 +37,12 @@ class Field:
 
 @dataclass(kw_only=True)
 class Table:
-    path: FilePath
+    path: TableFile
     separator: str
     has_header: bool
     wheres: list[str]  # file and row, for messages
     spare: list[Field]  # so far without a role
-    choices: Choices
+    choices: ColumnChoices = field(default_factory=ColumnChoices)
     used: dict[str, Field] = field(default_factory=dict)  # by role
     ignored: list[Field] = field(default_factory=list)
 
@@ -57,7 +58,9 @@ class Table:
         return list(dict.fromkeys(each for _, each in pairs))
 
     def doubt(self, about: Field, cause: str, meanings: Mapping[str, str]) -> InputError:
-        return InputError(f"{self.path}: {about} {cause}. {self.choices.remedy(about.heading, meanings)}")
+        return input_error(
+            "{}: {} {}. {}", self.path, about, cause, self.choices.remedy(about.heading, meanings)
+        )
 
     def keep_chosen_rows(self) -> None:
         for role, flags in [(kind, each) for kind in (KEEP, DROP) for each in self.chosen(kind)]:
@@ -70,7 +73,7 @@ class Table:
                     f"{self.wheres[row]}: '{flags.heading}' is '{flags.cells[row]}'. Write yes or no."
                 )
             if not any(kept := [each == (role == KEEP) for each in said]):
-                raise InputError(f"{self.path}: {flags} leaves no row. Correct it, or --column.")
+                raise input_error("{}: {} leaves no row. Correct it, or {columns}.", self.path, flags)
             log.info(f"{self.path}: '{flags.heading}' leaves out {counted(kept.count(False), 'row')}.")
             for cells in (self.wheres, *(each.cells for each in (*self.spare, *self.used.values()))):
                 cells[:] = [cell for cell, is_kept in zip(cells, kept, strict=True) if is_kept]
@@ -95,25 +98,27 @@ def data_lines(lines: Sequence[Line]) -> list[Line]:
     return [line for line in lines if not line.is_comment]
 
 
-def with_choices(columns: Sequence[Column], grids: Sequence[Grid]) -> list[Column]:
+def with_choices(columns: Sequence[Column], grids: Sequence[Grid], choices: ColumnChoices) -> list[Column]:
     """Many tables have a node column, so a choice of it holds only for those that have the heading."""
-    choices, result = current_choices(), []
+    result = []
     for column in columns:
         names = choices.of(column.name)
         if column.name == "node":
             names = [name for name in names if find_header(grids, [Column("", chosen=name)])]
         if len(names) > 1:
-            raise InputError(f"--column names {listing(names)} as the {column.name}. Keep one of them.")
+            raise OptionError("columns", f"names {listing(names)} as the {column.name}. Keep one of them.")
         choices.applied |= {(column.name, name) for name in names}
         result.append(replace(column, chosen=names[0]) if names else column)
     return result
 
 
-def open_table(path: FilePath, grids: Sequence[Grid], wanted: Sequence[Column]) -> Table:
+def open_table(
+    path: TableFile, grids: Sequence[Grid], wanted: Sequence[Column], choices: ColumnChoices
+) -> Table:
     """With the columns found. Without a header, the file has these columns in this order."""
-    columns = with_choices(wanted, grids)
+    columns = with_choices(wanted, grids, choices)
     if header := find_header(grids, columns):
-        grid, table = header.grid, _headed(path, header, columns)
+        grid, table = header.grid, replace(_headed(path, header, columns), choices=choices)
         for each in table.chosen(IGNORE):
             table.spare.remove(each)
             table.ignored.append(each)
@@ -122,12 +127,12 @@ def open_table(path: FilePath, grids: Sequence[Grid], wanted: Sequence[Column]) 
         grid = grids[0]
         if len(columns) > 1 and all(len(line.filled) == 1 for line in data_lines(grid.lines)):
             grid = grids[-1] if grids[-1].separator == " " else grid
-        table = _headless(path, grid, columns)
-    grid.announce(path, len(grids) - 1)
+        table = replace(_headless(path, grid, columns), choices=choices)
+    grid.mention_sheet(path, len(grids) - 1)
     return table
 
 
-def _headed(path: FilePath, header: Header, columns: Sequence[Column]) -> Table:
+def _headed(path: TableFile, header: Header, columns: Sequence[Column]) -> Table:
     headings = header.line.cells[: max(place for place, cell in enumerate(header.line.cells) if cell) + 1]
     lines = [
         line for line in data_lines(header.grid.lines[header.index + 1 :]) if line.cells != header.line.cells
@@ -147,7 +152,7 @@ def _headed(path: FilePath, header: Header, columns: Sequence[Column]) -> Table:
     return table
 
 
-def _headless(path: FilePath, grid: Grid, columns: Sequence[Column]) -> Table:
+def _headless(path: TableFile, grid: Grid, columns: Sequence[Column]) -> Table:
     lines = data_lines(grid.lines)
     margin = min((line.cells.index(line.filled[0]) for line in lines), default=0)
     names = ", ".join(f"'{column.name}'" for column in columns)
@@ -160,7 +165,12 @@ def _headless(path: FilePath, grid: Grid, columns: Sequence[Column]) -> Table:
 
 
 def _table(
-    path: FilePath, grid: Grid, lines: list[Line], headings: list[str], columns: Sequence[Column], remedy: str
+    path: TableFile,
+    grid: Grid,
+    lines: list[Line],
+    headings: list[str],
+    columns: Sequence[Column],
+    remedy: str,
 ) -> Table:
     if not lines:
         raise InputError(f"{path} has no rows of data. List at least one {columns[0].name}.")
@@ -184,7 +194,6 @@ def _table(
         has_header=True,
         wheres=wheres,
         spare=fields,
-        choices=current_choices(),
     )
 
 
@@ -210,9 +219,13 @@ def _assign(table: Table, columns: Sequence[Column], where: str) -> None:
         }
         best = [each for each, rank in ranks.items() if rank == max(ranks.values())]
         if len(best) > 1:
-            raise InputError(
-                f"{where}: {' and '.join(repr(each.heading) for each in best)} could each be the {column.name} "
-                f"column. Name the right one, and no other, '{column.name}'{_or_choose(table, column)}."
+            raise input_error(
+                "{}: {} could each be the {} column. Name the right one, and no other, '{}'{}.",
+                where,
+                " and ".join(repr(each.heading) for each in best),
+                column.name,
+                column.name,
+                _or_choose(table, column),
             )
         if best:
             table.use(column.name, best[0])
@@ -223,9 +236,12 @@ def _assign(table: Table, columns: Sequence[Column], where: str) -> None:
         if len(by_cells) == 1 and column.chosen is None:
             table.use(column.name, by_cells[0])
         elif column.required or column.chosen is not None:
-            raise InputError(
-                f"{where}: the header has no column '{column.chosen or column.name}', only "
-                f"{listing(headings, 12)}. Add or rename one{_or_choose(table, column)}."
+            raise input_error(
+                "{}: the header has no column '{}', only {}. Add or rename one{}.",
+                where,
+                column.chosen or column.name,
+                listing(headings, 12),
+                _or_choose(table, column),
             )
 
 
@@ -233,11 +249,13 @@ def _holds(column: Column, found: Field) -> bool:
     return column.holds is not None and bool(found.filled) and all(map(column.holds, found.filled))
 
 
-def _or_choose(table: Table, column: Column) -> str:
-    return f", or add --column '{column.name}=HEADING'" * (column.name in table.choices.roles)
+def _or_choose(table: Table, column: Column) -> Text:
+    return (
+        Message(", or add {columns} '{}=HEADING'", column.name) if column.name in table.choices.roles else ""
+    )
 
 
-def _mention_skipped(path: FilePath, header: Header) -> None:
+def _mention_skipped(path: TableFile, header: Header) -> None:
     """A node may be called Sensor, and then the rows above it are no title."""
     above = data_lines(header.grid.lines[: header.index])
     if like_ids := [line.filled[0] for line in above if re.fullmatch(r"\S*\d\S*", line.filled[0])]:

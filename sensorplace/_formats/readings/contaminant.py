@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensorplace._base.arrays import Longs
-from sensorplace._base.errors import InputError, counted, listing, log, suggestion
-from sensorplace._base.text import FilePath
+from sensorplace._base.errors import InputError, counted, input_error, listing, log, suggestion
+from sensorplace._base.frames import TableFile
+from sensorplace._base.messages import Message, Option
 from sensorplace._formats.alarms_time import ModelClock, Moment, When
 from sensorplace._formats.columns.choices import Columns
 from sensorplace._formats.numbers import readings
@@ -47,7 +48,7 @@ class _NodeHeadings:
 
 
 def read_concentrations(
-    path: FilePath,
+    path: TableFile,
     nodes: NodeNames,
     clock: ModelClock,
     *,
@@ -75,14 +76,16 @@ def read_concentrations(
         if (kept := is_read & (time_s >= 0) & (time_s <= present.time_s)).any():
             traces.append(_trace(series, node, time_s).take(kept))
     if not traces:
-        raise InputError(
-            f"{path} has no reading from {clock.show(0)} to {clock.show(max(present.time_s, 0))}. "
-            "Check its times, --model-start and --now."
+        raise input_error(
+            "{} has no reading from {} to {}. Check its times, {model_start} and {now}.",
+            path,
+            clock.show(0),
+            clock.show(max(present.time_s, 0)),
         )
     if early:
         log.warning(f"{path}: left out {counted(early, 'reading')} from before the model starts.")
     if late:
-        log.info(f"{path}: left out {counted(late, 'reading')} from after --now.")
+        log.info(Message("{}: left out {} from after {now}.", path, counted(late, "reading")))
     if over := [nodes.names[trace.node] for trace in traces if trace.is_above_range.any()]:
         log.warning(
             f"{path}: readings above a sensor's range count as contaminated, but are not fitted: {listing(over)}."
@@ -90,18 +93,24 @@ def read_concentrations(
     return Concentrations(traces=tuple(traces), now_s=present.time_s)
 
 
-def _places(path: FilePath, series: Sequence[Series], headings: _NodeHeadings) -> list[int]:
+def _places(path: TableFile, series: Sequence[Series], headings: _NodeHeadings) -> list[int]:
     sensors: dict[int, str] = {}
     for name in (each.sensor for each in series):
         if (node := headings.node(name)) is None:
-            raise InputError(
-                f"{path}: '{name}' is no node of the network.{suggestion(name, headings.nodes.names)} "
-                "Give each sensor's column or tag the ID of its node, or name those to read with --sensors."
+            raise input_error(
+                "{}: '{}' is no node of the network.{} Give each sensor's column or tag the ID of "
+                "its node, or name those to read with {sensors}.",
+                path,
+                name,
+                suggestion(name, headings.nodes.names),
             )
         if sensors.setdefault(node, name) != name:
-            raise InputError(
-                f"{path}: '{sensors[node]}' and '{name}' are both at node {headings.nodes.names[node]}. "
-                "Name the one to read with --sensors."
+            raise input_error(
+                "{}: '{}' and '{}' are both at node {}. Name the one to read with {sensors}.",
+                path,
+                sensors[node],
+                name,
+                headings.nodes.names[node],
             )
     return list(sensors)
 
@@ -121,7 +130,7 @@ def _trace(series: Series, node: int, time_s: Longs) -> Trace:
 
 
 def _model_times_s(
-    path: FilePath, table: SensorLog, series: Series, clock: ModelClock, known: dict[str, Moment]
+    path: TableFile, table: SensorLog, series: Series, clock: ModelClock, known: dict[str, Moment]
 ) -> Longs:
     """They may lie outside the run. `known` spares reading one time again for each sensor."""
     kind = table.time_kind
@@ -147,22 +156,25 @@ def _model_times_s(
         return np.rint(place(steady) + series.times - series.times[steady]).astype(np.int64)
     time_s = np.array([place(row) for row in range(len(series.times))], np.int64)
     if len(back := np.flatnonzero(np.diff(time_s) < 0)):
-        raise InputError(
-            f"{path}: '{series.labels[back[0]]}' is before --model-start, or on the next day. Give dates."
+        raise input_error(
+            "{}: '{}' is before {model_start}, or on the next day. Give dates.", path, series.labels[back[0]]
         )
     return time_s
 
 
 def _present(
-    path: FilePath, table: SensorLog, times_s: Sequence[Longs], clock: ModelClock, now: When | None
+    path: TableFile, table: SensorLog, times_s: Sequence[Longs], clock: ModelClock, now: When | None
 ) -> Moment:
     if now is not None:
-        return clock.read(now, "--now")
+        return clock.read(now, Option("now"))
     series, time_s = max(zip(table.series, times_s, strict=True), key=lambda pair: pair[1][-1])
     if time_s[-1] > clock.duration_s:
-        raise InputError(
-            f"{path}, row {series.rows[-1]}: time '{series.labels[-1]}' is after the end of the model, "
-            f"{clock.show(clock.duration_s)}. Check --model-start, give an earlier --now, or build the database "
-            "with more --hours."
+        raise input_error(
+            "{}, row {}: time '{}' is after the end of the model, {}. Check {model_start}, give an "
+            "earlier {now}, or build the database with more {hours}.",
+            path,
+            series.rows[-1],
+            series.labels[-1],
+            clock.show(clock.duration_s),
         )
     return Moment(int(time_s[-1]))

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from sensorplace._base.errors import InputError, log
+from sensorplace._base.errors import input_error, log
 from sensorplace._formats.readings.headings import (
     BAD_WORDS,
     FILLER_WORDS,
@@ -109,11 +109,17 @@ def good_rows(table: Table, field: Field, role: str, peers: Sequence[Field]) -> 
     known = {"": True}
     for cell in field.distinct:
         if (is_good := _is_good(cell, role, standard)) is None:
-            raise InputError(
-                f"{table.where(field.cells.index(cell))}: column '{field.name}' seems to give the readings' "
-                f"quality, but is '{cell}' good or bad? Write Good and Bad, or OPC codes. For a column of flags, "
-                f"give --column 'good={field.name}' if 0 or false is bad, or --column 'bad={field.name}' if "
-                f"that or an empty cell is good. To use every reading, give --column 'ignore={field.name}'."
+            raise input_error(
+                "{}: column '{}' seems to give the readings' quality, but is '{}' good or bad? Write "
+                "Good and Bad, or OPC codes. For a column of flags, give {columns} 'good={}' if 0 or "
+                "false is bad, or {columns} 'bad={}' if that or an empty cell is good. To use every "
+                "reading, give {columns} 'ignore={}'.",
+                table.where(field.cells.index(cell)),
+                field.name,
+                cell,
+                field.name,
+                field.name,
+                field.name,
             )
         known[cell] = is_good
     return np.array([known[cell] for cell in field.cells])

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from sensorplace._base.arrays import Doubles
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import InputError, input_error
 from sensorplace._formats.readings.headings import (
     CHLORINE_WORDS,
     QUALITY_WORDS,
@@ -102,9 +102,14 @@ def is_other_quantity(name: str) -> bool:
 
 
 def _doubt(table: Table, field: Field, question: str, role: str) -> InputError:
-    return InputError(
-        f"{table.path}: column '{field.name}' {question}. "
-        f"If so, give --column '{role}={field.name}', and if not, --column 'ignore={field.name}'."
+    return input_error(
+        "{}: column '{}' {}. If so, give {columns} '{}={}', and if not, {columns} 'ignore={}'.",
+        table.path,
+        field.name,
+        question,
+        role,
+        field.name,
+        field.name,
     )
 
 
@@ -199,10 +204,13 @@ def _values(table: Table, numeric: Sequence[Field], tags: Sequence[Field], wante
             and not is_named
             and any(each.has_fractions for each in numeric)
         ):
-            raise InputError(
-                f"{table.path}: column '{field.name}' holds only whole numbers, which may be flags or the "
-                f"numbers of sensors. Give it a role, as in --column 'ignore={field.name}' (or tag, good or bad), "
-                "or name the columns of readings with --sensors."
+            raise input_error(
+                "{}: column '{}' holds only whole numbers, which may be flags or the numbers of "
+                "sensors. Give it a role, as in {columns} 'ignore={}' (or tag, good or bad), or name "
+                "the columns of readings with {sensors}.",
+                table.path,
+                field.name,
+                field.name,
             )
     return list(numeric)
 
@@ -222,9 +230,11 @@ def _long_values(table: Table, numeric: Sequence[Field], tags: Sequence[Field]) 
     rest = [field for field in rest if field is next(each for each in rest if each.cells == field.cells)]
     if len(rest) > 1:
         names = " and ".join(f"'{field.name}'" for field in rest)
-        raise InputError(
-            f"{table.path}: {names} could each hold the readings. Name the right one, "
-            f"as in --column 'value={rest[0].name}'."
+        raise input_error(
+            "{}: {} could each hold the readings. Name the right one, as in {columns} 'value={}'.",
+            table.path,
+            names,
+            rest[0].name,
         )
     return rest
 
@@ -264,7 +274,15 @@ def _spoken_of(
     if role == "quality" and all(map(verdict, field.distinct)):
         return []
     kind = "unit" if role == "unit" else "quality"
-    raise InputError(
-        f"{table.path}: column '{field.name}' seems to give a {kind}, but of which sensor? Head it like "
-        f"'{owners[0].name} {kind}', or give --column '{role}={field.name}' or --column 'ignore={field.name}'."
+    raise input_error(
+        "{}: column '{}' seems to give a {}, but of which sensor? Head it like '{} {}', or give "
+        "{columns} '{}={}' or {columns} 'ignore={}'.",
+        table.path,
+        field.name,
+        kind,
+        owners[0].name,
+        kind,
+        role,
+        field.name,
+        field.name,
     )

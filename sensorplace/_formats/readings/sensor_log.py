@@ -1,6 +1,5 @@
 """A user's table of readings, as a series for each sensor."""
 
-import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sensorplace._base.arrays import Doubles, Longs
-from sensorplace._base.errors import InputError, listing, log, suggestion
+from sensorplace._base.errors import InputError, OptionError, input_error, listing, log, suggestion
+from sensorplace._base.frames import TableFile
+from sensorplace._base.messages import Message
 from sensorplace._base.units import S_PER_DAY
 from sensorplace._formats.columns.choices import Columns, role_pairs
 from sensorplace._formats.numbers import decimal_mark
@@ -73,7 +74,7 @@ class _Tally:
 
 
 def read_sensor_log(
-    path: str | os.PathLike[str],
+    path: TableFile,
     sensors: Sequence[str] | None = None,
     columns: Columns | None = None,
     substance: Substance = CHLORINE,
@@ -120,15 +121,20 @@ def _given(table: Table, columns: Sequence[tuple[str, str]]) -> dict[str, list[F
         fields = fields or [field for field in table.fields if field.name.casefold() == heading.casefold()]
         if not fields:
             known = [field.name for field in table.fields]
-            raise InputError(
-                f"{table.path} has no column '{heading}' for --column, only {listing(known, 20)}."
-                f"{suggestion(heading, known)}"
+            raise input_error(
+                "{} has no column '{}' for {columns}, only {}.{}",
+                table.path,
+                heading,
+                listing(known, 20),
+                suggestion(heading, known),
             )
         if any(fields[0] in each for each in given.values()):
-            raise InputError(f"--column gives '{heading}' two roles. Keep one of them.")
+            raise OptionError("columns", f"gives '{heading}' two roles. Keep one of them.")
         given[role] += fields
         if role in ("time", "date", "zone") and len(given[role]) > 1:
-            raise InputError(f"{table.path}: --column names several columns as the {role}. Only one can be.")
+            raise input_error(
+                "{}: {columns} names several columns as the {}. Only one can be.", table.path, role
+            )
     return given
 
 
@@ -152,7 +158,7 @@ def _levels(
         np.full(len(source.indices), np.nan),
         np.zeros((2, len(source.indices)), np.bool_),
     )
-    choose = f"If it is not {substance.name}, name the sensors that are with --sensors."
+    choose = Message("If it is not {}, name the sensors that are with {sensors}.", substance.name)
     mark = decimal_mark({source.field.cells[index] for index in source.indices}, table.separator)
     for place, (index, unit) in enumerate(zip(source.indices, source.units, strict=True)):
         cell, row = source.field.cells[index], table.rows[index]
@@ -163,15 +169,23 @@ def _levels(
             continue
         what = f"{table.where(index)}: {source.sensor} reads '{cell}'"
         if found is None:
-            raise InputError(f"{what}, which is not a number. Correct it, or leave the cell empty. {choose}")
+            raise input_error(
+                "{}, which is not a number. Correct it, or leave the cell empty. {}", what, choose
+            )
         if (count := per_mg_per_l(found.unit or unit or "mg/L")) is None:
-            raise InputError(f"{what} in '{unit}', which is not mg/L, ppm, ug/L or ppb. Convert it. {choose}")
+            raise input_error(
+                "{} in '{}', which is not mg/L, ppm, ug/L or ppb. Convert it. {}", what, unit, choose
+            )
         if (value := settled(found, count, mark, substance.has_thousands)) is None:
             raise InputError(f"{what}, which could have a decimal mark or thousands. Write it like 1250.")
         if not substance.lowest_mg_per_l <= value <= substance.highest_mg_per_l:
-            raise InputError(
-                f"{what}, which is not a {substance.name} level in {found.unit or unit or 'mg/L'}. Leave the cell "
-                f"empty if there was no reading, and put another unit in the heading, as in '(ug/L)'. {choose}"
+            raise input_error(
+                "{}, which is not a {} level in {}. Leave the cell empty if there was no reading, "
+                "and put another unit in the heading, as in '(ug/L)'. {}",
+                what,
+                substance.name,
+                found.unit or unit or "mg/L",
+                choose,
             )
         values[place], is_below[place], is_above[place] = value, found.is_below_limit, found.is_above_range
         for kind, applies in (("below", found.is_below_limit), ("converted", count != 1)):
@@ -199,11 +213,14 @@ def _series(
         if np.isnan(values[later]):
             continue
         if values[earlier] != values[later]:
-            raise InputError(
-                f"{table.where(indices[later])}: time '{timeline.labels[indices[later]]}' is also in row "
-                f"{table.rows[indices[earlier]]}, with another reading of {source.sensor}. If a column tells "
-                "sensors apart, name it with --column tag=HEADING. If the clocks went back, add time zones, "
-                "or keep the rows in the order in which they were measured."
+            raise input_error(
+                "{}: time '{}' is also in row {}, with another reading of {}. If a column tells "
+                "sensors apart, name it with {columns} tag=HEADING. If the clocks went back, add "
+                "time zones, or keep the rows in the order in which they were measured.",
+                table.where(indices[later]),
+                timeline.labels[indices[later]],
+                table.rows[indices[earlier]],
+                source.sensor,
             )
         tally.add("repeated", source.sensor, table.rows[indices[later]])
     kept = np.delete(order, repeats)

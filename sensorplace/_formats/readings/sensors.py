@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensorplace._base.arrays import Doubles
-from sensorplace._base.errors import InputError, listing, log, suggestion
+from sensorplace._base.errors import InputError, input_error, listing, log, suggestion
+from sensorplace._base.messages import Message
 from sensorplace._formats.readings.headings import CHLORINE_WORDS, QUANTITY_WORDS, VALUE_WORDS, words
 from sensorplace._formats.readings.levels import is_other_unit, plain, stated_unit, unit_in
 from sensorplace._formats.readings.roles import Roles, is_other_quantity
@@ -115,9 +116,12 @@ def _of_substance(table: Table, sources: Sequence[Source], substance: Substance)
             others.append(source)
         elif is_other_quantity(source.sensor) and source.sensor not in substance.sensors:
             if not some_are_sure and set(words(source.sensor)) - QUANTITY_WORDS - VALUE_WORDS:
-                raise InputError(
-                    f"{table.path}: by its name, '{source.sensor}' may not be {substance.name}. "
-                    f"Name the sensors of {substance.name} with --sensors."
+                raise input_error(
+                    "{}: by its name, '{}' may not be {}. Name the sensors of {} with {sensors}.",
+                    table.path,
+                    source.sensor,
+                    substance.name,
+                    substance.name,
                 )
             others.append(source)
     if others and len(others) == len(sources):
@@ -128,7 +132,11 @@ def _of_substance(table: Table, sources: Sequence[Source], substance: Substance)
         )
     if others:
         log.warning(
-            f"{table.path}: left out as not {substance.name}, by name or unit: "
-            f"{listing([source.sensor for source in others], 20)}. To choose yourself, give --sensors."
+            Message(
+                "{}: left out as not {}, by name or unit: {}. To choose yourself, give {sensors}.",
+                table.path,
+                substance.name,
+                listing([source.sensor for source in others], 20),
+            )
         )
     return [source for source in sources if source not in others]

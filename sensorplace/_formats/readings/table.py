@@ -1,12 +1,12 @@
 """The header of a table of readings, and the columns under it."""
 
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from sensorplace._base.errors import InputError, listing, log
+from sensorplace._base.frames import TableFile
 from sensorplace._formats.cells import Grid, Line, read_grids
 from sensorplace._formats.numbers import readings
 from sensorplace._formats.readings.headings import DATE, TIME, words
@@ -83,11 +83,11 @@ class Table:
         return f"{self.path}, row {self.rows[index]}"
 
 
-def read_fields(path: str | os.PathLike[str], named: Sequence[str]) -> Table:
+def read_fields(path: TableFile, named: Sequence[str]) -> Table:
     """`named` are headings that the user gave."""
     grids = read_grids(path, None)
     grid, index = _find_header(path, grids, {each.casefold() for each in named})
-    grid.announce(path, len(grids) - 1)
+    grid.mention_sheet(path, len(grids) - 1)
     header = grid.lines[index]
     width = max(place for place, cell in enumerate(header.cells) if cell) + 1
     subheaders, lines = _below(header, grid.lines[index + 1 :])
@@ -110,7 +110,7 @@ def read_fields(path: str | os.PathLike[str], named: Sequence[str]) -> Table:
     return Table(str(path), grid.separator, rows, [each for each in fields if each.heading or each.filled])
 
 
-def _mention_stray_unit(path: str | os.PathLike[str], above_data: Sequence[Line]) -> None:
+def _mention_stray_unit(path: TableFile, above_data: Sequence[Line]) -> None:
     for line in above_data:
         if any(per_mg_per_l(unit_in(cell)) not in (None, 1) for cell in line.filled):
             log.warning(
@@ -138,7 +138,7 @@ def _below(header: Line, lines: Sequence[Line]) -> tuple[list[Line], list[Line]]
     return lines[:count], [line for line in lines[count:] if line.cells not in repeated]
 
 
-def _find_header(path: str | os.PathLike[str], grids: Sequence[Grid], named: set[str]) -> tuple[Grid, int]:
+def _find_header(path: TableFile, grids: Sequence[Grid], named: set[str]) -> tuple[Grid, int]:
     found = []
     for grid in grids:
         for index, line in enumerate(grid.lines[:_HEADER_WITHIN_LINES]):

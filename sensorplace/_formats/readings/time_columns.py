@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import InputError, input_error
 from sensorplace._base.units import S_PER_DAY
 from sensorplace._formats.alarms_time import written_seconds
 from sensorplace._formats.readings.headings import DATE, LATER_TIME_WORDS, REMARK_WORDS, TIME, ZONE, words
@@ -61,8 +61,8 @@ def read_timeline(table: Table, free: Sequence[Field], given: Mapping[str, Seque
     )
     zone = next(iter(given["zone"]), None) or next((each for each in zones if _is_zone_column(each)), None)
     if time is None and date is None:
-        raise InputError(
-            f"{table.path} has no column of times. Head it 'time', or give --column time=HEADING."
+        raise input_error(
+            "{} has no column of times. Head it 'time', or give {columns} time=HEADING.", table.path
         )
     used = {field: role for field, role in ((date, "date"), (time, "time"), (zone, "zone")) if field}
     labels = [_label(table, index, date, time, zone) for index in range(len(table.rows))]
@@ -79,10 +79,14 @@ def read_timeline(table: Table, free: Sequence[Field], given: Mapping[str, Seque
     spare = [field for field in timelike if field not in used]
     for field in spare if not given["time"] else ():
         if not _adds_nothing(table, field, main, times):
-            raise InputError(
-                f"{table.path}: '{main.name}' and '{field.name}' (column {field.place + 1}) hold different times. "
-                "If one serves every reading, name it with --column time=HEADING. "
-                "If each sensor has its own, give the table the columns time, tag and value."
+            raise input_error(
+                "{}: '{}' and '{}' (column {}) hold different times. If one serves every reading, "
+                "name it with {columns} time=HEADING. If each sensor has its own, give the table the "
+                "columns time, tag and value.",
+                table.path,
+                main.name,
+                field.name,
+                field.place + 1,
             )
     return Timeline(used, spare, labels, times)
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from sensorplace._base.arrays import Doubles, Longs
 from sensorplace._base.errors import InputError, log
-from sensorplace._base.text import FilePath
+from sensorplace._base.frames import TableFile
+from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
 from sensorplace._formats.columns.units import share
 from sensorplace._formats.tables import Column
 from sensorplace._formats.teva.sites import read_node_values
@@ -22,12 +23,12 @@ _PROBABILITY = Column(
 )
 
 
-def read_weights(path: FilePath, numbers: Longs) -> Doubles:
+def read_weights(path: TableFile, numbers: Longs, choices: ColumnChoices = NO_CHOICES) -> Doubles:
     """The weights, summing to 1, of the scenarios with these numbers. As in TEVA-SPOT, one left out has 0."""
     place_of = {number: place for place, number in enumerate(numbers.tolist())}
     highest = max(place_of)
     weights = np.full(len(numbers) + 1, np.nan)  # the last is the default
-    for row in read_pairs(path, _SCENARIO, _WEIGHT):
+    for row in read_pairs(path, _SCENARIO, _WEIGHT, choices=choices):
         line, weight = Words(row.where, [row.text[_SCENARIO.name]]), row.numbers[_WEIGHT.name]
         name = line.words[0]
         place = -1 if name in DEFAULT_ROWS else place_of.get(line.whole(0, "the scenario", 1, highest))
@@ -51,12 +52,14 @@ def read_weights(path: FilePath, numbers: Longs) -> Doubles:
     return weights / weights.sum()
 
 
-def read_probabilities(path: FilePath, nodes: NodeNames, *, code_page: str | None = None) -> Doubles:
+def read_probabilities(
+    path: TableFile, nodes: NodeNames, *, code_page: str | None = None, choices: ColumnChoices = NO_CHOICES
+) -> Doubles:
     """Each node's detection probability, or NaN."""
-    return read_node_values(path, nodes, _PROBABILITY, 1, code_page)
+    return read_node_values(path, nodes, _PROBABILITY, 1, code_page, choices=choices)
 
 
-def read_imperfect(classes: FilePath, members: FilePath, nodes: int) -> Doubles:
+def read_imperfect(classes: TableFile, members: TableFile, nodes: int) -> Doubles:
     """Each node's detection probability, or NaN, from an .imperfectsc and an .imperfectjc file."""
     chance_of: dict[str, float] = {}
     for line in read_words(classes, "class probability"):

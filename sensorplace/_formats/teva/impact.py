@@ -12,6 +12,7 @@ import numpy as np
 from sensorplace._base.arrays import Doubles, Flags, Indices, Longs
 from sensorplace._base.errors import InputError, log
 from sensorplace._base.limits import MAX_FILE_BYTES, MAX_NODES, MAX_SCENARIOS
+from sensorplace._base.messages import Message
 from sensorplace._base.text import FilePath
 from sensorplace._formats.teva.number_rows import lines_left, number_rows
 from sensorplace._formats.teva.text import Words, read_lines, words_of
@@ -161,8 +162,12 @@ def _choose_delay(line: Words, delays: list[float], wanted: float | None) -> int
         return 0
     if wanted not in delays:
         raise line.fault(
-            f"the impacts are for a response delay of {held} minutes, not {wanted:g}. "
-            "Choose such a delay with --response-delay, or use other files."
+            Message(
+                "the impacts are for a response delay of {} minutes, not {:g}. Choose such a delay with "
+                "{response_delay_min}, or use other files.",
+                held,
+                wanted,
+            )
         )
     return delays.index(wanted)
 

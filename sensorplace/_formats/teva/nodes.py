@@ -4,14 +4,15 @@ from collections.abc import Iterator, Sequence
 
 from sensorplace._base.arrays import Indices
 from sensorplace._base.errors import log
-from sensorplace._base.text import FilePath
+from sensorplace._base.frames import TableFile
+from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
 from sensorplace._formats.tables import read_names
 from sensorplace._formats.teva.text import Words, is_number, read_words
 from sensorplace._model.network import NodeNames
 from sensorplace._model.scenarios import Scenarios
 
 
-def read_nodemap(path: FilePath) -> NodeNames:
+def read_nodemap(path: TableFile) -> NodeNames:
     lines = read_words(path, "index name")
     index_of: dict[str, int] = {}
     taken = set()
@@ -26,7 +27,7 @@ def read_nodemap(path: FilePath) -> NodeNames:
 
 
 def read_sensors(
-    path: FilePath, nodes: NodeNames, *, code_page: str | None = None
+    path: TableFile, nodes: NodeNames, *, code_page: str | None = None, choices: ColumnChoices = NO_CHOICES
 ) -> dict[int, tuple[str, ...]]:
     """The node names of each design, by its id. A file that is a list of names is design 1."""
     form = "design-id count index..."
@@ -34,7 +35,7 @@ def read_sensors(
     lines = read_words(path, form, code_page)
     if _is_list(lines, nodes):
         log.info(f"{path} does not have TEVA-SPOT's lines of '{form}', so it is read as node names.")
-        return {1: tuple(read_names(path, code_page=code_page))}
+        return {1: tuple(read_names(path, code_page=code_page, choices=choices))}
     for line in lines:
         if len(line.words) < 3:
             line.expect(3, form)

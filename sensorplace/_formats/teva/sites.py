@@ -6,7 +6,9 @@ import numpy as np
 
 from sensorplace._base.arrays import Doubles, Flags
 from sensorplace._base.errors import InputError, log
-from sensorplace._base.text import FilePath
+from sensorplace._base.frames import TableFile
+from sensorplace._base.messages import Message
+from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
 from sensorplace._formats.columns.units import multiple
 from sensorplace._formats.tables import NODE, Column, node_among
 from sensorplace._formats.teva.text import DEFAULT_ROWS, Words, read_pairs, read_words
@@ -38,7 +40,7 @@ _KEYWORDS = {
 }
 
 
-def read_locations(path: FilePath, nodes: NodeNames, *, code_page: str | None = None) -> tuple[Flags, Flags]:
+def read_locations(path: TableFile, nodes: NodeNames, *, code_page: str | None = None) -> tuple[Flags, Flags]:
     """Which nodes may have a sensor, and which must. All may at first, and later lines win."""
     allowed, fixed = np.ones(len(nodes), dtype=np.bool_), np.zeros(len(nodes), dtype=np.bool_)
     for line in read_words(path, "keyword node...", code_page):
@@ -52,25 +54,39 @@ def read_locations(path: FilePath, nodes: NodeNames, *, code_page: str | None = 
     return allowed, fixed
 
 
-def read_costs(path: FilePath, nodes: NodeNames, *, code_page: str | None = None) -> Doubles:
+def read_costs(
+    path: TableFile, nodes: NodeNames, *, code_page: str | None = None, choices: ColumnChoices = NO_CHOICES
+) -> Doubles:
     """Each node's cost: NaN for one that is left out, unless there is a default row. TEVA-SPOT takes that as 0."""
 
     def unconverted(unit: str) -> float:
         """A budget has no unit but that of the costs."""
         if multiple(unit) != 1:
             log.warning(
-                f"{path} gives costs in {unit}. They are not converted, so --budget is in {unit} too."
+                Message(
+                    "{} gives costs in {}. They are not converted, so {budget} is in {} too.",
+                    path,
+                    unit,
+                    unit,
+                )
             )
         return 1.0
 
-    return read_node_values(path, nodes, replace(_COST, scale=unconverted), np.inf, code_page)
+    return read_node_values(
+        path, nodes, replace(_COST, scale=unconverted), np.inf, code_page, choices=choices
+    )
 
 
 def read_node_values(
-    path: FilePath, nodes: NodeNames, column: Column, most: float, code_page: str | None
+    path: TableFile,
+    nodes: NodeNames,
+    column: Column,
+    most: float,
+    code_page: str | None,
+    choices: ColumnChoices = NO_CHOICES,
 ) -> Doubles:
     """A number from 0 to `most` for each node: its own, else that of the default row, else NaN."""
-    rows = read_pairs(path, node_among(nodes), column, code_page)
+    rows = read_pairs(path, node_among(nodes), column, code_page, choices=choices)
     by_index = "-1" not in nodes and any(row.text[NODE.name] == "-1" for row in rows)
     if by_index:
         log.info(f"{path} has a default row -1, so its nodes are read as indexes and not as names.")

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from sensorplace._base.defaults import is_given
-from sensorplace._base.errors import InputError, log, suggestion
+from sensorplace._base.errors import InputError, OptionError, input_error, log, suggestion
+from sensorplace._base.messages import Message, Option
 from sensorplace._base.text import FilePath, is_file
 from sensorplace._base.units import S_PER_DAY
 from sensorplace._formats.teva.text import Words, read_lines
-from sensorplace._model.exposure import AFFECTED, DOSED, LOWEST_LEVEL_MG, OPTIONS, ExposureSettings
+from sensorplace._model.exposure import AFFECTED, DOSED, LOWEST_LEVEL_MG, ExposureSettings
 from sensorplace._model.settings import Settings
 
 _CURVES = {"probit": ("DR:BETA", "DR:LD50"), "old": ("DR:A", "DR:M", "DR:N", "DR:TAU")}
@@ -49,8 +50,8 @@ def with_tai(settings: Settings, m3_per_s_per_flow_unit: float, code_page: str |
         has_curve = any(key.startswith("DR:") for key in lines)
         impacts += [AFFECTED] * has_curve + [DOSED] * ("DOSE_THRESHOLDS" in lines)
         if len(impacts) == len(settings.impacts):
-            raise InputError(
-                f"{path} has neither DR:TYPE nor DOSE_THRESHOLDS. Add one, or give --impacts {DOSED}."
+            raise input_error(
+                "{} has neither DR:TYPE nor DOSE_THRESHOLDS. Add one, or give {impacts} {}.", path, DOSED
             )
     said = [*_drinking(lines), *_people(lines, path, m3_per_s_per_flow_unit)]
     said += _dose_response(lines, path, settings) if AFFECTED in impacts else []
@@ -60,14 +61,12 @@ def with_tai(settings: Settings, m3_per_s_per_flow_unit: float, code_page: str |
         try:
             ExposureSettings(tai=path, **{each.field: each.value})
         except InputError as error:
-            raise each.line.fault(str(error).replace(OPTIONS[each.field], each.line.words[0])) from None
+            raise each.line.fault(_with_keyword(error, each.line.words[0])) from None
     values = {each.field: each.value for each in said}
     if values.get("sigmoid"):
         for name in ("probit_slope", "d50_mg_per_kg"):
             if is_given(getattr(settings, name)):
-                raise InputError(
-                    f"{OPTIONS[name]} is for a probit, and {path} has DR:TYPE old. Leave it out."
-                )
+                raise OptionError(name, f"is for a probit, and {path} has DR:TYPE old. Leave it out.")
         values["body_mass_kg"] = Settings.body_mass_kg  # it is part of TAU now
     if not 20 <= (litres := values.get("per_capita_l_per_day", 20)) <= 2000:
         log.warning(
@@ -200,6 +199,11 @@ def _levels(lines: _Lines) -> list[_Said]:
     return [_Said(line, "dose_levels_mg", tuple(sorted({each or LOWEST_LEVEL_MG for each in levels_mg})))]
 
 
+def _with_keyword(error: InputError, keyword: str) -> str:
+    """The fault of one option, under the name that the file gives it."""
+    return Message("{}", error).render(lambda option: keyword)
+
+
 def _require_agreement(said: _Said, settings: Settings) -> None:
     given = getattr(settings, said.field)
     if not is_given(given):
@@ -210,5 +214,5 @@ def _require_agreement(said: _Said, settings: Settings) -> None:
         agrees = math.isclose(given, said.value) if isinstance(said.value, float) else given == said.value
     if not agrees:
         raise said.line.fault(
-            f"{OPTIONS[said.field]} contradicts '{' '.join(said.line.words)[:60]}'. Leave it out, or change the file."
+            f"{Option(said.field)} contradicts '{' '.join(said.line.words)[:60]}'. Leave it out, or change the file."
         )

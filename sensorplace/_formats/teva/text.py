@@ -5,9 +5,12 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from sensorplace._base.errors import InputError
-from sensorplace._base.text import FilePath, read_bytes, unicode_encoding
+from sensorplace._base.errors import InputError, input_error
+from sensorplace._base.frames import TableFile
+from sensorplace._base.messages import Text
+from sensorplace._base.text import read_bytes, unicode_encoding
 from sensorplace._formats.cells import plain_text
+from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
 from sensorplace._formats.tables import Column, Row, read_table
 
 DEFAULT_ROWS = ("__default__", "__default")  # as TEVA-SPOT's code and the WST manual spell it
@@ -21,8 +24,8 @@ class Words:
     where: str  # file and line, for messages
     words: list[str]
 
-    def fault(self, text: str) -> InputError:
-        return InputError(f"{self.where}: {text}")
+    def fault(self, text: Text) -> InputError:
+        return input_error("{}: {}", self.where, text)
 
     def expect(self, count: int, form: str) -> None:
         if len(self.words) != count:
@@ -45,26 +48,34 @@ def is_number(word: str) -> bool:
     return _NUMBER.fullmatch(word) is not None and math.isfinite(float(word))
 
 
-def read_lines(path: FilePath, code_page: str | None = None) -> list[str]:
+def read_lines(path: TableFile, code_page: str | None = None) -> list[str]:
     remedy = "is not plain text. Give the file as TEVA-SPOT writes it."
     return plain_text(path, read_bytes(path), code_page, if_binary=remedy).split("\n")
 
 
-def words_of(path: FilePath, lines: Iterable[str]) -> Iterator[Words]:
+def words_of(path: TableFile, lines: Iterable[str]) -> Iterator[Words]:
     for number, line in enumerate(lines, 1):
         if (words := line.split()) and not words[0].startswith("#"):
             yield Words(f"{path}, line {number}", words)
 
 
-def read_words(path: FilePath, form: str, code_page: str | None = None) -> list[Words]:
+def read_words(path: TableFile, form: str, code_page: str | None = None) -> list[Words]:
     if not (found := list(words_of(path, read_lines(path, code_page)))):
         raise InputError(f"{path} has no data. Write lines of '{form}'.")
     return found
 
 
-def read_pairs(path: FilePath, key: Column, value: Column, code_page: str | None = None) -> list[Row]:
+def read_pairs(
+    path: TableFile,
+    key: Column,
+    value: Column,
+    code_page: str | None = None,
+    choices: ColumnChoices = NO_CHOICES,
+) -> list[Row]:
     """Lines of a name and a number as TEVA-SPOT has them, or else any table. No name may repeat."""
-    rows = _plain_pairs(path, key, value) or read_table(path, [key, value], code_page=code_page)
+    rows = _plain_pairs(path, key, value) or read_table(
+        path, [key, value], code_page=code_page, choices=choices
+    )
     seen: set[str] = set()
     for row in rows:
         if (name := row.text[key.name]) in seen:
@@ -73,7 +84,7 @@ def read_pairs(path: FilePath, key: Column, value: Column, code_page: str | None
     return rows
 
 
-def _plain_pairs(path: FilePath, key: Column, value: Column) -> list[Row]:
+def _plain_pairs(path: TableFile, key: Column, value: Column) -> list[Row]:
     """TEVA-SPOT lets spaces and tabs mix, and its comments need no space after the #. A table allows neither."""
     data = read_bytes(path)
     text = data.decode(unicode_encoding(data) or "ascii", "replace")

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensorplace._base.arrays import Indices
-from sensorplace._base.errors import InputError, suggestion
+from sensorplace._base.errors import InputError, input_error, suggestion
 from sensorplace._base.limits import MAX_SCENARIOS, require_memory
 from sensorplace._formats.teva.text import is_number, read_lines
 from sensorplace._model.network import Network
@@ -100,9 +100,11 @@ def _line(words: list[str], where: str, network: Network, nzd: Indices, duration
             "Give the time at which the injection ends, not its length."
         )
     if start_s >= duration_s:
-        raise InputError(
-            f"{where}: the start, {start_s} s, is outside the {duration_s} s run. "
-            "Change it, or lengthen the run with --hours."
+        raise input_error(
+            "{}: the start, {} s, is outside the {} s run. Change it, or lengthen the run with {hours}.",
+            where,
+            start_s,
+            duration_s,
         )
     return _Line(
         locations=[_nodes(word, where, network, nzd) for word in locations],

@@ -6,14 +6,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
-from sensorplace._base.errors import InputError, log
+from sensorplace._base.errors import InputError, OptionError, input_error, log
+from sensorplace._base.messages import Message, Option, Text
 
 FILES = ("ca", "cert", "key")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Address:
-    flag: str
+    option: str
     scheme: str
     host: str
     port: int
@@ -27,12 +28,14 @@ class Address:
         host = f"[{self.host}]" if ":" in self.host else self.host
         return f"{self.scheme}://{host}:{self.port}{self.path}"
 
-    def warn_of_open_password(self, remedy: str) -> None:
+    def warn_of_open_password(self, remedy: Text) -> None:
         if self.password and self.host not in ("localhost", "127.0.0.1", "::1"):
-            log.warning(f"The password for {self} goes over a connection that is not encrypted. {remedy}")
+            log.warning(
+                Message("The password for {} goes over a connection that is not encrypted. {}", self, remedy)
+            )
 
 
-def read_address(url: str, flag: str, ports: Mapping[str, int], options: Sequence[str] = FILES) -> Address:
+def read_address(url: str, option: str, ports: Mapping[str, int], options: Sequence[str] = FILES) -> Address:
     """`ports` has the usual one of each scheme. What the URL lacks of a login comes from the environment."""
     form = (
         f"Write it as {' or '.join(f'{scheme}://user:password@host:{port}' for scheme, port in ports.items())}. "
@@ -43,7 +46,7 @@ def read_address(url: str, flag: str, ports: Mapping[str, int], options: Sequenc
         port = parts.port
         (parts.hostname or "").encode("idna")
     except ValueError:
-        raise InputError(f"Cannot read the URL of {flag}. {form}") from None
+        raise input_error("Cannot read the URL of {}. {}", Option(option), form) from None
     # An @ further on means that part of a password would be taken for the host.
     if (
         parts.scheme not in ports
@@ -52,26 +55,28 @@ def read_address(url: str, flag: str, ports: Mapping[str, int], options: Sequenc
         or parts.fragment
         or "@" in parts.path + parts.query
     ):
-        raise InputError(f"Cannot read the URL of {flag}. {form}")
+        raise input_error("Cannot read the URL of {}. {}", Option(option), form)
     pairs = [pair.partition("=") for pair in parts.query.split("&") if pair]
     given = {name: unquote(value) for name, _, value in pairs}
     if set(given) - set(options) or len(given) < len(pairs) or not all(given.values()):
         raise InputError(
-            f"After the ? the URL of {flag} takes only {', '.join(options)}, each once, as in ?ca=ca.pem."
+            f"After the ? the URL of {option} takes only {', '.join(options)}, each once, as in ?ca=ca.pem."
         )
     for name in set(FILES) & set(given):
         given[name] = os.path.expanduser(given[name])  # noqa: PTH111 (Path's raises for an unknown user)
         if not os.access(given[name], os.R_OK) or not Path(given[name]).is_file():
-            raise InputError(f"Cannot read '{given[name]}', the {name} of {flag}. Give the path of a file.")
+            raise input_error(
+                "Cannot read '{}', the {} of {}. Give the path of a file.", given[name], name, Option(option)
+            )
     if "key" in given and "cert" not in given:
-        raise InputError(f"{flag} has a key without its certificate. Add &cert=FILE.")
-    prefix = f"SENSORPLACE_{flag.lstrip('-').upper()}"
+        raise OptionError(option, "has a key without its certificate. Add &cert=FILE.")
+    prefix = f"SENSORPLACE_{option.upper()}"
     user = unquote(parts.username or "") or os.environ.get(f"{prefix}_USER") or None
     password = unquote(parts.password or "") or os.environ.get(f"{prefix}_PASSWORD") or None
     if password and not user:
-        raise InputError(f"{flag} has a password and no user. Put one in the URL, or set ${prefix}_USER.")
+        raise OptionError(option, f"has a password and no user. Put one in the URL, or set ${prefix}_USER.")
     return Address(
-        flag=flag,
+        option=option,
         scheme=parts.scheme,
         host=parts.hostname,
         port=port or ports[parts.scheme],

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from sensorplace._base.errors import InputError, SensorplaceError
-from sensorplace._live.messages import Intake, Message
+from sensorplace._live.messages import InputMessage, Intake
 
 MOST_HELD = 100_000
 _BATCH = 200  # messages stored at once, since a commit costs more than a row
@@ -15,7 +15,7 @@ _RETRY_S = 0.5
 
 @dataclass(frozen=True, slots=True)
 class _Parcel:
-    messages: Sequence[Message]
+    messages: Sequence[InputMessage]
     acknowledge: Callable[[], object] | None
 
     @property
@@ -37,7 +37,7 @@ class Backlog:
     def is_full(self) -> bool:
         return self.size >= MOST_HELD
 
-    def add(self, messages: Sequence[Message], acknowledge: Callable[[], object] | None = None) -> None:
+    def add(self, messages: Sequence[InputMessage], acknowledge: Callable[[], object] | None = None) -> None:
         self._parcels.append(_Parcel(messages, acknowledge))
         self.size += self._parcels[-1].size
 

@@ -16,11 +16,11 @@ from paho.mqtt.client import Client, ConnectFlags, MQTTMessage, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
-from sensorplace._base.errors import InputError, SensorplaceError, log
+from sensorplace._base.errors import InputError, OptionError, SensorplaceError, input_error, log
 from sensorplace._live.feeds.address import FILES, Address, read_address
 from sensorplace._live.feeds.backlog import Backlog
 from sensorplace._live.feeds.link import Link
-from sensorplace._live.messages import InputHealth, Intake, Message
+from sensorplace._live.messages import InputHealth, InputMessage, Intake
 
 _KEEPALIVE_S = 20  # a dead connection is noticed within twice this
 _TICK_S = 0.1
@@ -35,9 +35,9 @@ class MqttFeed:
 
     def __init__(self, url: str, topic: str, client_id: str) -> None:
         """`client_id` names the session that the broker keeps meanwhile. One in the URL replaces it."""
-        self._address = read_address(url, "--mqtt", {"mqtt": 1883, "mqtts": 8883}, (*FILES, "client_id"))
+        self._address = read_address(url, "mqtt", {"mqtt": 1883, "mqtts": 8883}, (*FILES, "client_id"))
         if self._address.path.strip("/"):
-            raise InputError("The URL of --mqtt takes no path. Give the topic with --mqtt-topic.")
+            raise input_error("The URL of {mqtt} takes no path. Give the topic with {mqtt_topic}.")
         _require_filter(topic)
         self._topic, self._client_id = topic, self._address.options.get("client_id", client_id)
         self._tls = _tls_context(self._address)
@@ -150,7 +150,7 @@ class MqttFeed:
 
     def _on_message(self, client: Client, _data: Any, packet: MQTTMessage) -> None:
         assert self._backlog
-        messages: list[Message] = []
+        messages: list[InputMessage] = []
         try:
             if packet.payload:  # an empty one only clears a retained message
                 messages = self._intake.parse(bytes(packet.payload), is_retained=bool(packet.retain))
@@ -183,9 +183,10 @@ def _require_filter(topic: str) -> None:
     levels = topic.split("/")
     is_misplaced = "#" in levels[:-1] or any(len(each) > 1 and set(each) & set("#+") for each in levels)
     if not topic or is_misplaced or not topic.isprintable() or len(topic) > 1000:
-        raise InputError(
-            f"--mqtt-topic {topic[:100]!r} is not a topic filter. A + stands for one whole level and a last # for "
-            "the rest, as in plant/+/alarms or plant/#."
+        raise OptionError(
+            "mqtt_topic",
+            f"{topic[:100]!r} is not a topic filter. A + stands for one whole level and a last # for "
+            "the rest, as in plant/+/alarms or plant/#.",
         )
 
 
@@ -193,21 +194,21 @@ def _tls_context(address: Address) -> ssl.SSLContext | None:
     files = address.options
     if address.scheme == "mqtt":
         if set(FILES) & set(files):
-            raise InputError("--mqtt names certificates, but mqtt:// has no TLS. Write mqtts://.")
+            raise OptionError("mqtt", "names certificates, but mqtt:// has no TLS. Write mqtts://.")
         address.warn_of_open_password("Use mqtts://.")
         return None
     try:
         context = ssl.create_default_context(cafile=files.get("ca"))
     except OSError:
-        raise InputError(
-            f"'{files['ca']}', the ca of --mqtt, holds no certificate. Give a PEM file."
+        raise input_error(
+            "'{}', the ca of {mqtt}, holds no certificate. Give a PEM file.", files["ca"]
         ) from None
     if "cert" in files:
         try:  # with no password at all, OpenSSL would ask at the terminal
             context.load_cert_chain(files["cert"], files.get("key"), address.key_password or "")
         except OSError:
-            raise InputError(
-                "The cert and key of --mqtt are not a pair of PEM files that belong together. If the key has a "
-                "password, set $SENSORPLACE_MQTT_KEY_PASSWORD."
+            raise input_error(
+                "The cert and key of {mqtt} are not a pair of PEM files that belong together. If the "
+                "key has a password, set $SENSORPLACE_MQTT_KEY_PASSWORD."
             ) from None
     return context

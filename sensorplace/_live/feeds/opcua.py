@@ -14,13 +14,13 @@ from typing import Any
 
 from asyncua import Client, Node, ua
 
-from sensorplace._base.errors import InputError, SensorplaceError, listing
+from sensorplace._base.errors import InputError, SensorplaceError, input_error, listing
 from sensorplace._live.feeds.address import read_address
 from sensorplace._live.feeds.backlog import MOST_HELD, Backlog
 from sensorplace._live.feeds.link import Link
 from sensorplace._live.feeds.opcua_security import Security
 from sensorplace._live.feeds.stamping import Stamper
-from sensorplace._live.messages import InputHealth, Intake, Message
+from sensorplace._live.messages import InputHealth, InputMessage, Intake
 from sensorplace._live.model.tags import Tag, What
 
 REFRESH_S = 60.0
@@ -44,7 +44,7 @@ class OpcUaFeed:
         self, url: str, tags: Sequence[Tag], *, is_replay: bool = False, refresh_s: float = REFRESH_S
     ) -> None:
         """`is_replay` says that the service's clock follows the messages, so that only the source knows the time."""
-        self._address = read_address(url, "--opcua", {"opc.tcp": 4840})
+        self._address = read_address(url, "opcua", {"opc.tcp": 4840})
         self._stampers: dict[ua.NodeId, list[Stamper]] = {}
         for tag in tags:
             if tag.node_id:
@@ -53,8 +53,8 @@ class OpcUaFeed:
                 )
                 self._stampers.setdefault(_node_id(tag), []).append(stamper)
         if not self._stampers:
-            raise InputError(
-                "--opcua needs --tags, with node ids such as ns=2;s=Tank1.Level in a column 'opcua'."
+            raise input_error(
+                "{opcua} needs {tags}, with node ids such as ns=2;s=Tank1.Level in a column 'opcua'."
             )
         self._security = Security(self._address) if self._address.options else None
         if not self._security:
@@ -63,7 +63,7 @@ class OpcUaFeed:
         self._threads = [
             threading.Thread(target=job, name="opcua", daemon=True) for job in (self._talk, self._store)
         ]
-        self._arrived: deque[Message] = deque()
+        self._arrived: deque[InputMessage] = deque()
         self._backlog: Backlog | None = None
         self._dropped = 0
         self._faults: dict[ua.NodeId, str] = {}
@@ -111,7 +111,7 @@ class OpcUaFeed:
                 self._backlog.add([self._arrived.popleft()])
             self._backlog.store()
 
-    def _queue(self, messages: Sequence[Message]) -> None:
+    def _queue(self, messages: Sequence[InputMessage]) -> None:
         if len(self._arrived) < MOST_HELD:
             self._arrived.extend(messages)
         else:

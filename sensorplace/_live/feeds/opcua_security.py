@@ -10,7 +10,7 @@ from cryptography import x509
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives import serialization
 
-from sensorplace._base.errors import InputError, SensorplaceError
+from sensorplace._base.errors import SensorplaceError, input_error
 from sensorplace._live.feeds.address import FILES, Address
 
 _POLICIES = ("Aes256Sha256RsaPss", "Aes128Sha256RsaOaep", "Basic256Sha256")  # the best first
@@ -23,9 +23,10 @@ class Security:
 
     def __init__(self, address: Address) -> None:
         if missing := [name for name in FILES if name not in address.options]:
-            raise InputError(
-                f"To encrypt, --opcua also needs {' and '.join(missing)}: ca is the server's certificate or its "
-                "authority's, and cert and key are this client's."
+            raise input_error(
+                "To encrypt, {opcua} also needs {}: ca is the server's certificate or its "
+                "authority's, and cert and key are this client's.",
+                " and ".join(missing),
             )
         self._host = address.host
         self._trusted = _certificates(address, "ca")
@@ -95,8 +96,10 @@ def _certificates(address: Address, name: str) -> list[x509.Certificate]:
             else [x509.load_der_x509_certificate(data)]
         )
     except ValueError:
-        raise InputError(
-            f"'{address.options[name]}', the {name} of --opcua, holds no certificate. Give a PEM or DER file."
+        raise input_error(
+            "'{}', the {} of {opcua}, holds no certificate. Give a PEM or DER file.",
+            address.options[name],
+            name,
         ) from None
 
 
@@ -107,7 +110,7 @@ def _key(address: Address, certificate: x509.Certificate) -> bytes:
         key = load(data, address.key_password.encode() if address.key_password else None)
         if key.public_key() == certificate.public_key():
             return key.private_bytes(_DER, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-    raise InputError(
-        "The key of --opcua is not the PEM or DER key of its cert. If it has a password, set "
+    raise input_error(
+        "The key of {opcua} is not the PEM or DER key of its cert. If it has a password, set "
         "$SENSORPLACE_OPCUA_KEY_PASSWORD."
     )

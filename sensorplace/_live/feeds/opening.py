@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from hashlib import sha256
 
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import input_error
 from sensorplace._live.feeds import TOPIC
 from sensorplace._live.messages import Feed
 from sensorplace._live.model.tags import Tag
@@ -32,7 +32,7 @@ def open_feeds(
         digest = sha256(f"{identity}\n{topic}".encode(errors="replace")).hexdigest()
         feeds.append(MqttFeed(mqtt, topic, f"sensorplace{digest[:12]}"))
     elif mqtt_topic not in (None, TOPIC):
-        raise InputError("--mqtt-topic needs a broker. Give it with --mqtt.")
+        raise input_error("{mqtt_topic} needs a broker. Give it with {mqtt}.")
     if opcua is not None:
         from sensorplace._live.feeds.opcua import OpcUaFeed
 

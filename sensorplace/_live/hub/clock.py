@@ -5,7 +5,8 @@ import re
 import time
 from functools import lru_cache
 
-from sensorplace._base.errors import InputError, log
+from sensorplace._base.errors import InputError, input_error, log
+from sensorplace._base.messages import Message, Text
 from sensorplace._base.units import S_PER_DAY, S_PER_H, elapsed
 from sensorplace._formats.alarms_time import ModelClock
 from sensorplace._formats.time_zones import local_offset_s
@@ -38,14 +39,21 @@ class Clock:
         if start and start.date:
             wall = dt.datetime.combine(start.date, dt.time()) + dt.timedelta(seconds=start.seconds)
             offset = None if start.offset_s is None else dt.timezone(dt.timedelta(seconds=start.offset_s))
-            self._given_s = self._seconds(wall.replace(tzinfo=offset), f"--model-start '{model_start}'")
+            self._given_s = self._seconds(
+                wall.replace(tzinfo=offset), Message("{model_start} '{}'", model_start)
+            )
         self.read = lru_cache(256)(self._read)  # many sensors report at the same time
 
     def mention_shift(self, network: str) -> None:
         if self.start_of_day_s != self._file_clock_s:
             log.warning(
-                f"--model-start is at {elapsed(self.start_of_day_s)}, but {network} starts at "
-                f"{elapsed(self._file_clock_s)} by its own clock. Its patterns are shifted by the difference."
+                Message(
+                    "{model_start} is at {}, but {} starts at {} by its own clock. Its patterns are "
+                    "shifted by the difference.",
+                    elapsed(self.start_of_day_s),
+                    network,
+                    elapsed(self._file_clock_s),
+                )
             )
 
     def now_s(self) -> int | None:
@@ -67,9 +75,11 @@ class Clock:
 
     def require_plausible(self, time_s: int, now_s: int) -> None:
         if not self.follows_messages and time_s > now_s + MOST_AHEAD_S:
-            raise InputError(
-                f"The time {stamp(time_s)} is over an hour ahead of the service's, {stamp(now_s)}. "
-                "Check the sender's clock and time zone. A replay needs --clock messages."
+            raise input_error(
+                "The time {} is over an hour ahead of the service's, {}. Check the sender's clock "
+                "and time zone. A replay needs {clock} messages.",
+                stamp(time_s),
+                stamp(now_s),
             )
         if time_s > now_s + MOST_JUMP_S:
             raise InputError(
@@ -97,16 +107,16 @@ class Clock:
             raise InputError(f"{what} cannot be read. Write it like 2026-03-04T05:35:00Z.")
         return self._seconds(moment.replace(microsecond=0), what)
 
-    def _seconds(self, moment: dt.datetime, what: str) -> int:
+    def _seconds(self, moment: dt.datetime, what: Text) -> int:
         if moment.year not in YEARS:
-            raise InputError(
-                f"{what} is not in the years {YEARS[0]} to {YEARS[-1]}. Check the clock that gave it."
+            raise input_error(
+                "{} is not in the years {} to {}. Check the clock that gave it.", what, YEARS[0], YEARS[-1]
             )
         if moment.tzinfo is None and self._zone:
             local_offset_s(moment, self._zone, what)  # refuses an hour that is skipped or comes twice
             moment = moment.replace(tzinfo=self._zone)
         elif moment.tzinfo is None and moment.timestamp() != moment.replace(fold=1).timestamp():
-            raise InputError(
-                f"{what} is in an hour in which this machine's clocks change. Add its time zone."
+            raise input_error(
+                "{} is in an hour in which this machine's clocks change. Add its time zone.", what
             )
         return int(moment.timestamp())

@@ -13,7 +13,7 @@ from sensorplace._live.hub.alarms import STATUS_AFTER, Episode
 from sensorplace._live.hub.clock import Clock, stamp
 from sensorplace._live.hub.ledger import Ledger
 from sensorplace._live.hub.parsing import read_json, read_messages, shown
-from sensorplace._live.messages import Kind, Message
+from sensorplace._live.messages import InputMessage, Kind
 from sensorplace._live.model.analyst import Analyst
 from sensorplace._live.model.tags import Tag, What
 from sensorplace._store.faults import RESUME
@@ -45,7 +45,7 @@ class Tally:
 
 @dataclass(eq=False)
 class _Waiting:
-    messages: Sequence[Message]
+    messages: Sequence[InputMessage]
     origin: str
     is_done: bool = False
     fault: str = ""
@@ -85,7 +85,7 @@ class Hub:
             return 0
         return start_s + self._analyst.window_start_s(max(0, now_s - start_s))
 
-    def parse(self, payload: bytes, *, is_retained: bool = False) -> list[Message]:
+    def parse(self, payload: bytes, *, is_retained: bool = False) -> list[InputMessage]:
         messages, now_s = read_messages(read_json(payload), self.clock.read), self.now_s()
         if not (is_retained and messages) or now_s is None:
             return messages
@@ -93,10 +93,10 @@ class Hub:
             raise InputError(f"A retained message of {stamp(messages[0].time_s)} is too old to be news.")
         return recent
 
-    def resolve(self, message: Message) -> Message:
+    def resolve(self, message: InputMessage) -> InputMessage:
         """As it is stored: a sensor's tag becomes that sensor's state or reading."""
         if message.kind == Kind.TAG:
-            tag = self._tags.get(message.name) or _refuse_name("tag", message.name, self._tags, "--tags")
+            tag = self._tags.get(message.name) or _refuse_name("tag", message.name, self._tags)
             if tag.is_sensor:
                 kind = Kind.STATE if tag.what == What.STATE else Kind.CHLORINE
                 value = message.value and message.value * tag.scale
@@ -104,7 +104,7 @@ class Hub:
         if message.kind == Kind.TAG:
             return message
         if message.name not in self.layout:
-            _refuse_name("sensor", message.name, self.layout, "--layout")
+            _refuse_name("sensor", message.name, self.layout)
         if message.value is not None:
             low, high = CHLORINE_MG_PER_L
             if message.kind == Kind.STATE and message.value not in (0, 1):
@@ -116,7 +116,7 @@ class Hub:
                 )
         return message
 
-    def submit(self, messages: Sequence[Message], origin: str) -> None:
+    def submit(self, messages: Sequence[InputMessage], origin: str) -> None:
         if not messages:
             return
         mine, times_s = (
@@ -250,8 +250,6 @@ def explained() -> Iterator[None]:
         raise Unavailable(f"The database cannot be used: {str(error).removesuffix(RESUME).strip()}") from None
 
 
-def _refuse_name(noun: str, name: str, known: Mapping[str, Any], option: str) -> Tag:
-    those = (
-        f"Those of {option} are {listing(list(known), 10)}." if known else f"Start the service with {option}."
-    )
+def _refuse_name(noun: str, name: str, known: Mapping[str, Any]) -> Tag:
+    those = f"The service has {listing(list(known), 10)}." if known else f"Start the service with {noun}s."
     raise InputError(f"The {noun} {shown(name)} is not known. {those}")

@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from sensorplace._base.errors import log
+from sensorplace._base.messages import Message
 from sensorplace._live.hub.alarms import alarm_id, alarm_row
 from sensorplace._live.hub.board import Board
 from sensorplace._live.hub.chlorine import Probe
 from sensorplace._live.hub.clock import Clock, stamp
 from sensorplace._live.hub.track import spans
-from sensorplace._live.messages import Kind, Message
+from sensorplace._live.messages import InputMessage, Kind
 from sensorplace._store.live.record import ActionRow, AlarmRow, Point, Record, Session
 
 
@@ -55,7 +56,7 @@ class Ledger:
             self.board, self.revision, self._is_in_doubt = board, self.revision + 1, False
             clock.start_s, clock.newest_s = start_s, max(newest_s, default=None)
 
-    def add_messages(self, batches: Sequence[tuple[Sequence[Message], str]]) -> None:
+    def add_messages(self, batches: Sequence[tuple[Sequence[InputMessage], str]]) -> None:
         """Each batch with its origin, in one transaction."""
         points: dict[tuple[Kind, str], list[Point]] = defaultdict(list)
         alarms = []
@@ -149,7 +150,11 @@ class Ledger:
             session.set_model_start(start_s)
             if stored_s is not None:
                 log.warning(
-                    f"--model-start moves the model's time 0 from {stamp(stored_s)} to {stamp(start_s)}."
+                    Message(
+                        "{model_start} moves the model's time 0 from {} to {}.",
+                        stamp(stored_s),
+                        stamp(start_s),
+                    )
                 )
         return start_s
 

@@ -62,7 +62,7 @@ def outline_of(hub: Hub) -> Outline:
         )
     if gone := sorted(first.keys() - hub.layout.keys()):
         notices.append(
-            f"Alarms at {listing(gone)} stand, but the analysis leaves them out: --layout lacks them."
+            f"Alarms at {listing(gone)} stand, but the analysis leaves them out: the layout lacks them."
         )
     return Outline(
         now_s=now_s,

@@ -6,9 +6,9 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import InputError, input_error
 from sensorplace._formats.readings.quality import verdict
-from sensorplace._live.messages import Kind, Message
+from sensorplace._live.messages import InputMessage, Kind
 
 MOST_BYTES = 1_000_000
 MOST_MESSAGES = 5_000
@@ -51,18 +51,18 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def read_messages(content: Any, read_time: Callable[[str], int]) -> list[Message]:
+def read_messages(content: Any, read_time: Callable[[str], int]) -> list[InputMessage]:
     """Of one object, or a list of them."""
     if not isinstance(content, list):
         return [_message(content, read_time)]
     if len(content) > MOST_MESSAGES:
         raise TooLarge(f"The list has {len(content):,} messages. Send at most {MOST_MESSAGES:,} at a time.")
-    messages: list[Message] = []
+    messages: list[InputMessage] = []
     try:
         for item in content:
             messages.append(_message(item, read_time))
     except InputError as error:
-        raise InputError(f"Message {len(messages) + 1:,} of the list: {error}") from None
+        raise input_error("InputMessage {:,} of the list: {}", len(messages) + 1, error) from None
     return messages
 
 
@@ -75,7 +75,7 @@ def read_note(content: Any) -> tuple[str, str]:
     return _text(content, "operator", MOST_NAME), _text(content, "comment", MOST_COMMENT)
 
 
-def _message(item: Any, read_time: Callable[[str], int]) -> Message:
+def _message(item: Any, read_time: Callable[[str], int]) -> InputMessage:
     if not isinstance(item, dict):
         raise InputError(f"A message must be an object, not {shown(item)}. Write it like {_EXAMPLE}.")
     if ("state" in item) + ("chlorine" in item) + ("value" in item) != 1:
@@ -98,7 +98,7 @@ def _message(item: Any, read_time: Callable[[str], int]) -> Message:
     if item.get("quality") not in (None, "") and not _is_good(item["quality"]):
         value = None
     comment = _text(item, "comment", MOST_COMMENT) if "comment" in item else ""
-    return Message(kind, str(name), read_time(time), value, comment)
+    return InputMessage(kind, str(name), read_time(time), value, comment)
 
 
 def _instead(item: dict[str, Any], key: str) -> str:

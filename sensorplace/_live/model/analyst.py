@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sensorplace._base.errors import InputError, listing
+from sensorplace._base.errors import InputError, input_error, listing
 from sensorplace._base.threads import core_count
 from sensorplace._base.units import display_units, elapsed
 from sensorplace._formats.quantities import flow_m3_per_s
@@ -73,7 +73,7 @@ class Analyst:
         self._units = display_units(options.units or study.unit_system)
         self._means = Means(
             hydrants=options.hydrants,
-            flow_m3_per_s=flow_m3_per_s(_FLOW, "--flow"),
+            flow_m3_per_s=flow_m3_per_s(_FLOW, "flow"),
             flush_s=_FLUSH_S,
             close=0,
             hydrant_candidates=None,
@@ -82,9 +82,10 @@ class Analyst:
         )
         self._calendar = Calendar(study.settings, max(options.look_ahead_s, options.response_delay_s))
         if options.response_delay_s > self._calendar.ahead_s:
-            raise InputError(
-                f"--response-delay may be at most {elapsed(self._calendar.ahead_s)} with this database. "
-                "Shorten it, or build the database with more --hours."
+            raise input_error(
+                "{response_delay} may be at most {} with this database. Shorten it, or build the "
+                "database with more {hours}.",
+                elapsed(self._calendar.ahead_s),
             )
         with open_project(file, study.settings) as project:
             self._timetable = Timetable(project)
@@ -176,7 +177,9 @@ class Analyst:
             order = self._order(findings, solutions)
         except InputError as error:
             yield replace(
-                answer, notices=(*answer.notices, f"There is no flushing plan. {error}"), is_final=True
+                answer,
+                notices=(*answer.notices, f"There is no flushing plan. {error}"),
+                is_final=True,
             )
         else:
             plan = as_json(order.plan(demand_cv=self._options.demand_cv, seed=self._options.seed), origin_s)
@@ -214,7 +217,7 @@ class Analyst:
         options, network = self._options, self._study.network
         now_s = max([situation.now_s, *situation.alarm_s.values(), *situation.clean_s.values()])
         if now_s < 0:
-            raise InputError(f"The time is {elapsed(-now_s)} before the model starts. Check --model-start.")
+            raise input_error("The time is {} before the model starts. Check {model_start}.", elapsed(-now_s))
         window = self._calendar.window(now_s, situation.alarm_s.values())
         scada = Scada(self._gauges, options, self._study.settings.step_s, window, now_s, situation.scada)
         notices, tags_used = list(scada.notices), scada.tags_used

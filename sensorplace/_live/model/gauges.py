@@ -11,7 +11,7 @@ from sensorplace._live.model.tags import Tag, What
 from sensorplace._model.network import LinkKind, NodeKind
 from sensorplace._model.study import Study
 from sensorplace._simulate.epanet.read_network import demand_categories, file_units, pattern_multipliers
-from sensorplace._simulate.epanet.toolkit import NodeValue, Option, Project, Time
+from sensorplace._simulate.epanet.toolkit import AnalysisOption, NodeValue, Project, Time
 
 _LEVEL_SLACK = 0.05  # of the greatest level
 _MOST_SPEED, _MOST_PRESSURE_M, _MOST_LOSS = 2.0, 500.0, 1e12
@@ -38,7 +38,7 @@ class Gauges:
         for node in sorted(set(network.junctions.tolist()) - metered) if flows else ():
             for _, base, pattern in demand_categories(project, node + 1):
                 bases[pattern, base > 0] += base
-        to_si = file_units(project).m3_per_s * project.number("getoption", Option.DEMAND_MULTIPLIER)
+        to_si = file_units(project).m3_per_s * project.number("getoption", AnalysisOption.DEMAND_MULTIPLIER)
         self._demands = [
             base * to_si * pattern_multipliers(project, each) for (each, _), base in bases.items()
         ]

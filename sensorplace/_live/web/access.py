@@ -9,7 +9,8 @@ import socket
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
-from sensorplace._base.errors import InputError, log
+from sensorplace._base.errors import InputError, OptionError, input_error, log
+from sensorplace._base.messages import Message, Option
 
 TOKEN_VARIABLE = "SENSORPLACE_TOKEN"
 OPEN_PATHS = ("/", "/openapi.json")  # they hold no data
@@ -30,9 +31,11 @@ class Access:
         self._names = {"localhost"}
         if self.token is None:
             if allowed_hosts or not _is_loopback(host):
-                raise InputError(
-                    f"{'--allow-host' if allowed_hosts else f'--host {host!r}'} lets other machines in, so it "
-                    f"needs a token. Set ${TOKEN_VARIABLE} to a long random text, or keep to 127.0.0.1."
+                raise input_error(
+                    "{} lets other machines in, so it needs a token. Set ${} to a long random text, "
+                    "or keep to 127.0.0.1.",
+                    Option("allow_host") if allowed_hosts else Message("{host} {!r}", host),
+                    TOKEN_VARIABLE,
                 )
             return
         if not re.fullmatch(r"[!-~]+", self.token):
@@ -43,8 +46,8 @@ class Access:
             log.warning("The token and the data cross the network unencrypted, unless a proxy adds TLS.")
         for name in allowed_hosts:
             if not (found := _HOST.fullmatch(name.lower())):
-                raise InputError(
-                    f"--allow-host {name!r} is not a host's name. Write it like water.example.org."
+                raise OptionError(
+                    "allow_host", f"{name!r} is not a host's name. Write it like water.example.org."
                 )
             self._names.add(found["name"] or found["six"])
         self._names |= {host.lower(), socket.gethostname().lower()}
@@ -55,8 +58,8 @@ class Access:
         if not self._is_ours(host):
             raise Refusal(
                 403,
-                "The Host header does not name this service. Use its address, "
-                "or start it with a token and --allow-host NAME.",
+                "The Host header does not name this service. Use its address, or start it with a token "
+                "and that name as an allowed host.",
             )
         if method == "GET" and path == "/":  # another site may link to the page
             return

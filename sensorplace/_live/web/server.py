@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import uvicorn
 from starlette.types import ASGIApp
 
-from sensorplace._base.errors import InputError, SensorplaceError
+from sensorplace._base.errors import OptionError, SensorplaceError, input_error
 
 _FAREWELL_S = 5
 
@@ -18,7 +18,7 @@ _FAREWELL_S = 5
 def listen(host: str, port: int) -> socket.socket:
     """Port 0 takes a free one."""
     if not 0 <= port <= 65_535:
-        raise InputError(f"--port must be from 0 to 65535, not {port}.")
+        raise OptionError("port", f"must be from 0 to 65535, not {port}.")
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         listener = socket.create_server(
@@ -26,8 +26,8 @@ def listen(host: str, port: int) -> socket.socket:
         )
     except (OSError, TypeError, ValueError) as error:
         cause = str(getattr(error, "strerror", None) or error).partition(" (")[0]
-        raise InputError(
-            f"Cannot listen on {host!r}, port {port}: {cause}. Give another --port or --host."
+        raise input_error(
+            "Cannot listen on {!r}, port {}: {}. Give another {port} or {host}.", host, port, cause
         ) from None
     # asyncio sets this only on sockets of its own making. Without it each answer waits 40 ms.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Longs
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import input_error
 from sensorplace._base.units import elapsed
 from sensorplace._locate.adjoint import ENDLESS_S, Adjoint, Injection, cut_at, injection_kinds
 from sensorplace._locate.concentrations.bins import Bins, bin_readings
@@ -58,9 +58,10 @@ def fit_sources(
     step_s, end_s = study.settings.step_s, int(hydraulics.time_s[-1])
     last_s = max(int(trace.time_s[-1]) for trace in measured.traces)
     if (steps := -(-last_s // step_s)) * step_s > end_s:
-        raise InputError(
-            f"A reading at {elapsed(last_s)} is after the end of the hydraulics, {elapsed(end_s)}. "
-            "Build the database with more --hours."
+        raise input_error(
+            "A reading at {} is after the end of the hydraulics, {}. Build the database with more {hours}.",
+            elapsed(last_s),
+            elapsed(end_s),
         )
     noise, is_noise_known = _noise_mg_per_l(study, measured, noise_mg_per_l)
     readings, bins = as_alarms(measured, noise), bin_readings(measured, noise, step_s)
@@ -86,7 +87,7 @@ def _noise_mg_per_l(study: Study, measured: Concentrations, given: float | None)
     """An estimate is never so small that water under the database's threshold would count as contaminated."""
     least = _LEAST_NOISE_SHARE * max(1e-24, *(trace.mg_per_l.max() for trace in measured.traces))
     if given is not None:
-        require_positive("--noise", given)
+        require_positive("noise_mg_per_l", given)
         return np.full(len(measured.traces), max(given, least)), True
     least = max(least, study.settings.threshold_mg_per_l / CLEAR_DEVIATIONS)
     noise = estimate_noise_mg_per_l(measured)

@@ -1,6 +1,7 @@
 """`locate --readings`: from the user's table to the fit."""
 
-from sensorplace._base.errors import InputError, log
+from sensorplace._base.errors import InputError, input_error, log
+from sensorplace._base.messages import Message
 from sensorplace._formats.alarms_time import ModelClock
 from sensorplace._formats.columns.choices import role_pairs
 from sensorplace._formats.readings.contaminant import read_concentrations
@@ -35,11 +36,15 @@ def fit_table(question: Question, study: Study, hydraulics: Hydraulics, clock: M
     measured = read_concentrations(path, nodes, clock, now=question.now, sensors=sensors, columns=columns)
     fit = fit_sources(study, hydraulics, measured, noise_mg_per_l=question.noise_mg_per_l)
     if not fit.readings.is_alarm.any():
-        raise InputError(
-            f"There is no contaminant in {path} up to {clock.show(measured.now_s)}, so there is no source to find: "
-            f"no reading is over {CLEAR_DEVIATIONS} times its sensor's noise, which is {fit.noise_in_words}. "
-            "If the noise is less, give --noise. If all is quiet, 'sensorplace coverage' shows which water the "
-            "sensors have seen."
+        raise input_error(
+            "There is no contaminant in {} up to {}, so there is no source to find: no reading is "
+            "over {} times its sensor's noise, which is {}. If the noise is less, give "
+            "{noise_mg_per_l}. If all is quiet, 'sensorplace coverage' shows which water the sensors "
+            "have seen.",
+            path,
+            clock.show(measured.now_s),
+            CLEAR_DEVIATIONS,
+            fit.noise_in_words,
         )
     pairs = list(zip(measured.traces, fit.noise_mg_per_l, strict=True))
     if not any((is_contaminated(trace, noise) & trace.is_measured).any() for trace, noise in pairs):
@@ -49,6 +54,9 @@ def fit_table(question: Question, study: Study, hydraulics: Hydraulics, clock: M
         )
     if question.noise_mg_per_l is None and not fit.is_noise_known:
         log.warning(
-            f"Too few readings are clean to tell the noise. It was taken as {fit.noise_in_words}: --noise sets it."
+            Message(
+                "Too few readings are clean to tell the noise. It was taken as {}: {noise_mg_per_l} sets it.",
+                fit.noise_in_words,
+            )
         )
     return fit

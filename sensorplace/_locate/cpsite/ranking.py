@@ -12,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Flags, Indices, Longs
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import InputError, OptionError
 from sensorplace._base.units import S_PER_H
 from sensorplace._locate.cpsite import filters
 from sensorplace._locate.cpsite.tracking import TICK_S, Flows, Links, backtrack, first_alarms_s
@@ -35,7 +35,7 @@ def rank_by_cpsite(
     if not len(sensors):
         raise InputError("CPSITE needs at least one alarm. Give the time at which a sensor reported.")
     if sets < 1:
-        raise InputError(f"--sets must be 1 or more, not {sets}.")
+        raise OptionError("sets", f"must be 1 or more, not {sets}.")
     arrival_s = random_arrivals_s(alarm_s, readings.is_sample[readings.is_alarm], sets, max_delay_s, seed)
     links, until_s = Links.of(study.network), int(alarm_s.max()) + _FOLLOW_S
 

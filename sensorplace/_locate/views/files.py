@@ -9,7 +9,7 @@ from pathlib import Path
 from sensorplace import __version__
 from sensorplace._base.arrays import Doubles, Indices
 from sensorplace._base.drafts import check_place, replace_file
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import input_error
 from sensorplace._base.text import FilePath
 from sensorplace._base.units import display_units, elapsed
 from sensorplace._draw.briefing import Briefing
@@ -30,10 +30,11 @@ def check_report_path(name: FilePath) -> Path:
     """Refuse a place that cannot take a page. Call it ahead of slow work."""
     path = Path(name)
     if path.suffix.lower() not in (".html", ".htm") or "\0" in str(path):
-        raise InputError(
-            f"--report needs a file name that ends in .html, not '{name}'. For a picture or a PDF, use --plot."
+        raise input_error(
+            "{report} needs a file name that ends in .html, not '{}'. For a picture or a PDF, use {plot}.",
+            name,
         )
-    check_place(path, option="--report")
+    check_place(path, option="report")
     return path
 
 
@@ -124,4 +125,4 @@ def write_page(
     notices = [*notices, *(each.text for each in study.notices if each.needs_action)]
     notes = [("Note", each.text) for each in study.notices if not each.needs_action]
     facts = [*facts, *clock, *notes, ("Written by", f"sensorplace {__version__}")]
-    replace_file(path, briefing_page(briefing, facts=facts, notices=notices).encode(), option="--report")
+    replace_file(path, briefing_page(briefing, facts=facts, notices=notices).encode(), option="report")

@@ -166,6 +166,6 @@ class Incident:
         if escapes := self.study.network.nodes.at(np.flatnonzero(closure.escapes)):
             found.append(
                 f"The plume escapes this closure, to {counted(len(escapes), 'node')}: {listing(escapes, 8)}. "
-                "A longer --look-ahead draws a wider zone."
+                "A longer look-ahead draws a wider zone."
             )
         return found

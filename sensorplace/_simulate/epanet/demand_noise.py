@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensorplace._base.arrays import Doubles
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import OptionError
 from sensorplace._model.network import Network
 from sensorplace._model.settings import require_demand_cv
 from sensorplace._simulate.epanet.read_network import demand_categories, pattern_multipliers
@@ -24,7 +24,7 @@ class DemandNoise:
     def __post_init__(self) -> None:
         require_demand_cv(self.cv)
         if self.seed < 0:
-            raise InputError(f"--seed must be a whole number from 0 up, not {self.seed}.")
+            raise OptionError("seed", f"must be a whole number from 0 up, not {self.seed}.")
 
     def factors(self, periods: int, junctions: int) -> Doubles:
         """N(1, cv) cut at 0, shaped (periods, junctions). A longer run begins with the same rows."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from sensorplace._base.errors import InputError, listing, suggestion
+from sensorplace._base.errors import InputError, input_error, listing, suggestion
 from sensorplace._base.limits import MAX_NODES
 from sensorplace._base.text import decodes, guess_code_page, is_binary, read_bytes, unicode_encoding
 
@@ -172,7 +172,7 @@ def _from_bytes(name: str, data: bytes, encoding: str | None) -> NetworkFile:
             f"{name} is a binary EPANET project. Open it in EPANET and use File > Export > Network to get an .inp."
         )
     if encoding and not decodes(data, encoding):
-        raise InputError(f"{name} is not valid {encoding}. Change --encoding or leave it out.")
+        raise input_error("{} is not valid {}. Change {encoding} or leave it out.", name, encoding)
     known = unicode_encoding(data)
     if encoding and known in (None, "utf-8"):
         known = encoding

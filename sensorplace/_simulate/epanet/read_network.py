@@ -8,6 +8,7 @@ import numpy as np
 
 from sensorplace._base.arrays import Doubles, Flags, Indices
 from sensorplace._base.errors import listing
+from sensorplace._base.messages import Message
 from sensorplace._base.notices import Kind, Notice
 from sensorplace._base.units import M3_PER_US_GALLON, M_PER_FT, M_PER_PSI, S_PER_DAY, S_PER_H
 from sensorplace._model.network import Network, NodeKind, NodeNames
@@ -15,7 +16,7 @@ from sensorplace._model.study import Study
 from sensorplace._simulate.epanet.inp_adapt import adapt, has_multipliers_past_epanets_limit
 from sensorplace._simulate.epanet.inp_text import NetworkFile, pipes_without_sizes
 from sensorplace._simulate.epanet.made_up_map import complete_coordinates
-from sensorplace._simulate.epanet.toolkit import Count, LinkValue, Option, Project
+from sensorplace._simulate.epanet.toolkit import AnalysisOption, Count, LinkValue, Project
 
 _ROUNDING = 1e-12  # demands of 0.1, 0.2 and -0.3 cancel
 _PRESSURE_UNITS_PER_M = (1 / M_PER_PSI, 9.80665, 1.0, 0.0980665, 1 / 0.3048)  # psi, kPa, m, bar, ft
@@ -56,7 +57,7 @@ def file_units(project: Project) -> FileUnits:
 
 
 def pressure_units_per_m(project: Project) -> float:
-    return _PRESSURE_UNITS_PER_M[round(project.number("getoption", Option.PRESSURE_UNITS))]
+    return _PRESSURE_UNITS_PER_M[round(project.number("getoption", AnalysisOption.PRESSURE_UNITS))]
 
 
 def read_network(project: Project) -> Network:
@@ -107,7 +108,11 @@ def demand_categories(project: Project, node: int) -> Iterator[tuple[int, float,
     for category in range(1, project.integer("getnumdemands", node) + 1):
         if base := project.number("getbasedemand", node, category):
             pattern = project.integer("getdemandpattern", node, category)
-            yield category, base, pattern or round(project.number("getoption", Option.DEFAULT_PATTERN))
+            yield (
+                category,
+                base,
+                pattern or round(project.number("getoption", AnalysisOption.DEFAULT_PATTERN)),
+            )
 
 
 def pattern_multipliers(project: Project, pattern: int) -> Doubles:
@@ -172,8 +177,8 @@ def reading_notices(project: Project, network: Network) -> list[Notice]:
         notices.append(
             Notice(
                 Kind.ENCODING_GUESSED,
-                f"The file is not Unicode, and was read as {file.encoding}: {listing(accented, 3)}. "
-                "If these names look wrong, give --encoding.",
+                f"The file is not Unicode, and was read as {file.encoding}: {listing(accented, 3)}.",
+                Message("If these names look wrong, give {encoding}."),
             )
         )
     notices += adapt(file).notices()

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensorplace._base.arrays import Doubles
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import InputError, input_error
 from sensorplace._base.limits import MAX_VERTICES, require_memory
+from sensorplace._base.messages import Message
 from sensorplace._base.notices import Kind, Notice
 from sensorplace._base.units import M_PER_FT, S_PER_H, elapsed
 from sensorplace._model.hydraulics import Consumption, Hydraulics
@@ -17,7 +18,14 @@ from sensorplace._model.settings import Settings
 from sensorplace._model.study import Study
 from sensorplace._simulate.epanet.demand_noise import DemandNoise, JunctionPatterns
 from sensorplace._simulate.epanet.read_network import file_units
-from sensorplace._simulate.epanet.toolkit import LinkValue, NodeValue, Option, Project, Time, time_overrides
+from sensorplace._simulate.epanet.toolkit import (
+    AnalysisOption,
+    LinkValue,
+    NodeValue,
+    Project,
+    Time,
+    time_overrides,
+)
 from sensorplace._simulate.epanet.trouble import TroubleLog
 
 _EXTRA_TRIALS = 10
@@ -129,9 +137,9 @@ def override_times(project: Project, network: Network, settings: Settings) -> bo
     for parameter, value_s in time_overrides(settings, project.seconds("gettimeparam", Time.RULE_STEP)):
         project.call("settimeparam", parameter, ctypes.c_long(value_s))
     _require_room(network, settings.duration_s // project.seconds("gettimeparam", Time.HYDRAULIC_STEP))
-    would_halt = project.number("getoption", Option.UNBALANCED) < 0
+    would_halt = project.number("getoption", AnalysisOption.UNBALANCED) < 0
     if would_halt:
-        project.call("setoption", Option.UNBALANCED, ctypes.c_double(_EXTRA_TRIALS))
+        project.call("setoption", AnalysisOption.UNBALANCED, ctypes.c_double(_EXTRA_TRIALS))
     return would_halt
 
 
@@ -174,7 +182,7 @@ def solve_periods(
                     steer(now.value + step.value)
                 warning = run()
             except InputError as error:
-                raise InputError(f"{error}\n  The hydraulics failed at {elapsed(now.value)}.") from None
+                raise input_error("{}\n  The hydraulics failed at {}.", error, elapsed(now.value)) from None
             for read in readers:
                 read()
             if not np.isfinite(flow).all():
@@ -228,11 +236,11 @@ def _link_volume_ft3(network: Network) -> Doubles:
 
 def _require_room(network: Network, periods: int) -> None:
     job = f"A run of {len(network.nodes):,} nodes over {periods:,} hydraulic periods"
-    remedy = "Reduce --hours, or lengthen --step or the file's hydraulic and pattern steps."
+    remedy = Message("Reduce {hours}, or lengthen {step_s} or the file's hydraulic and pattern steps.")
     size = max(len(network.nodes), len(network.link_names)) * periods
     if size > MAX_VERTICES // 2:
-        raise InputError(
-            f"{job} is past the limit of {MAX_VERTICES // 2:,} nodes or links times periods. {remedy}"
+        raise input_error(
+            "{} is past the limit of {:,} nodes or links times periods. {}", job, MAX_VERTICES // 2, remedy
         )
     require_memory(size * _BUILD_BYTES_PER_NODE_PERIOD, job, remedy)
 

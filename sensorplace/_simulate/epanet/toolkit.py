@@ -77,7 +77,7 @@ class Time(IntEnum):
     START_CLOCK = 10
 
 
-class Option(IntEnum):
+class AnalysisOption(IntEnum):
     TRIALS = 0
     ACCURACY = 1
     DEMAND_MULTIPLIER = 4

@@ -5,11 +5,11 @@ import ctypes
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Flags
-from sensorplace._base.errors import InputError, listing
+from sensorplace._base.errors import input_error, listing
 from sensorplace._base.notices import UNBALANCED, Kind, Notice
 from sensorplace._base.units import elapsed
 from sensorplace._model.network import Network, NodeKind
-from sensorplace._simulate.epanet.toolkit import LinkValue, NodeValue, Option, Project
+from sensorplace._simulate.epanet.toolkit import AnalysisOption, LinkValue, NodeValue, Project
 
 _ITERATIONS, _RELATIVE_ERROR = 0, 1  # EPANET's statistics
 _DEVICE_WARNINGS = {4: Kind.PUMP_FALLS_SHORT, 5: Kind.VALVE_FALLS_SHORT}
@@ -29,15 +29,15 @@ class TroubleLog:
     def __init__(self, project: Project, network: Network, *, would_halt: bool, strict: bool) -> None:
         self._project, self._network = project, network
         self._would_halt, self._strict = would_halt, strict
-        self._trials = project.number("getoption", Option.TRIALS)
-        self._accuracy = project.number("getoption", Option.ACCURACY)
+        self._trials = project.number("getoption", AnalysisOption.TRIALS)
+        self._accuracy = project.number("getoption", AnalysisOption.ACCURACY)
         self._periods = 0
         self._times_s: dict[Kind, list[int]] = {}
         self._nodes: dict[Kind, Flags] = {}
         self._pressure, self._status = project.reader(NodeValue.PRESSURE), project.reader(LinkValue.STATUS)
         self._iterations = ctypes.c_double()
         self._count_iterations = project.bound("getstatistic", _ITERATIONS, ctypes.byref(self._iterations))
-        has_backflow = project.number("getoption", Option.EMITTER_BACKFLOW) != 0
+        has_backflow = project.number("getoption", AnalysisOption.EMITTER_BACKFLOW) != 0
         self._can_draw_in = (project.values(NodeValue.EMITTER) > 0) & has_backflow
         self._is_junction = network.node_kind == NodeKind.JUNCTION
         self._statuses = b""
@@ -49,9 +49,11 @@ class TroubleLog:
         self._count_iterations()
         if self._iterations.value > self._trials:
             if self._strict:
-                raise InputError(
-                    f"The hydraulics are unbalanced at {elapsed(time_s)} after the file's {self._trials:g} trials. "
-                    "Correct the model or raise TRIALS, or leave out --strict to continue with extra trials."
+                raise input_error(
+                    "The hydraulics are unbalanced at {} after the file's {:g} trials. Correct the "
+                    "model or raise TRIALS, or leave out {strict=True} to continue with extra trials.",
+                    elapsed(time_s),
+                    self._trials,
                 )
             if self._project.number("getstatistic", _RELATIVE_ERROR) > self._accuracy:
                 self._note(Kind.UNBALANCED, time_s)

@@ -7,7 +7,7 @@ import numpy as np
 
 from sensorplace._model.network import LinkKind, Network
 from sensorplace._simulate.epanet.read_network import file_units
-from sensorplace._simulate.epanet.toolkit import LinkValue, Option, Project
+from sensorplace._simulate.epanet.toolkit import AnalysisOption, LinkValue, Project
 from sensorplace._simulate.plans.paths import cut_off
 from sensorplace._simulate.steering.controls import NO_SETTING, controls, rule_actions
 
@@ -91,5 +91,5 @@ class Crew:
 
 def hydrant_base_demand(project: Project, actions: Actions) -> float:
     """In the file's units, and ahead of its demand multiplier."""
-    multiplier = project.number("getoption", Option.DEMAND_MULTIPLIER)
+    multiplier = project.number("getoption", AnalysisOption.DEMAND_MULTIPLIER)
     return actions.flow_m3_per_s / file_units(project).m3_per_s / multiplier

@@ -11,7 +11,7 @@ from sensorplace._base.arrays import Doubles
 from sensorplace._model.network import LinkKind
 from sensorplace._model.study import Study
 from sensorplace._simulate.epanet.read_network import file_units, pattern_multipliers, pressure_units_per_m
-from sensorplace._simulate.epanet.toolkit import LinkValue, NodeValue, Option, Project
+from sensorplace._simulate.epanet.toolkit import AnalysisOption, LinkValue, NodeValue, Project
 from sensorplace._simulate.plans.actions import Actions
 from sensorplace._simulate.steering.controls import (
     CLOSED,
@@ -99,12 +99,14 @@ class Helm:
             self._boundary.demand_factor,
         )
         multiplier = np.full(
-            self._study.settings.steps + 1, project.number("getoption", Option.DEMAND_MULTIPLIER)
+            self._study.settings.steps + 1, project.number("getoption", AnalysisOption.DEMAND_MULTIPLIER)
         )
         if factor is not None:
             multiplier *= np.nan_to_num(factor, nan=1.0)
             for step in _changes(multiplier):
-                job = project.bound("setoption", Option.DEMAND_MULTIPLIER, ctypes.c_double(multiplier[step]))
+                job = project.bound(
+                    "setoption", AnalysisOption.DEMAND_MULTIPLIER, ctypes.c_double(multiplier[step])
+                )
                 self._jobs[step * self._step_s].append(job)
         if measured:
             project.call("addpattern", _STEADY_PATTERN)

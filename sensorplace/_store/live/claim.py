@@ -5,7 +5,7 @@ from contextlib import ExitStack, suppress
 
 import sqlalchemy as sa
 
-from sensorplace._base.errors import InputError, SensorplaceError
+from sensorplace._base.errors import InputError, SensorplaceError, input_error
 from sensorplace._store.database import Database
 from sensorplace._store.versions import lock_name
 
@@ -21,8 +21,8 @@ class Claim:
         self._session: sa.Connection | None = None
         if not (self._lock_file() if database.address.file else self._lock_session(_WAIT_S)):
             self.release()
-            raise InputError(
-                f"Another sensorplace serve is using {database.label}. Stop it first, or give another --db."
+            raise input_error(
+                "Another sensorplace serve is using {}. Stop it first, or give another {db}.", database.label
             )
 
     def renew(self) -> None:

@@ -10,9 +10,11 @@ from statistics import fmean, stdev
 
 import numpy as np
 
-from sensorplace._base.audience import announce, public
-from sensorplace._base.errors import InputError, listing, log
+from sensorplace._base.announcing import announce
+from sensorplace._base.arguments import public
+from sensorplace._base.errors import InputError, OptionError, input_error, listing, log
 from sensorplace._base.limits import MAX_SCENARIOS
+from sensorplace._base.messages import Message, Option
 from sensorplace._base.notices import notices_once
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
@@ -55,22 +57,26 @@ class Draws:
                 "Leave sample and demand_cv out of settings."
             )
         if not self.cv:
-            raise InputError("With --demand-cv 0 all draws are alike. Give a spread, such as 0.2 for 20%.")
+            raise input_error("With {demand_cv=0} all draws are alike. Give a spread, such as 0.2 for 20%.")
         if not is_whole(self.fresh) or self.fresh < 2:
-            raise InputError(f"--fresh-draws must be a whole number from 2 up, not {self.fresh!r}.")
+            raise OptionError("fresh_draws", f"must be a whole number from 2 up, not {self.fresh!r}.")
         training = replace(nominal, demand_cv=self.cv, realizations=self.training, seed=self.seed)
         return training, replace(training, realizations=self.fresh, seed=training.seed ^ _FRESH_SEED_BIT)
 
     def require_room(self, scenarios: int) -> None:
-        for option, count in (("--realizations", self.training), ("--fresh-draws", self.fresh)):
+        for option, count in (("realizations", self.training), ("fresh_draws", self.fresh)):
             if count * scenarios > MAX_SCENARIOS:
-                raise InputError(
-                    f"{count:,} draws of {scenarios:,} scenarios are more than the limit of {MAX_SCENARIOS:,}. "
-                    f"Reduce {option}, --sources or --start-hours."
+                raise input_error(
+                    "{:,} draws of {:,} scenarios are more than the limit of {:,}. Reduce {}, "
+                    "{sources} or {start_hours}.",
+                    count,
+                    scenarios,
+                    MAX_SCENARIOS,
+                    Option(option),
                 )
 
 
-@public()
+@public
 def study_demand(
     network: NetworkLike,
     sensors: int | None = None,
@@ -184,8 +190,11 @@ def _given(db: Path, layout: LayoutLike, candidates: NodeList | None) -> tuple[t
             return names.at(nodes), names.at(np.union1d(source.default_candidates, nodes))
         if barred := names.at(np.setdiff1d(nodes, find_candidates(source, candidates))):
             log.warning(
-                f"--candidates leaves out {listing(barred)} of the layout. "
-                "No design can choose those, and the layout's regret may be under 1."
+                Message(
+                    "{candidates} leaves out {} of the layout. No design can choose those, and the "
+                    "layout's regret may be under 1.",
+                    listing(barred),
+                )
             )
         return names.at(nodes), candidates
 
@@ -194,9 +203,10 @@ def _count(sensors: int | None, given: Sequence[str] | None) -> int:
     if given is None:
         return sensors or _DEFAULT_SENSORS
     if sensors not in (None, len(given)):
-        raise InputError(
-            f"--sensors is {sensors:,} and --layout has {len(given):,}. "
-            "Drop --sensors: the designs get as many as the layout."
+        raise input_error(
+            "{sensors} is {:,} and {layout} has {:,}. Drop {sensors}: the designs get as many as the layout.",
+            sensors,
+            len(given),
         )
     return len(given)
 

@@ -6,9 +6,10 @@ from itertools import product
 
 import numpy as np
 
+from sensorplace._base.announcing import announce
+from sensorplace._base.arguments import public
 from sensorplace._base.arrays import Doubles
-from sensorplace._base.audience import announce, public
-from sensorplace._base.errors import InputError, require_choice
+from sensorplace._base.errors import InputError, OptionError, input_error, require_choice
 from sensorplace._base.notices import notices_once
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
@@ -34,7 +35,7 @@ from sensorplace._studies.transfer import Ensemble, Goal, load_ensemble, study_f
 _STARTS_FROM_SAMPLES = 5
 
 
-@public({"--sampling-window": "window_hours"})
+@public
 def study_sampling(
     network: NetworkLike = "Net3",
     *,
@@ -81,12 +82,12 @@ def study_sampling(
     """
     picture = plot_path(plot)
     for statistic in statistics:
-        require_choice("--statistics", statistic, STATISTICS)
+        require_choice("statistics", statistic, STATISTICS)
     goals = [Goal(objective, statistic, dose_level_mg) for statistic in dict.fromkeys(statistics)]
     sizes, schemes = sorted(set(sizes)), list(dict.fromkeys(schemes))
     settings = settings_for(settings, goals)
     _check(settings, goals, schemes, sizes, sensors=sensors, repeats=repeats, seed=seed)
-    require_positive("--sampling-window", window_hours)
+    require_positive("window_hours", window_hours)
     with study_folder(keep) as folder, notices_once():
         db = build_in(
             folder, "full", network, settings, workers=workers, encoding=encoding, progress=progress
@@ -95,8 +96,10 @@ def study_sampling(
         with open_store(db) as store:
             study, hydraulics = store.study, store.hydraulics()
     if sizes[-1] > len(study.scenarios):
-        raise InputError(
-            f"A sample of {sizes[-1]:,} is more than all {len(study.scenarios):,} scenarios. Lower --sizes."
+        raise input_error(
+            "A sample of {:,} is more than all {:,} scenarios. Lower {sizes}.",
+            sizes[-1],
+            len(study.scenarios),
         )
     people = None
     if (table := population_file(settings, study.network_encoding)) is not None:
@@ -159,13 +162,13 @@ def _check(
             "Leave sample and realizations out of its settings."
         )
     if not (goals and schemes and sizes):
-        raise InputError("Give at least one each of --statistics, --schemes and --sizes.")
+        raise input_error("Give at least one each of {statistics}, {schemes} and {sizes}.")
     for scheme in schemes:
-        require_choice("--schemes", scheme, SAMPLING_SCHEMES)
-    wholes = [("--sensors", sensors, 1), ("--repeats", repeats, 1), ("--seed", seed, 0)]
-    for option, value, least in wholes + [("--sizes", size, 1) for size in sizes]:
+        require_choice("schemes", scheme, SAMPLING_SCHEMES)
+    wholes = [("sensors", sensors, 1), ("repeats", repeats, 1), ("seed", seed, 0)]
+    for option, value, least in wholes + [("sizes", size, 1) for size in sizes]:
         if not isinstance(value, int | np.integer) or value < least:
-            raise InputError(f"{option} takes whole numbers from {least} up, not {value}.")
+            raise OptionError(option, f"takes whole numbers from {least} up, not {value}.")
 
 
 def _design(

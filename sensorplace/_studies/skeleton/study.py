@@ -10,9 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from sensorplace._base.audience import announce, public
-from sensorplace._base.errors import InputError, log, require_choice
+from sensorplace._base.announcing import announce
+from sensorplace._base.arguments import public
+from sensorplace._base.errors import InputError, OptionError, input_error, log, require_choice
 from sensorplace._base.full_disk import explaining_full_disk
+from sensorplace._base.messages import Message, Text
 from sensorplace._base.notices import notices_once
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
@@ -44,7 +46,7 @@ PAPER_SETTINGS = Settings(
 _CANDIDATES = {"junctions": "junctions", "branching": None}
 
 
-@public()
+@public
 @explaining_full_disk()
 def study_skeleton(
     network: NetworkLike,
@@ -81,7 +83,7 @@ def study_skeleton(
     """
     picture = plot_path(plot)
     counts, trims_mm = _checked(sensors, trims_mm, seed)
-    require_choice("--candidates", candidates, _CANDIDATES)
+    require_choice("candidates", candidates, _CANDIDATES)
     settings = settings or PAPER_SETTINGS
     if settings.tsg is not None:
         raise InputError("A skeleton lacks nodes that a .tsg file names. Give sources in place of tsg.")
@@ -102,7 +104,11 @@ def study_skeleton(
         _require_room(whole, file.name, "", counts[-1], candidates)
         for trim_mm, skeleton in zip(trims_mm, skeletons, strict=True):
             _require_room(
-                skeleton.network, f"The {trim_mm:g} mm skeleton", "--trims-mm or ", counts[-1], candidates
+                skeleton.network,
+                f"The {trim_mm:g} mm skeleton",
+                Message("{trims_mm} or "),
+                counts[-1],
+                candidates,
             )
             if len(skeleton.network.link_names) == len(whole.link_names):
                 log.info(f"At {trim_mm:g} mm no pipe is trimmed or merged.")
@@ -150,19 +156,23 @@ def _checked(
 ) -> tuple[list[int], list[float]]:
     counts, trims = np.atleast_1d(sensors).tolist(), np.atleast_1d(trims_mm).tolist()
     if not counts or not all(isinstance(count, int) and count >= 1 for count in counts):
-        raise InputError(f"--sensors takes whole numbers from 1 up, as in 5,10,25, not {sensors}.")
+        raise OptionError("sensors", f"takes whole numbers from 1 up, as in 5,10,25, not {sensors}.")
     if not trims or not all(isinstance(trim, int | float) and 0 <= trim < math.inf for trim in trims):
-        raise InputError(f"--trims-mm takes pipe diameters from 0 up, as in 205,305,407, not {trims_mm}.")
+        raise OptionError("trims_mm", f"takes pipe diameters from 0 up, as in 205,305,407, not {trims_mm}.")
     if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"--seed must be a whole number from 0 up, not {seed}.")
+        raise OptionError("seed", f"must be a whole number from 0 up, not {seed}.")
     return sorted(set(counts)), sorted(set(map(float, trims)))
 
 
-def _require_room(network: Network, name: str, other_option: str, count: int, candidates: str) -> None:
+def _require_room(network: Network, name: str, other_option: Text, count: int, candidates: str) -> None:
     sites = len(network.junctions if candidates == "junctions" else network.default_candidates)
     if sites < count:
-        raise InputError(
-            f"{name} has too few candidate sites for {count:,} sensors: {sites:,}. Reduce {other_option}--sensors."
+        raise input_error(
+            "{} has too few candidate sites for {:,} sensors: {:,}. Reduce {}{sensors}.",
+            name,
+            count,
+            sites,
+            other_option,
         )
 
 

@@ -7,7 +7,7 @@ from sensorplace._live.feeds.address import read_address
 from sensorplace._live.feeds.backlog import Backlog
 from sensorplace._live.feeds.opening import open_feeds
 from sensorplace._live.feeds.stamping import Stamper
-from sensorplace._live.messages import Kind, Message
+from sensorplace._live.messages import InputMessage, Kind
 from sensorplace._live.model.tags import Tag, What
 from tests.live.feeds.intakes import ListIntake
 from tests.servers import SECRET
@@ -81,7 +81,9 @@ def test_a_bad_message_does_not_take_its_batch_with_it():
     intake, acknowledged = ListIntake(), []
     backlog = Backlog(intake, "test")
     for number in (1, -1, *range(2, 500)):
-        backlog.add([Message(Kind.STATE, "A", number, 1)], lambda: acknowledged.append(len(intake.stored)))
+        backlog.add(
+            [InputMessage(Kind.STATE, "A", number, 1)], lambda: acknowledged.append(len(intake.stored))
+        )
     backlog.store()
     assert (intake.numbers, intake.causes, backlog.size) == (list(range(1, 500)), ["too early"], 0)
     assert len(acknowledged) == 500

@@ -49,7 +49,7 @@ def test_quality(quality, value):
         pytest.param(b"[" * 200_000, "nested too deeply", id="deep"),
         (b'{"state": "positive", "state": "negative"}', "same key twice"),
         (3, "must be an object"),
-        ([GOOD, [GOOD]], "Message 2 of the list"),
+        ([GOOD, [GOOD]], "InputMessage 2 of the list"),
         ([{}] * 5001, "at most 5,000"),
         (GOOD | {"chlorine": 1}, "exactly one"),
         (GOOD | {"state": "maybe"}, "positive, negative or unknown, not 'maybe'"),

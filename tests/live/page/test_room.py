@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 from playwright.sync_api import expect
 
 import sensorplace
-from sensorplace._live.messages import Kind, Message
+from sensorplace._live.messages import InputMessage, Kind
 from sensorplace._live.web import routes
 from tests.live.page.conftest import LAYOUT
 from tests.live.serving import START_S
@@ -160,7 +160,7 @@ def test_a_stale_scada_tag_or_input_is_plain(page, start, tmp_path):
     expect(page.locator("#headline")).to_have_text("No alarm, but 1 SCADA tag is stale")
     expect(page.locator("#chips")).not_to_contain_text("follow SCADA")
 
-    station.hub.submit([Message(Kind.STATE, name, START_S + 9 * 3600, 0.0) for name in LAYOUT], "mqtt")
+    station.hub.submit([InputMessage(Kind.STATE, name, START_S + 9 * 3600, 0.0) for name in LAYOUT], "mqtt")
     expect(page.locator("#headline")).to_have_text("No alarm, but HTTP is stale")
 
 

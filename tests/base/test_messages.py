@@ -2,14 +2,13 @@
 
 import dataclasses
 import inspect
-import re
-from pathlib import Path
+import pickle
 
 import pytest
 
 import sensorplace
-from sensorplace._base.audience import argument_of, with_arguments
-from tests.releases.surface import commands
+from sensorplace._base.errors import OptionError
+from sensorplace._cli.app import declared
 
 
 @pytest.mark.parametrize(
@@ -37,11 +36,25 @@ def test_the_command_line_is_told_of_flags(cli):
     assert "--max-blindspot is a share" in cli("optimize", "--sensors", 5, "--max-blindspot", 15).refusal
 
 
-@pytest.mark.parametrize(
-    "text", ["Unknown node 'a --seed'.", "No file x/--seed.", "--seed.csv", "P--1 --> J2"]
-)
-def test_the_users_own_text_is_left_alone(text):
-    assert with_arguments(text, {}) == text
+def test_an_error_carries_its_options_as_data():
+    with pytest.raises(sensorplace.InputError) as raised:
+        sensorplace.Options(time_limit_s=5)
+    assert raised.value.options == ("time_limit_s", "gap", "solver")
+    copy = pickle.loads(pickle.dumps(OptionError("sets", "must be 1 or more.")))
+    assert (str(copy), copy.options) == ("`sets` must be 1 or more.", ("sets",))
+
+
+@pytest.mark.parametrize("name", ["{seed}", "`seed`", "a--seed", "{", "{0}"])
+def test_the_users_own_text_is_left_alone(name, cli, net3_db):
+    assert (
+        f"Unknown node '{name}' in --fixed"
+        in cli("optimize", "--sensors", 2, "--fixed", name, "--db", net3_db).refusal
+    )
+
+
+def test_an_option_of_another_command_is_worded_as_that_commands_flag(cli, net3_db):
+    refusal = cli("evaluate", "119", "--objective", "mass", "--db", net3_db).refusal
+    assert "Run build-db again with --overwrite and --impacts mass." in refusal
 
 
 def test_every_flag_is_an_argument_of_the_public_api():
@@ -49,15 +62,6 @@ def test_every_flag_is_an_argument_of_the_public_api():
     for thing in (getattr(sensorplace, name) for name in sensorplace.__all__):
         if dataclasses.is_dataclass(thing) or inspect.isfunction(thing):
             arguments |= set(inspect.signature(thing).parameters)
-    flags = {flag for command in commands().values() for flag in command["flags"]}
-    only_for_printing = {"--arrivals", "--json", "--version"}  # the first prints TimeStatus.arrival_s
-    assert {flag for flag in flags if argument_of(flag) not in arguments} == only_for_printing
-
-
-def test_every_command_calls_the_public_api():
-    folder = Path(sensorplace.__file__).parent / "_cli" / "commands"
-    for module in folder.glob("[a-z]*.py"):
-        if "def command(" in (text := module.read_text(encoding="utf-8")):
-            assert set(re.findall(r"\bsensorplace\.([a-z_]+)[(,]", text)) & set(sensorplace.__all__), (
-                module.name
-            )
+    flags = [flag for command in declared().values() for flag in command.flags if flag.is_option]
+    only_for_printing = {"--arrivals", "--json"}  # the first prints TimeStatus.arrival_s
+    assert {flag.spelling for flag in flags if flag.name not in arguments} == only_for_printing
