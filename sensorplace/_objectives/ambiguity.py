@@ -88,7 +88,7 @@ class Lookalikes:
 
 
 class AmbiguityMoves:
-    """What `Interchange` gives for an impact, but for the weight detected. It takes a pass for each sensor."""
+    """The total ambiguity after each swap or addition to one layout. It takes a pass for each sensor."""
 
     def __init__(self, times: AlarmTimes, layout: Indices) -> None:
         self._times, self._layout = times, layout
@@ -105,7 +105,7 @@ class AmbiguityMoves:
         return self._added(self._layout, columns)
 
     def _added(self, layout: Indices, columns: Indices) -> Doubles:
-        """Restarts, and the solves of a front, keep coming back to the same few layouts."""
+        """The total with each column added. Cached, since restarts and fronts return to the same few layouts."""
         known, count = self._times.known_totals, len(self._times.code)
         if len(known) * count > _TOTALS_REMEMBERED:
             known.clear()
@@ -167,7 +167,7 @@ def _group(keys: Words, source: Indices, weight: Doubles) -> tuple[Indices, Doub
 
 @kernel
 def _cells(group: Indices, source: Indices) -> tuple[Indices, Indices]:
-    """A cell holds the events of one source in one group. Gives each event's cell, and the cells' sizes."""
+    """Each event's cell, and the cells' sizes. A cell holds the events of one source in one group."""
     cell, sizes = np.empty(len(group), dtype=np.int32), np.zeros(len(group), dtype=np.int32)
     latest, count = np.zeros(len(group), dtype=np.int32), 0
     for event in range(len(group)):
@@ -202,7 +202,7 @@ def _totals_with(
     cell_size: Indices,
     columns: Indices,
 ) -> Doubles:
-    """The events that a column detects leave their groups, and form new ones among themselves."""
+    """The total with each column added. The events that it detects leave their groups and form new ones."""
     totals = np.empty(len(columns))
     for row, column in enumerate(columns):
         seen = pair_event[first_pair[column] : first_pair[column + 1]]
@@ -224,7 +224,7 @@ def _totals_with(
             weight_left[group[event]] -= weight[event]
             size_left[cell[event]] -= 1
             sources_left[group[event]] -= size_left[cell[event]] == 0
-        total = _group(new_keys, new_source, new_weight)[3]
+        _, _, _, total = _group(new_keys, new_source, new_weight)
         for each in range(len(weight_left)):
             total += weight_left[each] * sources_left[each]
         totals[row] = total

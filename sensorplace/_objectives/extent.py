@@ -11,7 +11,7 @@ from sensorplace._model.study import Study
 
 
 class Extent:
-    """A curve. A pipe counts, whole and for good, once its upstream end has been contaminated at a step."""
+    """The curve of extent against time. A pipe counts, whole and for good, once its upstream end is contaminated."""
 
     def __init__(self, study: Study, hydraulics: Hydraulics) -> None:
         network, settings = study.network, study.settings
@@ -60,7 +60,7 @@ def _entered_m(
     flips: Words,
     reached_by: Words,
 ) -> Doubles:
-    """Row k + 1 is the length of the pipes first entered at step k."""
+    """The length of the pipes first entered at each step, by scenario. Step k is in row k + 1."""
     last, one = next_inflow.shape[2] - 1, np.uint64(1)
     entered_m, first = np.zeros((last + 1, BLOCK_SIZE)), np.full(BLOCK_SIZE, last)
     for pipe in range(len(ends)):

@@ -13,6 +13,8 @@ from sensorplace._base.arrays import Doubles, Indices, Longs, Singles
 from sensorplace._base.compiled import kernel
 from sensorplace._objectives.table import Impact, ImpactTable, in_parts
 
+_TOTAL, _DETECTED = 0, 1  # the columns of the gains
+
 
 class Alarms:
     """Each scenario's alarms under one layout, in order."""
@@ -30,7 +32,7 @@ class Alarms:
         return (parts if self._table.weights is None else parts * self._table.weights).sum(axis=1)
 
     def gains(self, columns: Indices, low: float, high: float) -> Doubles:
-        """Shaped (columns, 2): what adding each does to the first two of `sums`."""
+        """What adding each column does to the total and to the weight detected, shaped (columns, 2)."""
         state = *self._queues, self.expected, self._silence, self._table.weights
         add = partial(_gains, *(self._pairs + state), float(low), float(high))
         return np.concatenate(in_parts(add, columns, steps=int(self._table.detects[columns].sum())))
@@ -105,6 +107,6 @@ def _gains(
             before, if_it_works = expected[event], earlier + silent * if_detected[pair]
             after = before + probability[column] * (if_it_works - before)
             weight = 1.0 if weights is None else weights[event]
-            gains[row, 0] += weight * (min(max(after, low), high) - min(max(before, low), high))
-            gains[row, 1] += weight * probability[column] * silence[event]
+            gains[row, _TOTAL] += weight * (min(max(after, low), high) - min(max(before, low), high))
+            gains[row, _DETECTED] += weight * probability[column] * silence[event]
     return gains

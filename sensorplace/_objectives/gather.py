@@ -170,3 +170,13 @@ def _fill(
             step = min(arrivals[index, lane] + delay, len(curve) - 1)
             if_detected[slot] = scale[event] * min(curve[step, lane], cap[event])
             slot += 1
+
+
+@kernel
+def cap_and_scale(
+    scenario: Indices, volume_m3: Singles, cap: Doubles, scale: Doubles, values: Singles
+) -> None:
+    """Fill `values` as `_fill` does, from volumes that were already read off their curve."""
+    for pair in range(len(scenario)):
+        event = np.uint32(scenario[pair])
+        values[pair] = scale[event] * min(np.float64(volume_m3[pair]), cap[event])

@@ -18,36 +18,37 @@ from sensorplace._objectives.table import Impact, ImpactTable, in_parts
 
 
 class Interchange:
-    """Every impact is held within low..high. `total` and `detected` are the layout's own."""
+    """The total impact and the weight detected after each swap or addition to one layout.
+
+    `total` and `detected` are the layout's own. Every impact is held within low..high.
+    """
 
     def __init__(self, table: ImpactTable, impact: Impact, layout: Indices, low: float, high: float) -> None:
         band = np.float32(low), np.float32(high)
         if_missed = impact.if_missed.clip(*band) if low or high < np.inf else impact.if_missed
         self._table = table
         self._view = table.first_pair, table.scenario, impact.if_detected, if_missed, table.weights, *band
-        best, second = np.full((2, len(if_missed)), np.inf, np.float32)
-        loss, lost = np.zeros((2, len(layout) + 1))
-        self._standing = best, second, np.zeros(len(if_missed), np.int32), loss, lost
-        _standing(*self._view, layout, *self._standing)
-        self.total, self.detected = self._standing[3][-1], self._standing[4][-1]
-
-    @property
-    def second_best(self) -> Singles:
-        """By scenario; infinite if fewer than two sensors detect it."""
-        return self._standing[1]
+        # By scenario; infinite if too few sensors detect it.
+        self._best, self.second_best = np.full((2, len(if_missed)), np.inf, np.float32)
+        owner = np.zeros(len(if_missed), np.int32)
+        total_without, detected_without = np.zeros((2, len(layout) + 1))
+        self._ranking = self._best, self.second_best, owner, total_without, detected_without
+        _rank_sensors(*self._view, layout, *self._ranking)
+        self.total, self.detected = total_without[-1], detected_without[-1]
+        self._moves_per_column = len(layout) + 1
 
     def moves(self, columns: Indices) -> tuple[Doubles, Doubles]:
         """Totals and weights detected, shaped (columns, sensors + 1). The last entry removes no sensor."""
-        return self._priced(columns, self._standing[1])
+        return self._priced(columns, self.second_best)
 
     def additions(self, columns: Indices) -> tuple[Doubles, Doubles]:
-        totals, detected = self._priced(columns, self._standing[0])
+        totals, detected = self._priced(columns, self._best)
         return totals[:, -1], detected[:, -1]
 
     def _priced(self, columns: Indices, too_late: Singles) -> tuple[Doubles, Doubles]:
         def moves(part: Indices) -> tuple[Doubles, Doubles]:
-            totals, detected = np.zeros((2, len(part), len(self._standing[3])))
-            _moves(*self._view, *self._standing, too_late, part, totals, detected)
+            totals, detected = np.zeros((2, len(part), self._moves_per_column))
+            _moves(*self._view, *self._ranking, too_late, part, totals, detected)
             return totals, detected
 
         parts = in_parts(moves, columns, steps=int(self._table.detects[columns].sum()))
@@ -56,7 +57,7 @@ class Interchange:
 
 
 @kernel
-def _standing(
+def _rank_sensors(
     first_pair: Longs,
     scenario: Indices,
     if_detected: Singles,
@@ -120,7 +121,10 @@ def _moves(
     totals: Doubles,
     detected: Doubles,
 ) -> None:
-    """Most alarms change nothing: those from `too_late` on, which is `best` for additions and `second` for swaps."""
+    """Fill `totals` and `detected` for each of `columns`.
+
+    Most alarms change nothing: those from `too_late` on, which is `best` for additions and `second` for swaps.
+    """
     for row, column in enumerate(columns):
         seen = scenario[first_pair[column] : first_pair[column + 1]]
         impacts = if_detected[first_pair[column] : first_pair[column + 1]]

@@ -40,7 +40,7 @@ class Measure:
 
     @classmethod
     def named(cls, word: str) -> "Measure | None":
-        """By its name, its short name, or the detected-only form of either."""
+        """The measure that a word names: by its name, its short name, or the detected-only form of either."""
         if entry := objective_named(word):
             return cls(entry=entry)
         word = str(word).lower()
@@ -51,7 +51,7 @@ class Measure:
 
     @classmethod
     def of_file(cls, metric: str, key: str) -> "Measure":
-        """A file may bear any name, and is then an objective of its own."""
+        """The measure of an impact file. One with an unknown name is an objective of its own."""
         known = cls.named(metric)
         if known is None or not known.entry.is_impact:
             known = cls(entry=Objective(name=metric, key=key, origin=Origin.FILES, definition=""))
@@ -59,7 +59,7 @@ class Measure:
 
     @classmethod
     def of_result(cls, objective: str, unit: str, kind: str = "mean") -> "Measure":
-        """Enough to show a result's values. Only one from a file can have another unit than the registry's."""
+        """A measure for showing a result's values. Only one from a file can have another unit than the registry's."""
         known = cls(entry=BALANCE) if objective == BALANCE.name else cls.named(objective)
         if objective.endswith("()"):  # a user's function
             return cls(
@@ -72,24 +72,26 @@ class Measure:
 
     @property
     def objective(self) -> str:
-        """As --objective spells it in full."""
-        return DETECTED * self.is_detected_only + self.entry.name
+        """Its name, as --objective spells it in full."""
+        return DETECTED + self.entry.name if self.is_detected_only else self.entry.name
 
     @property
     def spelling(self) -> str:
-        """With its statistic, as in volume:worst."""
+        """Its name with its statistic, as in volume:worst."""
         return self.objective if self.kind == "mean" else f"{self.objective}:{self.kind}"
 
     @property
     def metric(self) -> str:
         """TEVA-SPOT's name for it. Empty if there is none."""
-        return "d" * self.is_detected_only + self.entry.short if self.entry.is_impact else ""
+        if not self.entry.is_impact:
+            return ""
+        return f"d{self.entry.short}" if self.is_detected_only else self.entry.short
 
     @property
     def name(self) -> str:
         """The key of its mean in a table."""
         key = self.entry.key if self.dose_level_mg is None else dosed_above(self.dose_level_mg)
-        return self.file_key or DETECTED * self.is_detected_only + key
+        return self.file_key or (DETECTED + key if self.is_detected_only else key)
 
     @property
     def key(self) -> str:
@@ -100,7 +102,7 @@ class Measure:
 
     @property
     def terms(self) -> Mapping[str, float]:
-        """Measure of the table: coefficient."""
+        """The measures of a table whose weighted sum it is, each with its coefficient."""
         return self.shares or {self.key: 1.0}
 
     @property
@@ -135,14 +137,14 @@ class Measure:
 
     @property
     def unit(self) -> str:
-        """Of public values. Empty for a share, and where an impact file does not say."""
+        """The unit of public values. Empty for a share, and where an impact file does not say."""
         if self.file_key:
             return "min" if self.entry.unit == "h" else ""
         return self.entry.unit
 
     @property
     def per_unit(self) -> float:
-        """Turns a difference in a table into public units."""
+        """The factor that turns a difference in a table into public units."""
         return 1.0 if self.file_key else self.entry.per_unit
 
     def public(self, value: float) -> float:
@@ -168,13 +170,14 @@ class Measure:
 
     def _words(self, title: str) -> str:
         name = self.entry.name.replace("-", " ") if self.entry.definition else self.entry.name
-        return (title or name) + " (0 if missed)" * self.is_detected_only
+        return (title or name) + (" (0 if missed)" if self.is_detected_only else "")
 
     def of(self, table: ImpactTable, scores: Doubles) -> float:
-        return float(sum(share * scores[table.measures.index(key)] for key, share in self.terms.items()))
+        """Its value, from one layout's scores on `table`."""
+        return float(sum(share * table.select(scores, key) for key, share in self.terms.items()))
 
     def shown(self, public_value: float | None, units: DisplayUnits) -> str:
-        """With its unit, in a table or a sentence."""
+        """A value with its unit, for a table or a sentence."""
         if public_value is None:
             return "no value"
         if self.file_key:
@@ -192,13 +195,13 @@ class Measure:
         return f"{value:,.0f} {unit}" if abs(value) >= 100 else f"{value:.3g} {unit}"
 
     def stated(self, value: float) -> str:
-        """In the unit that limits and targets are given in."""
+        """A table's value as text, in the unit that limits and targets are given in."""
         if not self.entry.has_spread and not self.unit:
             return f"{self.public(value):.4f}"
         return f"{self.public(value):,.9g} {self.unit.replace('m3', 'm³')}".rstrip()
 
     def quantity(self, units: DisplayUnits) -> Quantity:
-        """For the axis of a chart."""
+        """Its title, unit and scale on the axis of a chart."""
         if self.entry.is_complement:
             return Quantity(self.entry.title, "%", 100, is_higher_better=True)
         if self.entry.key in (BLINDSPOT, MISSED) and self.kind == "mean":
@@ -207,7 +210,7 @@ class Measure:
         if not self.entry.has_spread:
             return Quantity(words[0].upper() + words[1:], self.unit)
         words += "" if self.dose_level_mg is None else f" above {self.dose_level_mg:g} mg"
-        words += " (file's units)" * (not self.unit and not self.is_share)
+        words += "" if self.unit or self.is_share else " (file's units)"
         unit, size = units.of(self.unit)
         if self.is_over_detected:
             return Quantity(f"Mean {words} over detected events", unit, 1 / size)

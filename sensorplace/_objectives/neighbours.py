@@ -19,7 +19,7 @@ from sensorplace._objectives.statistics import SPREAD, quantile, statistic
 from sensorplace._objectives.table import Impact, ImpactTable, Statistic
 
 _ROUNDING = 1e-12  # of the total weight
-_FEW_COLUMNS = 200  # not worth a sift
+_FEW_COLUMNS = 200  # not worth filtering
 _WORST_FEW = 5  # the scenarios that stand in for the worst one
 
 
@@ -29,7 +29,7 @@ class Neighbours:
     def __init__(
         self, table: ImpactTable, layout: Indices, shares: Mapping[str, float] | None = None
     ) -> None:
-        """The impact that counts most by `shares` is priced first, as it rules out the most moves."""
+        """`shares` is the objective. The impact that counts most in it is priced first, to rule out the most moves."""
         self._table = table
         self._layout = np.ascontiguousarray(layout, dtype=np.int32)
         self._alarms = table.alarms[self._layout].sum()
@@ -53,7 +53,7 @@ class Neighbours:
             self._others.append(AmbiguityMoves(table.alarm_times, self._layout))
 
     def move_scores(self, columns: Indices, may_help: Callable[[Doubles], Flags] | None = None) -> Doubles:
-        """Shaped (columns, sensors + 1, measures): each column in place of each sensor, and lastly added.
+        """The scores with each column in place of each sensor, and lastly added: (columns, sensors + 1, measures).
 
         After each impact, `may_help` picks columns by scores in which those still to come are 0. The others keep those.
         """
@@ -77,14 +77,14 @@ class Neighbours:
         return not self._estimates and all(each.if_missed.min() >= 0 for each in self._table.impacts.values())
 
     def gains(self, columns: Indices) -> Doubles:
-        """Shaped (columns, 1 + sums): what adding each does to the weight detected and to each total."""
+        """What adding each column does to the weight detected and to each total, shaped (columns, 1 + totals)."""
         columns = np.ascontiguousarray(columns, dtype=np.int32)
         totals, detected = zip(*(each.additions(columns) for each in self._sums), strict=True)
         totals += tuple(each.additions(columns) for each in self._others)
         return np.column_stack([detected[0], *totals]) - self._present_sums()
 
     def addition_scores(self, columns: Indices, gains: Doubles) -> Doubles:
-        """Shaped (columns, measures). With the `gains` of a smaller layout, these are estimates."""
+        """The scores with each column added, shaped (columns, measures). A smaller layout's `gains` give estimates."""
         detected, *totals = (gains + self._present_sums()).T
         return self._scores(
             len(self._layout) + 1, self._alarms + self._table.alarms[columns], detected, totals
@@ -101,8 +101,11 @@ class Neighbours:
         for place, (now, weight) in enumerate(self._estimates, start=len(table.impacts)):
             totals[place] = now * whole + (totals[place] - self._sums[place].total) / weight
         detected = np.where(detected > _ROUNDING * whole, detected, 0.0)
-        return table.scores(
-            sensors=sensors, alarms=alarms, detected=detected, missed=whole - detected, totals=totals
+        named = dict(zip(table.summed_measures, totals, strict=True))
+        return table.stacked(
+            table.scores(
+                sensors=sensors, alarms=alarms, detected=detected, missed=whole - detected, totals=named
+            )
         )
 
 
@@ -119,7 +122,7 @@ def _band(values: Doubles, weights: Doubles | None, of: Statistic) -> tuple[floa
 
 
 class _AddedMoves:
-    """For a measure to which each sensor adds an amount of its own."""
+    """The totals after each move, for a measure to which each sensor adds an amount of its own."""
 
     def __init__(self, amounts: Doubles, layout: Indices) -> None:
         self._amounts, self._leaving = amounts, np.append(amounts[layout], 0.0)
@@ -133,7 +136,7 @@ class _AddedMoves:
 
 
 class _FallibleMoves:
-    """What `Interchange` gives, for sensors that fail. It takes a pass over the table for each sensor."""
+    """The totals after each move, as in `Interchange`, for sensors that fail. It takes a pass for each sensor."""
 
     def __init__(self, table: ImpactTable, impact: Impact, layout: Indices, low: float, high: float) -> None:
         self._table, self._impact, self._layout, self._band = table, impact, layout, (low, high)
@@ -151,4 +154,5 @@ class _FallibleMoves:
         return totals, detected
 
     def _added(self, alarms: Alarms, columns: Indices) -> Doubles:
-        return (alarms.sums(*self._band)[:2] + alarms.gains(columns, *self._band)).T
+        total, detected, _ = alarms.sums(*self._band)
+        return (np.array([total, detected]) + alarms.gains(columns, *self._band)).T

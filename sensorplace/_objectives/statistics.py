@@ -1,4 +1,4 @@
-"""Statistics of an impact over the scenarios, as TEVA-SPOT's evalsensor takes them.
+"""Statistics of an impact over the scenarios, as TEVA-SPOT's evalsensor takes them; and regret against the best.
 
 Weights sum to 1, or are None if all scenarios are alike. A scenario of weight 0 plays no part.
 """
@@ -57,8 +57,20 @@ def row_statistics(values: Doubles, weights: Doubles | None, kind: str, gamma: f
     return at_share + excess / (gamma if kind == "cvar" else tail_weights.sum(axis=1))
 
 
+def ratio(value: float, best: float) -> float | None:
+    """Regret as studies report it: value / best. It is 1 if both are 0, and None if only the best is."""
+    if best:
+        return value / best
+    return None if value else 1.0
+
+
+def regret(value: float, best: float) -> float | None:
+    """How far a value lies above the best: value / best − 1, with the corner cases of `ratio`."""
+    return None if (times := ratio(value, best)) is None else times - 1
+
+
 def _ascending(values: Doubles, weights: Doubles) -> tuple[Doubles, Doubles]:
-    """Among equal values the lighter scenario comes first, so the order of the scenarios plays no part."""
+    """Each row sorted, and its weights. Of equal values the lighter comes first, so scenario order plays no part."""
     by_weight = np.argsort(weights, kind="stable")[np.count_nonzero(weights <= 0) :]
     values = np.ascontiguousarray(values[:, by_weight])
     order = np.argsort(values, axis=1, kind="stable")

@@ -1,6 +1,6 @@
 """Which candidate detects which scenario, and at what harm: all that scoring a layout needs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
@@ -11,6 +11,7 @@ import numpy as np
 from sensorplace._base.arrays import Doubles, Indices, Longs, Singles, Words
 from sensorplace._base.threads import core_count, map_on_threads
 from sensorplace._model.objectives import AMBIGUITY, BLINDSPOT, LOCALIZATION
+from sensorplace._objectives.spso import blindspot, localization_efficiency
 
 FALSE_ALARMS = "false_alarms"
 
@@ -41,7 +42,7 @@ class Statistic:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class AlarmTimes:
-    """What ambiguity is scored from. Its events are the scenarios that weigh above 0, sorted by source."""
+    """When each candidate alarms, for scoring ambiguity. Events are the scenarios of weight above 0, by source."""
 
     first_pair: Longs  # (columns + 1,)
     event: Indices  # (pairs,), ascending within a column
@@ -86,13 +87,16 @@ class ImpactTable:
     @cached_property
     def measures(self) -> tuple[str, ...]:
         """What a layout is scored on: the last axis of every array of scores."""
+        return (BLINDSPOT, LOCALIZATION, *self.summed_measures)
+
+    @cached_property
+    def summed_measures(self) -> tuple[str, ...]:
+        """The measures that have a total of their own. Blindspot and localization efficiency need only the alarms."""
         return (
-            BLINDSPOT,
-            LOCALIZATION,
             *self.impacts,
             *self.statistics,
-            *[FALSE_ALARMS] * (self.false_alarms is not None),
-            *[AMBIGUITY] * bool(self.alarm_times),
+            *([FALSE_ALARMS] if self.false_alarms is not None else []),
+            *([AMBIGUITY] if self.alarm_times else []),
         )
 
     @cached_property
@@ -103,8 +107,13 @@ class ImpactTable:
 
     @property
     def total_weight(self) -> float:
-        """Without weights, each scenario weighs 1, so that counts stay whole."""
+        """The weight of all scenarios. Without `weights` each weighs 1, so that counts stay whole."""
         return self.scenarios if self.weights is None else 1.0
+
+    @property
+    def probabilities(self) -> Doubles:
+        """Each scenario's share of the total weight."""
+        return np.full(self.scenarios, 1 / self.scenarios) if self.weights is None else self.weights
 
     @cached_property
     def alarms(self) -> Doubles:
@@ -122,26 +131,32 @@ class ImpactTable:
         alarms: Doubles,
         detected: Doubles,
         missed: Doubles,
-        totals: list[Doubles],
-    ) -> Doubles:
-        """Turn weighted sums over the scenarios into the measures, or into as many as `totals` reaches.
-
-            blindspot = missed / total weight
-            localization efficiency = 1 − alarms / (sensors · detected), or 1 if nothing is detected
-            each impact = its total / total weight, or / detected if its mean is over those
+        totals: Mapping[str, Doubles],
+    ) -> dict[str, Doubles]:
+        """Blindspot, localization efficiency and the mean of each of `totals`, from weighted sums over the scenarios.
 
         `alarms` weighs the (sensor, scenario) pairs that detect. The arrays share one shape.
         """
-        scores = np.zeros((2 + len(totals), *detected.shape))
-        scores[0], scores[2:] = missed, totals
-        scores /= self.total_weight
-        np.divide(alarms, sensors * detected, out=scores[1], where=detected > 0)
-        np.minimum(np.maximum(1 - scores[1], 0), 1, out=scores[1])
-        for name, if_none in self.detected_means.items():
-            place = self.measures.index(name)
-            scores[place] = if_none
-            np.divide(totals[place - 2], detected, out=scores[place], where=detected > 0)
-        return scores.transpose(*range(1, scores.ndim), 0)  # so that each measure's values stay side by side
+        scores = {
+            BLINDSPOT: blindspot(missed, self.total_weight),
+            LOCALIZATION: localization_efficiency(alarms, sensors, detected),
+        }
+        for name, total in totals.items():
+            if name in self.detected_means:
+                if_none = np.full(detected.shape, self.detected_means[name], np.float64)
+                scores[name] = np.divide(total, detected, out=if_none, where=detected > 0)
+            else:
+                scores[name] = total / self.total_weight
+        return scores
+
+    def stacked(self, scores: Mapping[str, Doubles]) -> Doubles:
+        """Scores by name as one array, whose last axis is `measures`."""
+        rows = np.array([scores[name] for name in self.measures])
+        return rows.transpose(*range(1, rows.ndim), 0)  # so that each measure's values stay side by side
+
+    def select(self, scores: Doubles, name: str) -> Doubles:
+        """One measure out of an array whose last axis is `measures`."""
+        return scores[..., self.measures.index(name)]
 
 
 def in_parts(function: Callable[[Indices], Result], rows: Indices, *, steps: int) -> list[Result]:

@@ -10,10 +10,11 @@ from sensorplace._model.objectives import CONSUMED, DETECTION_TIME, MISSED, VOLU
 from sensorplace._model.scenarios import Block, BlockSummary, Plumes, block_count, block_rows
 from sensorplace._model.settings import Settings
 from sensorplace._model.study import Study
-from sensorplace._objectives.curves import consumed_m3
-from sensorplace._objectives.gather import gather_table
-from sensorplace._objectives.harms import scenario_weights
-from sensorplace._objectives.scoring import score_layouts
+from sensorplace._objectives import spso
+from sensorplace._objectives.gather import cap_and_scale, gather_table
+from sensorplace._objectives.harms import harm_named
+from sensorplace._objectives.scoring import named_scores
+from sensorplace._objectives.volumes import consumed_m3, summarize
 
 SCENARIOS, STEPS, NODES = 150, 12, 7
 IMPACTS = CONSUMED, DETECTION_TIME, MISSED, VOLUME
@@ -30,9 +31,11 @@ class RandomStudy:
         self.status[order[64:], :, 0] = False  # only the first block reaches node 0
         drawn = demand * rng.choice([0, 0.3, 2.5], (4, NODES)).astype(np.float32)
         per_step = drawn[np.sort(rng.integers(0, 4, STEPS + 1))]
-        self.drunk_m3 = (self.status * per_step.astype(float)).sum(axis=2)
+        self.node_m3 = self.status * per_step.astype(float)
+        self.drunk_m3 = self.node_m3.sum(axis=2)
         self.typical_m3 = self.drunk_m3.sum(axis=1) * rng.random(SCENARIOS)
-        self.reached_demand = self.status.any(axis=1) @ rng.random(NODES)
+        base_demand = rng.random(NODES)
+        self.reached_demand = self.status.any(axis=1) @ base_demand
         self.study = Study(
             network_name="random",
             network_encoding="utf-8",
@@ -43,7 +46,7 @@ class RandomStudy:
             order=order,
             settings=Settings(hours=1),
             scenarios=SimpleNamespace(start_s=self.start_s),
-            network=SimpleNamespace(nodes=range(NODES)),
+            network=SimpleNamespace(nodes=range(NODES), base_demand_m3_per_s=base_demand),
             consumption=Consumption.from_steps(per_step),
         )
         self.blocks = [self._block(number) for number in range(block_count(SCENARIOS))]
@@ -63,14 +66,16 @@ class RandomStudy:
         )
         return Block(number=number, plumes=plumes, summary=summary)
 
-    def scores(self, layout):
+    def table(self, layout):
         def map_blocks(function, numbers):
             self.blocks_read = numbers
             return (function(self.blocks[number]) for number in reversed(numbers))
 
         summaries = [block.summary for block in self.blocks]
-        table = gather_table(self.study, summaries, map_blocks, nodes=np.array(layout), impacts=IMPACTS)
-        return dict(zip(table.measures, score_layouts(table, np.arange(len(layout))[None])[0], strict=True))
+        return gather_table(self.study, summaries, map_blocks, nodes=np.array(layout), impacts=IMPACTS)
+
+    def scores(self, layout):
+        return named_scores(self.table(layout), np.arange(len(layout)))
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -91,7 +96,7 @@ def test_scores_match_the_definitions(seed, layout):
     step = np.where(detected, alarm.argmax(axis=1), STEPS)
     volume_m3 = np.array([drunk[:end].sum() for drunk, end in zip(case.drunk_m3, step, strict=True)])
     capped_m3 = np.where(detected, np.minimum(volume_m3, case.typical_m3), case.typical_m3)
-    weights = scenario_weights(case.reached_demand)
+    weights = spso.scenario_weights(case.reached_demand)
     alarms = case.status[:, :, layout].any(axis=1).sum()
 
     assert case.scores(layout) == pytest.approx(
@@ -104,6 +109,52 @@ def test_scores_match_the_definitions(seed, layout):
             "volume_m3": volume_m3.mean(),
         }
     )
+
+
+@pytest.mark.parametrize("sensors", [1, 3, NODES])
+@pytest.mark.parametrize("seed", range(3))
+def test_tables_give_the_consumed_contamination_of_the_plain_formula(seed, sensors):
+    case = RandomStudy(seed)
+    layout = np.random.default_rng(seed).permutation(NODES)[:sensors]
+    alarm = case.status[:, :, layout].any(axis=2)
+    is_before_alarm = alarm.cumsum(axis=1) == 0
+
+    expected = spso.consumed_contamination(
+        consumed_m3=(case.drunk_m3 * is_before_alarm).sum(axis=1),
+        is_detected=alarm.any(axis=1),
+        average_m3=case.typical_m3,
+        weights=spso.scenario_weights(case.reached_demand),
+    )
+
+    assert case.scores(layout)[CONSUMED] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_stored_volumes_give_the_same_terms_of_consumed_contamination(seed):
+    case = RandomStudy(seed)
+    table = case.table(range(NODES))
+    harm = harm_named(CONSUMED, case.study, [block.summary for block in case.blocks])
+    terms = np.empty(table.pairs, np.float32)
+
+    cap_and_scale(table.scenario, table.impacts[VOLUME].if_detected, harm.cap, harm.scale, terms)
+
+    np.testing.assert_allclose(terms, table.impacts[CONSUMED].if_detected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_summaries_hold_the_average_volume_at_saturation_and_the_demand_reached(seed):
+    case = RandomStudy(seed)
+    saturation = case.status.argmax(axis=1).max(axis=1)
+    saturated_m3 = np.array(
+        [m3[: step + 1].sum(axis=0) for m3, step in zip(case.node_m3, saturation, strict=True)]
+    )
+    average_m3 = saturated_m3.mean(axis=1) + saturated_m3.std(axis=1)
+
+    for block in case.blocks:
+        rows = block_rows(case.study.order, block.number)
+        summary = summarize(block.plumes, len(rows), case.study)
+        np.testing.assert_allclose(summary.typical_volume_m3, average_m3[rows], atol=1e-12)
+        np.testing.assert_allclose(summary.base_demand_m3_per_s, case.reached_demand[rows], atol=1e-12)
 
 
 def test_blocks_that_reach_no_sensor_are_not_read():
