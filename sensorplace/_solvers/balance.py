@@ -11,7 +11,7 @@ import numpy as np
 
 from sensorplace._base.arrays import Doubles, Indices
 from sensorplace._model.objectives import AMBIGUITY
-from sensorplace._objectives.scoring import score_layouts
+from sensorplace._objectives.scoring import named_scores
 from sensorplace._solvers.problem import Problem, Solution
 
 Terms = Mapping[str, float]  # measure: coefficient
@@ -21,7 +21,7 @@ _SAME = 1e-9  # relative
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Balance:
-    """Arrays follow the objectives. The solution is proven only if every best is too."""
+    """A balanced solution, with arrays by objective. It is proven only if every best is too."""
 
     solution: Solution
     bests: Doubles
@@ -31,7 +31,7 @@ class Balance:
 
 
 def solve_balance(problem: Problem, parts: Sequence[Terms], solve: Solve) -> Balance:
-    """`problem` gives the table and the constraints. The solution is not feasible if none was found that is."""
+    """Balance `parts` under the constraints of `problem`. The solution is not feasible if none was found that is."""
     no_sensors = values_of(problem, parts, np.empty(0, np.int32))
     anchors = [solve(alone(problem, part)) for part in parts]
     while known := [each.layout for each in anchors if each.is_feasible]:
@@ -64,12 +64,12 @@ def solve_balance(problem: Problem, parts: Sequence[Terms], solve: Solve) -> Bal
 
 
 def values_of(problem: Problem, parts: Sequence[Terms], layout: Indices) -> Doubles:
-    scores = dict(zip(problem.table.measures, score_layouts(problem.table, layout[None])[0], strict=True))
+    scores = named_scores(problem.table, layout)
     return np.array([sum(share * scores[name] for name, share in part.items()) for part in parts])
 
 
 def alone(problem: Problem, part: Terms) -> Problem:
-    """Solvers score every measure of a table, so this one keeps only those in play. It shares the arrays."""
+    """The problem of minimizing one part. Solvers score every measure, so its table keeps only those in use."""
     table, wanted = problem.table, {*part, *problem.limits}
     statistics = {name: each for name, each in table.statistics.items() if name in wanted}
     wanted |= {each.impact for each in statistics.values()}
@@ -87,8 +87,9 @@ def alone(problem: Problem, part: Terms) -> Problem:
 def _least_regret(
     problem: Problem, parts: Sequence[Terms], bests: Doubles, no_sensors: Doubles, solve: Solve
 ) -> Solution:
-    """Against a best of 0, any other value is an infinite regret, so such an objective is held at 0.
+    """Minimize the largest ratio of a part to its best.
 
+    Against a best of 0, any other value is an infinite regret, so such an objective is held at 0.
     If no layout holds them all there, they alone are balanced, each as a share of what it is with no sensors.
     """
     sizes = np.where(bests > 0, bests, np.where(no_sensors > 0, no_sensors, 1.0))

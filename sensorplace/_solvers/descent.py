@@ -16,14 +16,14 @@ _FEWEST_CONFIRMED, _VALUES_CONFIRMED = 24, 40_000  # moves, and moves times scen
 
 
 @dataclass(frozen=True, eq=False)
-class Standing:
-    """Many layouts share a worst case or a quantile. Among those, the lower mean counts as better."""
+class ScoredLayout:
+    """A layout with its cost and mean impact. The mean breaks ties, as many share a worst case or a quantile."""
 
     layout: Indices
     cost: float
     mean: float
 
-    def beats(self, other: "Standing") -> bool:
+    def beats(self, other: "ScoredLayout") -> bool:
         gain = 1 - _REAL_GAIN
         return self.cost < other.cost * gain or (self.cost <= other.cost and self.mean < other.mean * gain)
 
@@ -35,12 +35,12 @@ class Descent:
         table = problem.table
         self._problem = problem
         self._columns = np.arange(table.columns, dtype=np.int32)
-        self._ends: dict[bytes, Standing] = {}
+        self._ends: dict[bytes, ScoredLayout] = {}
         tails = [table.statistics[name].impact for name in problem.objective if name in table.statistics]
         self._means = [table.measures.index(name) for name in tails]
         self._is_estimated = any(name in table.statistics for name in (*problem.objective, *problem.limits))
 
-    def run(self, layout: Indices) -> Standing:
+    def run(self, layout: Indices) -> ScoredLayout:
         """A layout that no single move was found to improve. `layout` must hold the fixed sensors.
 
         A screen of all candidates leaves a shortlist of those that would help. Later moves come from
@@ -63,8 +63,8 @@ class Descent:
         return self._ends[key]
 
     def _improve(
-        self, neighbours: Neighbours, now: Standing, columns: Indices
-    ) -> tuple[Standing, Indices] | None:
+        self, neighbours: Neighbours, now: ScoredLayout, columns: Indices
+    ) -> tuple[ScoredLayout, Indices] | None:
         """Bring in the best of `columns`. Gives the new layout and the runners-up.
 
         Only an exact score is trusted, so every move is a gain and the descent must end.
@@ -85,9 +85,9 @@ class Descent:
         return None
 
     def _confirm_likeliest(
-        self, now: Standing, columns: Indices, costs: Doubles
-    ) -> tuple[Standing, Indices] | None:
-        """An estimate can hide a gain, so the best-looking moves are scored even if none looks helpful."""
+        self, now: ScoredLayout, columns: Indices, costs: Doubles
+    ) -> tuple[ScoredLayout, Indices] | None:
+        """Score the best-looking moves exactly, even if none looks helpful: an estimate can hide a gain."""
         most = max(_FEWEST_CONFIRMED, _VALUES_CONFIRMED // self._problem.table.scenarios)
         ranked = np.argsort(costs, axis=None, kind="stable")[: min(most, np.isfinite(costs).sum())]
         entering, leaving = np.unravel_index(ranked, costs.shape)
@@ -101,7 +101,7 @@ class Descent:
                 return moved, np.setdiff1d(runners_up, moved.layout) if is_worth_it else columns[:0]
         return None
 
-    def _drop(self, now: Standing) -> tuple[Standing, Indices] | None:
+    def _drop(self, now: ScoredLayout) -> tuple[ScoredLayout, Indices] | None:
         problem, layout = self._problem, now.layout
         if not problem.up_to_count or len(layout) == max(1, len(problem.fixed)):
             return None
@@ -110,19 +110,19 @@ class Descent:
         is_no_worse = (moved.cost, moved.mean) <= (now.cost, now.mean)
         return (moved, layout[:0]) if is_no_worse else None
 
-    def _best_of(self, layouts: list[Indices]) -> Standing:
-        standings = []
+    def _best_of(self, layouts: list[Indices]) -> ScoredLayout:
+        bests = []
         for size in sorted(set(map(len, layouts))):
             alike = np.sort(np.array([each for each in layouts if len(each) == size], dtype=np.int32))
             scores = score_layouts(self._problem.table, alike)
             costs = self._problem.costs_of(scores, self._problem.breaches(alike))
             means = scores[:, self._means].sum(axis=1)
             best = np.lexsort((means, costs))[0]
-            standings.append(Standing(alike[best], float(costs[best]), float(means[best])))
-        return min(standings, key=lambda each: (each.cost, each.mean))
+            bests.append(ScoredLayout(alike[best], float(costs[best]), float(means[best])))
+        return min(bests, key=lambda each: (each.cost, each.mean))
 
-    def _screen(self, neighbours: Neighbours, now: Standing, columns: Indices) -> Doubles:
-        """Shaped (columns, sensors + 1): the cost with each column in place of each sensor, and lastly added.
+    def _screen(self, neighbours: Neighbours, now: ScoredLayout, columns: Indices) -> Doubles:
+        """The cost with each column in place of each sensor, and lastly added, shaped (columns, sensors + 1).
 
         For a column that cannot help, it may be too low, but never under the present cost.
         """
@@ -148,5 +148,5 @@ class Descent:
 
 
 def _moved(layout: Indices, entering: int, leaving: int | np.integer) -> Indices:
-    """A `leaving` place past the end removes no sensor."""
+    """The layout after one move. A `leaving` place past the end removes no sensor."""
     return np.concatenate([layout[:leaving], layout[leaving + 1 :], [entering]], dtype=np.int32)

@@ -18,13 +18,12 @@ from sensorplace._solvers.problem import Problem, Solution
 from sensorplace._solvers.proof import (
     PROOF_TOLERANCE,
     Stop,
-    generous,
     impact_of,
     improved,
     is_at_least_mean,
     raised,
-    scenario_weights,
     terms,
+    widened_limit,
 )
 
 
@@ -69,8 +68,10 @@ def solve_by_enumeration(problem: Problem, best: Solution, stop: Stop, progress:
 class _Tree:
     def __init__(self, problem: Problem) -> None:
         table = problem.table
-        self._problem, self._weights, self._shares = problem, scenario_weights(table), terms(problem)
-        self._limits = {measure: generous(table, measure, most) for measure, most in problem.limits.items()}
+        self._problem, self._weights, self._shares = problem, table.probabilities, terms(problem)
+        self._limits = {
+            measure: widened_limit(table, measure, most) for measure, most in problem.limits.items()
+        }
         wanted = {*self._shares, *self._limits}
         self._bounds_localization = (
             LOCALIZATION in wanted and not problem.up_to_count and table.detection_probability is None

@@ -74,7 +74,7 @@ def solve_exactly(
 
 
 def _can_cover(problem: Problem) -> bool:
-    """Covers stay small at any size, but a limit on another measure may need the whole table in the model."""
+    """Whether set covers apply. They stay small, but a limit on another measure may need the whole table."""
     is_small = problem.limits.keys() <= terms(problem).keys() or problem.table.pairs <= MOST_MODEL_PAIRS
     return sole_statistic(problem) == "worst" and can_model(problem) and is_small
 

@@ -28,7 +28,7 @@ class Greedy:
         self._gains_alone = Neighbours(problem.table, self._columns[:0]).gains(self._columns)
 
     def resize(self, start: Indices) -> Indices:
-        """The fixed sensors join `start`. If money runs out, its earlier sensors are the ones kept."""
+        """A layout built from `start` and the fixed sensors. If money runs out, the earlier sensors are kept."""
         problem = self._problem
         layout = problem.fixed.astype(np.int32)
         for column in start[~problem.is_fixed[start]]:
@@ -47,14 +47,14 @@ class Greedy:
         return self._problem.overspend(self._problem.prices[layout].sum() + self._problem.prices[columns])
 
     def _best_addition(self, layout: Indices, gains: Doubles) -> int | None:
-        """None if the count is free and no addition helps. Brings `gains` up to date where it looks."""
+        """The best column to add; None if the count is free and none helps. Updates `gains` where it looks."""
         problem = self._problem
         neighbours = Neighbours(problem.table, layout)
         free = np.delete(self._columns, layout)
         breaches = problem.crowding(free, layout).sum(axis=1) + self._overspend(layout, free)
         now, prices = 0.0, np.ones(len(free))
         if problem.up_to_count:
-            now = float(problem.costs_of(score_layouts(problem.table, layout[None]), 0.0)[0])
+            now = problem.costs_of(score_layouts(problem.table, layout[None]), 0.0).item()
             if problem.has_budget:
                 prices = np.maximum(problem.prices[free], 1e-9 * problem.prices.max() or 1.0)
 
@@ -76,8 +76,10 @@ class Greedy:
 
 
 def _on_means(problem: Problem) -> Problem:
-    """A few sensors seldom move a tail or a largest part, so a layout is built on the sum of the means and
-    left to the descent."""
+    """The problem with means in place of its statistics, and the sum of its parts in place of the largest.
+
+    A few sensors seldom move a tail or a largest part, so those are left to the descent.
+    """
     problem, statistics = replace(problem, parts=()), problem.table.statistics
     if not statistics:
         return problem

@@ -19,7 +19,7 @@ from sensorplace._base.compiled import kernel
 from sensorplace._objectives.interchange import Interchange
 from sensorplace._objectives.table import in_parts
 from sensorplace._solvers.problem import Problem, Solution
-from sensorplace._solvers.proof import Stop, impact_of, is_mean, raised, scenario_weights, terms
+from sensorplace._solvers.proof import Stop, impact_of, is_mean, raised, terms
 
 _MOMENTUM = 0.7
 _FULL_PASS_EVERY = 20  # between full passes, only the most promising candidates are priced
@@ -50,7 +50,7 @@ class _Choice:
 
 
 class Relaxation:
-    """`bound` is the best bound so far on the mean of the measure's impact.
+    """The relaxation of one measure's mean impact. `bound` is the best bound on it so far.
 
     With `stays_near`, no price passes the layout's second-best alarm, and later alarms need never be read. If the
     layout is best and the relaxation tight, the best prices lie there anyway.
@@ -68,7 +68,7 @@ class Relaxation:
             )
             self._pairs = _pairs_below(*self._pairs, self._if_missed)
         self._detects = np.diff(self._pairs[0])
-        self._weights = scenario_weights(table)
+        self._weights = table.probabilities
         self._all = np.arange(table.columns, dtype=np.int32)
         self._is_fixed = np.isin(self._all, problem.fixed)
         self._size, self._room = np.ones(table.columns), float(problem.count)
@@ -99,7 +99,7 @@ class Relaxation:
                 columns, choice = core, self._choose(core)
             taken = np.flatnonzero(choice.taken)
             cover = _cover(*self._pairs, prices, columns[taken], choice.taken[taken])
-            _move(prices, velocity, cover, self._floor, self._if_missed, size, 0.05 * self._known)
+            _update_prices(prices, velocity, cover, self._floor, self._if_missed, size, 0.05 * self._known)
 
     def worth_keeping(self, value: float) -> Indices:
         """The columns that may be in a layout with a mean under `value`."""
@@ -126,11 +126,8 @@ class Relaxation:
 def _pairs_below(
     first_pair: Longs, scenario: Indices, impact: Singles, ceiling: Doubles
 ) -> tuple[Longs, Indices, Singles]:
-    kept = (
-        np.empty_like(first_pair),
-        np.empty_like(scenario),
-        np.empty_like(impact),
-    )  # only the part used takes memory
+    # Only the part used takes memory.
+    kept = np.empty_like(first_pair), np.empty_like(scenario), np.empty_like(impact)
     _copy_below(first_pair, scenario, impact, ceiling, *kept)
     return kept
 
@@ -193,7 +190,7 @@ def _cover(
 
 
 @kernel
-def _move(
+def _update_prices(
     prices: Doubles,
     velocity: Doubles,
     cover: Doubles,

@@ -9,19 +9,18 @@ from scipy.spatial import KDTree
 
 from sensorplace._base.arrays import Indices
 from sensorplace._objectives.table import Impact, ImpactTable, Statistic
-from sensorplace._solvers.mip_model import Linear, Model, Outcome
+from sensorplace._solvers.mip_model import Linear, MipResult, Model
 from sensorplace._solvers.problem import INFEASIBLE, TIE_BREAK, Problem, Solution
 from sensorplace._solvers.proof import (
     QUANTILE_SLACK,
     Stop,
-    generous,
     impact_of,
     improved,
     is_mean,
     raised,
-    scenario_weights,
     tail_weight,
     terms,
+    widened_limit,
 )
 
 _QUANTILES = ("median", "var", "worst")
@@ -36,7 +35,7 @@ def can_model(problem: Problem) -> bool:
         statistic = table.statistics.get(measure)
         if statistic is None:
             return is_mean(table, measure)
-        return statistic.kind != "tce" or np.ptp(scenario_weights(table)) == 0
+        return statistic.kind != "tce" or np.ptp(table.probabilities) == 0
 
     mixes_quantiles = (len(shares) > 1 or problem.parts) and any(
         _is_quantile(table, measure) for measure in shares
@@ -49,7 +48,7 @@ def can_model(problem: Problem) -> bool:
 
 
 def solve_by_mip(problem: Problem, best: Solution, columns: Indices, stop: Stop) -> Solution:
-    """`columns` must hold every layout that is better than `best`."""
+    """Improve on `best`, or prove it, with HiGHS. `columns` must hold every layout that is better."""
     shares = terms(problem)
     if _is_quantile(problem.table, first := next(iter(shares))):
         return _bisect(problem, best, columns, first, stop)
@@ -70,12 +69,12 @@ def solve_by_mip(problem: Problem, best: Solution, columns: Indices, stop: Stop)
     typical = (
         best.cost if best.is_feasible else max(best.bound or 0.0, 1e-3 * np.abs(objective.coefficients).sum())
     )
-    outcome = _checked(problem, model, objective, typical, stop)
-    if outcome.layout is not None:
-        best = improved(best, outcome.layout, problem.cost(outcome.layout))
+    result = _checked(problem, model, objective, typical, stop)
+    if result.layout is not None:
+        best = improved(best, result.layout, problem.cost(result.layout))
     # HiGHS sums in another order and to its own tolerances, so its optimum is ours to about 1e-7.
-    is_proof = outcome.is_finished and outcome.bound >= best.cost * (1 - 1e-7)
-    return raised(best, np.inf if is_proof else outcome.bound)
+    is_proof = result.is_finished and result.bound >= best.cost * (1 - 1e-7)
+    return raised(best, np.inf if is_proof else result.bound)
 
 
 def _weighted(linear: Mapping[str, Linear], shares: Mapping[str, float]) -> Linear:
@@ -110,19 +109,19 @@ def _above_least_var(
     return replace(problem, table=lifted_table), least
 
 
-def _checked(problem: Problem, model: Model, objective: Linear, typical: float, stop: Stop) -> Outcome:
+def _checked(problem: Problem, model: Model, objective: Linear, typical: float, stop: Stop) -> MipResult:
     """Solve, shutting out any layout that meets a constraint only within HiGHS's tolerance."""
     while True:
-        outcome = model.minimize(objective, typical=typical, gap=stop.gap, time_limit_s=stop.left_s)
-        if outcome.layout is None or problem.cost(outcome.layout) < INFEASIBLE:
-            return outcome
+        result = model.minimize(objective, typical=typical, gap=stop.gap, time_limit_s=stop.left_s)
+        if result.layout is None or problem.cost(result.layout) < INFEASIBLE:
+            return result
         if stop.left_s <= 0:
-            return Outcome(None, outcome.bound, is_finished=False)
-        model.forbid(outcome.layout)
+            return MipResult(None, result.bound, is_finished=False)
+        model.forbid(result.layout)
 
 
 def _bisect(problem: Problem, best: Solution, columns: Indices, measure: str, stop: Stop) -> Solution:
-    """A quantile is one of the table's values, and asking whether a layout stays under one is a covering problem."""
+    """Minimize a quantile by bisection on the table's values. Staying under one of them is a covering problem."""
     impact, share = impact_of(problem.table, measure), problem.objective[measure]
     values = np.union1d(impact.if_detected, impact.if_missed)
     best = raised(best, share * values[0])
@@ -135,13 +134,13 @@ def _bisect(problem: Problem, best: Solution, columns: Indices, measure: str, st
         capped = replace(problem, limits=limits)
         model = constrained(capped, columns)
         while True:
-            outcome = _checked(capped, model, Linear(0.0, np.zeros(0)), 1.0, stop)
-            if outcome.layout is None or problem.cost(outcome.layout) <= share * trial:
+            result = _checked(capped, model, Linear(0.0, np.zeros(0)), 1.0, stop)
+            if result.layout is None or problem.cost(result.layout) <= share * trial:
                 break
-            model.forbid(outcome.layout)  # its quantile is a hair above the trial
-        if outcome.layout is not None:
-            best = improved(best, outcome.layout, problem.cost(outcome.layout))
-        elif outcome.is_finished:
+            model.forbid(result.layout)  # its quantile is a hair above the trial
+        if result.layout is not None:
+            best = improved(best, result.layout, problem.cost(result.layout))
+        elif result.is_finished:
             best = raised(best, share * values[values > trial].min(initial=np.inf))
     return raised(best, 0.0)
 
@@ -157,7 +156,7 @@ def constrained(problem: Problem, columns: Indices) -> Model:
         tree = KDTree(problem.xy[columns])
         model.add_conflicts(tree.query_pairs(problem.min_spacing * (1 - 1e-8), output_type="ndarray"))
     for measure, limit in problem.limits.items():
-        most = generous(table, measure, limit)
+        most = widened_limit(table, measure, limit)
         if _is_quantile(table, measure):
             _limit_quantile(model, table, table.statistics[measure], most)
         else:
@@ -166,8 +165,8 @@ def constrained(problem: Problem, columns: Indices) -> Model:
 
 
 def _limit_quantile(model: Model, table: ImpactTable, statistic: Statistic, most: float) -> None:
-    """The scenarios whose impact is above `most` may weigh no more than the tail."""
-    impact, weights = table.impacts[statistic.impact], scenario_weights(table)
+    """Limit a quantile: the scenarios whose impact is above `most` may weigh no more than the tail."""
+    impact, weights = table.impacts[statistic.impact], table.probabilities
     above = Impact(
         if_detected=(impact.if_detected > np.float64(most)).astype(np.float32),
         if_missed=(impact.if_missed > most).astype(np.float64),
@@ -180,7 +179,7 @@ def _limit_quantile(model: Model, table: ImpactTable, statistic: Statistic, most
 
 
 def _linear(model: Model, table: ImpactTable, measure: str) -> Linear:
-    impact, weights = impact_of(table, measure), scenario_weights(table)
+    impact, weights = impact_of(table, measure), table.probabilities
     if is_mean(table, measure):
         return model.mean(impact, weights)
     return model.tail_mean(impact, weights, tail_weight(table, measure))

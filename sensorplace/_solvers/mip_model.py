@@ -26,21 +26,23 @@ _TYPICAL_VALUE = 1e4  # HiGHS's tolerances are absolute, so rows and costs are s
 
 @dataclass(frozen=True)
 class Linear:
-    """constant + coefficients · variables. Variables added later have no entry."""
+    """A linear expression: constant + coefficients · variables. Variables added later have no entry."""
 
     constant: float
     coefficients: Doubles
 
 
 @dataclass(frozen=True)
-class Outcome:
+class MipResult:
+    """What one call of HiGHS found and proved."""
+
     layout: Indices | None
     bound: float  # infinite if nothing is feasible
     is_finished: bool
 
 
 class Model:
-    """The first variables are x, for the given `columns` of the table."""
+    """A program under construction in HiGHS. The first variables are x, for the given `columns` of the table."""
 
     def __init__(self, table: ImpactTable, columns: Indices) -> None:
         self.columns, self._table = columns, table
@@ -137,9 +139,9 @@ class Model:
         self.add_rows(sparse.coo_array((entries, (rows, variables))), is_lowest[defining] * 1.0, np.inf)
 
         # Where a miss is cheaper than a late alarm, it must not be claimed while a sensor detects.
-        tempted = np.flatnonzero(miss_can_be_cheaper[event])
-        highest = variable[is_highest][np.cumsum(opens_event)[tempted] - 1]
-        self.add_conflicts(np.unique(np.c_[highest, place[tempted]], axis=0))
+        at_risk = np.flatnonzero(miss_can_be_cheaper[event])
+        highest = variable[is_highest][np.cumsum(opens_event)[at_risk] - 1]
+        self.add_conflicts(np.unique(np.c_[highest, place[at_risk]], axis=0))
 
         constants[event[opens_event]] = value[opens_event]
         rise = np.where(is_highest, impact.if_missed[event[first]], np.roll(value[first], -1)) - value[first]
@@ -153,7 +155,7 @@ class Model:
             rows = np.repeat(np.arange(len(pairs)), 2)
             self.add_rows(sparse.coo_array((np.ones(len(rows)), (rows, pairs.ravel()))), -np.inf, 1.0)
 
-    def minimize(self, objective: Linear, *, typical: float, gap: float, time_limit_s: float) -> Outcome:
+    def minimize(self, objective: Linear, *, typical: float, gap: float, time_limit_s: float) -> MipResult:
         highs, scale = self._highs, _TYPICAL_VALUE / (typical or 1.0)
         count = len(objective.coefficients)
         highs.changeColsCost(count, np.arange(count, dtype=np.int32), scale * objective.coefficients)
@@ -163,7 +165,7 @@ class Model:
         highs.solve()
         status, info, kinds = highs.getModelStatus(), highs.getInfo(), highspy.HighsModelStatus
         if status in (kinds.kInfeasible, kinds.kUnboundedOrInfeasible):  # every measure is bounded below
-            return Outcome(None, np.inf, is_finished=True)
+            return MipResult(None, np.inf, is_finished=True)
         if "Interrupt" in status.name:  # there are two such, by version
             raise KeyboardInterrupt
         if status not in (kinds.kOptimal, kinds.kTimeLimit):
@@ -174,7 +176,7 @@ class Model:
         if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
             layout = self.columns[np.array(highs.getSolution().col_value[: len(self.columns)]) > 0.5]
         bound = info.mip_dual_bound / scale if np.isfinite(info.mip_dual_bound) else 0.0
-        return Outcome(layout, bound, is_finished=status == kinds.kOptimal)
+        return MipResult(layout, bound, is_finished=status == kinds.kOptimal)
 
     def suggest(self, layout: Indices) -> None:
         sites = np.arange(len(self.columns), dtype=np.int32)

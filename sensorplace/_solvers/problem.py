@@ -8,7 +8,7 @@ from functools import cached_property, partial, reduce
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Flags, Indices
-from sensorplace._objectives.scoring import score_layouts
+from sensorplace._objectives.scoring import named_scores, score_layouts
 from sensorplace._objectives.table import ImpactTable
 
 # A layout that breaks a constraint costs this times (1 + its violation). So one number ranks all layouts:
@@ -34,9 +34,8 @@ class Problem:
     site_costs: Doubles | None = None  # (candidates,), not negative
     budget: float = np.inf  # the most that a layout's sites may cost, the fixed ones included
     starts: tuple[Indices, ...] = ()  # layouts of any size that are worth searching from
-    own: Callable[[Indices], float] | None = (
-        None  # in place of `objective`; only `costs` and `cost` know of it
-    )
+    # A user's function, in place of `objective`. Only `costs` and `cost` know of it.
+    own: Callable[[Indices], float] | None = None
 
     def balancing(self, parts: Sequence[Mapping[str, float]]) -> "Problem":
         """Minimize the largest of several weighted sums. `objective` becomes their total."""
@@ -65,8 +64,8 @@ class Problem:
         return float(self.costs(layout[None])[0])
 
     def costs_of(self, scores: Doubles, breaches: Doubles | float) -> Doubles:
-        """The same from scores, shaped (..., measures), and each layout's `breaches`."""
-        value = self.value_of(partial(self._measure, scores))
+        """The costs from scores, shaped (..., measures), and each layout's `breaches`."""
+        value = self.value_of(partial(self.table.select, scores))
         violation = sum(self.excess(scores, name) for name in self.limits) + breaches
         if isinstance(violation, float) and not violation:
             return value
@@ -104,33 +103,32 @@ class Problem:
         return np.zeros(self.table.columns) if self.site_costs is None else self.site_costs
 
     def overspend(self, spent: Doubles) -> Doubles:
-        """As a share of the budget."""
+        """How far `spent` is over the budget, as a share of it."""
         if not self.has_budget:
             return np.zeros(np.shape(spent))
         return np.maximum(spent - self.budget * (1 + _SLACK), 0) / (self.budget or 1.0)
 
     def excess(self, scores: Doubles, name: str) -> Doubles:
         """How far a measure is over its limit, as a share of what it is with no sensors."""
-        return np.maximum((self._measure(scores, name) - self.limits[name]) / self._scales[name] - _SLACK, 0)
+        return np.maximum(
+            (self.table.select(scores, name) - self.limits[name]) / self._scales[name] - _SLACK, 0
+        )
 
     def distances(self, these: Indices, those: Indices) -> Doubles:
-        """Shaped (these, those). A candidate is infinitely far from itself."""
+        """The distances between candidates, shaped (these, those). A candidate is infinitely far from itself."""
         offsets = self.xy[these, None] - self.xy[those]
         return np.where(these[:, None] == those, np.inf, np.hypot(offsets[..., 0], offsets[..., 1]))
 
     def crowding(self, these: Indices, those: Indices) -> Doubles:
-        """Shaped (these, those): the share of the spacing by which each pair falls short of it."""
+        """The share of the spacing by which each pair falls short of it, shaped (these, those)."""
         if not self.min_spacing:
             return np.zeros((len(these), len(those)))
         return np.maximum(1 - _SLACK - self.distances(these, those) / self.min_spacing, 0)
 
-    def _measure(self, scores: Doubles, name: str) -> Doubles:
-        return scores[..., self.table.measures.index(name)]
-
     @cached_property
     def _scales(self) -> dict[str, float]:
-        unguarded = score_layouts(self.table, np.empty((1, 0), dtype=np.int32))[0]
-        return {name: score or 1.0 for name, score in zip(self.table.measures, unguarded, strict=True)}
+        no_sensors = named_scores(self.table, np.empty(0, dtype=np.int32))
+        return {name: score or 1.0 for name, score in no_sensors.items()}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

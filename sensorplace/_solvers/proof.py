@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sensorplace._base.arrays import Doubles, Indices
+from sensorplace._base.arrays import Indices
 from sensorplace._model.objectives import AMBIGUITY, BLINDSPOT
 from sensorplace._objectives.table import Impact, ImpactTable
 from sensorplace._solvers.problem import Problem, Solution
@@ -46,10 +46,6 @@ def improved(solution: Solution, layout: Indices, cost: float) -> Solution:
     return replace(solution, layout=np.sort(layout).astype(np.int32), cost=float(cost))
 
 
-def scenario_weights(table: ImpactTable) -> Doubles:
-    return np.full(table.scenarios, 1 / table.scenarios) if table.weights is None else table.weights
-
-
 def impact_of(table: ImpactTable, measure: str) -> Impact:
     """The impact whose mean or statistic a measure is. Blindspot is the mean of 0 if detected, else 1."""
     if measure == BLINDSPOT:
@@ -69,7 +65,7 @@ def is_at_least_mean(table: ImpactTable, measure: str) -> bool:
 
 def tail_weight(table: ImpactTable, measure: str) -> float:
     """The γ whose CVaR a tail mean is. For `tce` with unequal weights, one whose CVaR is no greater."""
-    statistic, weights = table.statistics[measure], scenario_weights(table)
+    statistic, weights = table.statistics[measure], table.probabilities
     if statistic.kind == "cvar":
         return statistic.gamma
     if np.ptp(weights):
@@ -91,7 +87,7 @@ def terms(problem: Problem) -> dict[str, float]:
     return {measure: share for measure, share in problem.objective.items() if share > 0}
 
 
-def generous(table: ImpactTable, measure: str, limit: float) -> float:
+def widened_limit(table: ImpactTable, measure: str, limit: float) -> float:
     """A limit widened well past rounding, so that pruning by it never loses a feasible layout."""
     scale = 1.0
     if is_mean(table, measure) or measure in table.statistics:

@@ -1,8 +1,15 @@
-"""The map-based particle swarm of Marlim and Kang (2021). Equation numbers are the paper's.
+"""The particle swarm of SPSO: Marlim and Kang (2021), section 2.3. Equation numbers are the paper's.
 
-The size of the swarm and its speed limit are ours. The limit shrinks with more candidates, since long steps keep a
-swarm on a crowded map from settling; it was fitted on Net3 and ky10. Unlike in the paper, x and y each keep to the
-candidates' own range, since real coordinates such as UTM share none.
+A particle is a point on the map for each sensor. `run_swarm` draws the first swarm (1-7), and then repeats:
+
+    snap_to_layouts   each point takes the nearest candidate, and the layouts are scored (see _objectives/spso.py)
+    update_bests      pBest and gBest (8, 9)
+    update_velocity   (11), with `inertia` (12)
+    update_position   (10)
+    mutate_particles  (13), with `mutate_elements` (14)
+
+The size of the swarm and its speed limit are ours. Unlike in (2) and (3), x and y each keep to the candidates' own
+range, since real coordinates such as UTM share none.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,16 +25,21 @@ from sensorplace._solvers.snapping import CandidateMap
 from sensorplace._solvers.swap import restart_count, solve_by_swaps, to_explore
 from sensorplace._solvers.swarm_backend import Backend, Swarm, seeded_backend
 
-PARTICLES, STEPS = 50, 200
-FIRST_INERTIA, LAST_INERTIA = 0.9, 0.4
-OWN_PULL = SWARM_PULL = 2.0  # c1 and c2
+PARTICLES = 50
+STEPS = 200  # t_max
+FIRST_INERTIA, LAST_INERTIA = 0.9, 0.4  # ω
+INDIVIDUAL_ACCELERATION = 2.0  # c1
+SOCIAL_ACCELERATION = 2.0  # c2
 PARTICLE_MUTATION = 0.1  # c3
 ELEMENT_MUTATION = 0.1  # θ
 _RESTARTS_PER_RUN = 40
+_MOST_SWAPS = 20_000  # in polishing a black box
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class _Run:
+class SwarmRun:
+    """The best layout of one run, and the best cost after each step: None while no layout is feasible."""
+
     layout: Indices
     cost: float
     convergence: tuple[float | None, ...]
@@ -44,13 +56,13 @@ def solve_by_swarm(
         return solve_by_swaps(problem, seed=seed)
     candidates = CandidateMap(problem.xy[~problem.is_fixed])
     total = max(1, restart_count(problem) // _RESTARTS_PER_RUN) if polish else 1
-    stage, ticks = f"Flying {problem.count} sensors", iter(range(1, total * STEPS + 1))
+    stage, steps_done = f"Moving {problem.count} sensors", iter(range(1, total * STEPS + 1))
     # The swap search takes up the problem's starts itself; in a swarm they would draw every run to one place.
     movable = [] if polish else [start[~problem.is_fixed[start]] for start in problem.starts]
     starts = [start for start in movable if len(start) == problem.count - len(problem.fixed)]
     explored = to_explore(problem) if polish else problem
     runs = [
-        _fly(explored, candidates, starts, rng, lambda: progress(stage, next(ticks), total * STEPS))
+        run_swarm(explored, candidates, starts, rng, lambda: progress(stage, next(steps_done), total * STEPS))
         for _ in range(total)
     ]
     if polish:
@@ -61,77 +73,98 @@ def solve_by_swarm(
     return replace(solution, convergence=tuple(run.convergence for run in runs))
 
 
-def _fly(
+def run_swarm(
     problem: Problem,
     candidates: CandidateMap,
     starts: Sequence[Indices],
     rng: np.random.Generator,
-    tick: Callable[[], None],
-) -> _Run:
-    # A particle is every sensor's x, then every y (1). Unlike (2) and (3), each axis has its own bounds.
-    # Fixed sensors do not fly, and their sites are not on the map.
-    free, flying = np.flatnonzero(~problem.is_fixed), problem.count - len(problem.fixed)
-    low, high = (np.repeat(edge, flying) for edge in (candidates.xy.min(0), candidates.xy.max(0)))
-    shape, speed = (PARTICLES, len(low)), top_speed(len(free)) * (high - low)
+    after_step: Callable[[], None],
+) -> SwarmRun:
+    """One run of the paper's method. The first particles begin at `starts`, and the others at random.
+
+    A particle is every sensor's x, then every y (1, 5). Fixed sensors are no part of it, nor their sites of the map.
+    """
+    free, movable = np.flatnonzero(~problem.is_fixed), problem.count - len(problem.fixed)
+    low, high = (np.repeat(edge, movable) for edge in (candidates.xy.min(0), candidates.xy.max(0)))  # (2, 3)
+    shape, max_speed = (PARTICLES, len(low)), top_speed(len(free)) * (high - low)
     position = rng.uniform(low, high, shape)  # (4)
     for particle, start in zip(position, starts, strict=False):
         particle[:] = candidates.xy[np.searchsorted(free, start)].T.ravel()
     known: dict[bytes, float] = {}
     best_costs = []
     with seeded_backend(int(rng.integers(2**32))) as backend:
-        swarm = backend.new_swarm(position, velocity=rng.uniform(-speed, speed, shape))  # (6)
+        swarm = backend.new_swarm(position, velocity=rng.uniform(-max_speed, max_speed, shape))  # (6, 7)
         for step in range(STEPS + 1):
-            remember_bests(
-                swarm, _costs(problem, _layouts(problem, candidates, swarm.position), known), backend
-            )
+            layouts = snap_to_layouts(problem, candidates, swarm.position)
+            update_bests(swarm, _costs(problem, layouts, known), backend)
             best_costs.append(float(swarm.best_cost))
             if step == STEPS:
                 break
-            move(swarm, step, speed, (low, high), backend)
-            swarm.position = mutate(swarm.position, low, high, rng)
-            tick()
-    return _Run(
-        layout=_layouts(problem, candidates, swarm.best_pos[None])[0],
+            update_velocity(swarm, step, max_speed, backend)
+            update_position(swarm, low, high, backend)
+            swarm.position = mutate_particles(swarm.position, low, high, rng)
+            after_step()
+    (layout,) = snap_to_layouts(problem, candidates, swarm.best_pos[None])
+    return SwarmRun(
+        layout=layout,
         cost=best_costs[-1],
         convergence=tuple(cost if cost < INFEASIBLE else None for cost in best_costs),
     )
 
 
-def top_speed(candidate_count: int) -> float:
-    """The longest step, as a share of the map's width or height. The paper gives no figure.
+def snap_to_layouts(problem: Problem, candidates: CandidateMap, position: Doubles) -> Indices:
+    """Each particle's layout (figure 2): the nearest free candidate to each of its points, and the fixed sensors."""
+    points = position.reshape(len(position), 2, -1).transpose(0, 2, 1)
+    snapped = np.flatnonzero(~problem.is_fixed)[candidates.snap(points)]
+    fixed = np.tile(problem.fixed, (len(position), 1))
+    return np.sort(np.hstack([fixed, snapped]), axis=1).astype(np.int32)
 
-    With the paper's pulls, particles swing at this speed for most of the flight. On a crowded map, long
-    steps keep them from settling, and mutation then only adds noise. The rule was fitted on Net3 and ky10.
-    """
-    return min(max(30 / candidate_count, 0.03), 0.5)
 
-
-def remember_bests(swarm: Swarm, costs: Doubles, backend: Backend) -> None:
-    """Each particle's best place so far (8), and the swarm's (9), given what the present places cost."""
+def update_bests(swarm: Swarm, costs: Doubles, backend: Backend) -> None:
+    """Update pBest, each particle's best position (8), and gBest, the swarm's (9), from the present `costs`."""
     swarm.current_cost = costs
     swarm.pbest_pos, swarm.pbest_cost = backend.operators.compute_pbest(swarm)
     swarm.best_pos, swarm.best_cost = backend.star.compute_gbest(swarm)
 
 
-def move(swarm: Swarm, step: int, speed: Doubles, bounds: tuple[Doubles, Doubles], backend: Backend) -> None:
-    """Pull each particle towards both bests, no faster than `speed` and not off the map."""
-    inertia = FIRST_INERTIA - (FIRST_INERTIA - LAST_INERTIA) * step / STEPS  # (12)
-    swarm.options = {"w": inertia, "c1": OWN_PULL, "c2": SWARM_PULL}
-    swarm.velocity = backend.star.compute_velocity(swarm, (-speed, speed), backend.clip_velocity)  # (11)
-    swarm.position = backend.star.compute_position(swarm, bounds, backend.clip_position)  # (10)
+def update_velocity(swarm: Swarm, step: int, max_speed: Doubles, backend: Backend) -> None:
+    """Accelerate each particle towards both bests (11), up to `max_speed` in each coordinate.
+
+    V ← ω · V + rand(0, c1) · (pBest − X) + rand(0, c2) · (gBest − X)
+    """
+    swarm.options = {"w": inertia(step), "c1": INDIVIDUAL_ACCELERATION, "c2": SOCIAL_ACCELERATION}
+    swarm.velocity = backend.star.compute_velocity(swarm, (-max_speed, max_speed), backend.clip_velocity)
 
 
-def mutate(position: Doubles, low: Doubles, high: Doubles, rng: np.random.Generator) -> Doubles:
-    """Some particles (13) have some of their coordinates drawn afresh (14)."""
-    particles = rng.random((len(position), 1)) <= PARTICLE_MUTATION
-    elements = rng.random(position.shape) <= ELEMENT_MUTATION
-    return np.where(particles & elements, rng.uniform(low, high, position.shape), position)
+def inertia(step: int) -> float:
+    """The inertia weight at step t (12): ω = 0.9 − (0.9 − 0.4) · t / t_max."""
+    return FIRST_INERTIA - (FIRST_INERTIA - LAST_INERTIA) * step / STEPS
 
 
-def _layouts(problem: Problem, candidates: CandidateMap, position: Doubles) -> Indices:
-    snapped = candidates.snap(position.reshape(len(position), 2, -1).transpose(0, 2, 1))
-    flying, fixed = np.flatnonzero(~problem.is_fixed)[snapped], np.tile(problem.fixed, (len(position), 1))
-    return np.sort(np.hstack([fixed, flying]), axis=1).astype(np.int32)
+def top_speed(candidate_count: int) -> float:
+    """v_max, as a share of the map's width or height. The paper gives no figure.
+
+    With these accelerations, particles oscillate at this speed for most of a run. On a crowded map, long
+    steps keep them from settling, and mutation then only adds noise. The rule was fitted on Net3 and ky10.
+    """
+    return min(max(30 / candidate_count, 0.03), 0.5)
+
+
+def update_position(swarm: Swarm, low: Doubles, high: Doubles, backend: Backend) -> None:
+    """Move each particle by its velocity (10): X ← X + V. It stops at the edge of the map."""
+    swarm.position = backend.star.compute_position(swarm, (low, high), backend.clip_position)
+
+
+def mutate_particles(position: Doubles, low: Doubles, high: Doubles, rng: np.random.Generator) -> Doubles:
+    """The positions after mutation (13): each particle goes through `mutate_elements` with probability c3."""
+    is_mutated = rng.random((len(position), 1)) <= PARTICLE_MUTATION
+    return np.where(is_mutated, mutate_elements(position, low, high, rng), position)
+
+
+def mutate_elements(position: Doubles, low: Doubles, high: Doubles, rng: np.random.Generator) -> Doubles:
+    """The mutation function f_m (14): each coordinate is drawn afresh, within the map, with probability θ."""
+    is_redrawn = rng.random(position.shape) <= ELEMENT_MUTATION
+    return np.where(is_redrawn, rng.uniform(low, high, position.shape), position)
 
 
 def _costs(problem: Problem, layouts: Indices, known: dict[bytes, float]) -> Doubles:
@@ -141,3 +174,26 @@ def _costs(problem: Problem, layouts: Indices, known: dict[bytes, float]) -> Dou
     if unseen:
         known.update(zip(unseen, problem.costs(layouts[list(unseen.values())]).tolist(), strict=True))
     return np.array([known[key] for key in keys])
+
+
+def solve_black_box(problem: Problem, *, seed: int, polish: bool, progress: Progress) -> Solution:
+    """The swarm and then plain swaps, for a user's function, of which only each layout's cost is known."""
+    found = solve_by_swarm(problem, seed=seed, polish=False, progress=progress)
+    layout, cost = found.layout, problem.cost(found.layout)
+    if not polish:
+        return replace(found, cost=cost)
+    columns, tried = np.arange(problem.table.columns, dtype=np.int32), 0
+    waiting = layout[~problem.is_fixed[layout]].tolist()
+    while waiting and tried < _MOST_SWAPS and len(layout) < len(columns):
+        kept = layout[layout != waiting.pop()]
+        entering = np.setdiff1d(columns, layout)
+        layouts = np.sort(np.column_stack([np.tile(kept, (len(entering), 1)), entering]), axis=1)
+        costs, tried = problem.costs(layouts), tried + len(layouts)
+        if costs.min() < cost:
+            layout, cost = layouts[costs.argmin()], float(costs.min())
+            waiting = kept[~problem.is_fixed[kept]].tolist()
+        progress("Swapping sensors", min(tried, _MOST_SWAPS), _MOST_SWAPS)
+    reason = (
+        f"it had tried {tried:,} swaps" if waiting and tried else "no single swap improves the swarm's layout"
+    )
+    return replace(found, layout=layout, cost=cost, stopping_reason=reason)

@@ -27,7 +27,7 @@ class CandidateMap:
             self._tree = KDTree(self.xy)
 
     def snap(self, points: Doubles) -> Indices:
-        """Points shaped (layouts, sensors, 2) take, in turn, the nearest candidate still free."""
+        """The layouts of points shaped (layouts, sensors, 2). Each takes, in turn, the nearest candidate still free."""
         points = np.ascontiguousarray(points)
         if self._tree is None:
             nearest = np.empty((*points.shape[:2], 0), np.int64)

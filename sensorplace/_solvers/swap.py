@@ -11,11 +11,12 @@ from functools import reduce
 
 import numpy as np
 
-from sensorplace._base.arrays import Indices
+from sensorplace._base.arrays import Flags, Indices, Longs
+from sensorplace._base.compiled import kernel
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._model.objectives import LOCALIZATION
-from sensorplace._objectives.thinning import thinned
-from sensorplace._solvers.descent import Descent, Standing
+from sensorplace._objectives.table import ImpactTable
+from sensorplace._solvers.descent import Descent, ScoredLayout
 from sensorplace._solvers.greedy import Greedy
 from sensorplace._solvers.problem import Problem, Solution
 
@@ -24,16 +25,18 @@ _STEPS_FOR_ONE_RESTART = 5e11
 _ENOUGH_DESCENTS, _ENOUGH_AGREEING = 20, 6
 _THINNED_ABOVE_PAIRS, _THINNED_ABOVE_SCENARIOS = 2_000_000, 15_000
 _FINALISTS, _FEWEST_FINALISTS, _PAIRS_FOR_FINALISTS = 4, 2, 200_000_000
+# A source's start times lie side by side. A prime takes a few of every source's, and other ones each time.
+_STRIDE, _CITY_STRIDE, _CITY_SCENARIOS = 7, 17, 200_000
 
 
 def restart_count(problem: Problem) -> int:
-    """Fewer on a larger problem. The clock plays no part, so a seed gives one answer on any machine."""
+    """How many restarts to make: fewer on a larger problem. The clock plays no part, so a seed gives one answer."""
     table, count = problem.table, problem.count
     # A descent screens the table several times, and makes a swap or two for each sensor.
     steps = 8 * table.pairs + 100 * count * (table.scenarios + count * table.columns)
     if table.alarm_times:  # a pass for each sensor, and a slower one
         steps += 100 * count * table.pairs
-    # A fixed total of steps would starve large networks, which have the most local optima.
+    # A fixed total of steps would leave too few for large networks, which have the most local optima.
     affordable = int(np.sqrt(_STEPS_FOR_ONE_RESTART / steps))
     # A screen tries every place for one sensor, so only the choices for the others make starts differ.
     free, others = table.columns - len(problem.fixed), max(count - len(problem.fixed) - 1, 0)
@@ -63,7 +66,7 @@ def solve_by_swaps(
 
 def _descents(
     problem: Problem, given: Sequence[Indices], total: int, rng: np.random.Generator, progress: Progress
-) -> list[Standing]:
+) -> list[ScoredLayout]:
     greedy, descent = Greedy(problem), Descent(problem)
     stage = "Swapping sensors" if problem.up_to_count else f"Swapping {problem.count} sensors"
     best, agreeing = descent.run(greedy.resize(given[0])), 0
@@ -83,7 +86,7 @@ def _descents(
     return ends
 
 
-def _best(ends: Iterable[Standing]) -> Standing:
+def _best(ends: Iterable[ScoredLayout]) -> ScoredLayout:
     return reduce(lambda best, other: other if other.beats(best) else best, ends)
 
 
@@ -99,7 +102,7 @@ def to_explore(problem: Problem) -> Problem:
     return replace(problem, table=thinned(table)) if is_plain and is_large else problem
 
 
-def _polished(problem: Problem, ends: Sequence[Standing], starts: Sequence[Indices]) -> Standing:
+def _polished(problem: Problem, ends: Sequence[ScoredLayout], starts: Sequence[Indices]) -> ScoredLayout:
     """Descend on all scenarios from the layouts that do best on them. So none of `starts` beats the result."""
     layouts = {each.tobytes(): each for each in (*(end.layout for end in ends), *map(np.sort, starts))}
     count = min(max(_PAIRS_FOR_FINALISTS // problem.table.pairs, _FEWEST_FINALISTS), _FINALISTS)
@@ -109,7 +112,7 @@ def _polished(problem: Problem, ends: Sequence[Standing], starts: Sequence[Indic
 
 
 def _is_smooth(problem: Problem) -> bool:
-    """Plain means have few local optima, so restarts that agree can be believed. Other problems have narrow ones."""
+    """Whether restarts that agree can be believed. Plain means have few local optima; other problems, narrow ones."""
     is_constrained = problem.limits or problem.min_spacing or problem.has_budget
     is_plain = not (problem.table.statistics or problem.table.detected_means)
     return is_plain and not (is_constrained or _is_rugged(problem))
@@ -120,7 +123,7 @@ def _is_rugged(problem: Problem) -> bool:
 
 
 def draw_restart(problem: Problem, best: Indices, turn: int, rng: np.random.Generator) -> Indices:
-    """By turns: a random layout; a random sensor or two to build on; the best so far with a part redrawn."""
+    """A start for a descent. By turns: a random layout; a sensor or two to build on; the best with a part redrawn."""
     movable = best[~problem.is_fixed[best]]
     count = min(len(movable) + 1, problem.count - len(problem.fixed))
     kept = best[:0]
@@ -138,3 +141,34 @@ def draw_restart(problem: Problem, best: Indices, turn: int, rng: np.random.Gene
     odds[kept] = odds[problem.fixed] = 0
     drawn = min(drawn, int(np.count_nonzero(odds)))
     return np.r_[rng.choice(len(odds), drawn, replace=False, p=odds / odds.sum()), kept].astype(np.int32)
+
+
+def thinned(table: ImpactTable) -> ImpactTable:
+    """A table of every n-th scenario, on which a search can explore cheaply. Scenarios must be equally likely."""
+    stride = _CITY_STRIDE if table.scenarios > _CITY_SCENARIOS else _STRIDE
+    is_kept = np.arange(table.scenarios) % stride == 0
+    first_pair = np.empty_like(table.first_pair)
+    kept = np.empty(table.pairs, np.int64)  # only the part used takes memory
+    _list_kept(table.first_pair, table.scenario, is_kept, first_pair, kept)
+    kept = kept[: first_pair[-1]]
+    return replace(
+        table,
+        scenarios=-(-table.scenarios // stride),
+        first_pair=first_pair,
+        scenario=table.scenario[kept] // stride,
+        impacts={
+            name: replace(each, if_detected=each.if_detected[kept], if_missed=each.if_missed[::stride].copy())
+            for name, each in table.impacts.items()
+        },
+    )
+
+
+@kernel
+def _list_kept(first_pair: Longs, scenario: Indices, is_kept: Flags, first_kept: Longs, kept: Longs) -> None:
+    count = np.uint64(0)
+    for column in range(len(first_pair) - 1):
+        first_kept[column] = count
+        for pair in range(np.uint64(first_pair[column]), np.uint64(first_pair[column + 1])):
+            kept[count] = pair
+            count += np.uint64(is_kept[np.uint32(scenario[pair])])
+    first_kept[-1] = count

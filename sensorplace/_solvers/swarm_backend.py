@@ -27,19 +27,21 @@ _ALIAS = "_sensorplace_pyswarms"  # so that a caller who imports pyswarms gets a
 
 @dataclass(frozen=True, kw_only=True)
 class Backend:
+    """The parts of pyswarms that the swarm uses."""
+
     operators: Any  # the module pyswarms.backend
     star: Any
     clip_position: Any
     clip_velocity: Any
 
     def new_swarm(self, position: Doubles, velocity: Doubles) -> Swarm:
-        """Both are shaped (particles, coordinates). No place has been scored yet."""
+        """A swarm that has not been scored yet. Both arrays are shaped (particles, coordinates)."""
         return self.operators.Swarm(position, velocity, pbest_cost=np.full(len(position), np.inf))
 
 
 @contextmanager
 def seeded_backend(seed: int) -> Iterator[Backend]:
-    """pyswarms draws from numpy's global generator, so borrow that and hand it back as it was."""
+    """The backend, with numpy's global generator seeded for it and restored afterwards."""
     with _LOCK:
         backend = _load()
         state = np.random.get_state(legacy=False)  # noqa: NPY002
@@ -52,13 +54,13 @@ def seeded_backend(seed: int) -> Iterator[Backend]:
 
 @cache
 def _load() -> Backend:
-    """Unless $LOG_CFG names a setup, the import and each constructor open report.log and reset logging."""
+    """Import pyswarms. Unless $LOG_CFG names a setup, that and each constructor open report.log and reset logging."""
     before = os.environ.get("LOG_CFG")
     os.environ["LOG_CFG"] = str(Path(__file__).with_name("leave_logging_alone.yaml"))
     try:
-        _skip_opening(_ALIAS, find_spec("pyswarms"))
+        _register_without_init(_ALIAS, find_spec("pyswarms"))
         backend = import_module(f"{_ALIAS}.backend")
-        _skip_opening(f"{_ALIAS}.backend.topology", find_spec(f"{_ALIAS}.backend.topology"))
+        _register_without_init(f"{_ALIAS}.backend.topology", find_spec(f"{_ALIAS}.backend.topology"))
         return Backend(
             operators=backend,
             star=import_module(f"{_ALIAS}.backend.topology.star").Star(),
@@ -72,7 +74,7 @@ def _load() -> Backend:
             os.environ["LOG_CFG"] = before
 
 
-def _skip_opening(name: str, found: ModuleSpec | None) -> None:
+def _register_without_init(name: str, found: ModuleSpec | None) -> None:
     """Offer a package's modules without running its __init__, which loads half of scipy for other topologies."""
     if found is None:
         raise ModuleNotFoundError("No module named 'pyswarms'", name="pyswarms")

@@ -25,7 +25,7 @@ from sensorplace._objectives.table import Impact, ImpactTable
 from sensorplace._solvers.descent import Descent
 from sensorplace._solvers.lagrangian import Relaxation
 from sensorplace._solvers.problem import Problem, Solution
-from sensorplace._solvers.proof import Stop, impact_of, improved, raised, scenario_weights, tail_weight, terms
+from sensorplace._solvers.proof import Stop, impact_of, improved, raised, tail_weight, terms
 
 _FIRST_EDGES = np.array([0, 0.5, 0.7, 0.85, 0.95, 1.05, 1.15, 1.3, 1.6, 2.2])  # times the best layout's VaR
 _SCHEDULES = ((300, 0.3, 0.05), (400, 0.08, 0.002))  # most prices start at 0, so the first steps are long
@@ -76,7 +76,7 @@ def bound_tail(problem: Problem, best: Solution, stop: Stop, progress: Progress)
 def _bound_span(
     problem: Problem, best: Solution, columns: Indices, span: tuple[float, float], stop: Stop
 ) -> tuple[Solution, float, Indices]:
-    """Returns the best layout seen, the span's bound, and the columns that may beat that layout there."""
+    """Bound one span. Returns the best layout seen, the bound, and the columns that may beat that layout there."""
     ((measure, share),) = terms(problem).items()
     if stop.left_s <= 0:
         return best, span[0], columns
@@ -112,7 +112,7 @@ def _excess(
 
     An alarm that costs more than a miss is left out, which can only lower the mean.
     """
-    impact, weights, high = impact_of(table, measure), scenario_weights(table), np.float64(high)
+    impact, weights, high = impact_of(table, measure), table.probabilities, np.float64(high)
     counts = (impact.if_missed > high) & (weights > 0)
     ceiling, row_of = np.where(counts, impact.if_missed, 0.0), np.cumsum(counts, dtype=np.int32) - 1
     scenarios, excesses = [], []

@@ -15,16 +15,16 @@ from sensorplace._objectives.scoring import scenario_impacts, score_layouts
 from sensorplace._solvers.mip import constrained
 from sensorplace._solvers.mip_model import Linear, Model
 from sensorplace._solvers.problem import INFEASIBLE, Problem, Solution
-from sensorplace._solvers.proof import Stop, generous, impact_of, improved, raised, scenario_weights, terms
+from sensorplace._solvers.proof import Stop, impact_of, improved, raised, terms, widened_limit
 
 _TRIED_AT_ONCE = 400  # failed scenarios; most are implied by others among them
 
 
 def solve_by_covers(problem: Problem, best: Solution, stop: Stop, progress: Progress) -> Solution:
-    """The objective must be one worst case, and sensors must never fail."""
+    """Improve on `best`, or prove it. The objective must be one worst case, and sensors must never fail."""
     ((measure, share),) = terms(problem).items()
     covers = _Covers(problem, measure, best.layout)
-    most = generous(problem.table, measure, problem.limits.get(measure, np.inf))
+    most = widened_limit(problem.table, measure, problem.limits.get(measure, np.inf))
     least, trials = covers.values[0], 0
     while not stop.is_close(best := raised(best, share * least)) and stop.left_s > 0:
         values = covers.values
@@ -45,7 +45,7 @@ class _Covers:
     def __init__(self, problem: Problem, measure: str, layout: Indices) -> None:
         table = problem.table
         self._problem, self._measure, self._impact = problem, measure, impact_of(table, measure)
-        self._counts = scenario_weights(table) > 0
+        self._counts = table.probabilities > 0
         self._limits: dict[str, float] = {}
         self._if_detected = np.empty((0, table.columns), np.float32)  # inf where a column does not detect
         self._if_missed = np.empty(0)
@@ -60,9 +60,9 @@ class _Covers:
         choices = np.bincount(problem.table.scenario[is_in_time], minlength=problem.table.scenarios)
         model = self._model(trial)
         while stop.left_s > 0:
-            outcome = model.minimize(Linear(0.0, np.zeros(0)), typical=1.0, gap=0.0, time_limit_s=stop.left_s)
-            if (layout := outcome.layout) is None:
-                return best, outcome.is_finished
+            result = model.minimize(Linear(0.0, np.zeros(0)), typical=1.0, gap=0.0, time_limit_s=stop.left_s)
+            if (layout := result.layout) is None:
+                return best, result.is_finished
             best = improved(best, layout, cost := problem.cost(layout))
             if len(failed := np.flatnonzero(self._impacts(layout) > trial)):
                 hardest = failed[np.argsort(choices[failed], kind="stable")[:_TRIED_AT_ONCE]]
@@ -95,7 +95,7 @@ class _Covers:
 
     def _newly_broken(self, layout: Indices) -> dict[str, float]:
         problem = self._problem
-        scores = score_layouts(problem.table, layout[None])[0]
+        (scores,) = score_layouts(problem.table, layout[None])
         return {
             name: most
             for name, most in problem.limits.items()
@@ -124,7 +124,7 @@ class _Covers:
 
 
 def _not_implied(in_time: Flags, must_detect: Flags) -> Flags:
-    """A scenario is covered anyway if all that covers another, which must be detected, covers it too."""
+    """The scenarios that need a row. One does not if all that covers another, which must be detected, covers it."""
     rows = in_time.astype(np.float32)
     implies = (rows @ rows.T == rows.sum(axis=1, keepdims=True)) & must_detect[:, None]
     # Of equal rows, the first stays.

@@ -6,13 +6,12 @@ import numpy as np
 import pytest
 
 from sensorplace import InputError
-from sensorplace._objectives.thinning import thinned
 from sensorplace._solvers.descent import Descent
 from sensorplace._solvers.greedy import Greedy
 from sensorplace._solvers.lagrangian import Relaxation
 from sensorplace._solvers.problem import INFEASIBLE, Problem
 from sensorplace._solvers.pso import solve_by_swarm
-from sensorplace._solvers.swap import solve_by_swaps
+from sensorplace._solvers.swap import solve_by_swaps, thinned
 from tests.random_tables import (
     allowed_layouts,
     random_problem,

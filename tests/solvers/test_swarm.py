@@ -9,7 +9,15 @@ import numpy as np
 import pytest
 
 from sensorplace._solvers import pso
-from sensorplace._solvers.pso import STEPS, move, mutate, remember_bests, solve_by_swarm, top_speed
+from sensorplace._solvers.pso import (
+    STEPS,
+    mutate_particles,
+    solve_by_swarm,
+    top_speed,
+    update_bests,
+    update_position,
+    update_velocity,
+)
 from sensorplace._solvers.snapping import CandidateMap
 from sensorplace._solvers.swarm_backend import seeded_backend
 from tests.random_tables import random_problem, random_table
@@ -31,7 +39,7 @@ def backend():
 
 
 @pytest.fixture
-def short_flights(monkeypatch):
+def short_runs(monkeypatch):
     monkeypatch.setattr(pso, "STEPS", 20)
 
 
@@ -47,14 +55,15 @@ def moved(backend, monkeypatch):
         monkeypatch.setattr(np.random, "uniform", lambda low, high, shape: np.full(shape, next(draws)))
         swarm = backend.new_swarm(np.array([at], float), np.array([velocity], float))
         swarm.pbest_pos, swarm.best_pos = np.array([own_best or at]), np.array(swarm_best or at)
-        move(swarm, step, np.array([10.0, 4.0]), (np.zeros(2), np.array([20.0, 8.0])), backend)
+        update_velocity(swarm, step, np.array([10.0, 4.0]), backend)
+        update_position(swarm, np.zeros(2), np.array([20.0, 8.0]), backend)
         return pytest.approx(swarm.velocity[0].tolist()), pytest.approx(swarm.position[0].tolist())
 
     return moved
 
 
 @pytest.mark.parametrize(("step", "inertia"), [(0, 0.9), (40, 0.8), (100, 0.65), (199, 0.4025)])
-def test_inertia_falls_evenly_over_the_flight(moved, step, inertia):
+def test_inertia_falls_evenly_over_the_run(moved, step, inertia):
     assert moved(step=step, velocity=(1, -1)) == ([inertia, -inertia], [10 + inertia, 4 - inertia])
 
 
@@ -93,7 +102,7 @@ def test_only_a_lower_cost_replaces_a_best(backend):
 
     def bests_after(places, costs):
         swarm.position = np.array(places, float)[:, None]
-        remember_bests(swarm, np.array(costs, float), backend)
+        update_bests(swarm, np.array(costs, float), backend)
         return swarm.pbest_pos[:, 0].tolist(), swarm.pbest_cost.tolist(), swarm.best_pos[0], swarm.best_cost
 
     assert bests_after([10, 20, 30], costs=[5, 3, 4]) == ([10, 20, 30], [5, 3, 4], 20, 3)
@@ -139,18 +148,18 @@ def test_mutation_redraws_the_chosen_coordinates_of_the_chosen_particles():
         uniform=lambda low, high, shape: np.broadcast_to(low + 0.75 * (high - low), shape),
     )
     position = np.array([[11.0, 1], [12, 2], [13, 3]])
-    mutated = mutate(position, np.array([10.0, 0]), np.array([30.0, 8]), rng)
+    mutated = mutate_particles(position, np.array([10.0, 0]), np.array([30.0, 8]), rng)
     assert mutated.tolist() == [[25, 1], [12, 2], [13, 6]]
 
 
 def test_mutation_has_the_papers_rates():
     position = np.zeros((10_000, 100))
-    changed = mutate(position, np.ones(100), np.full(100, 2.0), np.random.default_rng(0)) != 0
+    changed = mutate_particles(position, np.ones(100), np.full(100, 2.0), np.random.default_rng(0)) != 0
     assert changed.any(axis=1).mean() == pytest.approx(0.1, abs=0.01)
     assert changed[changed.any(axis=1)].mean() == pytest.approx(0.1, abs=0.01)
 
 
-def slow_flight(problem, seed, steps):
+def slow_run(problem, seed, steps):
     """The paper's equations, with the solver's random numbers: each step's points, and the best costs."""
     rng, candidates, count = np.random.default_rng(seed), CandidateMap(problem.xy), problem.count
     low, high = np.repeat(candidates.xy.min(0), count), np.repeat(candidates.xy.max(0), count)
@@ -171,12 +180,12 @@ def slow_flight(problem, seed, steps):
         own_pull, swarm_pull = pulls.uniform(0, 2, (2, *shape))
         v = (0.9 - 0.5 * step / steps) * v + own_pull * (own_best - x) + swarm_pull * (best - x)
         v = np.clip(v, -limit, limit)
-        x = mutate(np.clip(x + v, low, high), low, high, rng)
+        x = mutate_particles(np.clip(x + v, low, high), low, high, rng)
     return np.array(points), tuple(history)
 
 
-def test_the_flight_scores_the_places_that_the_equations_give(problem, short_flights, monkeypatch):
-    points, history = slow_flight(problem, seed=2, steps=20)
+def test_the_run_scores_the_places_that_the_equations_give(problem, short_runs, monkeypatch):
+    points, history = slow_run(problem, seed=2, steps=20)
     visited, snap = [], CandidateMap.snap
     monkeypatch.setattr(CandidateMap, "snap", lambda self, each: visited.append(each) or snap(self, each))
 
@@ -194,13 +203,13 @@ def test_the_plain_swarm_records_one_falling_history(problem):
     assert history[0] > history[-1] == solution.cost == problem.cost(solution.layout)
 
 
-def test_a_utm_map_is_searched_like_any_other(problem, short_flights):
+def test_a_utm_map_is_searched_like_any_other(problem, short_runs):
     utm = replace(problem, xy=problem.xy * 2000 + (500_000, 4_200_000))
     here, there = (solve_by_swarm(each, seed=3, polish=False) for each in (problem, utm))
     assert here.convergence == there.convergence
 
 
-def test_one_seed_gives_one_answer_even_on_threads(problem, short_flights):
+def test_one_seed_gives_one_answer_even_on_threads(problem, short_runs):
     def history(seed):
         return solve_by_swarm(problem, seed=seed, polish=False).convergence
 
@@ -209,7 +218,7 @@ def test_one_seed_gives_one_answer_even_on_threads(problem, short_flights):
     assert first == again != other
 
 
-def test_numpys_global_generator_is_left_as_it_was(problem, short_flights):
+def test_numpys_global_generator_is_left_as_it_was(problem, short_runs):
     np.random.seed(7)  # noqa: NPY002
     solve_by_swarm(problem, seed=0, polish=False)
     assert np.random.random() == np.random.RandomState(7).random()  # noqa: NPY002
