@@ -14,10 +14,10 @@ from sensorplace._base.orphans import follow_parent
 from sensorplace._base.threads import map_ahead
 from sensorplace._model.scenarios import Block, Plumes, Scenarios, block_rows
 from sensorplace._model.study import Study
+from sensorplace._objectives.volumes import summarize
 from sensorplace._simulate.cross_check import scenarios_to_check
 from sensorplace._simulate.epanet.wntr_engine import WntrEngine
 from sensorplace._simulate.job import Job
-from sensorplace._simulate.summarize import summarize
 from sensorplace._simulate.tally import Curves
 from sensorplace._simulate.transport.batch_engine import BatchEngine
 from sensorplace._simulate.transport.injection import Sources, injects

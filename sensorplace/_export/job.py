@@ -11,7 +11,7 @@ from sensorplace._base.messages import Message
 from sensorplace._base.progress import Progress
 from sensorplace._model.outcomes import Outcomes
 from sensorplace._model.results import Evaluation
-from sensorplace._objectives.fitness import fitness_shares
+from sensorplace._objectives.spso import fitness_shares
 from sensorplace._place.evaluate import evaluate_layouts
 from sensorplace._scoring.layouts import Layout
 from sensorplace._scoring.outcomes import read_outcomes

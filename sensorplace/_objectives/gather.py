@@ -11,6 +11,7 @@ import numpy as np
 from sensorplace._base.arrays import Doubles, Indices, Longs, Singles, Steps, Words
 from sensorplace._base.compiled import kernel, lowest_bit
 from sensorplace._base.limits import require_memory
+from sensorplace._base.messages import Message
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._model.hydraulics import Consumption, Hydraulics
 from sensorplace._model.scenarios import BLOCK_SIZE, Block, BlockSummary
@@ -44,7 +45,9 @@ def gather_table(
     first_pair, places = _allot_slots(summaries, nodes, len(study.network.nodes))
     pairs, last = int(first_pair[-1]), study.settings.steps
     require_memory(
-        4 * pairs * (1 + len(impacts)), f"Scoring {len(nodes):,} nodes", "Give fewer with --candidates."
+        4 * pairs * (1 + len(impacts)),
+        f"Scoring {len(nodes):,} nodes",
+        Message("Give fewer with {candidates}."),
     )
     # Rounded first: 1.1 h comes to a hair over 3,960 s.
     delay = min(math.ceil(round(response_delay_s, 6) / study.settings.step_s), last)

@@ -37,7 +37,7 @@ def row_statistics(values: Doubles, weights: Doubles | None, kind: str, gamma: f
     if kind == SPREAD:
         mean = np.average(values, axis=1, weights=weights)
         return mean + gamma * np.sqrt(np.average((values - mean[:, None]) ** 2, axis=1, weights=weights))
-    require_choice("--statistic", kind, STATISTICS)
+    require_choice("statistic", kind, STATISTICS)
     if kind == "mean":
         return values.mean(axis=1) if weights is None else (values * weights).sum(axis=1)
     if kind == "worst":

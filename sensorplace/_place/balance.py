@@ -9,7 +9,7 @@ from sensorplace._base.errors import OptionError, listing, log
 from sensorplace._base.progress import Progress
 from sensorplace._model.objectives import BATTLE, BLINDSPOT
 from sensorplace._objectives.measure import Measure
-from sensorplace._objectives.regret import regret
+from sensorplace._objectives.statistics import regret
 from sensorplace._place.limits import find_measure
 from sensorplace._place.options import Options, parse_measure
 from sensorplace._place.pose import Posed

@@ -11,7 +11,6 @@ from sensorplace._objectives.measure import Measure
 from sensorplace._objectives.scoring import scenario_impacts
 from sensorplace._objectives.table import ImpactTable
 from sensorplace._scoring.sources import Source
-from sensorplace._solvers.proof import scenario_weights
 
 MEASURES = {
     key: Measure(entry=entry)
@@ -24,7 +23,7 @@ def bwsn_scores(
 ) -> BwsnScores:
     """`scores` are the layout's, by measure of the table, and `seen` its chance to detect each scenario."""
     assert source.store
-    study, weights = source.store.study, scenario_weights(table)
+    study, weights = source.store.study, table.probabilities
     values: dict[str, float | None] = {}
     errors: dict[str, float | None] = {}
     for key, measure in MEASURES.items():

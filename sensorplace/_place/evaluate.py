@@ -28,12 +28,10 @@ from sensorplace._model.objectives import (
     VOLUME,
 )
 from sensorplace._model.results import Distribution, Evaluation, SensorRole
-from sensorplace._objectives.first_alarms import first_alarms
-from sensorplace._objectives.fitness import SPSO_OBJECTIVES, fitness_shares
 from sensorplace._objectives.measure import ALARM_TIME, Measure
-from sensorplace._objectives.regret import regret
-from sensorplace._objectives.scoring import detection_chances, scenario_impacts, score_layouts
-from sensorplace._objectives.statistics import quantile, statistic
+from sensorplace._objectives.scoring import detection_chances, first_alarms, scenario_impacts, score_layouts
+from sensorplace._objectives.spso import fitness, fitness_shares
+from sensorplace._objectives.statistics import quantile, regret, statistic
 from sensorplace._objectives.table import ImpactTable
 from sensorplace._place import bwsn
 from sensorplace._place.layout_table import Layouts
@@ -215,7 +213,7 @@ def evaluate_layouts(
 
     def value_of(measure: Measure, scores: Mapping[str, float]) -> float:
         """In public units, but lower is better."""
-        return _fitness(scores, shares) if measure.is_fitness else scores[measure.name] * measure.per_unit
+        return fitness(scores, shares) if measure.is_fitness else scores[measure.name] * measure.per_unit
 
     evaluations, assumed = [], source.assumed()
     for layout, loss in zip(layouts, reported.losses, strict=True):
@@ -238,7 +236,7 @@ def evaluate_layouts(
             Evaluation(
                 name=layout.name,
                 sensors=sensors,
-                fitness=_fitness(scores, shares) if source.store else None,
+                fitness=fitness(scores, shares) if source.store else None,
                 blindspot=scores[BLINDSPOT],
                 consumed_contamination=min(scores[CONSUMED], 1.0) if source.store else None,
                 localization_efficiency=scores[LOCALIZATION],
@@ -279,11 +277,6 @@ def _only(table: ImpactTable, names: Sequence[str]) -> ImpactTable:
 
 def _scores(table: ImpactTable, layouts: Indices) -> list[dict[str, float]]:
     return [dict(zip(table.measures, row, strict=True)) for row in score_layouts(table, layouts).tolist()]
-
-
-def _fitness(scores: Mapping[str, float], shares: Mapping[str, float]) -> float:
-    """Rounding can pass 1 when nothing is detected."""
-    return min(sum(shares[name] * min(scores[name], 1.0) for name in SPSO_OBJECTIVES), 1.0)
 
 
 def _distribution(

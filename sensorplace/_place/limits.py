@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 from sensorplace._base.errors import InputError, OptionError, input_error, listing
 from sensorplace._model.objectives import BLINDSPOT, DETECTED_MEAN, MISSED
-from sensorplace._objectives.fitness import fitness_shares
 from sensorplace._objectives.measure import Measure
+from sensorplace._objectives.spso import fitness_shares
 from sensorplace._place.options import Options, parse_limit
 from sensorplace._place.own import function_measure
 from sensorplace._scoring.ambiguity import find_named

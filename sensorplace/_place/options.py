@@ -16,7 +16,7 @@ from sensorplace._base.frames import Frame, TableLike
 from sensorplace._base.text import FilePath
 from sensorplace._formats.layouts import published_layouts
 from sensorplace._model.objectives import GOAL_STATISTICS, SOLVERS, objective_named
-from sensorplace._objectives.fitness import fitness_shares
+from sensorplace._objectives.spso import fitness_shares
 from sensorplace._objectives.statistics import DEFAULT_GAMMA
 from sensorplace._scoring.layouts import LayoutLike, NodeList
 from sensorplace._store.reading import check_result_name

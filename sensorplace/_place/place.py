@@ -11,8 +11,8 @@ from sensorplace._base.progress import Progress
 from sensorplace._model.objectives import BALANCE, VOLUME
 from sensorplace._model.placement import Placement
 from sensorplace._model.results import Evaluation
-from sensorplace._objectives.fitness import fitness_shares
 from sensorplace._objectives.measure import Measure
+from sensorplace._objectives.spso import fitness_shares
 from sensorplace._place.advice import repeated_alarms, rewarded_misses, unmet_constraints
 from sensorplace._place.balance import (
     balance,

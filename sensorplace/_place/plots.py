@@ -15,7 +15,7 @@ from sensorplace._draw.figures.layouts import COLOURINGS
 from sensorplace._model.conditions import Conditions
 from sensorplace._model.placement import ParetoFront, Placement
 from sensorplace._model.results import Evaluation
-from sensorplace._objectives.fitness import fitness_shares
+from sensorplace._objectives.spso import fitness_shares
 from sensorplace._place.evaluate import evaluate_layouts
 from sensorplace._place.panels import (
     CHART_INCHES,

@@ -10,9 +10,9 @@ from sensorplace._base.errors import OptionError, input_error
 from sensorplace._base.messages import Message
 from sensorplace._base.progress import Progress
 from sensorplace._model.objectives import MISSED
-from sensorplace._objectives.fitness import SPSO_OBJECTIVES
 from sensorplace._objectives.measure import Measure
 from sensorplace._objectives.scoring import score_layouts
+from sensorplace._objectives.spso import SPSO_OBJECTIVES
 from sensorplace._objectives.statistics import TAIL_STATISTICS
 from sensorplace._objectives.table import ImpactTable
 from sensorplace._place.limits import Limit, find_limits, find_measure

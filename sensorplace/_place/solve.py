@@ -24,7 +24,7 @@ def search(posed: Posed, problem: Problem, progress: Progress) -> Solution:
     if posed.solver != "pso":
         return solve_by_swaps(problem, seed=options.seed, progress=progress)
     if problem.own:
-        from sensorplace._solvers.black_box import solve_black_box
+        from sensorplace._solvers.pso import solve_black_box
 
         return solve_black_box(problem, seed=options.seed, polish=options.polish, progress=progress)
     from sensorplace._solvers.pso import solve_by_swarm  # loading scipy.spatial takes longer than most solves

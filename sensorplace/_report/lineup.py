@@ -11,7 +11,7 @@ import numpy as np
 from sensorplace._base.arrays import Indices
 from sensorplace._base.errors import InputError, listing, log
 from sensorplace._formats.layouts import published_layouts
-from sensorplace._objectives.regret import ratio
+from sensorplace._objectives.statistics import ratio
 from sensorplace._place.evaluate import evaluate_layouts
 from sensorplace._report.saved import SavedResults
 from sensorplace._scoring.layouts import Layout, LayoutLike, find_layout, find_layouts

@@ -20,7 +20,7 @@ from sensorplace._draw.page import plotly_source, render_page
 from sensorplace._draw.page_map import MAP_SCRIPTS, MAP_STYLES, map_data
 from sensorplace._model.conditions import Conditions
 from sensorplace._model.results import Evaluation
-from sensorplace._objectives.fitness import fitness_shares
+from sensorplace._objectives.spso import fitness_shares
 from sensorplace._place.evaluate import evaluate_layouts
 from sensorplace._report.brief import Brief
 from sensorplace._report.lineup import line_up

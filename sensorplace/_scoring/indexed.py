@@ -10,8 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from sensorplace._base.arrays import Doubles, Indices, Longs, Singles
-from sensorplace._base.compiled import kernel
+from sensorplace._base.arrays import Indices, Longs
 from sensorplace._base.errors import SensorplaceError, log
 from sensorplace._base.limits import require_memory
 from sensorplace._base.messages import Message
@@ -20,6 +19,7 @@ from sensorplace._base.threads import map_on_threads
 from sensorplace._model.objectives import CONSUMED, DETECTION_TIME, MISSED, VOLUME
 from sensorplace._model.scenarios import BlockSummary
 from sensorplace._model.study import Study
+from sensorplace._objectives.gather import cap_and_scale
 from sensorplace._objectives.harms import harm_named
 from sensorplace._objectives.table import Impact, ImpactTable
 from sensorplace._store.index_codec import decode_column, encode_column
@@ -147,16 +147,7 @@ def _impact(name: str, table: ImpactTable, study: Study, totals: BlockSummary) -
         values = np.zeros(table.pairs, np.float32)
     elif name == CONSUMED:
         values = np.empty(table.pairs, np.float32)
-        _cap_and_scale(table.scenario, table.impacts[VOLUME].if_detected, harm.cap, harm.scale, values)
+        cap_and_scale(table.scenario, table.impacts[VOLUME].if_detected, harm.cap, harm.scale, values)
     else:
         values = table.impacts[name].if_detected
     return Impact(if_detected=values, if_missed=harm.scale * harm.cap)
-
-
-@kernel
-def _cap_and_scale(
-    scenario: Indices, volume_m3: Singles, cap: Doubles, scale: Doubles, values: Singles
-) -> None:
-    for pair in range(len(scenario)):
-        event = np.uint32(scenario[pair])
-        values[pair] = scale[event] * min(np.float64(volume_m3[pair]), cap[event])

@@ -10,7 +10,7 @@ from sensorplace._base.progress import Progress, no_progress
 from sensorplace._model.objectives import DETECTION_TIME, VOLUME
 from sensorplace._model.outcomes import Outcomes
 from sensorplace._model.study import Study
-from sensorplace._objectives.first_alarms import first_alarms
+from sensorplace._objectives.scoring import first_alarms
 from sensorplace._objectives.table import ImpactTable
 from sensorplace._scoring.layouts import Layout
 from sensorplace._scoring.sources import Source

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sensorplace._base.errors import log
+from sensorplace._base.messages import Message
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._solvers.enumeration import solve_by_enumeration
 from sensorplace._solvers.lagrangian import THOROUGH, Relaxation
@@ -102,6 +103,9 @@ def _relax(problem: Problem, best: Solution, stop: Stop, progress: Progress) -> 
 def _warn_if_endless(layouts: int, stop: Stop) -> None:
     if layouts > _MANY_LAYOUTS and stop.deadline_s == np.inf:
         log.warning(
-            f"A proof must rule out some 10^{int(math.log10(layouts))} layouts, and may not end. "
-            "--time-limit gives the best layout found and a bound."
+            Message(
+                "A proof must rule out some 10^{} layouts, and may not end. {time_limit_s} gives the "
+                "best layout found and a bound.",
+                int(math.log10(layouts)),
+            )
         )

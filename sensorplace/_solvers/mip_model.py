@@ -19,6 +19,7 @@ from scipy import sparse
 
 from sensorplace._base.arrays import Doubles, Indices, Longs
 from sensorplace._base.errors import SensorplaceError
+from sensorplace._base.messages import Message
 from sensorplace._objectives.table import Impact, ImpactTable
 
 _TYPICAL_VALUE = 1e4  # HiGHS's tolerances are absolute, so rows and costs are scaled to about this
@@ -73,7 +74,7 @@ class Model:
         )
         if status == highspy.HighsStatus.kError:
             raise SensorplaceError(
-                "HiGHS refused the model, whose numbers span too wide a range. Use --solver swap."
+                Message("HiGHS refused the model, whose numbers span too wide a range. Use {solver='swap'}.")
             )
 
     def add_limit(self, measure: Linear, most: float) -> None:
@@ -170,7 +171,7 @@ class Model:
             raise KeyboardInterrupt
         if status not in (kinds.kOptimal, kinds.kTimeLimit):
             raise SensorplaceError(
-                f"HiGHS stopped with '{highs.modelStatusToString(status)}'. Use --solver swap."
+                Message("HiGHS stopped with '{}'. Use {solver='swap'}.", highs.modelStatusToString(status))
             )
         layout = None
         if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:

@@ -18,7 +18,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Indices
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import input_error
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._solvers.problem import INFEASIBLE, Problem, Solution
 from sensorplace._solvers.snapping import CandidateMap
@@ -51,7 +51,9 @@ def solve_by_swarm(
     """One run of the swarm; or with `polish`, several runs whose layouts then start a swap search."""
     rng = np.random.default_rng(seed)
     if problem.up_to_count:
-        raise InputError("The swarm needs a fixed number of sensors. Give --sensors, or use --solver swap.")
+        raise input_error(
+            "The swarm needs a fixed number of sensors. Give {sensors}, or use {solver='swap'}."
+        )
     if len(problem.fixed) == problem.count:
         return solve_by_swaps(problem, seed=seed)
     candidates = CandidateMap(problem.xy[~problem.is_fixed])

@@ -15,9 +15,8 @@ from sensorplace._base.text import FilePath
 from sensorplace._model.conditions import Conditions
 from sensorplace._model.objectives import DETECTION_TIME, STATISTICS
 from sensorplace._model.study import Study
-from sensorplace._objectives.first_alarms import first_alarms
 from sensorplace._objectives.measure import Measure
-from sensorplace._objectives.scoring import scenario_impacts
+from sensorplace._objectives.scoring import first_alarms, scenario_impacts
 from sensorplace._objectives.statistics import statistic
 from sensorplace._objectives.table import ImpactTable, Statistic
 from sensorplace._scoring.layouts import NodeList, find_candidates

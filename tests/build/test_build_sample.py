@@ -9,7 +9,7 @@ import pytest
 import sensorplace
 from sensorplace import Conditions, InputError, Settings
 from sensorplace._build.sampling import draw_sample, scenario_chances
-from sensorplace._objectives.harms import scenario_weights
+from sensorplace._objectives.spso import scenario_weights
 from sensorplace._scoring.sources import open_source
 from sensorplace._store.reading import open_store
 

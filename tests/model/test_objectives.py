@@ -4,7 +4,7 @@ import sensorplace
 from sensorplace._base.units import display_units
 from sensorplace._model.objectives import IN_DATABASES, OBJECTIVES
 from sensorplace._objectives.measure import Measure
-from sensorplace._objectives.regret import regret
+from sensorplace._objectives.statistics import regret
 from tests.engines import CASES
 
 

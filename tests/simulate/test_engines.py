@@ -5,7 +5,7 @@ import pytest
 from numba import njit
 
 from benchmarks._plain_wntr import plain_status
-from sensorplace._simulate.summarize import summarize
+from sensorplace._objectives.volumes import summarize
 from sensorplace._simulate.transport import lanes
 from sensorplace._simulate.transport.batch_engine import BatchEngine
 from tests.engines import ENGINES, agreement, job_of, statuses

@@ -5,7 +5,7 @@ import pytest
 
 import sensorplace
 from sensorplace import Conditions, InputError, Settings
-from sensorplace._objectives.regret import ratio
+from sensorplace._objectives.statistics import ratio
 from sensorplace._studies.databases import build_in, settings_for
 from sensorplace._studies.transfer import Goal, load_ensemble, study_folder
 

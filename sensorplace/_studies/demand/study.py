@@ -22,7 +22,7 @@ from sensorplace._base.units import display_units
 from sensorplace._draw.plotting import plot_path, write_plot
 from sensorplace._model.settings import Settings
 from sensorplace._model.study import Study
-from sensorplace._objectives.regret import ratio
+from sensorplace._objectives.statistics import ratio
 from sensorplace._place.options import is_whole, sensor_counts
 from sensorplace._scoring.layouts import LayoutLike, NodeList, find_candidates, find_layout
 from sensorplace._scoring.sources import open_source

@@ -25,7 +25,7 @@ from sensorplace._model.settings import (
     Settings,
     require_positive,
 )
-from sensorplace._objectives.regret import ratio
+from sensorplace._objectives.statistics import ratio
 from sensorplace._scoring.layouts import NodeList
 from sensorplace._store.reading import open_store
 from sensorplace._studies.databases import NetworkLike, build_in, settings_for

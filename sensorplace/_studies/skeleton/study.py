@@ -23,7 +23,7 @@ from sensorplace._draw.plotting import plot_path, write_plot
 from sensorplace._formats.population import read_population
 from sensorplace._model.network import LinkKind, Network
 from sensorplace._model.settings import LOWEST_THRESHOLD_MG_PER_L, Settings
-from sensorplace._objectives.regret import ratio
+from sensorplace._objectives.statistics import ratio
 from sensorplace._simulate.epanet.inp_text import load_network_file
 from sensorplace._studies.databases import NetworkLike, build_in, settings_for
 from sensorplace._studies.skeleton.designs import Case, Designs, design_all, improved
