@@ -5,7 +5,7 @@ import textwrap
 from sensorplace._base.errors import listing
 from sensorplace._base.units import DisplayUnits
 from sensorplace._cli.output import print_table, say
-from sensorplace._draw.briefing import counted, percent
+from sensorplace._draw.map_report import counted, percent
 from sensorplace._locate.findings import Findings
 from sensorplace._locate.views.incident import Incident
 

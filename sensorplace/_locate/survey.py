@@ -27,8 +27,8 @@ from sensorplace._formats.csv_text import csv_line, rounded
 from sensorplace._locate.coverage import last_seen_ago_s
 from sensorplace._locate.response import mean_demand_m3_per_s
 from sensorplace._locate.views import files as alarm_maps
+from sensorplace._model.network import TypedNodes
 from sensorplace._model.study import Study
-from sensorplace._model.words import Words
 from sensorplace._scoring.layouts import LayoutLike, find_layout
 from sensorplace._scoring.sources import Source, open_source
 
@@ -180,7 +180,7 @@ class CoverageFiles:
 def _check_csv_path(path: Path, layout: LayoutLike) -> Path:
     if path.suffix.lower() != ".csv" or "\0" in str(path):
         raise OptionError("csv", f"needs a file name that ends in .csv, not '{path}'.")
-    layout = layout[0] if isinstance(layout, Words) else layout
+    layout = layout[0] if isinstance(layout, TypedNodes) else layout
     if isinstance(layout, str | os.PathLike) and is_file(layout) and is_file(path) and path.samefile(layout):
         raise input_error("{} is the layout. Give {csv} another name.", path)
     check_place(path, option="csv")

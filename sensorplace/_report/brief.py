@@ -7,7 +7,7 @@ import numpy as np
 
 from sensorplace._base.errors import listing
 from sensorplace._base.units import S_PER_H
-from sensorplace._draw.briefing import counted
+from sensorplace._draw.map_report import counted
 from sensorplace._report.lineup import Entry
 from sensorplace._report.scores import Scorecard
 from sensorplace._report.wording import amount, change, duration, percent

@@ -9,7 +9,7 @@ from typing import Any
 from sensorplace._base.arrays import Indices
 from sensorplace._base.errors import InputError, input_error, listing
 from sensorplace._base.units import DisplayUnits, Quantity
-from sensorplace._draw.briefing import counted
+from sensorplace._draw.map_report import counted
 from sensorplace._formats.layouts import published_layouts
 from sensorplace._objectives.measure import Measure
 from sensorplace._report.searches import Record, Search

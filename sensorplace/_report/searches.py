@@ -6,7 +6,7 @@ from typing import Any
 
 from sensorplace._base.errors import InputError, listing
 from sensorplace._base.units import DisplayUnits, Quantity
-from sensorplace._draw.briefing import counted
+from sensorplace._draw.map_report import counted
 from sensorplace._model.network import MIN_CANDIDATE_LINKS
 from sensorplace._objectives.measure import Measure
 from sensorplace._objectives.statistics import TAIL_STATISTICS

@@ -11,7 +11,7 @@ from sensorplace._base.errors import listing
 from sensorplace._base.notices import Kind, Notice
 from sensorplace._base.units import S_PER_H
 from sensorplace._build.inspect import DatabaseInfo
-from sensorplace._draw.briefing import counted
+from sensorplace._draw.map_report import counted
 from sensorplace._model.settings import DEFAULT_MASS_MG_PER_MIN
 from sensorplace._model.study import Study
 from sensorplace._report.wording import joined

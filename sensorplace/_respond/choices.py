@@ -13,9 +13,8 @@ from sensorplace._base.frames import Frame
 from sensorplace._base.messages import Message
 from sensorplace._base.units import elapsed
 from sensorplace._formats.valves import read_valves
-from sensorplace._model.network import LinkKind, NodeKind, NodeNames
+from sensorplace._model.network import LinkKind, NodeKind, NodeNames, TypedNodes
 from sensorplace._model.study import Study
-from sensorplace._model.words import Words
 from sensorplace._respond.search import Choices
 from sensorplace._scoring.layouts import BareNetwork, NodeList, find_candidates, is_path, split_names
 from sensorplace._simulate.plans.actions import Actions
@@ -87,7 +86,7 @@ class Means:
         network, given = study.network, self.hydrant_candidates
         if given is None:
             return np.flatnonzero(study.consumption.m3_per_step.any(axis=1)).astype(np.int32)
-        if (given[0] if isinstance(given, Words) and len(given) == 1 else given) == "all":
+        if (given[0] if isinstance(given, TypedNodes) and len(given) == 1 else given) == "all":
             return network.junctions
         source = BareNetwork(network=network, code_page=study.network_encoding)
         nodes = find_candidates(source, given, "hydrant_candidates")
@@ -104,7 +103,7 @@ class Means:
         links = NodeNames(network.link_names)
         if given is None:
             return np.flatnonzero(network.link_kind <= LinkKind.PIPE).astype(np.int32)
-        if isinstance(given, Words):
+        if isinstance(given, TypedNodes):
             return np.unique(np.concatenate([self._links(study, each) for each in given]))
         if isinstance(given, os.PathLike | Frame) or (isinstance(given, str) and is_path(given, links)):
             return np.unique(read_valves(given, network, code_page=study.network_encoding).links)

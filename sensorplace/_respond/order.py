@@ -7,7 +7,7 @@ import numpy as np
 from sensorplace._base.errors import counted
 from sensorplace._base.units import M_PER_PSI, DisplayUnits, elapsed, shown_mass
 from sensorplace._draw import palette
-from sensorplace._draw.briefing import Briefing, Layer, Table, View
+from sensorplace._draw.map_report import Layer, MapReport, View, ViewTable
 from sensorplace._locate.effects import Effects, simulation_assumptions
 from sensorplace._locate.views.outcome import CLOSE_COLOUR, Outcome, link_name, shown_flow
 from sensorplace._model.study import Study
@@ -102,7 +102,7 @@ class Order:
             ("Search", f"The best of {counted(found.trials, 'simulated plan')}. {_STOPS[found.stop_reason]}"),
         ]
 
-    def briefing(self) -> Briefing:
+    def map_report(self) -> MapReport:
         network, actions, outcome = self.study.network, self.found.actions, self.outcome
         marks = [(link, link_name(network, link)) for link in actions.closed_links]
         closures = [len(network.nodes) + row for row in range(len(marks))]
@@ -146,7 +146,7 @@ class Order:
             tables=[self._tasks(marks, closures), outcome.table(is_printed=False)],
             tab="Hydrants",
         )
-        return Briefing(
+        return MapReport(
             title=f"Response order for {self.study.network_name.removesuffix('.inp')}, from {outcome.start}",
             network=network,
             warnings=self.dangers,
@@ -188,7 +188,7 @@ class Order:
             f" {weak:,} of them left too little pressure: try a smaller flow." * bool(weak)
         )
 
-    def _tasks(self, marks: list[tuple[int, str]], closures: list[int]) -> Table:
+    def _tasks(self, marks: list[tuple[int, str]], closures: list[int]) -> ViewTable:
         network, actions, outcome = self.study.network, self.found.actions, self.outcome
         rows = [
             [name, f"Close, between {' and '.join(network.nodes.at(network.link_nodes[link]))}", "☐"]
@@ -199,7 +199,7 @@ class Order:
             [f"Node {name}", f"Flush {self._flow} until {until}", "☐"]
             for name in network.nodes.at(actions.hydrants)
         ]
-        return Table(
+        return ViewTable(
             title=f"At {outcome.start}",
             header=["Where", "What", "Done"],
             rows=rows,

@@ -226,15 +226,15 @@ def _draw(order: Order, maps: Maps, warnings: list[str]) -> None:
         return
     from sensorplace._locate.views.files import write_page, write_plot
 
-    briefing, clock = order.briefing(), order.situation.clock
+    map_report, clock = order.map_report(), order.situation.clock
     if maps.report:
         write_page(
             maps.report,
             order.study,
-            briefing,
+            map_report,
             order.assumptions,
             warnings,
             clock.show if clock.start else elapsed,
         )
     if maps.plot:
-        write_plot(maps.plot, briefing)
+        write_plot(maps.plot, map_report)

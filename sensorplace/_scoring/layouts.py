@@ -17,11 +17,10 @@ from sensorplace._base.text import is_file
 from sensorplace._formats.columns.choices import ColumnChoices
 from sensorplace._formats.layouts import published_layouts, read_layout
 from sensorplace._formats.teva.nodes import read_sensors
-from sensorplace._model.network import Network, NodeNames
+from sensorplace._model.network import Network, NodeNames, TypedNodes
 from sensorplace._model.objectives import BALANCE
 from sensorplace._model.placement import Placement
 from sensorplace._model.results import Evaluation
-from sensorplace._model.words import Words
 from sensorplace._scoring.goals import Goal
 from sensorplace._scoring.sources import Source
 
@@ -116,7 +115,7 @@ def _names_and_sensors(source: Source, layout: LayoutLike) -> list[_Named]:
         return [(layout.name, layout.sensors)]
     if isinstance(layout, os.PathLike | Frame):
         return _read_file(source, layout)
-    if isinstance(layout, Words):
+    if isinstance(layout, TypedNodes):
         if len(layout) == 1 and layout[0] not in source.nodes:  # a saved result may have a node's name
             return _names_and_sensors(source, layout[0])
         return [(None, [name for word in layout for name in split_names(word, source.nodes)])]
@@ -174,7 +173,7 @@ def find_candidates(
     source: Source | BareNetwork, candidates: NodeList, option: str = "candidates"
 ) -> Indices:
     """The nodes, ascending, that "all", "junctions", a file or a list stands for. Repeats do no harm."""
-    if isinstance(candidates, Words):
+    if isinstance(candidates, TypedNodes):
         return np.unique(np.concatenate([find_candidates(source, each, option) for each in candidates]))
     if isinstance(candidates, str) and candidates == "all":
         return np.arange(len(source.nodes), dtype=np.int32)

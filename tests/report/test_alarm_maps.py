@@ -13,17 +13,17 @@ import sensorplace
 from sensorplace import InputError
 from sensorplace._base.units import display_units, elapsed
 from sensorplace._draw import palette
-from sensorplace._draw.briefing import percent
-from sensorplace._draw.figures.briefing import draw_briefing
+from sensorplace._draw.figures.map_report import draw_map_report
+from sensorplace._draw.map_report import percent
 from sensorplace._locate.candidates import Sources
 from sensorplace._locate.closure import Closure
 from sensorplace._locate.effects import Effects
 from sensorplace._locate.location import Facility, GrabSample
 from sensorplace._locate.response import Response
 from sensorplace._locate.views import files as alarm_maps
-from sensorplace._locate.views.coverage import coverage_briefing
+from sensorplace._locate.views.coverage import coverage_map_report
 from sensorplace._locate.views.incident import Incident
-from sensorplace._locate.views.words import incident_briefing
+from sensorplace._locate.views.words import incident_map_report
 from sensorplace._model.network import NodeNames
 from sensorplace._model.readings import NEVER, Ranking, Readings
 from sensorplace._scoring.sources import open_source
@@ -107,14 +107,14 @@ def records(study):
     }
 
 
-def briefing_of(records):
-    return incident_briefing(Incident(**records, units=display_units("si"), time=elapsed))
+def map_report_of(records):
+    return incident_map_report(Incident(**records, units=display_units("si"), time=elapsed))
 
 
-def marks(ax, briefing):
+def marks(ax, map_report):
     """By legend entry: the names of what is drawn in its colour and shape."""
-    names = [*briefing.network.nodes.names, *(name for _, name in briefing.link_marks)]
-    name_at = dict(zip(map(tuple, briefing.place_xy()), names, strict=True))
+    names = [*map_report.network.nodes.names, *(name for _, name in map_report.link_marks)]
+    name_at = dict(zip(map(tuple, map_report.place_xy()), names, strict=True))
 
     def look(line):
         return line.get_marker(), to_hex(line.get_markerfacecolor()), to_hex(line.get_markeredgecolor())
@@ -129,9 +129,9 @@ def marks(ax, briefing):
 
 
 def test_each_mark_is_where_the_records_put_it(records):
-    briefing, figure = briefing_of(records), Figure()
-    draw_briefing(figure, briefing)
-    source, spread, after = (marks(ax, briefing) for ax in figure.axes)
+    map_report, figure = map_report_of(records), Figure()
+    draw_map_report(figure, map_report)
+    source, spread, after = (marks(ax, map_report) for ax in figure.axes)
     assert source["Probability 50% or more"] == source["Likeliest source"] == {HOSTILE}
     assert (source["Probability 20% to 50%"], source["Probability 5% to 10%"]) == ({"10"}, {"103"})
     assert (source["Sensor in alarm"], source["Silent sensor"]) == ({"111"}, {"247"})
@@ -143,9 +143,9 @@ def test_each_mark_is_where_the_records_put_it(records):
     assert (after["Do not drink"], after["In the zone, still supplied"]) == ({HOSTILE, "103", "111"}, {"105"})
     assert (after["Low pressure"], after["Reservoir, tank or pump in the zone"]) == ({"109"}, {"Lake"})
     assert (spread["Valve to close"], spread["Worst-case source"]) == ({"V7", "Pipe 109"}, {"10"})
-    network = briefing.network
+    network = map_report.network
     ends = network.plane_xy()[network.link_nodes[records["response"].closed_links]]
-    assert briefing.place_xy()[-2:] == pytest.approx(ends.mean(axis=1))
+    assert map_report.place_xy()[-2:] == pytest.approx(ends.mean(axis=1))
 
 
 @pytest.mark.parametrize("suspects", [0, 15])
@@ -173,19 +173,19 @@ def test_no_source_is_called_likely_when_nothing_explains_the_alarms(records, su
 )
 def test_a_close_race_has_no_winner(records, scores, likely, words):
     records["ranking"] = replace(records["ranking"], score=np.r_[scores, [0.005] * 13], likely=likely)
-    briefing = briefing_of(records)
-    assert briefing.summary[1].startswith("No one node stands out") and words in briefing.summary[1]
-    assert not any(layer.places for layer in briefing.views[0].layers if layer.shape == "star")
+    map_report = map_report_of(records)
+    assert map_report.summary[1].startswith("No one node stands out") and words in map_report.summary[1]
+    assert not any(layer.places for layer in map_report.views[0].layers if layer.shape == "star")
 
 
 def test_only_other_days_carry_a_date(records):
     def stamp(time_s):
         return f"2026-03-0{4 + (time_s >= 4 * H)} {(20 + time_s // H) % 24:02d}:00"
 
-    briefing = incident_briefing(Incident(**records, units=display_units("us"), time=stamp))
-    assert briefing.title.endswith("as of 2026-03-05 03:00")
-    assert "from about 00:00 (2026-03-04 23:00 to 01:00)" in briefing.summary[1]
-    assert briefing.tiles[-2][0] == "793 gpm"
+    map_report = incident_map_report(Incident(**records, units=display_units("us"), time=stamp))
+    assert map_report.title.endswith("as of 2026-03-05 03:00")
+    assert "from about 00:00 (2026-03-04 23:00 to 01:00)" in map_report.summary[1]
+    assert map_report.tiles[-2][0] == "793 gpm"
 
 
 def test_percentages_never_round_to_certainty():
@@ -196,14 +196,14 @@ def test_percentages_never_round_to_certainty():
 def test_coverage_sorts_nodes_by_age(study, tmp_path):
     names, sensors = study.network.nodes.names, np.array([0])
     ago_s = np.r_[0, 1.5 * H, 3 * H, np.full(len(names) - 3, np.nan)]
-    briefing, figure = coverage_briefing(study, sensors, ago_s, 9 * H, elapsed), Figure()
-    draw_briefing(figure, briefing)
-    drawn = marks(figure.axes[0], briefing)
+    map_report, figure = coverage_map_report(study, sensors, ago_s, 9 * H, elapsed), Figure()
+    draw_map_report(figure, map_report)
+    drawn = marks(figure.axes[0], map_report)
     assert [drawn[each] for each in ("Sensor", "1 to 2 h ago", "2 to 4 h ago")] == [
         {each} for each in names[:3]
     ]
     assert drawn["Never seen"] == set(names[3:])
-    seen, never = briefing.views[0].tables
+    seen, never = map_report.views[0].tables
     assert seen.rows == [[names[2], "3:00", "6:00"], [names[1], "1:30", "7:30"], [names[0], "0:00", "9:00"]]
     assert never.rows == [[name] for name in names[3:]]
     alarm_maps.write_coverage_report(tmp_path / "c.html", study, sensors, ago_s * np.nan, 0)

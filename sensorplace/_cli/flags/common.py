@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from sensorplace._base.errors import InputError
 from sensorplace._base.units import display_units
 from sensorplace._cli.flags.declaring import Flag, switch
-from sensorplace._model.words import Words
+from sensorplace._model.network import TypedNodes
 
 
 def _known_units(text: str, flag: str) -> str:
@@ -48,7 +48,7 @@ def column(roles: str) -> Flag:
     )
 
 
-def one_layout(command: str, nodes: Sequence[str], layout: str | None) -> Words | str:
+def one_layout(command: str, nodes: Sequence[str], layout: str | None) -> TypedNodes | str:
     if bool(nodes) == (layout is not None):
         raise InputError(f"Give either nodes, as in '{command} 119 141 193', or --layout FILE_OR_NAME.")
-    return Words(nodes) if layout is None else layout
+    return TypedNodes(nodes) if layout is None else layout

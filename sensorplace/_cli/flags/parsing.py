@@ -7,7 +7,7 @@ from sensorplace._base.errors import InputError, log
 from sensorplace._base.units import S_PER_H
 from sensorplace._cli.flags.declaring import Flag, Parser
 from sensorplace._formats.alarms_time import written_seconds
-from sensorplace._model.words import Words
+from sensorplace._model.network import TypedNodes
 
 
 def lower(text: str, flag: str) -> str:
@@ -48,8 +48,8 @@ def number_or_file(text: str, flag: str) -> float | str:
         return text
 
 
-def nodes(given: list[str], flag: str) -> str | Words:
-    return given[0] if len(given) == 1 else Words(given)
+def nodes(given: list[str], flag: str) -> str | TypedNodes:
+    return given[0] if len(given) == 1 else TypedNodes(given)
 
 
 def duration(spelling: str, unit: str, help: str, default: float | str | None = None, **traits: Any) -> Flag:

@@ -258,7 +258,7 @@ def _answers(outline: Outline, finding: Finding | None) -> Json:
 
 
 def _view(finding: Finding | None) -> Json | None:
-    return view_json(finding.assessment.briefing) if finding and finding.assessment else None
+    return view_json(finding.assessment.map_report) if finding and finding.assessment else None
 
 
 def _stamp(time_s: int | None) -> str | None:

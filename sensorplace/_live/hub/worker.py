@@ -107,11 +107,11 @@ class Worker:
         if new.is_final or not self.finding or not (old := self.finding.assessment):
             return new
         if self.finding.outline.alarms == outline.alarms and old.response and not new.response:
-            # The plan is a briefing's last view and last line. All else is shown at once.
-            views = [*new.briefing.views, old.briefing.views[-1]]
-            summary = [*new.briefing.summary, old.briefing.summary[-1]]
+            # The plan is a map report's last view and last line. All else is shown at once.
+            views = [*new.map_report.views, old.map_report.views[-1]]
+            summary = [*new.map_report.summary, old.map_report.summary[-1]]
             new = replace(
-                new, response=old.response, briefing=replace(new.briefing, views=views, summary=summary)
+                new, response=old.response, map_report=replace(new.map_report, views=views, summary=summary)
             )
         return new if new.coverage else replace(new, coverage=old.coverage)
 

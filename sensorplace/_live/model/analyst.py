@@ -22,9 +22,9 @@ from sensorplace._locate.findings import Findings, Question
 from sensorplace._locate.locate import check_question, draw_zone, rank_alarms, simulate_closure
 from sensorplace._locate.posterior import MARGIN_S
 from sensorplace._locate.survey import Survey
-from sensorplace._locate.views.coverage import coverage_briefing
+from sensorplace._locate.views.coverage import coverage_map_report
 from sensorplace._locate.views.incident import Incident
-from sensorplace._locate.views.words import incident_briefing
+from sensorplace._locate.views.words import incident_map_report
 from sensorplace._model.hydraulics import Hydraulics
 from sensorplace._model.readings import NEVER, Readings
 from sensorplace._model.study import Study
@@ -148,7 +148,7 @@ class Analyst:
                 response=None,
                 hydraulics=hydraulics_json(frame.window, frame.tags_used, frame.tags_stale, self._options),
                 notices=tuple(frame.notices),
-                briefing=coverage_briefing(
+                map_report=coverage_map_report(
                     study, survey.sensors, survey.seen_ago_s, readings.now_s, frame.clock.show
                 ),
                 is_final=True,
@@ -183,7 +183,9 @@ class Analyst:
             )
         else:
             plan = as_json(order.plan(demand_cv=self._options.demand_cv, seed=self._options.seed), origin_s)
-            yield replace(answer, response=plan, briefing=with_plan(answer.briefing, order), is_final=True)
+            yield replace(
+                answer, response=plan, map_report=with_plan(answer.map_report, order), is_final=True
+            )
 
     def _located(self, frame: _Frame, found: Findings) -> Assessment:
         shown = found.study, found.readings, found.ranking, found.response, found.closure, found.samples
@@ -194,7 +196,7 @@ class Analyst:
             response=None,
             hydraulics=hydraulics_json(frame.window, frame.tags_used, frame.tags_stale, self._options),
             notices=(*frame.notices, *[_PENDING] * found.closure.is_pending),
-            briefing=incident_briefing(Incident(*shown, self._units, frame.clock.show)),
+            map_report=incident_map_report(Incident(*shown, self._units, frame.clock.show)),
             is_provisional=found.closure.is_pending,
         )
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sensorplace._base.units import S_PER_H, elapsed
-from sensorplace._draw.briefing import Briefing
+from sensorplace._draw.map_report import MapReport
 from sensorplace._formats.valves import Valves
 from sensorplace._live.model.tags import Tag
 
@@ -30,7 +30,7 @@ class Options:
     hydrants: int = 3  # the most to open; with 0 there is no plan
     plan_time_limit_s: float = 300.0
     units: str | None = None
-    show_time: Callable[[int], str] = elapsed  # for briefings and notices
+    show_time: Callable[[int], str] = elapsed  # for map_reports and notices
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +56,6 @@ class Assessment:
     response: dict[str, Any] | None  # as from `respond`
     hydraulics: dict[str, Any]  # uses_scada, tags_used, window_start_s, window_end_s and words
     notices: tuple[str, ...]
-    briefing: Briefing
+    map_report: MapReport
     is_provisional: bool = False  # the closure in `location` has not been simulated yet
     is_final: bool = False  # nothing more will come for this situation

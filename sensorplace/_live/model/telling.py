@@ -1,4 +1,4 @@
-"""Results in the service's terms: times since --model-start, plain JSON, and one briefing."""
+"""Results in the service's terms: times since --model-start, plain JSON, and one map report."""
 
 import logging
 import threading
@@ -9,7 +9,7 @@ from typing import Any
 
 from sensorplace._base.errors import counted, log
 from sensorplace._base.units import elapsed, spoken
-from sensorplace._draw.briefing import Briefing
+from sensorplace._draw.map_report import MapReport
 from sensorplace._formats.alarms_time import ModelClock
 from sensorplace._live.model.records import Options
 from sensorplace._live.model.window import Window
@@ -73,13 +73,13 @@ def hydraulics_json(
     }
 
 
-def with_plan(briefing: Briefing, order: Order) -> Briefing:
+def with_plan(map_report: MapReport, order: Order) -> MapReport:
     """The plan closes nothing, so it brings no link marks."""
-    plan = order.briefing()
+    plan = order.map_report()
     lead = "In place of the closure, with every valve left open:"
     view = replace(plan.views[0], title="Flushing instead", details=[lead, *plan.views[0].details])
     summary = f"{lead} {' '.join(order.steps)} {order.outcome.masses}"
-    return replace(briefing, views=[*briefing.views, view], summary=[*briefing.summary, summary])
+    return replace(map_report, views=[*map_report.views, view], summary=[*map_report.summary, summary])
 
 
 @contextmanager

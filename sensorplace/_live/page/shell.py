@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from sensorplace._draw.briefing import Briefing
+from sensorplace._draw.map_report import MapReport
 from sensorplace._draw.page import render_shell
-from sensorplace._draw.page_briefing import VIEW_SCRIPTS, VIEW_STYLES, briefing_data
 from sensorplace._draw.page_map import map_data
+from sensorplace._draw.page_map_report import VIEW_SCRIPTS, VIEW_STYLES, map_report_data
 from sensorplace._model.network import Network
 
 _ASSETS = Path(__file__).with_name("assets")
@@ -33,9 +33,9 @@ def network_json(network: Network) -> dict[str, Any]:
     }
 
 
-def view_json(briefing: Briefing) -> dict[str, Any]:
+def view_json(map_report: MapReport) -> dict[str, Any]:
     """The answer of /api/view."""
-    return briefing_data(briefing)
+    return map_report_data(map_report)
 
 
 @cache

@@ -7,15 +7,15 @@ import numpy as np
 from sensorplace._base.arrays import Doubles, Indices
 from sensorplace._base.units import S_PER_H, elapsed
 from sensorplace._draw import palette
-from sensorplace._draw.briefing import Briefing, Layer, Table, View, counted, percent
+from sensorplace._draw.map_report import Layer, MapReport, View, ViewTable, counted, percent
 from sensorplace._model.study import Study
 
 _EDGES_H = ((0.5, 1, 2, 4), (1, 2, 4, 8), (2, 4, 8, 12), (3, 6, 12, 24), (6, 12, 24, 48), (12, 24, 48, 96))
 
 
-def coverage_briefing(
+def coverage_map_report(
     study: Study, sensors: Indices, seen_ago_s: Doubles, now_s: int, time: Callable[[int], str]
-) -> Briefing:
+) -> MapReport:
     names, is_seen = study.network.nodes.names, ~np.isnan(seen_ago_s)
     seen, never = int(is_seen.sum()), np.flatnonzero(~is_seen).tolist()
     tiles = [
@@ -51,16 +51,16 @@ def coverage_briefing(
         labels={node: names[node] for node in sensors.tolist()},
         focus=[],
         tables=[
-            Table(
+            ViewTable(
                 title="Seen the longest ago",
                 header=["Node", "Ago (H:MM)", "Seen up to"],
                 rows=rows,
                 places=order,
             ),
-            Table(title="Never seen", header=["Node"], rows=rows_never, places=never),
+            ViewTable(title="Never seen", header=["Node"], rows=rows_never, places=never),
         ],
     )
-    return Briefing(
+    return MapReport(
         title=f"Sensor coverage of {study.network_name.removesuffix('.inp')} at {time(now_s)}",
         network=study.network,
         warnings=[],

@@ -12,14 +12,14 @@ from sensorplace._base.drafts import check_place, replace_file
 from sensorplace._base.errors import input_error
 from sensorplace._base.text import FilePath
 from sensorplace._base.units import display_units, elapsed
-from sensorplace._draw.briefing import Briefing
-from sensorplace._draw.page_briefing import briefing_page
+from sensorplace._draw.map_report import MapReport
+from sensorplace._draw.page_map_report import map_report_page
 from sensorplace._locate.closure import Closure
 from sensorplace._locate.location import GrabSample
 from sensorplace._locate.response import Response
-from sensorplace._locate.views.coverage import coverage_briefing
+from sensorplace._locate.views.coverage import coverage_map_report
 from sensorplace._locate.views.incident import Incident
-from sensorplace._locate.views.words import incident_briefing
+from sensorplace._locate.views.words import incident_map_report
 from sensorplace._model.readings import Ranking, Readings
 from sensorplace._model.study import Study
 
@@ -53,7 +53,7 @@ def write_alarm_plot(
     shown = display_units(units or study.unit_system)
     write_plot(
         path,
-        incident_briefing(Incident(study, readings, ranking, response, closure, samples, shown, show_time)),
+        incident_map_report(Incident(study, readings, ranking, response, closure, samples, shown, show_time)),
     )
 
 
@@ -73,10 +73,10 @@ def write_alarm_report(
 ) -> None:
     """`facts` are the settings to list, as label and text. The study's own notices are added to `notices`."""
     shown = display_units(units or study.unit_system)
-    briefing = incident_briefing(
+    map_report = incident_map_report(
         Incident(study, readings, ranking, response, closure, samples, shown, show_time)
     )
-    write_page(path, study, briefing, facts, notices, show_time)
+    write_page(path, study, map_report, facts, notices, show_time)
 
 
 def write_coverage_plot(
@@ -88,7 +88,7 @@ def write_coverage_plot(
     *,
     show_time: ShowTime = elapsed,
 ) -> None:
-    write_plot(path, coverage_briefing(study, sensors, seen_ago_s, now_s, show_time))
+    write_plot(path, coverage_map_report(study, sensors, seen_ago_s, now_s, show_time))
 
 
 def write_coverage_report(
@@ -100,23 +100,23 @@ def write_coverage_report(
     *,
     show_time: ShowTime = elapsed,
 ) -> None:
-    briefing = coverage_briefing(study, sensors, seen_ago_s, now_s, show_time)
+    map_report = coverage_map_report(study, sensors, seen_ago_s, now_s, show_time)
     facts = [("Network", study.network_name), ("Sensors", ", ".join(study.network.nodes.at(sensors)))]
-    write_page(path, study, briefing, facts, (), show_time)
+    write_page(path, study, map_report, facts, (), show_time)
 
 
-def write_plot(path: Path, briefing: Briefing) -> None:
+def write_plot(path: Path, map_report: MapReport) -> None:
     # A page needs no matplotlib, which is slow to load.
-    from sensorplace._draw.figures.briefing import draw_briefing
     from sensorplace._draw.figures.files import save_figure
+    from sensorplace._draw.figures.map_report import draw_map_report
 
-    save_figure(path, lambda figure: draw_briefing(figure, briefing))
+    save_figure(path, lambda figure: draw_map_report(figure, map_report))
 
 
 def write_page(
     path: Path,
     study: Study,
-    briefing: Briefing,
+    map_report: MapReport,
     facts: Sequence[tuple[str, str]],
     notices: Sequence[str],
     show_time: ShowTime,
@@ -125,4 +125,4 @@ def write_page(
     notices = [*notices, *(each.text for each in study.notices if each.needs_action)]
     notes = [("Note", each.text) for each in study.notices if not each.needs_action]
     facts = [*facts, *clock, *notes, ("Written by", f"sensorplace {__version__}")]
-    replace_file(path, briefing_page(briefing, facts=facts, notices=notices).encode(), option="report")
+    replace_file(path, map_report_page(map_report, facts=facts, notices=notices).encode(), option="report")

@@ -8,7 +8,7 @@ import numpy as np
 
 from sensorplace._base.errors import counted, listing
 from sensorplace._base.units import DisplayUnits, elapsed
-from sensorplace._draw.briefing import percent
+from sensorplace._draw.map_report import percent
 from sensorplace._locate.adjoint import ENDLESS_S
 from sensorplace._locate.closure import Closure
 from sensorplace._locate.location import GrabSample

@@ -7,7 +7,7 @@ import numpy as np
 from sensorplace._base.arrays import Flags
 from sensorplace._base.errors import listing
 from sensorplace._draw import palette
-from sensorplace._draw.briefing import Layer, Shape, Table, View, counted, percent
+from sensorplace._draw.map_report import Layer, Shape, View, ViewTable, counted, percent
 from sensorplace._locate.views.incident import Incident
 from sensorplace._locate.views.outcome import CLOSE_COLOUR
 from sensorplace._model.readings import NEVER
@@ -82,7 +82,7 @@ def spread_view(incident: Incident) -> View:
 def supply_view(incident: Incident) -> View:
     closure, outcome, places = incident.closure, incident.outcome, incident.closure_places
     facilities = {place: f"{each.kind.capitalize()} {each.name}" for place, each in closure.facilities}
-    advice = Table(
+    advice = ViewTable(
         title="Inside the zone",
         header=["What", "What to do"],
         rows=[[f"{each.kind.capitalize()} {each.name}", each.advice] for _, each in closure.facilities],
@@ -187,7 +187,7 @@ def _reading_layers(incident: Incident) -> list[Layer]:
     ]
 
 
-def _suspect_table(incident: Incident) -> Table:
+def _suspect_table(incident: Incident) -> ViewTable:
     ranking = incident.ranking
     rows = [
         [
@@ -200,7 +200,7 @@ def _suspect_table(incident: Incident) -> Table:
         for rank, node in enumerate(incident.suspects)
     ]
     has_set = ranking.explained and 1 < (ranking.likely or 0) < len(rows)
-    return Table(
+    return ViewTable(
         title="Suspects" if ranking.explained else "Closest fits",
         header=["Node", incident.score_name, "Start", "Start range", *incident.injection_header],
         rows=rows,
@@ -210,8 +210,8 @@ def _suspect_table(incident: Incident) -> Table:
     )
 
 
-def _sample_table(incident: Incident) -> Table:
-    return Table(
+def _sample_table(incident: Incident) -> ViewTable:
+    return ViewTable(
         title="Grab samples to take",
         header=["Node", "Take at", "Chance positive", "Bits"],
         rows=[
@@ -228,7 +228,7 @@ def _sample_table(incident: Incident) -> Table:
     )
 
 
-def _reading_table(incident: Incident) -> Table:
+def _reading_table(incident: Incident) -> ViewTable:
     readings, rows = incident.readings, []
     order = np.lexsort((readings.alarm_s, ~readings.is_alarm))
     for row in order.tolist():
@@ -245,7 +245,7 @@ def _reading_table(incident: Incident) -> Table:
                 "" if time_s == NEVER else incident.time(time_s),
             ]
         )
-    return Table(
+    return ViewTable(
         title="Readings",
         header=["Node", "Reading", "Time"],
         rows=rows,
@@ -254,9 +254,9 @@ def _reading_table(incident: Incident) -> Table:
     )
 
 
-def _closure_table(incident: Incident) -> Table:
+def _closure_table(incident: Incident) -> ViewTable:
     network, has_valves = incident.study.network, incident.closure_noun == "valve"
-    return Table(
+    return ViewTable(
         title=f"{incident.closure_noun.capitalize()}s to close",
         header=["Close", *["On"] * has_valves, "Between"],
         rows=[

@@ -8,7 +8,7 @@ import numpy as np
 from sensorplace._base.arrays import Flags
 from sensorplace._base.errors import counted, listing
 from sensorplace._base.units import S_PER_H, DisplayUnits, shown_mass
-from sensorplace._draw.briefing import Layer, Table
+from sensorplace._draw.map_report import Layer, ViewTable
 from sensorplace._locate.effects import Effects
 from sensorplace._model.network import LinkKind, Network
 
@@ -122,14 +122,14 @@ class Outcome:
             ),
         ]
 
-    def table(self, *, is_printed: bool = True) -> Table:
+    def table(self, *, is_printed: bool = True) -> ViewTable:
         effects, nodes = self.effects, self.affected
         supply = np.select(
             [effects.unsupplied, effects.runs_dry, effects.low_pressure, effects.drawing],
             ["Lost", "Runs dry", "Low pressure", "Kept"],
             "No demand",
         )
-        return Table(
+        return ViewTable(
             title="Nodes affected",
             header=["Node", "Do not drink", "Supply"],
             rows=[[self.network.nodes.names[node], self._reached(node), str(supply[node])] for node in nodes],

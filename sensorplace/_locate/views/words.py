@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from sensorplace._base.errors import listing
-from sensorplace._draw.briefing import Briefing, counted
+from sensorplace._draw.map_report import MapReport, counted
 from sensorplace._locate.views.incident import Incident
 from sensorplace._locate.views.maps import source_view, spread_view, supply_view
 
 
-def incident_briefing(incident: Incident) -> Briefing:
+def incident_map_report(incident: Incident) -> MapReport:
     study, in_full = incident.study, incident.time
     now = in_full(incident.readings.now_s)
     today = now[: now.rfind(" ") + 1]  # the title has it, so only other days carry a date
@@ -26,7 +26,7 @@ def incident_briefing(incident: Incident) -> Briefing:
         source_view(incident),
         *([spread_view(incident), supply_view(incident)] if incident.response.spread_ahead.any() else []),
     ]
-    return Briefing(
+    return MapReport(
         title=f"Contamination in {study.network_name.removesuffix('.inp')}, as of {now}",
         network=study.network,
         warnings=_warnings(incident),

@@ -45,7 +45,7 @@ def test_coverage_and_the_plan_are_those_of_the_commands(village, analyst_of, cl
     assert last[0] == cli("locate", alarms, "--sets", 3, *asked).json
     assert last[1] == cli("coverage", "E", *asked).json
     assert last[2] == cli("respond", alarms, "--sets", 3, "--hydrants", 1, *asked).json
-    assert answers[-1].briefing.views[-1].title == "Flushing instead"
+    assert answers[-1].map_report.views[-1].title == "Flushing instead"
 
 
 def test_with_no_sensor_in_service_nothing_is_covered(village, analyst_of):

@@ -1,11 +1,11 @@
-// The briefing: one map, with a tab for each of its views, and the words and tables beside it.
+// The mapReport: one map, with a tab for each of its views, and the words and tables beside it.
 
 const NO_VIEW = { title: "", layers: [], tables: [], named: [], focus: [] };
 const NO_BRIEFING = { title: "", warnings: [], tiles: [], summary: [], views: [], marks: { names: [], xy: [] } };
 const OUT_OF_SERVICE = { label: "Sensor out of service", shape: "wedge", colour: "#f5b400", outline: "#111", size: 1.2, is_pin: true, links: [] };
 
 class Answer {
-  #briefing = NO_BRIEFING;
+  #mapReport = NO_BRIEFING;
   #chosenTab = 0; // kept while an answer has fewer views, since the later ones are worked out last
   #view = NO_VIEW;
   #isSteered = false; // once the operator has moved the map, no update moves it
@@ -15,7 +15,7 @@ class Answer {
 
   constructor(network) {
     this.#nodes = network.names;
-    this.map = new BriefingMap(byId("map"), network);
+    this.map = new MapReportMap(byId("map"), network);
     const frame = byId("map").querySelector(".map-frame");
     for (const type of ["pointerdown", "wheel", "keydown"]) {
       frame.addEventListener(type, () => (this.#isSteered = true), { passive: true });
@@ -27,7 +27,7 @@ class Answer {
     };
   }
 
-  show(state, briefing) {
+  show(state, mapReport) {
     const caveats = caveatsOn(state).map((each) => each.text);
     // It always has a line, or the tables under it would jump with each message.
     const usual = state.analysed_at ? `Worked out for ${when(state, state.analysed_at)}.` : "No answer yet.";
@@ -35,14 +35,14 @@ class Answer {
     byId("caveats").className = caveats.length ? "warning" : "";
     refill(byId("notices"), state.notices, (notices) => paragraphs(notices, "warning"));
     byId("planning").hidden = !state.location || state.is_final || Boolean(state.response);
-    briefing ??= NO_BRIEFING;
+    mapReport ??= NO_BRIEFING;
     const idle = outOfService(state).map(({ sensor }) => this.#nodes.indexOf(sensor));
-    if (briefing === this.#briefing && `${idle}` === `${this.#idle}`) return;
-    [this.#briefing, this.#idle] = [briefing, idle];
-    refill(byId("warnings"), briefing.warnings, (warnings) => paragraphs(warnings, "warning"));
-    setText(byId("answer-title"), briefing.title);
-    refill(byId("tiles"), briefing.tiles, (tiles) => tiles.map(tile));
-    refill(byId("summary"), briefing.summary, paragraphs);
+    if (mapReport === this.#mapReport && `${idle}` === `${this.#idle}`) return;
+    [this.#mapReport, this.#idle] = [mapReport, idle];
+    refill(byId("warnings"), mapReport.warnings, (warnings) => paragraphs(warnings, "warning"));
+    setText(byId("answer-title"), mapReport.title);
+    refill(byId("tiles"), mapReport.tiles, (tiles) => tiles.map(tile));
+    refill(byId("summary"), mapReport.summary, paragraphs);
     this.#showView();
   }
 
@@ -57,7 +57,7 @@ class Answer {
   }
 
   #showView() {
-    const { views, marks } = this.#briefing;
+    const { views, marks } = this.#mapReport;
     const shown = Math.min(this.#chosenTab, views.length - 1);
     this.#view = views[shown] ?? NO_VIEW;
     const choose = (at) => () => {

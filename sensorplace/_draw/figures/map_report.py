@@ -1,4 +1,4 @@
-"""The maps of a briefing, side by side in a figure."""
+"""The maps of a map report, side by side in a figure."""
 
 import textwrap
 from typing import Any
@@ -11,12 +11,12 @@ from matplotlib.patches import Rectangle
 
 from sensorplace._base.arrays import Doubles, Flags
 from sensorplace._draw import palette
-from sensorplace._draw.briefing import Briefing, Layer, View
 from sensorplace._draw.figures.fonts import literal
 from sensorplace._draw.figures.labels import MOST_LABELS, label_points
 from sensorplace._draw.figures.map import SENSOR_PT, NetworkMap, map_inches, node_size_pt, swatch
 from sensorplace._draw.figures.text import MUTED, set_heading, shortened
 from sensorplace._draw.lines import pipe_lines
+from sensorplace._draw.map_report import Layer, MapReport, View
 
 _MARKERS = {"square": "s", "diamond": "D", "triangle": "^", "star": "*", "cross": "x"}
 _MARKER_SCALES = {"diamond": 0.85, "star": 1.5, "cross": 0.85}  # so that they look alike in size
@@ -25,16 +25,16 @@ _CLOSEST, _WIDEST = 0.03, 0.65  # of a close-up, as shares of the whole map's si
 _LOCATOR = 0.22  # of a close-up's side
 
 
-def draw_briefing(figure: Figure, briefing: Briefing) -> None:
-    width, height = map_inches(briefing.network)
-    width, xy = max(width, _LEAST_INCHES), briefing.place_xy()
-    figure.set_size_inches((width + 0.3) * len(briefing.views), height + 2.2)
-    figure.suptitle(literal(briefing.title), x=0.003, ha="left", fontsize=14, fontweight="bold")
+def draw_map_report(figure: Figure, map_report: MapReport) -> None:
+    width, height = map_inches(map_report.network)
+    width, xy = max(width, _LEAST_INCHES), map_report.place_xy()
+    figure.set_size_inches((width + 0.3) * len(map_report.views), height + 2.2)
+    figure.suptitle(literal(map_report.title), x=0.003, ha="left", fontsize=14, fontweight="bold")
     headings = []
     for view, ax in zip(
-        briefing.views, figure.subplots(1, len(briefing.views), squeeze=False)[0], strict=True
+        map_report.views, figure.subplots(1, len(map_report.views), squeeze=False)[0], strict=True
     ):
-        plan = NetworkMap(ax, briefing.network)
+        plan = NetworkMap(ax, map_report.network)
         ax.set_anchor("NW")
         _frame(plan, xy[view.focus], np.array([width, height]))
         for order, layer in enumerate(view.layers):
@@ -43,7 +43,7 @@ def draw_briefing(figure: Figure, briefing: Briefing) -> None:
         plan.add_legend(columns=3 if width < 9 else 4)
         details = (*view.details, plan.caveat)
         headings.append([line for each in details for line in textwrap.wrap(each, int(14 * width))])
-    for view, ax, lines in zip(briefing.views, figure.axes, headings, strict=True):
+    for view, ax, lines in zip(map_report.views, figure.axes, headings, strict=True):
         blanks = [" "] * (max(map(len, headings)) - len(lines))  # to keep the titles level
         set_heading(ax, view.title, *lines, *blanks)
 

@@ -1,43 +1,45 @@
-"""A briefing as a page: its summary, then each map beside its tables."""
+"""A map report as a page: its summary, then each map beside its tables."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from sensorplace._draw.briefing import Briefing
+from sensorplace._draw.map_report import MapReport
 from sensorplace._draw.page import render_page
 from sensorplace._draw.page_map import MAP_SCRIPTS, MAP_STYLES, map_data
 
-VIEW_STYLES = (*MAP_STYLES, "briefing_view.css")
-VIEW_SCRIPTS = (*MAP_SCRIPTS, "briefing_view.js")
+VIEW_STYLES = (*MAP_STYLES, "map_report_view.css")
+VIEW_SCRIPTS = (*MAP_SCRIPTS, "map_report_view.js")
 
 
-def briefing_page(briefing: Briefing, *, facts: Sequence[tuple[str, str]], notices: Sequence[str]) -> str:
+def map_report_page(
+    map_report: MapReport, *, facts: Sequence[tuple[str, str]], notices: Sequence[str]
+) -> str:
     return render_page(
-        title=briefing.title,
-        body="briefing.html",
-        styles=(*VIEW_STYLES, "briefing.css"),
-        scripts=(*VIEW_SCRIPTS, "briefing.js"),
+        title=map_report.title,
+        body="map_report.html",
+        styles=(*VIEW_STYLES, "map_report.css"),
+        scripts=(*VIEW_SCRIPTS, "map_report.js"),
         data={
-            **briefing_data(briefing),
-            "map": map_data(briefing.network),
+            **map_report_data(map_report),
+            "map": map_data(map_report.network),
             "facts": facts,
-            "is_one_page": briefing.is_one_page,
+            "is_one_page": map_report.is_one_page,
             "notices": notices,
         },
-        fallback=[*briefing.warnings, *briefing.summary],
+        fallback=[*map_report.warnings, *map_report.summary],
     )
 
 
-def briefing_data(briefing: Briefing) -> dict[str, Any]:
+def map_report_data(map_report: MapReport) -> dict[str, Any]:
     """All but the network, as JSON takes it."""
-    marks_xy = briefing.place_xy()[len(briefing.network.nodes) :] if briefing.link_marks else None
+    marks_xy = map_report.place_xy()[len(map_report.network.nodes) :] if map_report.link_marks else None
     return {
-        "title": briefing.title,
-        "warnings": briefing.warnings,
-        "tiles": briefing.tiles,
-        "summary": briefing.summary,
+        "title": map_report.title,
+        "warnings": map_report.warnings,
+        "tiles": map_report.tiles,
+        "summary": map_report.summary,
         "marks": {
-            "names": [name for _, name in briefing.link_marks],
+            "names": [name for _, name in map_report.link_marks],
             "xy": [] if marks_xy is None else marks_xy.ravel().tolist(),
         },
         "views": [
@@ -55,7 +57,7 @@ def briefing_data(briefing: Briefing) -> dict[str, Any]:
                     vars(table) | {"places": _plain(table.places)} for table in view.tables if table.rows
                 ],
             }
-            for view in briefing.views
+            for view in map_report.views
         ],
     }
 

@@ -30,7 +30,7 @@ class Layer:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Table:
+class ViewTable:
     title: str
     header: list[str]
     rows: list[list[str]]
@@ -50,12 +50,12 @@ class View:
     layers: list[Layer]
     labels: dict[int, str]  # by place, the most important first
     focus: list[int]  # the places to zoom in on; none shows the whole network
-    tables: list[Table]
+    tables: list[ViewTable]
     tab: str = ""  # a short title, where views take turns
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Briefing:
+class MapReport:
     title: str
     network: Network
     warnings: list[str]
