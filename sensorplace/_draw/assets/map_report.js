@@ -1,10 +1,10 @@
-// Shows a mapReport: each view's map beside its tables.
+// Shows a map report: each view's map beside its tables.
 
 function addView(network, view, marks) {
   const [frame, tables] = [element("div"), element("div")];
   const both = element("div", { className: "map-and-tables" }, frame, tables);
   byId("views").append(element("section", {}, element("h2", {}, view.title), both));
-  const map = new MapReportMap(frame, network);
+  const map = new ViewMap(frame, network);
   map.showView(view, marks);
   if (view.focus.length) map.fitTo(view.focus);
   function showPlace(place) {

@@ -1,10 +1,10 @@
-// The parts of a view of mapReport.py: its map and its tables.
+// The parts of a view of map_report.py: its map and its tables.
 
 const FOLDED_ROWS = 10;
 const PIN_RADIUS_PX = 6.5;
 const MOST_NAMED = 40;
 
-class MapReportMap extends NetworkMap {
+class ViewMap extends NetworkMap {
   #view = { tables: [], layers: [] };
   #nodeCount;
 

@@ -1,11 +1,11 @@
-// The mapReport: one map, with a tab for each of its views, and the words and tables beside it.
+// The map report: one map, with a tab for each of its views, and the words and tables beside it.
 
 const NO_VIEW = { title: "", layers: [], tables: [], named: [], focus: [] };
-const NO_BRIEFING = { title: "", warnings: [], tiles: [], summary: [], views: [], marks: { names: [], xy: [] } };
+const NO_REPORT = { title: "", warnings: [], tiles: [], summary: [], views: [], marks: { names: [], xy: [] } };
 const OUT_OF_SERVICE = { label: "Sensor out of service", shape: "wedge", colour: "#f5b400", outline: "#111", size: 1.2, is_pin: true, links: [] };
 
 class Answer {
-  #mapReport = NO_BRIEFING;
+  #mapReport = NO_REPORT;
   #chosenTab = 0; // kept while an answer has fewer views, since the later ones are worked out last
   #view = NO_VIEW;
   #isSteered = false; // once the operator has moved the map, no update moves it
@@ -15,7 +15,7 @@ class Answer {
 
   constructor(network) {
     this.#nodes = network.names;
-    this.map = new MapReportMap(byId("map"), network);
+    this.map = new ViewMap(byId("map"), network);
     const frame = byId("map").querySelector(".map-frame");
     for (const type of ["pointerdown", "wheel", "keydown"]) {
       frame.addEventListener(type, () => (this.#isSteered = true), { passive: true });
@@ -35,7 +35,7 @@ class Answer {
     byId("caveats").className = caveats.length ? "warning" : "";
     refill(byId("notices"), state.notices, (notices) => paragraphs(notices, "warning"));
     byId("planning").hidden = !state.location || state.is_final || Boolean(state.response);
-    mapReport ??= NO_BRIEFING;
+    mapReport ??= NO_REPORT;
     const idle = outOfService(state).map(({ sensor }) => this.#nodes.indexOf(sensor));
     if (mapReport === this.#mapReport && `${idle}` === `${this.#idle}`) return;
     [this.#mapReport, this.#idle] = [mapReport, idle];
