@@ -99,5 +99,5 @@ def test_fitness_weights_are_relative():
     "weights", [[], [1, 1], [0, 0, 0], [1, -1, 1], [1, np.nan, 1], [np.inf, 1, 1], "111", 1]
 )
 def test_bad_fitness_weights_are_refused(weights):
-    with pytest.raises(InputError, match="--weights"):
+    with pytest.raises(InputError, match="`weights`"):
         fitness_shares(weights)
