@@ -11,7 +11,7 @@ SHOWN := recommended best-fitness spso-paper teva-spot-manual
 unexport PYTHONDONTWRITEBYTECODE
 test test-slow test-all test-servers test-activemq test-lowest: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: install demo docs pictures test test-slow test-all test-servers test-activemq test-lowest mysql warm signatures lint bench lock record-release
+.PHONY: install demo docs pictures test test-slow test-all test-servers test-activemq test-lowest mysql warm lint bench lock record-release
 
 install: $(READY)
 
@@ -80,13 +80,16 @@ test-lowest:
 	uv pip install --quiet --python build/lowest --constraint requirements.lock pytest hypothesis playwright
 	NUMBA_CACHE_DIR=build/lowest/kernels build/lowest/bin/pytest -q $(LOWEST_TESTS)
 
-# Compiles the kernels on two cores, so that no test waits for one.
+# Fills the cache with the kernels that most tests use, so that a test with a time limit need not compile them.
+WARM := --db build/warm/net1.db >/dev/null
 warm: $(READY)
-	$(BIN)/python -m sensorplace._base.kernels.warm
-
-# After a change to the arguments of a kernel.
-signatures: $(READY)
-	$(BIN)/python -m tests.base.record_signatures
+	rm -rf build/warm
+	mkdir -p build/warm
+	printf 'sensor,time\n22,6:00\n32,9:00\n' >build/warm/alarms.csv
+	$(BIN)/sensorplace build-db Net1 --impacts mass $(WARM)
+	$(BIN)/sensorplace optimize --sensors 2 $(WARM)
+	$(BIN)/sensorplace locate build/warm/alarms.csv --sets 2 $(WARM)
+	$(BIN)/sensorplace respond build/warm/alarms.csv --sets 2 --hydrants 0 $(WARM)
 
 lint: $(READY)
 	$(BIN)/ruff check .

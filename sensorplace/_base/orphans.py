@@ -13,16 +13,15 @@ import psutil
 from sensorplace._base.windows import is_windows
 
 
-def follow_parent(parent_id: int, scratch: str | None = None) -> None:
+def follow_parent(parent_id: int, scratch: str) -> None:
+    """Make this process remove the folder `scratch` and exit once its parent has gone."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
     threading.Thread(target=_exit_with, args=(parent_id, scratch), daemon=True).start()
 
 
-def _exit_with(parent_id: int, scratch: str | None) -> None:
+def _exit_with(parent_id: int, scratch: str) -> None:
     while _is_alive(parent_id):
         time.sleep(0.5)
-    if scratch is None:
-        os._exit(1)
     if is_windows():
         with suppress(OSError):
             os.chdir(Path(scratch).parent)  # a working folder cannot be removed

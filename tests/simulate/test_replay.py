@@ -59,7 +59,7 @@ def slow_concentrations(job, graph, outflow, scenarios):
     for lane, column in np.argwhere(sources.nodes >= 0):
         node = sources.nodes[lane, column]
         for period, vertex in enumerate(graph.outflow_vertex[:, node]):
-            mg_per_l[vertex, lane] = added_mg_per_l.py_func(outflow, sources, lane, node, period)
+            mg_per_l[vertex, lane] = added_mg_per_l(outflow, sources, lane, node, period)
     for row, edges in zip(mg_per_l, inflows(graph), strict=True):
         for source, weight in edges:
             row += mg_per_l[source] * np.float32(weight)

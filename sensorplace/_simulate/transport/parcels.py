@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sensorplace._base.arrays import Indices, Longs
-from sensorplace._base.compiled import helper
+from sensorplace._base.compiled import helper, prefetch
 from sensorplace._simulate.transport.graph import EDGE
-from sensorplace._simulate.transport.prefetch import prefetch
 
 NONE = -1  # no parcel; as a label, water that was there at the start
 EDGES, FREE, UNUSED = range(3)

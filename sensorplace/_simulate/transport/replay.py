@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sensorplace._base.arrays import Indices, Longs, Singles, Steps, Words
-from sensorplace._base.compiled import helper, kernel, lowest_bit
+from sensorplace._base.compiled import helper, kernel, lowest_bit, prefetch
 from sensorplace._simulate.transport import lanes
 from sensorplace._simulate.transport.graph import TransportGraph, Unsigned
 from sensorplace._simulate.transport.injection import Outflows, Sources, added_mg_per_l
-from sensorplace._simulate.transport.prefetch import prefetch
 from sensorplace._simulate.transport.tiles import TILE_BITS, TILE_VERTICES, Tiles
 
 SLOTS_IN_USE, CHANGES, VISITS, SAMPLES = range(4)

@@ -1,1 +1,0 @@
-"""How kernels are compiled and kept. `compiled.py` has the decorators."""
