@@ -26,10 +26,12 @@ import platformdirs
 
 from sensorplace._base.units import S_PER_DAY
 
-_DECORATORS = {"kernel", "helper", "inlined", "intrinsic"}  # a module with one of these has compiled code
+_DECORATORS = {"kernel", "helper", "intrinsic"}  # a module with one of these has compiled code
 _KEEP_UNUSED_S = 30 * S_PER_DAY
 _LOCK_TIMEOUT_S = 60  # a process that takes longer over one kernel has probably been suspended
 _CONFIG_LOCK = threading.Lock()
+# Taken before any file's lock. Else a thread that compiles a kernel which calls another could deadlock with a second.
+_COMPILE_LOCK = threading.RLock()
 
 
 def cached_njit(function: Callable[..., Any], **options: Any) -> Any:
@@ -131,7 +133,7 @@ def _guard_cache(dispatcher: Any, folder: Path) -> None:
     load_or_compile, lock_path = dispatcher.compile, str(folder / f"{dispatcher.py_func.__name__}.lock")
 
     def guarded(signature: Any) -> Any:
-        with ExitStack() as stack:
+        with _COMPILE_LOCK, ExitStack() as stack:
             with suppress(OSError, locket.LockError):  # not every file system has locks
                 stack.enter_context(locket.lock_file(lock_path, timeout=_LOCK_TIMEOUT_S, retry_period=0.005))
             try:

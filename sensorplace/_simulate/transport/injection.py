@@ -16,6 +16,8 @@ from sensorplace._model.scenarios import CONCEN, MASS, Scenarios
 
 
 class Outflows(NamedTuple):
+    """The water that leaves each node in each hydraulic period, which dilutes a source there."""
+
     time_s: Longs
     total_cfs: Singles  # (periods, nodes), with demand; 0 where it is too small to carry a source
     demand_cfs: Singles
@@ -23,7 +25,7 @@ class Outflows(NamedTuple):
 
 
 class Sources(NamedTuple):
-    """`Scenarios`, as kernels take it."""
+    """The injections of `Scenarios`, as a tuple of arrays that kernels can take."""
 
     nodes: Indices
     kind: Bytes
@@ -66,22 +68,25 @@ def _total_outflow_cfs(flow_cfs: Singles, demand_cfs: Singles, link_nodes: Indic
 
 @helper
 def added_mg_per_l(outflow: Outflows, sources: Sources, scenario: int, node: int, period: int) -> float:
-    """A source that starts or stops within the period adds its share of the time."""
+    """The concentration that a scenario's source adds at a node in one period. Node -1 is padding, and gets none."""
+    # Every array is read before the first branch, or numba would count references to them all in each call.
     begin_s, end_s = outflow.time_s[period], outflow.time_s[period + 1]
     on_s = min(end_s, sources.stop_s[scenario]) - max(begin_s, sources.start_s[scenario])
-    if on_s <= 0 or node < 0 or outflow.total_cfs[period, node] == 0:
+    kind, full_strength = sources.kind[scenario], sources.strength[scenario]
+    total_cfs, demand_cfs = outflow.total_cfs[period, node], outflow.demand_cfs[period, node]
+    is_junction = outflow.is_junction[node]
+    if on_s <= 0 or node < 0 or total_cfs == 0:
         return 0.0
-    strength = sources.strength[scenario] * on_s / (end_s - begin_s)
-    if sources.kind[scenario] == MASS:
-        return strength / (60 * LITRES_PER_FT3 * outflow.total_cfs[period, node])
-    if sources.kind[scenario] == CONCEN and outflow.is_junction[node]:
-        return strength * max(-outflow.demand_cfs[period, node], 0.0) / outflow.total_cfs[period, node]
+    strength = full_strength * on_s / (end_s - begin_s)
+    if kind == MASS:
+        return strength / (60 * LITRES_PER_FT3 * total_cfs)
+    if kind == CONCEN and is_junction:
+        return strength * max(-demand_cfs, 0.0) / total_cfs
     return strength
 
 
 def injects(outflow: Outflows, sources: Sources) -> Flags:
     """Per scenario, whether any of its sources ever adds anything."""
-    # Searching in the kernel would make loading it import SciPy.
     return _injects(outflow, sources, np.searchsorted(outflow.time_s, sources.start_s, side="right") - 1)
 
 
