@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import event
 from numba.extending import intrinsic, register_jitable
 
@@ -26,14 +26,10 @@ def kernel(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """A function that kernels call. Called from Python, it runs as plain Python.
 
-    LLVM inlines it, which lets numba drop the reference counting of its array arguments.
+    LLVM inlines it, which mostly lets numba drop the reference counting of its array arguments. If a small helper
+    is slow, look for NRT_incref in the kernel's `inspect_llvm()`, and read the arrays before the first branch.
     """
     return cast(Function, register_jitable(forceinline=True, error_model="numpy")(function))
-
-
-def inlined(function: Function) -> Function:
-    """A helper that numba copies into its caller before it infers types. Slower to compile than `helper`."""
-    return cast(Function, njit(inline="always", error_model="numpy")(function))
 
 
 class _CompilationNotice(event.Listener):

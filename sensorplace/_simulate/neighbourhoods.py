@@ -14,7 +14,7 @@ from sensorplace._model.network import Network, NodeKind
 def downstream_people(
     network: Network, hydraulics: Hydraulics, people: Doubles, sources: Indices, start_s: int, stop_s: int
 ) -> Doubles:
-    """Equations 1 to 3, for each row of `sources`, which is padded with -1.
+    """The people downstream of each row of `sources`, which is padded with -1: equations 1 to 3.
 
         dsPop = sum of people[n] · (demand of n in the window) / (daily demand of n)
 
@@ -32,7 +32,7 @@ def downstream_people(
     )
     flow_cfs = _net_ft3(hydraulics.link_flow_cfs, hydraulics, start_s, stop_s) / window_s
     upstream, downstream = np.where(flow_cfs > 0, network.link_nodes.T, network.link_nodes.T[::-1])
-    # A reservoir swallows what flows into it.
+    # Water that flows into a reservoir goes no further.
     links = np.flatnonzero(
         (np.abs(flow_cfs) >= STAGNANT_CFS) & (network.node_kind[downstream] != NodeKind.RESERVOIR)
     )
@@ -59,7 +59,7 @@ def outflow_ft3(
 
 
 def daily_demand_ft3(hydraulics: Hydraulics) -> Doubles:
-    """By node, on a mean day of the run."""
+    """Each node's demand on a mean day of the run."""
     end_s = int(hydraulics.time_s[-1])
     return _forward_ft3(hydraulics.node_demand_cfs, hydraulics, 0, end_s) * (S_PER_DAY / end_s)
 
@@ -79,7 +79,7 @@ def _net_ft3(rate_cfs: Singles, hydraulics: Hydraulics, start_s: int, stop_s: in
 def _forward_ft3(
     rate_cfs: Singles, hydraulics: Hydraulics, start_s: int, stop_s: int, sign: int = 1
 ) -> Doubles:
-    """Only what flows in the direction of `sign`."""
+    """The volume that flows in the direction of `sign` within the window."""
     periods, seconds = _overlap(hydraulics, start_s, stop_s)
     return np.asarray(np.einsum("p,pi->i", seconds, np.maximum(sign * rate_cfs[periods], 0)))
 
@@ -88,7 +88,7 @@ def _forward_ft3(
 def _sum_within_reach(
     first_link: Longs, target: Longs, travel_s: Doubles, value: Doubles, sources: Longs, limit_s: float
 ) -> Doubles:
-    """Dijkstra's search from each row of sources. It stops at the limit, so it costs only its neighbourhood."""
+    """The sum of `value` over the nodes within `limit_s` of each row of sources, by Dijkstra's search."""
     totals = np.zeros(len(sources))
     arrival_s = np.zeros(len(value))
     seen_by = np.full(len(value), -1)

@@ -11,8 +11,11 @@ _ONE = np.uint64(1)
 
 
 def summarize(plumes: Plumes, scenarios: int, study: Study) -> BlockSummary:
-    """V_avg is the mean plus the population standard deviation, over all nodes, of the volume that
-    each consumes up to the step at which the last node is first reached."""
+    """The nodes that each scenario reaches, their base demand, and its total and typical volume consumed.
+
+    The typical volume, V_avg, is the mean plus the population standard deviation, over all nodes, of the volume
+    that each consumes up to the step at which the last node is first reached.
+    """
     network, consumption = study.network, study.consumption
     changes = plumes.nodes, plumes.first_change, plumes.steps, plumes.flips
     reached_by, saturation, base_demand = _reach(*changes, network.base_demand_m3_per_s)
@@ -34,6 +37,7 @@ def summarize(plumes: Plumes, scenarios: int, study: Study) -> BlockSummary:
 def _reach(
     nodes: Indices, first_change: Longs, steps: Steps, flips: Words, node_demand: Doubles
 ) -> tuple[Words, Longs, Doubles]:
+    """Per node, which scenarios reach it. Per scenario, its last arrival's step and the demand it reaches."""
     reached_by = np.empty(len(nodes), np.uint64)
     saturation, base_demand = np.zeros(BLOCK_SIZE, np.int64), np.zeros(BLOCK_SIZE)
     for row in range(len(nodes)):

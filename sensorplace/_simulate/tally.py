@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Indices, Singles
-from sensorplace._base.compiled import inlined, kernel
+from sensorplace._base.compiled import helper, kernel
 from sensorplace._model.objectives import MASS, POPULATION_AFFECTED, VOLUME, dosed_above
 from sensorplace._model.settings import Settings
 from sensorplace._simulate.drinkers import PROBIT_SHIFT, Drinkers
@@ -16,6 +16,8 @@ _MOST_MG = 1e38  # within the probit table
 
 
 class _State(NamedTuple):
+    """The running totals, as a tuple of arrays that kernels can take."""
+
     added: Doubles  # (report times, impacts, lanes): row k + 1 is the harm done during step k
     slot_of: Indices  # per node, counted from 1 in the order reached, so that memory follows the plume
     slots: Indices  # one number: how many are in use
@@ -71,7 +73,7 @@ def _accumulate(added: Doubles, impact: int, total: Doubles, curve: Singles) -> 
 
 @kernel
 def _add(
-    who: Drinkers,
+    drinkers: Drinkers,
     state: _State,
     counts_mass: bool,
     hazard_mg_per_l: np.float32,
@@ -80,21 +82,16 @@ def _add(
     mg_per_l: Singles,
 ) -> None:
     added, slot_of, slots, next_drink, dose_mg, affected = state
-    drinks, levels_mg, probit, groups, lanes = (
-        who.drinks,
-        who.levels_mg,
-        who.probit,
-        who.groups,
-        added.shape[2],
-    )
+    drinks, levels_mg, probit = drinkers.drinks, drinkers.levels_mg, drinkers.probit
+    groups, lanes = drinkers.groups, added.shape[2]
     before_mg, single_mg = np.empty(lanes), np.empty(lanes, np.float32)
     bits = single_mg.view(np.uint32)
     for sample in range(len(nodes)):
         node, step = nodes[sample], steps[sample]
         if step + 1 >= len(added):
             continue
-        row, people = np.uint64(step + 1), who.people[node]
-        m3 = np.float64(who.m3_per_step[node, who.epoch_of_step[step]])
+        row, people = np.uint64(step + 1), drinkers.people[node]
+        m3 = np.float64(drinkers.m3_per_step[node, drinkers.epoch_of_step[step]])
         if m3 and counts_mass:
             kg_per_mg_per_l = m3 / 1000
             for lane in range(lanes):
@@ -114,10 +111,10 @@ def _add(
         while drinks[schedule, next_drink[slot]] < step * groups:
             next_drink[slot] += 1
         # Either one intake that follows the demand, or each of the drinks that fall in this step.
-        litres, group = who.litres_per_m3[node] * m3 + who.litres_per_step[node], 0
+        litres, group = drinkers.litres_per_m3[node] * m3 + drinkers.litres_per_step[node], 0
         while litres or drinks[schedule, next_drink[slot]] < (step + 1) * groups:
             if not litres:
-                litres, group = who.litres_per_drink, drinks[schedule, next_drink[slot]] - step * groups
+                litres, group = drinkers.litres_per_drink, drinks[schedule, next_drink[slot]] - step * groups
                 next_drink[slot] += 1
             for lane in range(lanes):
                 before_mg[lane] = dose_mg[slot, group, lane]
@@ -139,8 +136,9 @@ def _add(
                     affected[slot, group, lane] = share
 
 
-@inlined
+@helper
 def _share_affected(probit: Doubles, dose_bits: np.uint32) -> float:
+    """The share of people that a dose affects, interpolated in a table indexed by the float32 dose's top bits."""
     row = np.uint64(dose_bits) >> np.uint64(PROBIT_SHIFT)
     part = (np.int64(dose_bits) & (2**PROBIT_SHIFT - 1)) * 2.0**-PROBIT_SHIFT
     return float(probit[row] + part * (probit[row + np.uint64(1)] - probit[row]))

@@ -11,7 +11,7 @@ from sensorplace._simulate.tally import Curves, Tally
 from sensorplace._simulate.transport import replay
 from sensorplace._simulate.transport.grouping import replay_order
 from sensorplace._simulate.transport.injection import Sources, outflows
-from sensorplace._simulate.transport.replay import Front
+from sensorplace._simulate.transport.replay import Workspace
 from sensorplace._simulate.transport.tiles import TILE_VERTICES, tiles_of
 from sensorplace._simulate.transport.trace import trace
 
@@ -21,6 +21,8 @@ _SAMPLES_AT_ONCE = 8192  # enough to repay a return to Python
 
 
 class BatchEngine:
+    """Simulates the scenarios of one job in blocks of 64. Safe to call from any thread."""
+
     def __init__(self, job: Job) -> None:
         network, self._settings = job.study.network, job.study.settings
         self._nodes, self._negligible_mg_per_l = len(network.nodes), job.negligible_mg_per_l
@@ -28,7 +30,7 @@ class BatchEngine:
         self._graph = trace(network, job.hydraulics, self._settings.step_s, self._settings.decay_per_day)
         self._tiles = tiles_of(self._graph)
         self.outflow = outflows(network, job.hydraulics)
-        self._idle_fronts: SimpleQueue[tuple[Front, Tally | None]] = SimpleQueue()
+        self._idle_workspaces: SimpleQueue[tuple[Workspace, Tally | None]] = SimpleQueue()
         self.vertices_visited = 0
 
     def grouping(self, scenarios: Scenarios) -> Indices:
@@ -38,36 +40,36 @@ class BatchEngine:
     def simulate(self, scenarios: Scenarios) -> tuple[Plumes, Curves]:
         """Run up to 64 scenarios. A scenario's result does not depend on the others."""
         try:
-            front, tally = self._idle_fronts.get_nowait()
+            work, tally = self._idle_workspaces.get_nowait()
         except Empty:
-            front = self._new_front()
+            work = self._new_workspace()
             tally = Tally(self._drinkers, self._settings, BLOCK_SIZE) if self._drinkers else None
         sources, inlets = Sources.of(scenarios), _inlets(scenarios)
         injected_tiles = self._tiles_entered(list(set(inlets[:, 1].tolist())))
         region = 0
-        while region < len(front.pending):
-            front, limits = self._with_room(front, injected_tiles)
+        while region < len(work.pending):
+            work, limits = self._with_room(work, injected_tiles)
             region = replay.replay(
-                self._graph, self._tiles, self.outflow, sources, inlets, limits, front, region
+                self._graph, self._tiles, self.outflow, sources, inlets, limits, work, region
             )
             if tally:
-                taken, front.counters[replay.SAMPLES] = front.counters[replay.SAMPLES], 0
-                tally.add(front.sample_nodes[:taken], front.sample_steps[:taken], front.samples[:taken])
-        plumes = self._collect(front)
+                taken, work.counters[replay.SAMPLES] = work.counters[replay.SAMPLES], 0
+                tally.add(work.sample_nodes[:taken], work.sample_steps[:taken], work.samples[:taken])
+        plumes = self._collect(work)
         curves = tally.curves() if tally else {}
         if tally:
             tally.clear()
-        self._idle_fronts.put((front, tally))
+        self._idle_workspaces.put((work, tally))
         return plumes, {name: curve[:, : len(scenarios)] for name, curve in curves.items()}
 
-    def _new_front(self) -> Front:
+    def _new_workspace(self) -> Workspace:
         tiles, slots = len(self._tiles.first_outlet) - 1, self._graph.per_period // 2
         samples = replay.REGION_VERTICES + _SAMPLES_AT_ONCE if self._drinkers else 0
-        return Front(
+        return Workspace(
             pending=np.zeros(-(-tiles // replay.REGION_TILES), np.uint64),
             slot_of=np.zeros(tiles, np.uint32),
-            first_spent=np.zeros(tiles, np.uint32),
-            next_spent=np.empty(tiles, np.uint32),
+            first_to_free=np.zeros(tiles, np.uint32),
+            next_to_free=np.empty(tiles, np.uint32),
             pool=_aligned_pool(slots * TILE_VERTICES),
             free_slots=np.arange(0, slots * TILE_VERTICES, TILE_VERTICES, dtype=np.uint32),
             statuses=np.empty(TILE_VERTICES, np.uint64),
@@ -85,38 +87,38 @@ class BatchEngine:
         by_node = min(int(self._tiles.of_node[nodes].sum()), graph.window_periods * len(nodes))
         return min(by_node, graph.window_periods * graph.per_period // TILE_VERTICES)
 
-    def _with_room(self, front: Front, injected_tiles: int) -> tuple[Front, replay.Limits]:
-        """With enough of everything for one more region, and the limits up to which that stays so."""
+    def _with_room(self, work: Workspace, injected_tiles: int) -> tuple[Workspace, replay.Limits]:
+        """The workspace, grown if it lacks room for one more region, and the limits up to which it has that room."""
         spare_slots = replay.REGION_TILES + injected_tiles
         # A vertex adds at most two changes, and closing the plumes one for each node.
         spare_changes = 2 * replay.REGION_VERTICES + self._nodes
-        while front.counters[replay.CHANGES] + spare_changes > len(front.changes):
-            front = front._replace(changes=np.concatenate([front.changes, front.changes]))
-        if (slots := front.counters[replay.SLOTS_IN_USE] + spare_slots) > len(front.free_slots):
+        while work.counters[replay.CHANGES] + spare_changes > len(work.changes):
+            work = work._replace(changes=np.concatenate([work.changes, work.changes]))
+        if (slots := work.counters[replay.SLOTS_IN_USE] + spare_slots) > len(work.free_slots):
             pool = _aligned_pool(2 * slots * TILE_VERTICES)
-            pool[: len(front.pool)] = front.pool
-            added = np.arange(len(front.pool), len(pool), TILE_VERTICES, dtype=np.uint32)
-            front = front._replace(pool=pool, free_slots=np.r_[front.free_slots, added])
-        return front, replay.Limits(
+            pool[: len(work.pool)] = work.pool
+            added = np.arange(len(work.pool), len(pool), TILE_VERTICES, dtype=np.uint32)
+            work = work._replace(pool=pool, free_slots=np.r_[work.free_slots, added])
+        return work, replay.Limits(
             np.float32(self._settings.threshold_mg_per_l),
             np.float32(self._negligible_mg_per_l),
-            int(len(front.free_slots) - spare_slots),
-            len(front.changes) - spare_changes,
+            int(len(work.free_slots) - spare_slots),
+            len(work.changes) - spare_changes,
         )
 
-    def _collect(self, front: Front) -> Plumes:
+    def _collect(self, work: Workspace) -> Plumes:
         reached = np.empty(self._nodes, np.int32)
-        reached = reached[: replay.close_plumes(front, self._settings.steps, reached)].copy()
-        changes = front.counters[replay.CHANGES]
+        reached = reached[: replay.close_plumes(work, self._settings.steps, reached)].copy()
+        changes = work.counters[replay.CHANGES]
         plumes = Plumes(
             nodes=reached,
             first_change=np.empty(len(reached) + 1, np.int64),
             steps=np.empty(changes, np.uint16),
             flips=np.empty(changes, np.uint64),
         )
-        replay.sort_changes(front, reached, plumes.first_change, plumes.steps, plumes.flips)
-        self.vertices_visited += int(front.counters[replay.VISITS])
-        front.counters[:] = _FRESH_COUNTERS
+        replay.sort_changes(work, reached, plumes.first_change, plumes.steps, plumes.flips)
+        self.vertices_visited += int(work.counters[replay.VISITS])
+        work.counters[:] = _FRESH_COUNTERS
         return plumes
 
 
@@ -128,7 +130,7 @@ def _inlets(scenarios: Scenarios) -> Indices:
 
 
 def _aligned_pool(rows: int) -> Singles:
-    """Vector loads that straddle two cache lines cost double."""
+    """Zeros shaped (rows, 64) that start on a cache line. A vector load that straddles two costs double."""
     room = np.zeros(rows * BLOCK_SIZE + _CACHE_LINE_BYTES, np.float32)
     skip = -room.ctypes.data % _CACHE_LINE_BYTES // room.itemsize
     return room[skip : skip + rows * BLOCK_SIZE].reshape(rows, BLOCK_SIZE)

@@ -14,7 +14,10 @@ EDGE = np.dtype([("source", np.uint32), ("weight", np.float32)])
 
 
 class TransportGraph(NamedTuple):
-    """Vertices are numbered window by window. Every edge points forwards, and a node's vertices are in time order."""
+    """Each node's concentration in each period, as a weighted sum of earlier ones.
+
+    Vertices are numbered window by window. Every edge points forwards, and a node's vertices are in time order.
+    """
 
     per_period: int  # vertices, padded to a multiple of 64
     window_periods: int  # see reorder.py

@@ -17,6 +17,7 @@ _HASHES = 4
 
 
 def replay_order(graph: TransportGraph, time_s: Longs, scenarios: Scenarios) -> Indices:
+    """The order of the scenarios that puts like plumes next to each other."""
     least = np.zeros((len(graph.vertices) - 1, _HASHES), np.uint32)
     _spread_upstream(graph.vertices, graph.edges, graph.ranked, least)
     first = np.searchsorted(time_s, scenarios.start_s, side="right") - 1

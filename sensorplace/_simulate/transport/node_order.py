@@ -7,7 +7,7 @@ from sensorplace._base.compiled import helper
 
 
 def adjacency(nodes: int, link_nodes: Indices) -> tuple[Indices, Indices]:
-    """The links of node n are `links[first[n]:first[n + 1]]`, last link first as in EPANET."""
+    """The links at each node: those of n are `links[first[n]:first[n + 1]]`, last link first as in EPANET."""
     ends = link_nodes[::-1].ravel()
     links = len(link_nodes) - 1 - np.argsort(ends, kind="stable") // 2
     first = np.r_[0, np.cumsum(np.bincount(ends, minlength=nodes))]
@@ -23,7 +23,7 @@ def sort_nodes(
     order: Indices,
     scratch: Indices,
 ) -> None:
-    """Fill `order`. A link's direction is +1 (start to end), -1, or 0 when it is stagnant.
+    """Fill `order` with the nodes. A link's direction is +1 (start to end), -1, or 0 when it is stagnant.
 
     `scratch` is shaped (2, nodes), and its first row is zero before and after.
     """

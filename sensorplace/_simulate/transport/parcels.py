@@ -14,14 +14,18 @@ from sensorplace._simulate.transport.graph import EDGE
 
 NONE = -1  # no parcel; as a label, water that was there at the start
 EDGES, FREE, UNUSED = range(3)
-# `born` is the share that decay had spared, as a logarithm, when the vertex `label` released the parcel.
+# `log_remaining` is the logarithm of the share that decay has left since time 0, and 0 where nothing decays.
+# `log_at_release` is its value when the vertex `label` released the parcel.
 # `link` is the exclusive or of the parcels on both sides, so that either one gives the other.
 PARCEL = np.dtype(
-    [("volume_ft3", np.float64), ("born", np.float64), ("label", np.int32), ("link", np.int32)], align=True
+    [("volume_ft3", np.float64), ("log_at_release", np.float64), ("label", np.int32), ("link", np.int32)],
+    align=True,
 )
 
 
-class Tracer(NamedTuple):
+class TraceState(NamedTuple):
+    """The water in every pipe and tank, and the edges found so far."""
+
     ends: Indices  # (queues, 2): the parcel at each end
     front: Indices
     parcels: np.ndarray  # PARCEL
@@ -29,9 +33,9 @@ class Tracer(NamedTuple):
     counters: Longs  # edges so far, the first free parcel, the first parcel never used
 
 
-def new_tracer(queues: int, parcels: int, edges: int) -> Tracer:
-    """The sizes are upper bounds. Memory that is never touched costs nothing."""
-    return Tracer(
+def new_trace_state(queues: int, parcels: int, edges: int) -> TraceState:
+    """Empty queues and no edges. The sizes are upper bounds, as memory that is never touched costs nothing."""
+    return TraceState(
         ends=np.full((queues, 2), NONE, np.int32),
         front=np.zeros(queues, np.int32),
         parcels=np.empty(parcels, PARCEL),
@@ -41,77 +45,89 @@ def new_tracer(queues: int, parcels: int, edges: int) -> Tracer:
 
 
 @helper
-def add_edge(tracer: Tracer, source: int, weight: float) -> None:
-    """The vertex being traced takes `weight` times the concentration of `source`."""
+def add_edge(state: TraceState, source: int, weight: float) -> None:
+    """Let the vertex being traced take `weight` times the concentration of `source`."""
     if source != NONE and weight > 1e-36:
-        edge = tracer.counters[EDGES]
-        tracer.edges[edge]["source"], tracer.edges[edge]["weight"] = source, weight
-        tracer.counters[EDGES] = edge + 1
+        edge = state.counters[EDGES]
+        state.edges[edge]["source"], state.edges[edge]["weight"] = source, weight
+        state.counters[EDGES] = edge + 1
 
 
 @helper
-def add_parcel_edge(tracer: Tracer, parcel: int, weight: float, spared: float) -> None:
-    """`spared` is the present value of `born`, or 0 where nothing decays."""
-    decayed = np.exp(spared - tracer.parcels[np.uint32(parcel)]["born"]) if spared < 0 else 1.0
-    add_edge(tracer, tracer.parcels[np.uint32(parcel)]["label"], weight * decayed)
+def add_parcel_edge(state: TraceState, parcel: int, weight: float, log_remaining: float) -> None:
+    """Add an edge from the vertex that released a parcel, weakened by the decay since then."""
+    decayed = (
+        np.exp(log_remaining - state.parcels[np.uint32(parcel)]["log_at_release"])
+        if log_remaining < 0
+        else 1.0
+    )
+    add_edge(state, state.parcels[np.uint32(parcel)]["label"], weight * decayed)
 
 
 @helper
-def divide_edges(tracer: Tracer, first_edge: int, divisor: float) -> None:
-    for edge in range(first_edge, tracer.counters[EDGES]):
-        tracer.edges[edge]["weight"] /= divisor
+def divide_edges(state: TraceState, first_edge: int, divisor: float) -> None:
+    for edge in range(first_edge, state.counters[EDGES]):
+        state.edges[edge]["weight"] /= divisor
 
 
 @helper
-def push(tracer: Tracer, queue: int, volume_ft3: float, label: int, spared: float) -> None:
-    parcel = tracer.counters[FREE]
+def push(state: TraceState, queue: int, volume_ft3: float, label: int, log_remaining: float) -> None:
+    """Add a parcel at the back of a queue."""
+    parcel = state.counters[FREE]
     if parcel == NONE:
-        parcel = tracer.counters[UNUSED]
-        tracer.counters[UNUSED] += 1
+        parcel = state.counters[UNUSED]
+        state.counters[UNUSED] += 1
     else:
-        tracer.counters[FREE] = tracer.parcels[np.uint32(parcel)]["link"]
-    front, new = tracer.front[queue], tracer.parcels[np.uint32(parcel)]
-    last = tracer.ends[queue, 1 - front]
-    new["volume_ft3"], new["label"], new["born"], new["link"] = volume_ft3, label, spared, last ^ NONE
+        state.counters[FREE] = state.parcels[np.uint32(parcel)]["link"]
+    front, new = state.front[queue], state.parcels[np.uint32(parcel)]
+    last = state.ends[queue, 1 - front]
+    new["volume_ft3"], new["label"], new["log_at_release"], new["link"] = (
+        volume_ft3,
+        label,
+        log_remaining,
+        last ^ NONE,
+    )
     if last == NONE:
-        tracer.ends[queue, front] = parcel
+        state.ends[queue, front] = parcel
     else:
-        tracer.parcels[np.uint32(last)]["link"] ^= parcel ^ NONE
-    tracer.ends[queue, 1 - front] = parcel
+        state.parcels[np.uint32(last)]["link"] ^= parcel ^ NONE
+    state.ends[queue, 1 - front] = parcel
 
 
 @helper
-def fetch_fronts(tracer: Tracer) -> None:
-    """Parcels lie all over the memory. Asked for together, they come far sooner than one draw at a time."""
-    for queue in range(len(tracer.front)):
-        parcel = max(tracer.ends[queue, tracer.front[queue]], 0)
-        prefetch(tracer.parcels, tracer.parcels[parcel]["link"] ^ NONE)
+def prefetch_fronts(state: TraceState) -> None:
+    """Prefetch the parcel behind each queue's front. Parcels lie all over the memory, and load sooner together."""
+    for queue in range(len(state.front)):
+        parcel = max(state.ends[queue, state.front[queue]], 0)
+        prefetch(state.parcels, state.parcels[parcel]["link"] ^ NONE)
 
 
 @helper
-def draw(tracer: Tracer, queue: int, end: int, wanted_ft3: float, spared: float, is_tank: bool) -> float:
+def draw(
+    state: TraceState, queue: int, end: int, wanted_ft3: float, log_remaining: float, is_tank: bool
+) -> float:
     """Take water from one end, with an edge per parcel weighted by its volume. Returns the volume taken.
 
     A pipe gives what it has. A tank's last parcel gives all that is asked, and stays.
     """
     taken_ft3 = 0.0
-    while wanted_ft3 > 0 and tracer.ends[queue, end] != NONE:
-        parcel = tracer.ends[queue, end]
-        water = tracer.parcels[np.uint32(parcel)]
+    while wanted_ft3 > 0 and state.ends[queue, end] != NONE:
+        parcel = state.ends[queue, end]
+        water = state.parcels[np.uint32(parcel)]
         behind = water["link"] ^ NONE
-        bottomless = is_tank and behind == NONE
-        part_ft3 = wanted_ft3 if bottomless else min(wanted_ft3, water["volume_ft3"])
-        add_parcel_edge(tracer, parcel, part_ft3, spared)
+        is_last_in_tank = is_tank and behind == NONE
+        part_ft3 = wanted_ft3 if is_last_in_tank else min(wanted_ft3, water["volume_ft3"])
+        add_parcel_edge(state, parcel, part_ft3, log_remaining)
         taken_ft3 += part_ft3
         wanted_ft3 -= part_ft3
         if part_ft3 < water["volume_ft3"]:
             water["volume_ft3"] -= part_ft3
-        elif not bottomless:
-            tracer.ends[queue, end] = behind
+        elif not is_last_in_tank:
+            state.ends[queue, end] = behind
             if behind == NONE:
-                tracer.ends[queue, 1 - end] = NONE
+                state.ends[queue, 1 - end] = NONE
             else:
-                tracer.parcels[np.uint32(behind)]["link"] ^= parcel ^ NONE
-            water["link"] = tracer.counters[FREE]
-            tracer.counters[FREE] = parcel
+                state.parcels[np.uint32(behind)]["link"] ^= parcel ^ NONE
+            water["link"] = state.counters[FREE]
+            state.counters[FREE] = parcel
     return taken_ft3

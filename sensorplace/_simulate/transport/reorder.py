@@ -19,8 +19,9 @@ _MOST_WINDOW_VERTICES = 2**23  # a window is copied while it is reordered
 def reordered(
     vertices: np.ndarray, edges: np.ndarray, outflow_vertex: Indices, width: Indices, per_period: int
 ) -> TransportGraph:
-    """In place. `width` is each node's number of vertices in a period, which end with its outflow vertex.
+    """The graph in the order that suits the replay. The arrays are changed in place.
 
+    `width` is each node's number of vertices in a period, which end with its outflow vertex.
     Long windows replay faster, but the order of the stored scenarios derives from short ones. So it takes two passes.
     """
     periods, traced = _SHORT_WINDOW_PERIODS, (vertices, edges, outflow_vertex, width, per_period)
@@ -50,7 +51,7 @@ def _reorder(
     periods: int,
     orders: list[Indices],
 ) -> Unsigned:
-    """Returns each vertex's new number, and NO_VERTEX for padding."""
+    """Renumber window by window. Returns each vertex's new number, and NO_VERTEX for padding."""
     renamed = np.full(len(vertices) - 1, _WAITING, np.uint32)
     for first, order in zip(range(0, len(outflow_vertex), periods), orders, strict=True):
         window = outflow_vertex[first : first + periods]
@@ -62,7 +63,7 @@ def _reorder(
 
 
 def copied(records: np.ndarray) -> np.ndarray:
-    """NumPy would copy field by field."""
+    """A fast copy of an array of records, which NumPy would copy field by field."""
     return records.view(np.uint32).copy().view(records.dtype)
 
 
@@ -78,7 +79,7 @@ def _reorder_window(
     vertices: np.ndarray,
     edges: np.ndarray,
 ) -> None:
-    """Sweep over the nodes until all are through. That ends, as the earliest vertex left is always ready."""
+    """Renumber one window, sweeping the nodes until all are through. The earliest vertex left is always ready."""
     edges_before = np.int64(old_vertices[0]["first_edge"])
     next_period = np.zeros(len(width), np.int32)
     vertex, edge, left = begin, edges_before, len(unfinished)

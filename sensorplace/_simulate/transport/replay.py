@@ -12,7 +12,7 @@ from sensorplace._simulate.transport.injection import Outflows, Sources, added_m
 from sensorplace._simulate.transport.tiles import TILE_BITS, TILE_VERTICES, Tiles
 
 SLOTS_IN_USE, CHANGES, VISITS, SAMPLES = range(4)
-REGION_TILES = 64  # one word of `Front.pending`
+REGION_TILES = 64  # one word of `Workspace.pending`
 REGION_VERTICES = REGION_TILES * TILE_VERTICES
 CHANGE = np.dtype([("flips", np.uint64), ("node", np.uint32), ("step", np.uint32)])
 NODE_STATE = np.dtype([("status", np.uint64), ("next_step", np.uint32), ("changes", np.uint32)])
@@ -21,7 +21,7 @@ _ONE, _WORD_BITS, _EVERY_LANE = np.uint64(1), np.uint64(6), np.uint64(2**64 - 1)
 _TILE_BITS, _TILE_VERTICES, _IN_TILE = (np.uint64(n) for n in (TILE_BITS, TILE_VERTICES, TILE_VERTICES - 1))
 
 
-class Front(NamedTuple):
+class Workspace(NamedTuple):
     """One thread's working memory. A finished replay leaves it clean for the next.
 
     A slot is the first of a tile's rows in `pool`. Slot 0 is clean water.
@@ -29,8 +29,8 @@ class Front(NamedTuple):
 
     pending: Words  # a bit for each tile that contaminant is on its way to
     slot_of: Unsigned  # by tile: where its concentrations are until their last use; else 0
-    first_spent: Unsigned  # by tile: 1 + a tile that it is the last to read; else 0
-    next_spent: Unsigned  # by tile: likewise, the next with the same last reader
+    first_to_free: Unsigned  # by tile: 1 + a tile that it is the last to read; else 0
+    next_to_free: Unsigned  # by tile: likewise, the next with the same last reader
     pool: Singles  # (rows, 64)
     free_slots: Unsigned  # a stack; the first SLOTS_IN_USE entries are taken
     statuses: Words  # of the vertices of the tile at hand
@@ -43,6 +43,8 @@ class Front(NamedTuple):
 
 
 class Limits(NamedTuple):
+    """The concentrations that a replay tests against, and how much of its workspace it may use."""
+
     threshold_mg_per_l: np.float32
     negligible_mg_per_l: np.float32
     most_slots: int  # replay stops for more room when it has used more than these
@@ -57,33 +59,33 @@ def replay(
     sources: Sources,
     inlets: Indices,
     limits: Limits,
-    front: Front,
+    work: Workspace,
     region: int,
 ) -> int:
-    """Run from `region`, and return the region it stopped before: early if `front` may run out of room.
+    """Run from `region`, and return the region it stopped before: early if `work` may run out of room.
 
     `inlets` has a row of lane and node for each source, with equal nodes together.
     """
     window_regions = graph.window_periods * graph.per_period // REGION_VERTICES
     window = (region + window_regions - 1) // window_regions
-    while region < len(front.pending):
+    while region < len(work.pending):
         opens_window = region == window * window_regions
-        if opens_window or front.pending[region]:
+        if opens_window or work.pending[region]:
             if (
-                front.counters[SLOTS_IN_USE] > limits.most_slots
-                or front.counters[CHANGES] > limits.most_changes
+                work.counters[SLOTS_IN_USE] > limits.most_slots
+                or work.counters[CHANGES] > limits.most_changes
             ):
                 break
-            if front.counters[SAMPLES] and front.counters[SAMPLES] + REGION_VERTICES > len(front.samples):
+            if work.counters[SAMPLES] and work.counters[SAMPLES] + REGION_VERTICES > len(work.samples):
                 break
             if opens_window:
-                _inject(graph, outflow, sources, inlets, front, window * graph.window_periods)
+                _inject(graph, outflow, sources, inlets, work, window * graph.window_periods)
                 window += 1
-            while front.pending[region]:  # read afresh: a tile can make a later one of its region pending
-                bits = front.pending[region]
-                front.pending[region] = bits & (bits - _ONE)
+            while work.pending[region]:  # read afresh: a tile can make a later one of its region pending
+                bits = work.pending[region]
+                work.pending[region] = bits & (bits - _ONE)
                 tile = np.uint64(region * REGION_TILES + lowest_bit(bits))
-                _pass_on(graph, tiles, front, tile, _mix(graph, front, tile, limits))
+                _schedule_downstream(graph, tiles, work, tile, _mix(graph, work, tile, limits))
         region += 1
     return region
 
@@ -94,10 +96,10 @@ def _inject(
     outflow: Outflows,
     sources: Sources,
     inlets: Indices,
-    front: Front,
+    work: Workspace,
     first_period: int,
 ) -> None:
-    """A source's tile gets its slot early, holding what the source adds."""
+    """Add what the sources inject in one window. A source's tile gets its slot early, to hold that."""
     for period in range(first_period, min(first_period + graph.window_periods, len(graph.outflow_vertex))):
         begin_s, end_s = outflow.time_s[period], outflow.time_s[period + 1]
         last_node, last_on_s, last_kind, last_strength, added, row = -1, 0, 0, 0.0, 0.0, np.uint64(0)
@@ -117,36 +119,36 @@ def _inject(
                 if added > 0:
                     vertex = np.uint64(graph.outflow_vertex[period, node])
                     tile = vertex >> _TILE_BITS
-                    if front.slot_of[tile] == 0:
-                        slot = _take_slot(front, tile)
+                    if work.slot_of[tile] == 0:
+                        slot = _take_slot(work, tile)
                         for offset in range(_TILE_VERTICES):
-                            lanes.store(front.pool, slot + offset, lanes.zeros())
-                        _make_pending(front, tile)
-                    row = front.slot_of[tile] + (vertex & _IN_TILE)
+                            lanes.store(work.pool, slot + offset, lanes.zeros())
+                        _make_pending(work, tile)
+                    row = work.slot_of[tile] + (vertex & _IN_TILE)
             if added > 0:
-                front.pool[row, lane] += added
+                work.pool[row, lane] += added
 
 
 @helper
-def _mix(graph: TransportGraph, front: Front, tile: np.uint64, limits: Limits) -> np.uint64:
+def _mix(graph: TransportGraph, work: Workspace, tile: np.uint64, limits: Limits) -> np.uint64:
     """Compute the vertices of a tile. Returns a bit for each that is not clean."""
-    is_injected = front.slot_of[tile] != 0
-    slot = np.uint64(front.slot_of[tile]) if is_injected else _take_slot(front, tile)
+    is_injected = work.slot_of[tile] != 0
+    slot = np.uint64(work.slot_of[tile]) if is_injected else _take_slot(work, tile)
     inside_mg_per_l = max(limits.threshold_mg_per_l, limits.negligible_mg_per_l)  # the threshold may be 0
-    first, tainted, edges = tile << _TILE_BITS, np.uint64(0), graph.edges
+    first, nonzero, edges = tile << _TILE_BITS, np.uint64(0), graph.edges
     edge = np.uint64(graph.vertices[first]["first_edge"])
     for offset in range(_TILE_VERTICES):
         end = np.uint64(graph.vertices[first + offset + _ONE]["first_edge"])
         if is_injected:
-            mg_per_l = lanes.load(front.pool, slot + offset)
+            mg_per_l = lanes.load(work.pool, slot + offset)
         elif edge < end:
-            mg_per_l = lanes.scaled(_inflow(front, edges[edge]["source"]), edges[edge]["weight"])
+            mg_per_l = lanes.scaled(_inflow(work, edges[edge]["source"]), edges[edge]["weight"])
             edge += _ONE
         else:
             mg_per_l = lanes.zeros()
         while edge < end:
             mg_per_l = lanes.plus_scaled(
-                mg_per_l, _inflow(front, edges[edge]["source"]), edges[edge]["weight"]
+                mg_per_l, _inflow(work, edges[edge]["source"]), edges[edge]["weight"]
             )
             edge += _ONE
         if lanes.all_above(mg_per_l, inside_mg_per_l):
@@ -154,126 +156,132 @@ def _mix(graph: TransportGraph, front: Front, tile: np.uint64, limits: Limits) -
         else:
             mg_per_l = lanes.zero_up_to(mg_per_l, limits.negligible_mg_per_l)
             status = lanes.above(mg_per_l, limits.threshold_mg_per_l)
-        lanes.store(front.pool, slot + offset, mg_per_l)
-        front.statuses[offset] = status
+        lanes.store(work.pool, slot + offset, mg_per_l)
+        work.statuses[offset] = status
         if status or lanes.any_left(mg_per_l):
-            tainted |= _ONE << offset
-    _report(graph, front, first, slot, tainted)
-    front.counters[VISITS] += TILE_VERTICES
-    return tainted
+            nonzero |= _ONE << offset
+    _report(graph, work, first, slot, nonzero)
+    work.counters[VISITS] += TILE_VERTICES
+    return nonzero
 
 
 @helper
-def _inflow(front: Front, source: np.uint32) -> Any:
+def _inflow(work: Workspace, source: np.uint32) -> Any:
+    """The 64 concentrations at an upstream vertex."""
     return lanes.load(
-        front.pool, front.slot_of[np.uint64(source) >> _TILE_BITS] + (np.uint64(source) & _IN_TILE)
+        work.pool, work.slot_of[np.uint64(source) >> _TILE_BITS] + (np.uint64(source) & _IN_TILE)
     )
 
 
 @helper
 def _report(
-    graph: TransportGraph, front: Front, first: np.uint64, slot: np.uint64, tainted: np.uint64
+    graph: TransportGraph, work: Workspace, first: np.uint64, slot: np.uint64, nonzero: np.uint64
 ) -> None:
     """Note the statuses of a tile's vertices that fall on report times, and take samples if they are wanted."""
-    changes = np.uint64(front.counters[CHANGES])
+    changes = np.uint64(work.counters[CHANGES])
     for offset in range(_TILE_VERTICES):
         vertex = graph.vertices[first + offset]
         if vertex["step"]:
-            changes = _note_status(front, changes, vertex["node"], vertex["step"], front.statuses[offset])
-    front.counters[CHANGES] = changes
-    if len(front.samples):
+            changes = _note_status(work, changes, vertex["node"], vertex["step"], work.statuses[offset])
+    work.counters[CHANGES] = changes
+    if len(work.samples):
         for offset in range(_TILE_VERTICES):
             vertex = graph.vertices[first + offset]
-            if vertex["step"] and tainted >> offset & _ONE:
-                sample = np.uint64(front.counters[SAMPLES])
-                lanes.store(front.samples, sample, lanes.load(front.pool, slot + offset))
-                front.sample_nodes[sample], front.sample_steps[sample] = vertex["node"], vertex["step"]
-                front.counters[SAMPLES] += 1
+            if vertex["step"] and nonzero >> offset & _ONE:
+                sample = np.uint64(work.counters[SAMPLES])
+                lanes.store(work.samples, sample, lanes.load(work.pool, slot + offset))
+                work.sample_nodes[sample], work.sample_steps[sample] = vertex["node"], vertex["step"]
+                work.counters[SAMPLES] += 1
 
 
 @helper
-def _pass_on(graph: TransportGraph, tiles: Tiles, front: Front, tile: np.uint64, tainted: np.uint64) -> None:
-    """Make pending the tiles that read a tainted vertex of this one, and free those that no other will read."""
+def _schedule_downstream(
+    graph: TransportGraph, tiles: Tiles, work: Workspace, tile: np.uint64, nonzero: np.uint64
+) -> None:
+    """Make pending the tiles that read a nonzero vertex of this one, and free those that no other will read."""
     last_reader = tile
     for row in range(np.uint64(tiles.first_outlet[tile]), np.uint64(tiles.first_outlet[tile + _ONE])):
-        if tiles.outlets[row]["reads"] & tainted:
+        if tiles.outlets[row]["reads"] & nonzero:
             last_reader = np.uint64(tiles.outlets[row]["target"])
-            _make_pending(front, last_reader)
-            prefetch(front.first_spent, last_reader)
+            _make_pending(work, last_reader)
+            prefetch(work.first_to_free, last_reader)
             prefetch(tiles.first_outlet, last_reader)
             prefetch(graph.vertices, last_reader << _TILE_BITS)
-    front.next_spent[tile], front.first_spent[last_reader] = front.first_spent[last_reader], tile + _ONE
-    spent, front.first_spent[tile] = front.first_spent[tile], 0
-    while spent:
-        done = spent - _ONE
-        front.counters[SLOTS_IN_USE] -= 1
-        front.free_slots[np.uint64(front.counters[SLOTS_IN_USE])] = front.slot_of[done]
-        front.slot_of[done], spent = 0, front.next_spent[done]
+    work.next_to_free[tile], work.first_to_free[last_reader] = work.first_to_free[last_reader], tile + _ONE
+    to_free, work.first_to_free[tile] = work.first_to_free[tile], 0
+    while to_free:
+        done = to_free - _ONE
+        work.counters[SLOTS_IN_USE] -= 1
+        work.free_slots[np.uint64(work.counters[SLOTS_IN_USE])] = work.slot_of[done]
+        work.slot_of[done], to_free = 0, work.next_to_free[done]
 
 
 @helper
-def _take_slot(front: Front, tile: np.uint64) -> np.uint64:
-    front.slot_of[tile] = front.free_slots[np.uint64(front.counters[SLOTS_IN_USE])]
-    front.counters[SLOTS_IN_USE] += 1
-    return np.uint64(front.slot_of[tile])
+def _take_slot(work: Workspace, tile: np.uint64) -> np.uint64:
+    work.slot_of[tile] = work.free_slots[np.uint64(work.counters[SLOTS_IN_USE])]
+    work.counters[SLOTS_IN_USE] += 1
+    return np.uint64(work.slot_of[tile])
 
 
 @helper
-def _make_pending(front: Front, tile: np.uint64) -> None:
-    front.pending[tile >> _WORD_BITS] |= _ONE << (tile & np.uint64(63))
+def _make_pending(work: Workspace, tile: np.uint64) -> None:
+    work.pending[tile >> _WORD_BITS] |= _ONE << (tile & np.uint64(63))
 
 
 @helper
-def _note_status(front: Front, changes: np.uint64, node: int, step: int, status: np.uint64) -> np.uint64:
-    """A gap in the calls for a node means that it was clean. Returns the new number of changes."""
-    state = front.nodes[node]
+def _note_status(work: Workspace, changes: np.uint64, node: int, step: int, status: np.uint64) -> np.uint64:
+    """Record a node's status at a report step, and return the new number of changes.
+
+    A gap in the calls for a node means that it was clean.
+    """
+    state = work.nodes[node]
     before = state["status"]
     if state["next_step"] != step:
-        changes = _add_change(front, changes, node, state["next_step"], before)
+        changes = _add_change(work, changes, node, state["next_step"], before)
         before = np.uint64(0)
     state["status"], state["next_step"] = status, step + 1
-    return _add_change(front, changes, node, step, status ^ before)
+    return _add_change(work, changes, node, step, status ^ before)
 
 
 @helper
-def _add_change(front: Front, changes: np.uint64, node: int, step: int, flips: np.uint64) -> np.uint64:
-    """Whether anything flips cannot be predicted, so the change is always written, and counted if it is one."""
-    change = front.changes[changes]
+def _add_change(work: Workspace, changes: np.uint64, node: int, step: int, flips: np.uint64) -> np.uint64:
+    """Append a change if anything flips. A branch would be mispredicted, so it is always written, if not counted."""
+    change = work.changes[changes]
     change["flips"], change["node"], change["step"] = flips, node, step
     return changes + np.uint64(flips != 0)
 
 
 @kernel
-def close_plumes(front: Front, last_step: int, reached: Indices) -> int:
+def close_plumes(work: Workspace, last_step: int, reached: Indices) -> int:
     """Add the last change of each node that was clean again at the end. Lists and counts the nodes with changes."""
-    changes, count = np.uint64(front.counters[CHANGES]), 0
+    changes, count = np.uint64(work.counters[CHANGES]), 0
     for row in range(changes):
-        front.nodes[front.changes[row]["node"]]["changes"] += 1
-    for node in range(len(front.nodes)):
-        state = front.nodes[node]
+        work.nodes[work.changes[row]["node"]]["changes"] += 1
+    for node in range(len(work.nodes)):
+        state = work.nodes[node]
         if state["changes"]:
             if state["status"] and state["next_step"] <= last_step:
-                changes = _add_change(front, changes, node, state["next_step"], state["status"])
+                changes = _add_change(work, changes, node, state["next_step"], state["status"])
                 state["changes"] += 1
             reached[count] = node
             count += 1
-    front.counters[CHANGES] = changes
+    work.counters[CHANGES] = changes
     return count
 
 
 @kernel
-def sort_changes(front: Front, reached: Indices, first_change: Longs, steps: Steps, flips: Words) -> None:
+def sort_changes(work: Workspace, reached: Indices, first_change: Longs, steps: Steps, flips: Words) -> None:
     """Fill the arrays of `Plumes` by a counting sort on the node, and leave every node's status clean."""
     first_change[0] = 0
     for row in range(len(reached)):
-        state = front.nodes[reached[row]]
+        state = work.nodes[reached[row]]
         first_change[row + 1] = first_change[row] + state["changes"]
         state["status"] = first_change[row]  # from here on, the node's cursor
     for row in range(len(steps)):
-        change = front.changes[row]
-        state = front.nodes[change["node"]]
+        change = work.changes[row]
+        state = work.nodes[change["node"]]
         steps[state["status"]], flips[state["status"]] = change["step"], change["flips"]
         state["status"] += _ONE
     for row in range(len(reached)):
-        state = front.nodes[reached[row]]
+        state = work.nodes[reached[row]]
         state["status"], state["changes"] = 0, 0

@@ -16,6 +16,8 @@ OUTLET = np.dtype([("target", np.uint32), ("reads", np.uint32)])
 
 
 class Tiles(NamedTuple):
+    """Which tiles of the graph feed which."""
+
     first_outlet: Unsigned  # by tile, with one more that closes the range of the last
     outlets: np.ndarray  # OUTLET: the later tiles that each tile feeds, ascending
     of_node: Longs  # how many tiles hold its outflow vertices

@@ -30,13 +30,13 @@ from sensorplace._simulate.transport.node_order import adjacency, sort_nodes
 from sensorplace._simulate.transport.parcels import (
     EDGES,
     NONE,
-    Tracer,
+    TraceState,
     add_edge,
     add_parcel_edge,
     divide_edges,
     draw,
-    fetch_fronts,
-    new_tracer,
+    new_trace_state,
+    prefetch_fronts,
     push,
 )
 from sensorplace._simulate.transport.reorder import copied, reordered
@@ -44,7 +44,7 @@ from sensorplace._simulate.transport.reorder import copied, reordered
 _RESERVOIR, _TANK = int(NodeKind.RESERVOIR), int(NodeKind.TANK)
 
 
-class _Plumbing(NamedTuple):
+class _NetworkArrays(NamedTuple):
     node_kind: Bytes
     first_link: Indices
     links: Indices
@@ -61,11 +61,11 @@ class _Flows(NamedTuple):
     link_cfs: Singles
     demand_cfs: Singles
     tank_is_full: Flags
-    spared: Doubles  # per period, the logarithm of what decay has left since time 0
+    log_remaining: Doubles  # per period, the logarithm of what decay has left since time 0
 
 
 class _Scratch(NamedTuple):
-    """Made by NumPy: a kernel that allocates takes longer to compile."""
+    """Working arrays of the trace. The caller makes them, since a kernel that allocates takes longer to compile."""
 
     held_ft3: Doubles  # in each tank's mixing and stagnant zone
     direction: np.ndarray
@@ -75,7 +75,7 @@ class _Scratch(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TracedHydraulics(Hydraulics):
-    """With its trace at hand, which also serves the run when it is cut short."""
+    """Hydraulics together with their transport graph, which also serves when the run is cut short."""
 
     graph: TransportGraph
 
@@ -90,7 +90,10 @@ class TracedHydraulics(Hydraulics):
 def trace(
     network: Network, hydraulics: Hydraulics, step_s: int, decay_per_day: float, *, for_replay: bool = True
 ) -> TransportGraph:
-    """The order that suits the replay does not repay its cost in a sweep or two."""
+    """The transport graph of a hydraulic run.
+
+    `for_replay` renumbers it to suit the replay, which does not repay its cost in a sweep or two.
+    """
     if isinstance(hydraulics, TracedHydraulics):
         graph = _first_periods(hydraulics.graph, hydraulics.periods, len(network.nodes))
     else:
@@ -102,7 +105,7 @@ def trace(
 
 
 def _first_periods(graph: TransportGraph, periods: int, nodes: int) -> TransportGraph:
-    """A copy, since reordering works in place."""
+    """The start of a graph in time order. It is a copy, since reordering works in place."""
     vertices = copied(graph.vertices[: periods * graph.per_period + 1])
     vertices["node"][-1], vertices["step"][-1] = nodes, 0
     edges = copied(graph.edges[: vertices["first_edge"][-1]])
@@ -119,7 +122,7 @@ def _in_time_order(
     per_period = -(-(nodes + (tanks.TANK_VERTICES - 1) * tank_count) // 64) * 64
     tank_of = np.full(nodes, NONE, np.int32)
     tank_of[hydraulics.tank_nodes] = np.arange(tank_count)
-    plumbing = _Plumbing(
+    arrays = _NetworkArrays(
         network.node_kind,
         *adjacency(nodes, network.link_nodes),
         network.link_nodes,
@@ -129,17 +132,17 @@ def _in_time_order(
         hydraulics.tank_mixing,
         hydraulics.tank_volumes_ft3,
     )
-    spared = np.cumsum(np.log1p(-decay_per_day / S_PER_DAY * np.diff(hydraulics.time_s)))
+    log_remaining = np.cumsum(np.log1p(-decay_per_day / S_PER_DAY * np.diff(hydraulics.time_s)))
     flows = _Flows(
         hydraulics.time_s,
         hydraulics.link_flow_cfs,
         hydraulics.node_demand_cfs,
         hydraulics.tank_is_full,
-        spared,
+        log_remaining,
     )
     # An edge uses a parcel up, ends a draw, or carries a value over from the last period or from a link's end.
     most_edges = ((4 if decay_per_day else 2) * links + nodes + 8 * tank_count) * (periods + 1)
-    tracer = new_tracer(links + tank_count, (links + tank_count) * (periods + 1), most_edges)
+    state = new_trace_state(links + tank_count, (links + tank_count) * (periods + 1), most_edges)
     vertices = np.zeros(periods * per_period + 1, VERTEX)
     vertices["node"] = nodes
     outflow_vertex = np.empty((periods, nodes), np.int32)
@@ -150,103 +153,104 @@ def _in_time_order(
         np.zeros((2, nodes), np.int32),
     )
     _trace(
-        plumbing, flows, tracer, scratch, per_period, vertices["node"], outflow_vertex, vertices["first_edge"]
+        arrays, flows, state, scratch, per_period, vertices["node"], outflow_vertex, vertices["first_edge"]
     )
     step, late_s = np.divmod(hydraulics.time_s[1:], step_s)
     by_period = vertices[:-1].reshape(periods, per_period)
     by_period["step"] = np.where(late_s == 0, step, 0).astype(np.uint32)[:, None] * (
         by_period["node"] < nodes
     )
-    edges = tracer.edges[: tracer.counters[EDGES]]
+    edges = state.edges[: state.counters[EDGES]]
     return TransportGraph(per_period, 1, vertices, outflow_vertex, edges, np.empty(0, np.uint32))
 
 
 @kernel
 def _trace(
-    plumbing: _Plumbing,
+    network: _NetworkArrays,
     flows: _Flows,
-    tracer: Tracer,
+    state: TraceState,
     scratch: _Scratch,
     per_period: int,
     node_of: Unsigned,
     outflow_vertex: Indices,
     first_inflow: Unsigned,
 ) -> None:
-    links, (held_ft3, direction, order, for_sorting) = len(plumbing.link_nodes), scratch
-    _fill_with_clean_water(plumbing, tracer, held_ft3)
+    links, (held_ft3, direction, order, for_sorting) = len(network.link_nodes), scratch
+    _fill_with_clean_water(network, state, held_ft3)
     for period in range(len(outflow_vertex)):
-        if _turn_links(flows.link_cfs[period], direction, tracer.front):
-            sort_nodes(
-                plumbing.first_link, plumbing.links, plumbing.link_nodes, direction, order, for_sorting
-            )
-        step_s, spared = float(flows.time_s[period + 1] - flows.time_s[period]), flows.spared[period]
+        if _turn_links(flows.link_cfs[period], direction, state.front):
+            sort_nodes(network.first_link, network.links, network.link_nodes, direction, order, for_sorting)
+        step_s, log_remaining = (
+            float(flows.time_s[period + 1] - flows.time_s[period]),
+            flows.log_remaining[period],
+        )
         vertex = period * per_period
-        fetch_fronts(tracer)
+        prefetch_fronts(state)
         for node in order:
-            first_inflow[vertex] = tracer.counters[EDGES]
+            first_inflow[vertex] = state.counters[EDGES]
             before = outflow_vertex[period - 1, node] if period else NONE
             in_ft3, out_cfs = 0.0, 0.0
-            for row in range(plumbing.first_link[node], plumbing.first_link[node + 1]):
-                link = plumbing.links[row]
+            for row in range(network.first_link[node], network.first_link[node + 1]):
+                link = network.links[row]
                 flow_cfs = abs(np.float64(flows.link_cfs[period, link]))
-                if plumbing.link_nodes[link, 0 if direction[link] < 0 else 1] == node:
-                    decay = spared if plumbing.is_pipe[link] else 0.0
-                    in_ft3 += draw(tracer, link, tracer.front[link], flow_cfs * step_s, decay, False)
+                if network.link_nodes[link, 0 if direction[link] < 0 else 1] == node:
+                    decay = log_remaining if network.is_pipe[link] else 0.0
+                    in_ft3 += draw(state, link, state.front[link], flow_cfs * step_s, decay, False)
                 else:
                     out_cfs += flow_cfs
             in_ft3 -= min(0.0, np.float64(flows.demand_cfs[period, node])) * step_s
             if in_ft3 > 0:
-                divide_edges(tracer, first_inflow[vertex], in_ft3)
+                divide_edges(state, first_inflow[vertex], in_ft3)
 
-            if plumbing.node_kind[node] == _TANK:
-                tank = plumbing.tank_of[node]
+            if network.node_kind[node] == _TANK:
+                tank = network.tank_of[node]
                 step = tanks.TankStep(
                     vertex,
                     before - 2 if period else NONE,
                     in_ft3,
                     in_ft3 - out_cfs * step_s,
-                    plumbing.tank_volumes_ft3[tank, 1],
-                    plumbing.tank_volumes_ft3[tank, 2],
+                    network.tank_volumes_ft3[tank, 1],
+                    network.tank_volumes_ft3[tank, 2],
                     flows.tank_is_full[period, tank],
-                    np.exp(spared - flows.spared[period - 1]) if period else 1.0,
-                    spared,
+                    np.exp(log_remaining - flows.log_remaining[period - 1]) if period else 1.0,
+                    log_remaining,
                 )
                 _trace_tank(
-                    tracer, plumbing.tank_mixing[tank], step, held_ft3[tank], links + tank, first_inflow
+                    state, network.tank_mixing[tank], step, held_ft3[tank], links + tank, first_inflow
                 )
                 node_of[vertex + 1] = node
                 vertex += tanks.TANK_VERTICES - 1
             else:
                 node_of[vertex] = node
-                if plumbing.node_kind[node] == _RESERVOIR:
-                    tracer.counters[EDGES] = first_inflow[vertex]  # it swallows what flows in
-                    add_edge(tracer, before, 1.0 if out_cfs <= STAGNANT_CFS else 0.0)
-                elif in_ft3 == 0 and spared < 0:
-                    _take_mean_of_link_ends(plumbing, tracer, direction, int(node), spared)
+                if network.node_kind[node] == _RESERVOIR:
+                    state.counters[EDGES] = first_inflow[vertex]  # what flows in does not change its water
+                    add_edge(state, before, 1.0 if out_cfs <= STAGNANT_CFS else 0.0)
+                elif in_ft3 == 0 and log_remaining < 0:
+                    _take_mean_of_link_ends(network, state, direction, int(node), log_remaining)
                 elif in_ft3 == 0:
-                    add_edge(tracer, before, 1.0)
+                    add_edge(state, before, 1.0)
 
             outflow_vertex[period, node] = vertex
-            for row in range(plumbing.first_link[node], plumbing.first_link[node + 1]):
-                link = plumbing.links[row]
+            for row in range(network.first_link[node], network.first_link[node + 1]):
+                link = network.links[row]
                 flow_cfs = abs(np.float64(flows.link_cfs[period, link]))
-                if flow_cfs > 0 and plumbing.link_nodes[link, 1 if direction[link] < 0 else 0] == node:
-                    push(tracer, link, flow_cfs * step_s, vertex, spared)
+                if flow_cfs > 0 and network.link_nodes[link, 1 if direction[link] < 0 else 0] == node:
+                    push(state, link, flow_cfs * step_s, vertex, log_remaining)
             vertex += 1
         for padding in range(vertex, (period + 1) * per_period + 1):
-            first_inflow[padding] = tracer.counters[EDGES]
+            first_inflow[padding] = state.counters[EDGES]
 
 
 @helper
-def _fill_with_clean_water(plumbing: _Plumbing, tracer: Tracer, held_ft3: Doubles) -> None:
-    links = len(plumbing.link_nodes)
+def _fill_with_clean_water(network: _NetworkArrays, state: TraceState, held_ft3: Doubles) -> None:
+    links = len(network.link_nodes)
     for link in range(links):
-        if plumbing.is_pipe[link]:
-            push(tracer, link, plumbing.link_volume_ft3[link], NONE, 0.0)
+        if network.is_pipe[link]:
+            push(state, link, network.link_volume_ft3[link], NONE, 0.0)
     for tank in range(len(held_ft3)):
-        initial_ft3, zone_ft3 = plumbing.tank_volumes_ft3[tank, 0], plumbing.tank_volumes_ft3[tank, 2]
-        push(tracer, links + tank, initial_ft3, NONE, 0.0)
-        if plumbing.tank_mixing[tank] == tanks.TWO_COMPARTMENT:
+        initial_ft3, zone_ft3 = network.tank_volumes_ft3[tank, 0], network.tank_volumes_ft3[tank, 2]
+        push(state, links + tank, initial_ft3, NONE, 0.0)
+        if network.tank_mixing[tank] == tanks.TWO_COMPARTMENT:
             held_ft3[tank, 1] = max(0.0, initial_ft3 - zone_ft3)
         held_ft3[tank, 0] = initial_ft3 - held_ft3[tank, 1]
 
@@ -266,34 +270,39 @@ def _turn_links(flow_cfs: Singles, direction: np.ndarray, front: Indices) -> boo
 
 @helper
 def _take_mean_of_link_ends(
-    plumbing: _Plumbing, tracer: Tracer, direction: np.ndarray, node: int, spared: float
+    network: _NetworkArrays, state: TraceState, direction: np.ndarray, node: int, log_remaining: float
 ) -> None:
     """EPANET's value for a junction with no inflow, when the substance reacts."""
-    first_edge, count = tracer.counters[EDGES], 0
-    for row in range(plumbing.first_link[node], plumbing.first_link[node + 1]):
-        link = plumbing.links[row]
-        arrives = plumbing.link_nodes[link, 0 if direction[link] < 0 else 1] == node
-        parcel = tracer.ends[link, tracer.front[link] if arrives else 1 - tracer.front[link]]
+    first_edge, count = state.counters[EDGES], 0
+    for row in range(network.first_link[node], network.first_link[node + 1]):
+        link = network.links[row]
+        arrives = network.link_nodes[link, 0 if direction[link] < 0 else 1] == node
+        parcel = state.ends[link, state.front[link] if arrives else 1 - state.front[link]]
         if parcel != NONE:
-            add_parcel_edge(tracer, parcel, 1.0, spared if plumbing.is_pipe[link] else 0.0)
+            add_parcel_edge(state, parcel, 1.0, log_remaining if network.is_pipe[link] else 0.0)
             count += 1
-    divide_edges(tracer, first_edge, count)
+    divide_edges(state, first_edge, count)
 
 
 @helper
 def _trace_tank(
-    tracer: Tracer, mixing: int, step: tanks.TankStep, held_ft3: Doubles, queue: int, first_inflow: Unsigned
+    state: TraceState,
+    mixing: int,
+    step: tanks.TankStep,
+    held_ft3: Doubles,
+    queue: int,
+    first_inflow: Unsigned,
 ) -> None:
-    first_inflow[step.inflow + 1] = tracer.counters[EDGES]
+    first_inflow[step.inflow + 1] = state.counters[EDGES]
     if mixing == tanks.TWO_COMPARTMENT:
-        first_inflow[step.inflow + 2] = tanks.trace_two_compartments(tracer, step, held_ft3)
+        first_inflow[step.inflow + 2] = tanks.trace_two_compartments(state, step, held_ft3)
     else:
         if mixing == tanks.MIXED:
-            tanks.trace_mixed(tracer, step, held_ft3)
+            tanks.trace_mixed(state, step, held_ft3)
         elif mixing == tanks.FIFO:
-            tanks.trace_fifo(tracer, step, queue)
+            tanks.trace_fifo(state, step, queue)
         else:
-            tanks.trace_lifo(tracer, step, queue)
-        first_inflow[step.inflow + 2] = tracer.counters[EDGES]
-    first_inflow[step.inflow + 3] = tracer.counters[EDGES]
-    add_edge(tracer, step.inflow + 1, 1.0)
+            tanks.trace_lifo(state, step, queue)
+        first_inflow[step.inflow + 2] = state.counters[EDGES]
+    first_inflow[step.inflow + 3] = state.counters[EDGES]
+    add_edge(state, step.inflow + 1, 1.0)
