@@ -120,7 +120,7 @@ def _compiler_inputs(value: Any, kernel_module: str, seen: set[str]) -> Iterator
             yield from _compiler_inputs(own_globals, kernel_module, seen)
     elif callable(value):
         home = sys.modules.get(getattr(value, "__module__", ""))
-        if home and not _DECORATORS.isdisjoint(dir(home)):
+        if home and not vars(home).keys().isdisjoint(_DECORATORS):
             yield from _compiler_inputs(home, kernel_module, seen)
 
 
