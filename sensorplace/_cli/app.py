@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import sensorplace
 from sensorplace._base.audience import command_line
 from sensorplace._base.errors import InputError, SensorplaceError, log
-from sensorplace._base.kernels.ahead import compiling_ahead, expect_build
 from sensorplace._base.windows import runtime_advice
 from sensorplace._cli.arguments import refuse_stray_passwords, typed_arguments
 from sensorplace._cli.flags.declaring import Command
@@ -151,14 +150,11 @@ def run(arguments: list[str] | None = None) -> int:
 def main() -> None:
     # Idle BLAS threads spin, and collections over numba's many objects are a tenth of a short command.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(200_000, 20, 20)
+    gc.set_threshold(500_000, 20, 20)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             # A file or a pipe would get the code page, which lacks most letters. A terminal keeps its own.
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
-    with compiling_ahead():
-        if sys.argv[1:2] == ["build-db"]:
-            expect_build()
-        code = run()
+    code = run()
     gc.freeze()
     sys.exit(code)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Flags, Indices, Longs, Singles
-from sensorplace._base.compiled import inlined, kernel
+from sensorplace._base.compiled import helper, kernel
 from sensorplace._model.hydraulics import STAGNANT_CFS, Hydraulics
 from sensorplace._model.network import Network, NodeKind
 
@@ -156,12 +156,12 @@ def track(
     return result_s
 
 
-@inlined
+@helper
 def _inflow_cfs(flow_cfs: Singles, end: int, period: int) -> float:
     return float(flow_cfs[end // 2, period]) * (1 - 2 * (end & 1))
 
 
-@inlined
+@helper
 def _cross(
     time_s: Doubles, flow_cfs: Singles, volume_ft3: float, end: int, first: int, now_s: float, waits: bool
 ) -> tuple[float, int]:
