@@ -30,8 +30,8 @@ def require_memory(needed_bytes: float, job: str, remedy: Text) -> None:
         raise input_error(
             "{} needs about {:.1f} GB of memory, and {:.1f} GB is free. {}",
             job,
-            needed_bytes / 1000000000.0,
-            available / 1000000000.0,
+            needed_bytes / 1e9,
+            available / 1e9,
             remedy,
         )
 
@@ -41,8 +41,8 @@ def require_disk(needed_bytes: float, folder: Path, remedy: Text) -> None:
     if needed_bytes > free:
         raise input_error(
             "The build needs about {:,.0f} MB in {}, and {:,.0f} MB is free. {}",
-            needed_bytes / 1000000.0,
+            needed_bytes / 1e6,
             folder,
-            free / 1000000.0,
+            free / 1e6,
             remedy,
         )

@@ -25,7 +25,7 @@ from sensorplace._build.realizations import refuse_unbalanced, store_draws
 from sensorplace._build.simulate_all import simulate_all, traced
 from sensorplace._formats.columns.choices import choosing
 from sensorplace._model.conditions import Columns
-from sensorplace._model.settings import Settings
+from sensorplace._model.settings import DEFAULT_ENGINE, DEFAULT_NETWORK, ENGINES, Settings
 from sensorplace._simulate.epanet import toolkit as epanet
 from sensorplace._simulate.epanet.inp_text import load_network_file
 from sensorplace._simulate.job import Job
@@ -38,10 +38,9 @@ from sensorplace._store.writing import check_target, local_folder, open_build
 if TYPE_CHECKING:
     from wntr.network import WaterNetworkModel
 
-ENGINES = ("batch", "wntr")
 _BYTES_PER_SCENARIO = 1_000  # a little over what whole-city models take
-_BYTES_PER_CURVE_STEP = 1  # the mean over the seven curves of --impacts all; mass alone takes 2
-_DEFAULT_NETWORK = DefaultWord("Net3")
+_BYTES_PER_CURVE_STEP = 1  # the mean over the seven curves of all impacts; mass alone takes 2
+_DEFAULT_NETWORK = DefaultWord(DEFAULT_NETWORK)
 
 
 @public
@@ -51,7 +50,7 @@ def build_db(
     *,
     db: DbName = None,
     settings: Settings | None = None,
-    engine: str = "batch",
+    engine: str = DEFAULT_ENGINE,
     workers: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,

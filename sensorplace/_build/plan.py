@@ -1,25 +1,37 @@
-"""From settings to the list of scenarios."""
+"""From settings to the list of scenarios, and where they depart from the rules that they name."""
 
 import os
 from collections.abc import Sequence
+from dataclasses import fields, replace
 
 import numpy as np
 
-from sensorplace._base.arrays import Indices
+from sensorplace._base.arrays import Indices, Longs
 from sensorplace._base.errors import OptionError, input_error
 from sensorplace._base.frames import Frame
 from sensorplace._base.limits import MAX_SCENARIOS
 from sensorplace._base.messages import Message, Option, Text
+from sensorplace._base.notices import Kind, Notice
 from sensorplace._base.text import is_file
 from sensorplace._base.units import S_PER_H
-from sensorplace._build.pairs import pair_count, pairs_numbered
 from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
 from sensorplace._formats.tables import read_names
 from sensorplace._model.network import Network
+from sensorplace._model.rules import RULES
 from sensorplace._model.scenarios import Scenarios
 from sensorplace._model.settings import DEFAULT_MASS_MG_PER_MIN, SOURCE_KEYWORDS, SOURCE_TYPES, Settings
 
 _LIST_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+# These add to what is gathered, or estimate the same scores.
+_FREE_UNDER_RULES = (
+    "impacts",
+    "tai",
+    "dose_levels_mg",
+    "sample",
+    "sampling",
+    "sampling_window_hours",
+    "seed",
+)
 
 
 def resolve_sources(
@@ -96,3 +108,39 @@ def plan_scenarios(settings: Settings, network: Network) -> Scenarios:
         start_s=start_s,
         stop_s=np.minimum(start_s + lasts_s, settings.duration_s),
     )
+
+
+def pair_count(nodes: int) -> int:
+    return nodes * (nodes - 1) // 2
+
+
+def pairs_numbered(numbers: Longs, nodes: int) -> Longs:
+    """The pairs of range(nodes) that have these numbers, shaped (numbers, 2).
+
+    There can be billions, so they are never listed. They count from 0 in the order 0 1, 0 2, ..., 1 2, ...
+    """
+    first_number = np.r_[0, np.cumsum(np.arange(nodes - 1, 0, -1))]
+    lower = np.searchsorted(first_number, numbers, side="right") - 1
+    return np.column_stack([lower, lower + 1 + numbers - first_number[lower]])
+
+
+def departure_notices(settings: Settings, own_hours: float) -> list[Notice]:
+    """A notice if a build differs from its rules, since its scores then cannot be set beside published ones.
+
+    `own_hours` is the duration of the network file.
+    """
+    if settings.rules is None:
+        return []
+    ruled = Settings(rules=settings.rules, hours=own_hours, strength=DEFAULT_MASS_MG_PER_MIN)
+    given = replace(settings, strength=settings.strength or DEFAULT_MASS_MG_PER_MIN)
+    names = [each.name for each in fields(Settings) if each.name not in _FREE_UNDER_RULES]
+    changed = [name for name in names if getattr(given, name) != getattr(ruled, name)]
+    if given.start_hours is not None:
+        changed.remove("start_every_min")
+    if not changed:
+        return []
+    text = (
+        f"This build departs from {RULES[settings.rules].title} in its {', '.join(changed)}, "
+        "so its Z1 to Z4 are not those of the battle."
+    )
+    return [Notice(Kind.RULES_CHANGED, text)]

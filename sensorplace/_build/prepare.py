@@ -13,21 +13,19 @@ from sensorplace._base.frames import name_of
 from sensorplace._base.limits import MAX_SCENARIOS
 from sensorplace._base.notices import Kind, Notice
 from sensorplace._base.units import S_PER_H, elapsed
-from sensorplace._build.departures import departure_notices
-from sensorplace._build.plan import plan_scenarios, resolve_sources, scenario_count
+from sensorplace._build.plan import departure_notices, plan_scenarios, resolve_sources, scenario_count
 from sensorplace._build.sampling import draw_sample, scenario_chances
 from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
 from sensorplace._formats.population import read_population
 from sensorplace._formats.teva.tai import with_tai
 from sensorplace._formats.teva.tsg import read_tsg
+from sensorplace._model.identity import BUILD_KEYS, NETWORK_FILE, plain_number
 from sensorplace._model.network import Network
 from sensorplace._model.scenarios import SETPOINT, Scenarios
 from sensorplace._model.settings import (
     DEFAULT_HOURS,
     DEFAULT_MASS_MG_PER_MIN,
-    LATER_OPTIONS,
     LOWEST_THRESHOLD_MG_PER_L,
-    RANDOM_OPTIONS,
     Settings,
 )
 from sensorplace._model.study import Study
@@ -97,21 +95,10 @@ def plan_build(
             )
         )
     reading = reading_identity(project)
-    # The keys are part of the database's format.
     identity = {
-        "network file": hashlib.sha256(project.file.content).hexdigest(),
+        NETWORK_FILE: hashlib.sha256(project.file.content).hexdigest(),
         **reading,
-        "--encoding": encoding,
-        "--engine": engine,
-        **_injection_options(settings, scenarios),
-        "--hours": _plain(settings.hours or DEFAULT_HOURS),
-        "--step": settings.step_s,
-        "--threshold": _plain(settings.threshold_mg_per_l),
-        "--decay": _plain(settings.decay_per_day),
-        **settings._exposure_options,
-        "--population": None if people is None else _content(people),
-        **{RANDOM_OPTIONS[name]: value for name, value in settings._random_options.items()},
-        **{key: getattr(settings, name) for name, key in LATER_OPTIONS.items() if key},
+        **_stored_options(settings, scenarios, people, encoding=encoding, engine=engine),
     }
     return Plan(
         network=network,
@@ -173,15 +160,37 @@ def _with_duration(settings: Settings, project: Project) -> Settings:
         ) from None
 
 
+def _stored_options(
+    settings: Settings, scenarios: Scenarios, people: Doubles | None, *, encoding: str, engine: str
+) -> dict[str, Any]:
+    """The options of a build, under the keys of its identity."""
+    options = {
+        "encoding": encoding,
+        "engine": engine,
+        **_injection_options(settings, scenarios),
+        "hours": plain_number(settings.hours or DEFAULT_HOURS),
+        "step_s": settings.step_s,
+        "threshold_mg_per_l": plain_number(settings.threshold_mg_per_l),
+        "decay_per_day": plain_number(settings.decay_per_day),
+        **settings._exposure_options,
+        "population": None if people is None else _content(people),
+        **settings._random_options,
+        "rules": settings.rules,
+        "sources_at_once": settings.sources_at_once,
+        "hazard_mg_per_l": settings.hazard_mg_per_l,
+    }
+    return {BUILD_KEYS[name]: value for name, value in options.items()}
+
+
 def _injection_options(settings: Settings, scenarios: Scenarios) -> dict[str, Any]:
     if settings.tsg is not None:
-        return {"--tsg": _content(*(getattr(scenarios, each.name) for each in fields(scenarios)))}
+        return {"tsg": _content(*(getattr(scenarios, each.name) for each in fields(scenarios)))}
     return {
-        "--sources": settings.sources,
-        "--start-hours": [_plain(start_s / S_PER_H) for start_s in settings._starts_s],
-        "--source-type": settings.source_type,
-        "--strength": _plain(settings.strength or DEFAULT_MASS_MG_PER_MIN),
-        "--injection-hours": settings.injection_hours and _plain(settings.injection_hours),
+        "sources": settings.sources,
+        "start_hours": [plain_number(start_s / S_PER_H) for start_s in settings._starts_s],
+        "source_type": settings.source_type,
+        "strength": plain_number(settings.strength or DEFAULT_MASS_MG_PER_MIN),
+        "injection_hours": settings.injection_hours and plain_number(settings.injection_hours),
     }
 
 
@@ -191,11 +200,6 @@ def _content(*arrays: np.ndarray) -> str:
     for array in arrays:
         sha.update(repr(array.shape).encode() + array.tobytes())
     return f"content {sha.hexdigest()[:24]}"
-
-
-def _plain(number: float) -> float:
-    """48 and 48.0 are one setting."""
-    return int(number) if number == int(number) else float(number)
 
 
 def prepare_job(project: Project, plan: Plan, *, strict: bool) -> Job:

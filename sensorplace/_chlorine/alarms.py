@@ -17,7 +17,7 @@ NEVER = -1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Watch:
+class SiteAlarms:
     """What one kind of sensor makes of one set of runs. A column is a candidate site."""
 
     affected: Singles  # (events, readings): people so far
@@ -47,7 +47,7 @@ class Watch:
         )
 
 
-def watch_runs(
+def find_alarms(
     runs: Callable[[str], Iterable[ChlorineRun]],
     group: str,
     settings: ChlorineSettings,
@@ -56,7 +56,7 @@ def watch_runs(
     *,
     noise_mg_per_l: float,
     credit_hours: float,
-) -> dict[Detector | None, Watch]:
+) -> dict[Detector | None, SiteAlarms]:
     """Read the events of `group` and its clean runs once, for all detectors. None is a perfect sensor."""
 
     def alarms_in(run: ChlorineRun, of_group: str) -> Iterator[tuple[Detector, Flags]]:
@@ -79,8 +79,8 @@ def watch_runs(
             by_chance[detector].append((clean[place % len(clean)][detector] & counts).max(axis=0))
     people, first = np.array(affected, dtype=np.float32), settings.warm_up_steps + 1
     days = (settings.steps - settings.warm_up_steps) * settings.step_s / S_PER_DAY
-    watches: dict[Detector | None, Watch] = {
-        each: Watch(
+    by_detector: dict[Detector | None, SiteAlarms] = {
+        each: SiteAlarms(
             affected=people,
             alarm_step=np.array(steps[each], dtype=np.int32),
             by_chance=np.array(by_chance[each]),
@@ -88,13 +88,13 @@ def watch_runs(
         )
         for each in detectors
     }
-    watches[None] = Watch(
+    by_detector[None] = SiteAlarms(
         affected=people,
         alarm_step=np.array(arrivals, dtype=np.int32),
         by_chance=np.zeros((len(people), len(sites)), dtype=np.bool_),
         false_alarms_per_day=np.zeros((len(clean), len(sites))),
     )
-    return watches
+    return by_detector
 
 
 def noisy_readings(run: ChlorineRun, group: str, noise_mg_per_l: float, seed: int) -> Singles:

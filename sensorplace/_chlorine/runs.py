@@ -23,6 +23,7 @@ from sensorplace._chlorine.msx.text import Chemistry, read_chemistry
 from sensorplace._chlorine.msx.workers import simulate_events
 from sensorplace._chlorine.results import ChlorineRun
 from sensorplace._chlorine.settings import GROUPS, ChlorineSettings
+from sensorplace._model.identity import CHLORINE_BUILD_KEYS, CHLORINE_OWN_KEYS, NETWORK_FILE, plain_number
 from sensorplace._model.network import Network, NodeKind
 from sensorplace._model.objectives import POPULATION_AFFECTED
 from sensorplace._simulate.epanet.inp_text import load_network_file
@@ -38,19 +39,6 @@ if TYPE_CHECKING:
     from sensorplace._studies.databases import NetworkLike
 
 _STAGE = "Simulating chlorine"
-_NUMBERS = {
-    "--warm-up": "warm_up_hours",
-    "--reaction-step": "reaction_step_s",
-    "--chlorine": "chlorine_mg_per_l",
-    "--variation": "variation",
-    "--variation-hours": "variation_hours",
-    "--arrival-level": "threshold_mg_per_l",
-    "--seed": "seed",
-}
-_OF_A_BUILD = (
-    *("network file", "--encoding", "--hours", "--step", "--strength", "--injection-hours"),
-    *("--population", "--per-capita", "--intake", "--probit-slope", "--d50", "--body-mass"),
-)
 _Name = tuple[str, int]  # group and number
 
 
@@ -154,16 +142,20 @@ def _try_before_replacing(
 
 
 def _identity(plan: Plan, settings: ChlorineSettings, chemistry: Chemistry) -> dict[str, Any]:
-    """By option. The chemistry counts by what MSX is given, whatever its file's name, comments and spacing."""
+    """What the runs depend on. The chemistry counts by what MSX is given, whatever its file's name and comments."""
     content = hashlib.sha256("\n".join(filter(None, chemistry.text.split("\n"))).encode())
-    numbers = {option: getattr(settings, name) for option, name in _NUMBERS.items()}
+    of_chemistry = {
+        "chlorine_species": chemistry.chlorine.name,
+        "contaminant_species": chemistry.contaminant.name,
+        "msx": f"content {content.hexdigest()[:24]}",
+    }
     return {
-        **{option: plan.identity[option] for option in _OF_A_BUILD},
+        **{key: plan.identity[key] for key in (NETWORK_FILE, *CHLORINE_BUILD_KEYS.values())},
         **plan.reading,
-        **{option: int(value) if value == int(value) else float(value) for option, value in numbers.items()},
-        "--chlorine-species": chemistry.chlorine.name,
-        "--contaminant-species": chemistry.contaminant.name,
-        "--msx": f"content {content.hexdigest()[:24]}",
+        **{
+            key: of_chemistry[name] if name in of_chemistry else plain_number(getattr(settings, name))
+            for name, key in CHLORINE_OWN_KEYS.items()
+        },
     }
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Indices
-from sensorplace._chlorine.alarms import NEVER, Watch
+from sensorplace._chlorine.alarms import NEVER, SiteAlarms
 from sensorplace._chlorine.results import ChlorineLayout, ChlorineScore
 from sensorplace._chlorine.settings import Detector
 from sensorplace._objectives.statistics import SPREAD, row_statistics, statistic
@@ -19,8 +19,8 @@ class Scorer:
     """A layout is an array of places in `names`. The detector None is a perfect sensor."""
 
     names: tuple[str, ...]
-    design: Mapping[Detector | None, Watch]
-    test: Mapping[Detector | None, Watch]
+    design: Mapping[Detector | None, SiteAlarms]
+    test: Mapping[Detector | None, SiteAlarms]
     gamma: float
     max_population: float | None
 
@@ -47,10 +47,10 @@ class Scorer:
         events = np.random.default_rng(0).integers(len(people), size=(_RESAMPLES, len(people)))
         return row_statistics(people[events], None, SPREAD, self.gamma)
 
-    def _score(self, watch: Watch, layout: Indices) -> ChlorineScore:
-        people, most = watch.people(layout), self.max_population
+    def _score(self, alarms: SiteAlarms, layout: Indices) -> ChlorineScore:
+        people, most = alarms.people(layout), self.max_population
         value = statistic(people, None, SPREAD, self.gamma)
-        rates = watch.false_alarms_per_day[:, layout].sum(axis=1)
+        rates = alarms.false_alarms_per_day[:, layout].sum(axis=1)
         return ChlorineScore(
             population_affected=value,
             population_standard_error=float(self._resampled(people).std(ddof=1)),
@@ -58,8 +58,8 @@ class Scorer:
             standard_deviation=float(people.std()),
             excess=None if most is None else value - most,
             within_maximum=None if most is None else float((people <= most).mean()),
-            detected=float((watch.alarm_step[:, layout] != NEVER).any(axis=1).mean()),
-            detected_by_chance=float(watch.by_chance[:, layout].any(axis=1).mean()),
+            detected=float((alarms.alarm_step[:, layout] != NEVER).any(axis=1).mean()),
+            detected_by_chance=float(alarms.by_chance[:, layout].any(axis=1).mean()),
             false_alarms=float(rates.mean()),
             false_alarms_standard_error=(
                 float(rates.std(ddof=1) / np.sqrt(len(rates))) if len(rates) > 1 else None

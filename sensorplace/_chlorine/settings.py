@@ -1,8 +1,10 @@
-"""How runs of chlorine reacting with a contaminant are set up, and the detector that watches them."""
+"""The settings of chlorine runs, of the detector that reads them, and of their study."""
 
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from numbers import Integral, Real
 
 from sensorplace._base.arguments import public
@@ -11,9 +13,18 @@ from sensorplace._base.frames import TableLike
 from sensorplace._base.messages import Option
 from sensorplace._base.units import S_PER_DAY, S_PER_H
 from sensorplace._model.exposure import ExposureSettings
-from sensorplace._model.settings import Settings, require_positive
+from sensorplace._model.settings import (
+    DEFAULT_MASS_MG_PER_MIN,
+    MAX_STRENGTH,
+    Settings,
+    require_positive,
+    require_whole,
+)
+from sensorplace._studies.options import DEFAULT_SENSORS
 
 GROUPS = ("design", "design-clean", "test", "test-clean")
+PAPER_WINDOWS = (50, 100, 200)
+_EVENTS_PER_CLEAN_RUN = 5
 _MAX_HOURS = 596  # MSX counts milliseconds in 31 bits
 
 
@@ -54,7 +65,7 @@ class ChlorineSettings:
     chlorine_mg_per_l: float = 1.0
     variation: float = 0.3
     variation_hours: float = 1.0
-    injection_mg_per_min: float = 479_166.67
+    injection_mg_per_min: float = DEFAULT_MASS_MG_PER_MIN
     injection_hours: float = 2.0
     threshold_mg_per_l: float = 0.01
     seed: int = 0
@@ -75,6 +86,10 @@ class ChlorineSettings:
             ("threshold_mg_per_l", self.threshold_mg_per_l),
         ):
             require_positive(option, value)
+        if self.injection_mg_per_min > MAX_STRENGTH:
+            raise OptionError(
+                "injection_mg_per_min", f"must be above 0 and at most 1e20, not {self.injection_mg_per_min}."
+            )
         self._as_build()  # checks the length, the step and the dose-response
         if self.hours > _MAX_HOURS:
             raise OptionError(
@@ -157,18 +172,26 @@ FLOOR_MG_PER_L = 0.01
 
 @dataclass(frozen=True)
 class Detector:
+    """The rule by which a reading is a dip."""
+
     window_steps: int = 100  # how many earlier readings a reading is compared with
     threshold: float = 4.0  # in standard deviations below their mean
     floor_mg_per_l: float = FLOOR_MG_PER_L
 
     def __post_init__(self) -> None:
-        if not isinstance(self.window_steps, Integral) or self.window_steps < 2:
-            raise OptionError(
-                "window", f"must be a whole number of 2 or more readings, not {self.window_steps}."
-            )
-        for option, value in (("threshold", self.threshold), ("floor_mg_per_l", self.floor_mg_per_l)):
-            if not isinstance(value, Real) or not 0 < value < math.inf:
-                raise OptionError(option, f"must be a number above 0, not {value}.")
+        _require_window("window", self.window_steps)
+        _require_above_zero("threshold", self.threshold)
+        _require_above_zero("floor_mg_per_l", self.floor_mg_per_l)
+
+
+def _require_window(option: str, steps: int) -> None:
+    if not isinstance(steps, Integral) or steps < 2:
+        raise OptionError(option, f"must be a whole number of 2 or more readings, not {steps}.")
+
+
+def _require_above_zero(option: str, value: float) -> None:
+    if not isinstance(value, Real) or not 0 < value < math.inf:
+        raise OptionError(option, f"must be a number above 0, not {value}.")
 
 
 @dataclass(frozen=True)
@@ -190,3 +213,60 @@ class Persistence:
             raise OptionError(
                 "accept_after_hours", f"must be above 0 and at most 720 hours, not {self.accept_after_hours}."
             )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChlorineOptions:
+    """Arguments of `study_chlorine`, which describes them. No stored run depends on one."""
+
+    sensors: int = DEFAULT_SENSORS
+    events: int = 100
+    test_events: int | None = None
+    clean_runs: int | None = None
+    windows: Sequence[int] | None = None
+    thresholds: Sequence[float] = (1.5, 2.5, 4.0, 8.0)
+    gamma: float = 1.0
+    max_population: float | None = None
+    noise_mg_per_l: float = 0.0
+    credit_hours: float = 6.0
+    points: int = 12
+
+    def __post_init__(self) -> None:
+        for option, least in (("events", 1), ("sensors", 1), ("points", 2)):
+            require_whole(option, getattr(self, option), least)
+        for option in ("test_events", "clean_runs"):
+            if (count := getattr(self, option)) is not None:
+                require_whole(option, count, 1)
+        maximum = [] if self.max_population is None else ["max_population"]
+        for option in ("gamma", "noise_mg_per_l", "credit_hours", *maximum):
+            if not isinstance(value := getattr(self, option), Real) or not 0 <= float(value) < math.inf:
+                raise OptionError(option, f"must be a finite number from 0 up, not {value!r}.")
+
+    @property
+    def run_counts(self) -> dict[str, int]:
+        """How many runs each of `GROUPS` has."""
+        clean = self.clean_runs or max(2, self.events // _EVENTS_PER_CLEAN_RUN)
+        counts = self.events, clean, self.test_events or self.events, clean
+        return dict(zip(GROUPS, map(int, counts), strict=True))
+
+    def detectors(self, settings: ChlorineSettings) -> list[Detector]:
+        """Each window with each threshold."""
+        windows, history = self.windows, settings.warm_up_steps
+        if windows is None:
+            windows = [steps for steps in PAPER_WINDOWS if steps <= history] or PAPER_WINDOWS[:1]
+        for steps in windows:
+            _require_window("windows", steps)
+        for threshold in self.thresholds:
+            _require_above_zero("thresholds", threshold)
+        detectors = list(dict.fromkeys(Detector(*pair) for pair in product(windows, self.thresholds)))
+        if not detectors:
+            raise input_error("Give at least one each of {windows} and {thresholds}.")
+        if (longest := max(windows)) > history:
+            raise input_error(
+                "A window of {:,} readings spans {:g} h, so it would not be full when the warm-up of "
+                "{:g} h ends. Shorten {windows} or raise {warm_up_hours}.",
+                longest,
+                longest * settings.step_s / S_PER_H,
+                settings.warm_up_hours,
+            )
+        return detectors

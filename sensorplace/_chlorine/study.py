@@ -1,57 +1,49 @@
 """Placing chlorine sensors, which see a contaminant only as a dip in a noisy signal."""
 
-import math
 from collections.abc import Sequence
-from itertools import product
-from numbers import Real
+from pathlib import Path
 
 import numpy as np
 
-from sensorplace._base.announcing import announce
 from sensorplace._base.arguments import public
 from sensorplace._base.arrays import Indices
-from sensorplace._base.errors import OptionError, input_error, log
+from sensorplace._base.errors import input_error, log
 from sensorplace._base.messages import Message
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
-from sensorplace._base.units import S_PER_H
-from sensorplace._chlorine.alarms import watch_runs
+from sensorplace._chlorine.alarms import find_alarms
 from sensorplace._chlorine.front import least_affected, search_front, undominated
 from sensorplace._chlorine.results import ChlorineLayout, ChlorineStudy, DetectorTrial
 from sensorplace._chlorine.runs import gather_runs
 from sensorplace._chlorine.scores import Scorer
-from sensorplace._chlorine.settings import GROUPS, ChlorineSettings, Detector
+from sensorplace._chlorine.settings import ChlorineOptions, ChlorineSettings, Detector
 from sensorplace._draw.plotting import plot_path, write_plot
-from sensorplace._place.options import is_whole
+from sensorplace._model.settings import DEFAULT_NETWORK
 from sensorplace._scoring.layouts import BareNetwork, NodeList, find_candidates
 from sensorplace._simulate.epanet.inp_text import load_network_file
-from sensorplace._simulate.epanet.read_network import read_network
-from sensorplace._simulate.epanet.toolkit import open_project
+from sensorplace._simulate.epanet.read_network import read_network_file
 from sensorplace._store.address import DbName
 from sensorplace._studies.databases import NetworkLike
-
-_PAPER_WINDOWS = (50, 100, 200)
-_EVENTS_PER_CLEAN_RUN = 5
 
 
 @public
 def study_chlorine(
-    network: NetworkLike = "Net3",
+    network: NetworkLike = DEFAULT_NETWORK,
     *,
     db: DbName = None,
     settings: ChlorineSettings | None = None,
-    sensors: int = 5,
-    events: int = 100,
+    sensors: int = ChlorineOptions.sensors,
+    events: int = ChlorineOptions.events,
     test_events: int | None = None,
     clean_runs: int | None = None,
     windows: Sequence[int] | None = None,
-    thresholds: Sequence[float] = (1.5, 2.5, 4.0, 8.0),
-    gamma: float = 1.0,
+    thresholds: Sequence[float] = ChlorineOptions.thresholds,
+    gamma: float = ChlorineOptions.gamma,
     max_population: float | None = None,
-    noise_mg_per_l: float = 0.0,
-    credit_hours: float = 6.0,
+    noise_mg_per_l: float = ChlorineOptions.noise_mg_per_l,
+    credit_hours: float = ChlorineOptions.credit_hours,
     candidates: NodeList | None = None,
-    points: int = 12,
+    points: int = ChlorineOptions.points,
     workers: int | None = None,
     overwrite: bool = False,
     encoding: str | None = None,
@@ -90,15 +82,20 @@ def study_chlorine(
     """
     picture = plot_path(plot)
     settings = settings or ChlorineSettings()
-    counts = _run_counts(events, test_events, clean_runs)
-    detectors = _detectors(windows, thresholds, settings)
-    _require_whole("sensors", sensors, 1)
-    _require_whole("points", points, 2)
-    _require_amount("gamma", gamma)
-    _require_amount("noise_mg_per_l", noise_mg_per_l)
-    _require_amount("credit_hours", credit_hours)
-    if max_population is not None:
-        _require_amount("max_population", max_population)
+    options = ChlorineOptions(
+        sensors=sensors,
+        events=events,
+        test_events=test_events,
+        clean_runs=clean_runs,
+        windows=windows,
+        thresholds=thresholds,
+        gamma=gamma,
+        max_population=max_population,
+        noise_mg_per_l=noise_mg_per_l,
+        credit_hours=credit_hours,
+        points=points,
+    )
+    counts, detectors = options.run_counts, options.detectors(settings)
     sites = _sites(network, settings, candidates, sensors, encoding)
     runs = gather_runs(
         network,
@@ -111,7 +108,7 @@ def study_chlorine(
         progress=progress,
     )
     design, test = (
-        watch_runs(
+        find_alarms(
             runs.runs,
             group,
             settings,
@@ -158,12 +155,15 @@ def study_chlorine(
         perfect_sensors=scorer.layout(perfect, None),
         no_sensors=scorer.layout(perfect[:0], None),
     )
-    announce(result)
     if picture:
-        from sensorplace._chlorine.figure import draw_chlorine
-
-        write_plot(picture, lambda figure: draw_chlorine(figure, result))
+        plot_chlorine_study(picture, result)
     return result
+
+
+def plot_chlorine_study(path: Path, result: ChlorineStudy) -> None:
+    from sensorplace._chlorine.figure import draw_chlorine
+
+    write_plot(path, lambda figure: draw_chlorine(figure, result))
 
 
 def _values(point: ChlorineLayout) -> tuple[float, float]:
@@ -173,57 +173,18 @@ def _values(point: ChlorineLayout) -> tuple[float, float]:
 def _trial(scorer: Scorer, detector: Detector, perfect: Indices, points: int, seed: int) -> DetectorTrial:
     table = scorer.design[detector].table()
     layouts = search_front(table, len(perfect), scorer.gamma, points=points, seed=seed, to_beat=perfect)
-    transplanted = scorer.layout(perfect, detector)
-    front = undominated([transplanted, *(scorer.layout(layout, detector) for layout in layouts)], _values)
-    rival = next(each for each in front if each.false_alarms <= transplanted.false_alarms * (1 + 1e-8))
+    perfect_layout = scorer.layout(perfect, detector)
+    front = undominated([perfect_layout, *(scorer.layout(layout, detector) for layout in layouts)], _values)
+    rival = next(each for each in front if each.false_alarms <= perfect_layout.false_alarms * (1 + 1e-8))
     return DetectorTrial(
         window=int(detector.window_steps),
         threshold=float(detector.threshold),
         front=tuple(front),
-        perfect_layout=transplanted,
+        perfect_layout=perfect_layout,
         rival=rival,
-        gain=transplanted.test.population_affected - rival.test.population_affected,
-        gain_standard_error=scorer.gain_standard_error(transplanted, rival, detector),
+        gain=perfect_layout.test.population_affected - rival.test.population_affected,
+        gain_standard_error=scorer.gain_standard_error(perfect_layout, rival, detector),
     )
-
-
-def _require_whole(option: str, value: int, least: int) -> None:
-    if not is_whole(value) or value < least:
-        raise OptionError(option, f"must be a whole number from {least} up, not {value!r}.")
-
-
-def _require_amount(option: str, value: float) -> None:
-    if not isinstance(value, Real) or not 0 <= value < math.inf:
-        raise OptionError(option, f"must be a finite number from 0 up, not {value!r}.")
-
-
-def _run_counts(events: int, test_events: int | None, clean_runs: int | None) -> dict[str, int]:
-    _require_whole("events", events, 1)
-    test_events = events if test_events is None else test_events
-    clean_runs = max(2, events // _EVENTS_PER_CLEAN_RUN) if clean_runs is None else clean_runs
-    _require_whole("test_events", test_events, 1)
-    _require_whole("clean_runs", clean_runs, 1)
-    return dict(zip(GROUPS, map(int, (events, clean_runs, test_events, clean_runs)), strict=True))
-
-
-def _detectors(
-    windows: Sequence[int] | None, thresholds: Sequence[float], settings: ChlorineSettings
-) -> list[Detector]:
-    history = settings.warm_up_steps
-    if windows is None:
-        windows = [steps for steps in _PAPER_WINDOWS if steps <= history] or _PAPER_WINDOWS[:1]
-    detectors = list(dict.fromkeys(Detector(*pair) for pair in product(windows, thresholds)))
-    if not detectors:
-        raise input_error("Give at least one each of {windows} and {thresholds}.")
-    if (longest := max(windows)) > history:
-        raise input_error(
-            "A window of {:,} readings spans {:g} h, so it would not be full when the warm-up of "
-            "{:g} h ends. Shorten {windows} or raise {warm_up_hours}.",
-            longest,
-            longest * settings.step_s / S_PER_H,
-            settings.warm_up_hours,
-        )
-    return detectors
 
 
 def _sites(
@@ -233,10 +194,9 @@ def _sites(
     sensors: int,
     encoding: str | None,
 ) -> Indices:
-    """Found ahead of the runs, which are slow."""
+    """The candidate sites. They are found and checked ahead of the runs, which are slow."""
     file = load_network_file(given, encoding)
-    with open_project(file, settings._as_build()) as project:
-        network = read_network(project)
+    network = read_network_file(file, settings._as_build())
     if candidates is None:
         sites = network.candidates_for(sensors)
     else:

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from sensorplace._base.defaults import Default, DefaultNumber, DefaultNumbers, DefaultWord
@@ -22,24 +22,9 @@ from sensorplace._model.sigmoid import Sigmoid
 
 DOSED, AFFECTED = "population-dosed", "population-affected"
 LOWEST_LEVEL_MG = 1e-20
-LATER_FIELDS = ("tai", "sigmoid")  # left out while None, so that versions without them can read a database
+_LATER_FIELDS = ("tai", "sigmoid")  # left out while None, so that versions without them can read a database
 _MOST_DOSE_LEVELS = 32
 _MOST_DRINKS = 48
-# By field, its key in the stored identity of a build.
-_STORED_KEYS = {
-    "impacts": "--impacts",
-    "dose_levels_mg": "--dose-levels",
-    "population": "--population",
-    "per_capita_l_per_day": "--per-capita",
-    "ingestion": "--ingestion",
-    "ingestion_hours": "--ingestion-times",
-    "ingestion_seed": "--ingestion-seed",
-    "intake_l_per_day": "--intake",
-    "probit_slope": "--probit-slope",
-    "d50_mg_per_kg": "--d50",
-    "body_mass_kg": "--body-mass",
-    "sigmoid": "sigmoid",
-}
 _PROBIT_FIELDS = ("probit_slope", "d50_mg_per_kg", "body_mass_kg")
 
 
@@ -122,20 +107,20 @@ class ExposureSettings:
 
     @property
     def _changed(self) -> list[str]:
-        return [name for name in _STORED_KEYS if getattr(self, name) != getattr(ExposureSettings, name)]
+        return [name for name, value in self._exposure_options.items() if value is not None]
 
     @property
     def _exposure_options(self) -> dict[str, Any]:
-        """By stored key, and None at the default, as in the identity of a build from before they existed."""
+        """The values by field, with None for a default, as in a build from before these fields existed."""
         return {
-            key: getattr(self, name) if name in self._changed else None
-            for name, key in _STORED_KEYS.items()
-            if name not in self._unused_later_fields
+            each.name: None if (value := getattr(self, each.name)) == each.default else value
+            for each in fields(ExposureSettings)
+            if each.name != "tai" and each.name not in self._unused_later_fields
         }
 
     @property
     def _unused_later_fields(self) -> set[str]:
-        return {name for name in LATER_FIELDS if getattr(self, name) is None}
+        return {name for name in _LATER_FIELDS if getattr(self, name) is None}
 
     @property
     def _levels_mg(self) -> Sequence[float]:

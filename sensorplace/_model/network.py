@@ -108,7 +108,7 @@ class Network:
             return self.default_candidates
         log.info(
             f"The default candidates, junctions with {MIN_CANDIDATE_LINKS} links or more, leave {left:,} for "
-            f"{sensors:,} sensor{'s' * (sensors > 1)}. All junctions were candidates instead."
+            f"{sensors:,} sensor{'s' if sensors > 1 else ''}. All junctions were candidates instead."
         )
         return self.junctions
 

@@ -20,6 +20,9 @@ from sensorplace._model.rules import RULES
 SOURCE_TYPES = ("concen", "mass", "setpoint", "flowpaced")  # in the order of EPANET's codes
 DEFAULT_MASS_MG_PER_MIN = 479_166.67
 DEFAULT_HOURS = 48.0
+DEFAULT_NETWORK = "Net3"
+ENGINES = ("batch", "wntr")
+DEFAULT_ENGINE = "batch"
 MAX_STRENGTH = 1e20
 # Transport follows concentrations to 1e-5 of the threshold, and float32 ends near 1e-38.
 LOWEST_THRESHOLD_MG_PER_L = 1e-30
@@ -27,23 +30,10 @@ _NEGLIGIBLE_SHARE = 1e-5
 SAMPLING_SCHEMES = ("uniform", "outflow", "importance")
 DEFAULT_SAMPLING_WINDOW_HOURS = 2.0
 MAX_DEMAND_CV = 1.0  # here the cut at 0 already raises the mean demand by 8%
-# By field, its key in the stored identity of a build.
+DEFAULT_DEMAND_CV = 0.2  # wherever demands are taken to be uncertain; a build's are fixed unless asked
 # Left out of a database while at their defaults, so that versions without them can still read it.
-RANDOM_OPTIONS = {
-    "sample": "--sample",
-    "sampling": "--sampling",
-    "sampling_window_hours": "--sampling-window",
-    "seed": "--seed",
-    "demand_cv": "--demand-cv",
-    "realizations": "--realizations",
-}
-# Likewise left out, and None at the default in the identity of a build.
-LATER_OPTIONS = {
-    "rules": "--rules",
-    "start_every_min": None,
-    "sources_at_once": "--sources-at-once",
-    "hazard_mg_per_l": "--hazard",
-}
+RANDOM_FIELDS = ("sample", "sampling", "sampling_window_hours", "seed", "demand_cv", "realizations")
+_LATER_FIELDS = ("rules", "start_every_min", "sources_at_once", "hazard_mg_per_l")
 SOURCE_KEYWORDS = ("all", "nzd", "all-nodes")
 _GIVEN_BY_TSG = (
     "rules",
@@ -60,6 +50,11 @@ _GIVEN_BY_TSG = (
 def require_positive(option: str, value: float) -> None:
     if not 0 < value < math.inf:
         raise OptionError(option, f"must be positive and finite, not {value}.")
+
+
+def require_whole(option: str, value: object, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise OptionError(option, f"must be a whole number from {least} up, not {value!r}.")
 
 
 def require_demand_cv(cv: float) -> None:
@@ -289,12 +284,12 @@ class Settings(ExposureSettings):
     @property
     def _random_options(self) -> dict[str, Any]:
         """Those that are not at their default, by field."""
-        values = {name: getattr(self, name) for name in RANDOM_OPTIONS}
+        values = {name: getattr(self, name) for name in RANDOM_FIELDS}
         return {name: value for name, value in values.items() if value != getattr(Settings, name)}
 
     @property
     def _unused_later_fields(self) -> set[str]:
-        return super()._unused_later_fields | {name for name in LATER_OPTIONS if getattr(self, name) is None}
+        return super()._unused_later_fields | {name for name in _LATER_FIELDS if getattr(self, name) is None}
 
     @property
     def _ruled_sample(self) -> int | None:

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Mapping
 from dataclasses import astuple, dataclass
 from typing import Any
 
@@ -11,26 +12,6 @@ import sqlalchemy as sa
 from sensorplace._base.messages import Message, Option, Text, joined
 from sensorplace._store import rows, schema
 from sensorplace._store.packing import Damaged
-
-NETWORK_FILE = "network file"  # the key of its hash in an identity
-# The other keys of an identity are spelt like flags. These differ by more than that from their option's name.
-_OPTION_OF_KEY = {
-    "--arrival-level": "threshold_mg_per_l",
-    "--body-mass": "body_mass_kg",
-    "--chlorine": "chlorine_mg_per_l",
-    "--d50": "d50_mg_per_kg",
-    "--decay": "decay_per_day",
-    "--dose-levels": "dose_levels_mg",
-    "--hazard": "hazard_mg_per_l",
-    "--ingestion-times": "ingestion_hours",
-    "--intake": "intake_l_per_day",
-    "--per-capita": "per_capita_l_per_day",
-    "--reaction-step": "reaction_step_s",
-    "--sampling-window": "sampling_window_hours",
-    "--step": "step_s",
-    "--threshold": "threshold_mg_per_l",
-    "--warm-up": "warm_up_hours",
-}
 
 
 def to_json(value: Any) -> str:
@@ -68,14 +49,10 @@ def differences(stored: str, identity: dict[str, Any]) -> dict[str, tuple[Any, A
     return {key: (old.get(key), new.get(key)) for key in old | new if old.get(key) != new.get(key)}
 
 
-def describe_differences(changes: dict[str, tuple[Any, Any]]) -> Message:
-    return joined("; ", (_difference(_subject(key), old, new) for key, (old, new) in changes.items()))
-
-
-def _subject(key: str) -> Text:
-    if not key.startswith("--"):
-        return key
-    return Option(_OPTION_OF_KEY.get(key) or key.removeprefix("--").replace("-", "_"))
+def describe_differences(changes: dict[str, tuple[Any, Any]], keys: Mapping[str, str]) -> Message:
+    """The changes in words, each under its argument's name. `keys` gives the stored key of each argument."""
+    options = {key: Option(name) for name, key in keys.items() if key.startswith("--")}
+    return joined("; ", (_difference(options.get(key, key), *values) for key, values in changes.items()))
 
 
 def _difference(key: Text, old: Any, new: Any) -> Message:

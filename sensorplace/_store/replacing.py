@@ -8,11 +8,12 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from sensorplace._base.errors import listing
+from sensorplace._base.errors import counted, listing
 from sensorplace._base.messages import Message, Text
+from sensorplace._model.identity import BUILD_KEYS, NETWORK_FILE
 from sensorplace._model.network import Network
 from sensorplace._store import builds, rows, schema
-from sensorplace._store.builds import NETWORK_FILE, Build
+from sensorplace._store.builds import Build
 from sensorplace._store.packing import Damaged, TooNew, unpack
 
 OLDER_SCENARIOS = "older_scenarios"  # true in a saved result that outlived its build
@@ -65,7 +66,8 @@ class Replacement:
             return f"{holds}. This command builds the same network, {self.incoming.title}."
         changes = self.build.differences(self.incoming.identity)
         changes.pop(NETWORK_FILE, None)
-        settings = Message("other settings ({})", builds.describe_differences(changes)) if changes else ""
+        described = builds.describe_differences(changes, BUILD_KEYS)
+        settings = Message("other settings ({})", described) if changes else ""
         if self.is_same_file:
             return Message(
                 "{}. This command builds the same file{}.", holds, settings and Message(" with {}", settings)
@@ -80,7 +82,7 @@ class Replacement:
     def consequences(self) -> str:
         if not self.is_complete:
             return "The scenarios simulated so far would be lost."
-        text = "Its scenarios" if self.scenarios is None else f"Its {_count(self.scenarios, 'scenario')}"
+        text = "Its scenarios" if self.scenarios is None else f"Its {counted(self.scenarios, 'scenario')}"
         if self.lost:
             why = " (damaged, or on nodes that are gone)" if self.is_same_network else ""
             text += f" and {layout_names(self.lost)}{why}"
@@ -91,16 +93,12 @@ class Replacement:
 
 
 def network_title(name: str, nodes: int, links: int) -> str:
-    return f"{name} ({_count(nodes, 'node')}, {_count(links, 'link')})"
+    return f"{name} ({counted(nodes, 'node')}, {counted(links, 'link')})"
 
 
 def layout_names(results: Sequence[Any]) -> str:
     names = listing([f"'{row.name}'" for row in results], _MOST_NAMES)
-    return f"the saved layout{'s' * (len(results) > 1)} {names}"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"the saved layout{'s' if len(results) > 1 else ''} {names}"
 
 
 def find_replacement(connection: sa.Connection, incoming: Incoming) -> Replacement | None:

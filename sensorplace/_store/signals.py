@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from sensorplace._base.errors import InputError, SensorplaceError, input_error, log
 from sensorplace._base.messages import Message, Text
+from sensorplace._model.identity import CHLORINE_KEYS, NETWORK_FILE
 from sensorplace._store import builds, rows, versions
 from sensorplace._store.address import DbName, resolve
 from sensorplace._store.database import Database, file_exists, require_writable, write_number
@@ -131,11 +132,11 @@ def _find_set(connection: sa.Connection, label: str, identity: dict[str, Any], o
         changes.pop(_NETWORK, None)
         if not changes:
             return int(row.id)
-        if builds.NETWORK_FILE in changes:
+        if NETWORK_FILE in changes:
             held = json.loads(row.identity).get(_NETWORK, "a network whose name was not recorded")
             fault: Text = f"of {held}. This command studies a file with other content, {identity[_NETWORK]}"
         else:
-            fault = Message("with other settings ({})", builds.describe_differences(changes))
+            fault = Message("with other settings ({})", builds.describe_differences(changes, CHLORINE_KEYS))
     else:
         fault = "whose settings are damaged"
     if not overwrite and connection.execute(sa.select(signals.c.item).limit(1)).first():

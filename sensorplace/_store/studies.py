@@ -24,7 +24,7 @@ from sensorplace._base.notices import Notice
 from sensorplace._model.hydraulics import Consumption, Hydraulics
 from sensorplace._model.network import Network, NodeNames
 from sensorplace._model.scenarios import Scenarios
-from sensorplace._model.settings import RANDOM_OPTIONS, Settings
+from sensorplace._model.settings import RANDOM_FIELDS, Settings
 from sensorplace._model.study import Study
 from sensorplace._store import rows, schema
 from sensorplace._store.builds import Build, to_json
@@ -52,7 +52,7 @@ def digest(study: Study, hydraulics: Hydraulics) -> str:
 
 def describe(study: Study) -> str:
     """The JSON for column `builds.study`."""
-    unused = RANDOM_OPTIONS.keys() - study.settings._random_options.keys()
+    unused = set(RANDOM_FIELDS) - study.settings._random_options.keys()
     unused |= study.settings._unused_later_fields
     return to_json(
         {name: getattr(study, name) for name in _SCALARS}

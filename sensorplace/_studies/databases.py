@@ -17,7 +17,7 @@ from sensorplace._model.objectives import GATHERED, POPULATION_DOSED, STORED_IMP
 from sensorplace._model.settings import Settings
 from sensorplace._objectives.measure import Measure
 from sensorplace._simulate.epanet.inp_text import load_network_file
-from sensorplace._studies.transfer import Goal
+from sensorplace._studies.transfer import DesignGoal
 
 if TYPE_CHECKING:
     from wntr.network import WaterNetworkModel
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 NetworkLike: TypeAlias = "str | os.PathLike[str] | WaterNetworkModel"
 
 
-def settings_for(settings: Settings | None, goals: Iterable[Goal]) -> Settings:
+def settings_for(settings: Settings | None, goals: Iterable[DesignGoal]) -> Settings:
     """Add the impacts and dose levels that `goals` need. A bad goal is refused here, ahead of slow work."""
     settings = settings or Settings()
     if settings.rules is not None or settings.sources_at_once is not None:

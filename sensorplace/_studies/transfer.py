@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,17 +19,16 @@ from sensorplace._model.study import Study
 from sensorplace._objectives.measure import Measure
 from sensorplace._objectives.scoring import first_alarms, scenario_impacts
 from sensorplace._objectives.statistics import statistic
-from sensorplace._objectives.table import ImpactTable, Statistic
+from sensorplace._objectives.table import Impact, ImpactTable, Statistic
 from sensorplace._scoring.layouts import NodeList, find_candidates
 from sensorplace._scoring.sources import open_source
 from sensorplace._solvers.problem import Problem
 from sensorplace._solvers.swap import solve_by_swaps
 from sensorplace._store.address import DbName
-from sensorplace._studies.table_parts import Column, join_columns, keep_scenarios
 
 
 @dataclass(frozen=True)
-class Goal:
+class DesignGoal:
     """What a design minimizes: a statistic of an impact. Tail statistics take the worst 5%."""
 
     objective: str
@@ -56,6 +56,60 @@ class SensorShare:
     worst_impact: float
 
 
+class Column(NamedTuple):
+    """One site of an impact table."""
+
+    table: ImpactTable
+    place: int
+
+    @property
+    def pairs(self) -> slice:
+        return slice(self.table.first_pair[self.place], self.table.first_pair[self.place + 1])
+
+    @property
+    def chance(self) -> float:
+        chances = self.table.detection_probability
+        return 1.0 if chances is None else float(chances[self.place])
+
+
+def join_columns(like: ImpactTable, columns: Sequence[Column], impact_names: Sequence[str]) -> ImpactTable:
+    """A table of these columns, or of none. Their own tables have the scenarios and impacts of `like`."""
+    events = [each.table.scenario[each.pairs] for each in columns]
+    chances = np.array([each.chance for each in columns])
+    impacts = {}
+    for name in impact_names:
+        parts = [each.table.impacts[name].if_detected[each.pairs] for each in columns]
+        impacts[name] = replace(
+            like.impacts[name], if_detected=np.concatenate([np.empty(0, np.float32), *parts])
+        )
+    return replace(
+        like,
+        first_pair=np.cumsum([0, *map(len, events)], dtype=np.int64),
+        scenario=np.concatenate([np.empty(0, np.int32), *events]),
+        impacts=impacts,
+        detection_probability=None if (chances == 1).all() else chances,
+    )
+
+
+def keep_scenarios(table: ImpactTable, kept: Indices, weights: Doubles | None) -> ImpactTable:
+    """A table of some of the scenarios. `kept` ascends, and `weights` follow it."""
+    is_kept = np.zeros(table.scenarios, dtype=np.bool_)
+    is_kept[kept] = True
+    renumbered = np.cumsum(is_kept, dtype=np.int32) - np.int32(1)
+    pairs = np.flatnonzero(is_kept[table.scenario])
+    return replace(
+        table,
+        scenarios=len(kept),
+        first_pair=np.searchsorted(pairs, table.first_pair).astype(np.int64),
+        scenario=renumbered[table.scenario[pairs]],
+        impacts={
+            name: Impact(if_detected=each.if_detected[pairs], if_missed=each.if_missed[kept])
+            for name, each in table.impacts.items()
+        },
+        weights=weights,
+    )
+
+
 class Ensemble:
     """One set of scenarios, in memory. Scores are in the units of JSON: see `impact(goal).unit`.
 
@@ -66,7 +120,7 @@ class Ensemble:
     def __init__(
         self,
         study: Study,
-        impacts: dict[Goal, Measure],
+        impacts: dict[DesignGoal, Measure],
         candidates: tuple[str, ...],
         table: ImpactTable,
         rows: Indices,
@@ -79,12 +133,12 @@ class Ensemble:
         self._columns = {name: Column(table, place) for place, name in enumerate(candidates)}
         self._goal_tables: dict[tuple[str, str], ImpactTable] = {}
 
-    def impact(self, goal: Goal) -> Measure:
+    def impact(self, goal: DesignGoal) -> Measure:
         """Its label and unit. Any statistic of an impact that was loaded will do."""
         return self._impacts[replace(goal, statistic="mean")]
 
     def design(
-        self, goal: Goal, sensors: int, *, seed: int = 0, starts: Iterable[Sequence[str]] = ()
+        self, goal: DesignGoal, sensors: int, *, seed: int = 0, starts: Iterable[Sequence[str]] = ()
     ) -> tuple[str, ...]:
         """The best layout found among the candidates, in the network's order.
 
@@ -109,17 +163,17 @@ class Ensemble:
         )
         return tuple(self.candidates[column] for column in solve_by_swaps(problem, seed=seed).layout)
 
-    def score(self, layout: Sequence[str], goal: Goal) -> float:
+    def score(self, layout: Sequence[str], goal: DesignGoal) -> float:
         """An empty layout is no sensors."""
         return statistic(self.impacts(layout, goal), self._table.weights, goal.statistic)
 
-    def impacts(self, layout: Sequence[str], goal: Goal) -> Doubles:
+    def impacts(self, layout: Sequence[str], goal: DesignGoal) -> Doubles:
         """The impact in the scenario of each of `rows`."""
         impact = self.impact(goal)
         table = self._table_of(layout, impact.name)
         return impact.per_unit * scenario_impacts(table, impact.name, np.arange(len(layout), dtype=np.int32))
 
-    def first_shares(self, layout: Sequence[str], goal: Goal) -> tuple[SensorShare, ...]:
+    def first_shares(self, layout: Sequence[str], goal: DesignGoal) -> tuple[SensorShare, ...]:
         """In the order of `layout`."""
         table = self._table_of(layout, DETECTION_TIME)
         first = first_alarms(table, table.impacts[DETECTION_TIME], range(len(layout))).sensor
@@ -170,7 +224,7 @@ class Ensemble:
         self.load([layout])
         return join_columns(self._table, [self._columns[name] for name in layout], impact_names)
 
-    def goal_table(self, goal: Goal) -> ImpactTable:
+    def goal_table(self, goal: DesignGoal) -> ImpactTable:
         """Solvers score every measure of a table, so this one has only the goal's. It shares the arrays."""
         name, kind = key = self.impact(goal).name, goal.statistic
         if key not in self._goal_tables:
@@ -184,7 +238,7 @@ class Ensemble:
 
 def load_ensemble(
     db: DbName,
-    goals: Iterable[Goal],
+    goals: Iterable[DesignGoal],
     *,
     candidates: NodeList | None = None,
     sensors: int = 1,

@@ -7,7 +7,7 @@ import pytest
 
 import sensorplace
 from sensorplace import InputError, Settings
-from sensorplace._build.pairs import pair_count, pairs_numbered
+from sensorplace._build.plan import pair_count, pairs_numbered
 from sensorplace._store.reading import open_store
 from tests.engines import CASES
 

@@ -7,7 +7,7 @@ from statistics import fmean, pstdev
 import numpy as np
 import pytest
 
-from sensorplace._chlorine.alarms import Watch, noisy_readings, watch_runs
+from sensorplace._chlorine.alarms import SiteAlarms, find_alarms, noisy_readings
 from sensorplace._chlorine.front import least_affected, search_front, undominated
 from sensorplace._chlorine.results import ChlorineRun
 from sensorplace._chlorine.scores import Scorer
@@ -25,7 +25,7 @@ def made_up_watch(seed, events=25, columns=9):
     rng = np.random.default_rng(seed)
     reach = rng.permutation(np.linspace(0.05, 0.7, columns))  # sites that see more also alarm more
     steps = np.where(rng.random((events, columns)) < reach, rng.integers(12, size=(events, columns)), -1)
-    return Watch(
+    return SiteAlarms(
         affected=rng.integers(40, size=(events, 12)).cumsum(axis=1).astype(np.float32),
         alarm_step=steps.astype(np.int32),
         by_chance=np.zeros(steps.shape, bool),
@@ -33,30 +33,30 @@ def made_up_watch(seed, events=25, columns=9):
     )
 
 
-def slow_people(watch, layout):
+def slow_people(alarms, layout):
     return [
         float(curve[min((steps[c] for c in layout if steps[c] >= 0), default=len(curve) - 1)])
-        for curve, steps in zip(watch.affected, watch.alarm_step, strict=True)
+        for curve, steps in zip(alarms.affected, alarms.alarm_step, strict=True)
     ]
 
 
-def slow_values(watch, layout, gamma):
-    people = slow_people(watch, layout)
-    alarms = fmean(sum(run[column] for column in layout) for run in watch.false_alarms_per_day)
+def slow_values(alarms, layout, gamma):
+    people = slow_people(alarms, layout)
+    alarms = fmean(sum(run[column] for column in layout) for run in alarms.false_alarms_per_day)
     return fmean(people) + gamma * pstdev(people), alarms
 
 
 @pytest.mark.parametrize(("seed", "gamma"), quick_then_slow([(0, 0), (1, 1), (3, 3)], quick=2))
 def test_front_is_that_of_brute_force(seed, gamma):
-    watch = made_up_watch(seed)
-    every = {slow_values(watch, layout, gamma) for layout in combinations(range(9), 3)}
+    alarms = made_up_watch(seed)
+    every = {slow_values(alarms, layout, gamma) for layout in combinations(range(9), 3)}
     best = sorted(v for v in every if not any(o != v and o[0] <= v[0] and o[1] <= v[1] for o in every))
 
-    found = search_front(watch.table(), 3, gamma, points=50, seed=0, to_beat=np.arange(3, dtype=np.int32))
+    found = search_front(alarms.table(), 3, gamma, points=50, seed=0, to_beat=np.arange(3, dtype=np.int32))
 
     assert len(best) > 2
-    assert undominated([slow_values(watch, layout, gamma) for layout in found], tuple) == best
-    assert slow_values(watch, least_affected(watch.table(), 3, gamma, 0), gamma)[0] == best[0][0]
+    assert undominated([slow_values(alarms, layout, gamma) for layout in found], tuple) == best
+    assert slow_values(alarms, least_affected(alarms.table(), 3, gamma, 0), gamma)[0] == best[0][0]
 
 
 def test_false_alarms_of_a_move_are_those_of_the_layout_it_makes():
@@ -105,16 +105,16 @@ def test_only_an_alarm_soon_after_the_contaminant_arrives_is_a_detection():
     clean = run_with_dips([(20, 0), (30, 1), (60, 1), (42, 3)])  # the first is in the warm-up
     runs = {"test": [event], "test-clean": [clean]}
 
-    watches = watch_runs(
+    by_detector = find_alarms(
         runs.get, "test", SETTINGS, np.arange(5), [DETECTOR], noise_mg_per_l=0, credit_hours=6
     )
 
-    real = watches[DETECTOR]
+    real = by_detector[DETECTOR]
     assert real.alarm_step.tolist() == [[40, -1, -1, -1, 46]]
     assert real.false_alarms_per_day.tolist() == [[0, 1, 0, 0.5, 0]]
     assert real.by_chance.tolist() == [[False, False, False, True, False]]
     assert real.people(np.array([1, 2, 3])).tolist() == [72]
-    assert watches[None].people(np.array([1, 2, 3])).tolist() == [36]
+    assert by_detector[None].people(np.array([1, 2, 3])).tolist() == [36]
 
 
 def test_noise_is_seeded_and_differs_between_runs():

@@ -12,18 +12,19 @@ from sensorplace._simulate.epanet.inp_text import load_network_file, wntr_folder
 from sensorplace._simulate.epanet.read_network import read_network
 from sensorplace._simulate.epanet.solve_hydraulics import solve_hydraulics
 from sensorplace._simulate.epanet.toolkit import open_project
+from sensorplace._studies.options import SKELETON_SETTINGS
 from sensorplace._studies.skeleton import designs as skeleton_designs
 from sensorplace._studies.skeleton import study
 from sensorplace._studies.skeleton import trimming as skeletons
 from sensorplace._studies.skeleton.designs import Case, improved
 from sensorplace._studies.skeleton.results import median_ratio
 from sensorplace._studies.skeleton.trimming import require_same, skeletonize
-from sensorplace._studies.transfer import Goal, load_ensemble
+from sensorplace._studies.transfer import DesignGoal, load_ensemble
 
 CASES = Path(__file__).parent.parent / "data" / "inp-cases"
 BASE = CASES / "base.inp"
 SHORT = Settings(hours=6, step_s=1800)
-DOSED = replace(study.PAPER_SETTINGS, hours=12, impacts="pd", dose_levels_mg=[1e-4, 0.01])
+DOSED = replace(SKELETON_SETTINGS, hours=12, impacts="pd", dose_levels_mg=[1e-4, 0.01])
 
 
 def edited(old, new):
@@ -46,7 +47,11 @@ def test_dead_ends_go_and_pipes_in_series_merge():
     _, (branches, mains) = skeletonize(load_network_file(BASE), [0.1, 0.15], SHORT)
 
     assert branches.network.nodes.names == ("J1", "J2", "J3", "J4", "J5", "R1", "T1")
-    assert (branches.heirs["J6"], branches.heirs["J7"], branches.heirs["J1"]) == ("J3", "J5", "J1")
+    assert (branches.merged_into["J6"], branches.merged_into["J7"], branches.merged_into["J1"]) == (
+        "J3",
+        "J5",
+        "J1",
+    )
     # J3 is nearer to J4, and J5 to J2. The two sides of the loop then merge in parallel.
     assert mains.network.nodes.names == ("J1", "J2", "J4", "R1", "T1")
     assert mains.network.base_demand_m3_per_s.tolist() == pytest.approx([0, 0.007, 0.012, 0, 0])
@@ -160,7 +165,7 @@ def test_regret_is_1_when_nothing_is_trimmed(kept):
 
 def test_figures_are_scores_in_the_two_databases(kept):
     folder, found = kept
-    goals = [Goal("pd", statistic, level) for level in (1e-4, 0.01) for statistic in ("mean", "worst")]
+    goals = [DesignGoal("pd", statistic, level) for level in (1e-4, 0.01) for statistic in ("mean", "worst")]
     full, small = (load_ensemble(next(folder.glob(f"{x}-*.db")), goals) for x in ("full", "trim-150mm"))
 
     for design, goal in zip(found.trims[1].designs[:4], goals, strict=True):
@@ -172,7 +177,7 @@ def test_figures_are_scores_in_the_two_databases(kept):
 
 
 def test_a_better_transplant_improves_the_full_models_design(kept, monkeypatch):
-    goal = Goal("pd", "mean", 0.01)
+    goal = DesignGoal("pd", "mean", 0.01)
     full = load_ensemble(next(kept[0].glob("full-*.db")), [goal], candidates="junctions")
     ranked = sorted(((name,) for name in full.candidates), key=lambda layout: full.score(layout, goal))
     case, poor, good = Case(1, goal), ranked[-1], ranked[1]
@@ -187,7 +192,7 @@ def test_a_better_transplant_improves_the_full_models_design(kept, monkeypatch):
 
 
 def test_the_short_search_of_large_networks_finds_the_best_pairs(kept, monkeypatch):
-    goals = [Goal("pd", statistic, 0.01) for statistic in ("mean", "worst")]
+    goals = [DesignGoal("pd", statistic, 0.01) for statistic in ("mean", "worst")]
     full = load_ensemble(next(kept[0].glob("full-*.db")), goals, candidates="junctions")
     monkeypatch.setattr(skeleton_designs, "_LARGE_TABLE_PAIRS", 0)
     monkeypatch.setattr(full, "design", None)

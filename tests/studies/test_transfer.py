@@ -7,9 +7,9 @@ import sensorplace
 from sensorplace import Conditions, InputError, Settings
 from sensorplace._objectives.statistics import ratio
 from sensorplace._studies.databases import build_in, settings_for
-from sensorplace._studies.transfer import Goal, load_ensemble, study_folder
+from sensorplace._studies.transfer import DesignGoal, load_ensemble, study_folder
 
-VOLUME, TIME, DOSED = Goal("volume"), Goal("detection-time"), Goal("pd", "worst", 0.1)
+VOLUME, TIME, DOSED = DesignGoal("volume"), DesignGoal("detection-time"), DesignGoal("pd", "worst", 0.1)
 SETTINGS = settings_for(Settings(start_hours=range(9), hours=12), [VOLUME, DOSED])
 
 
@@ -81,8 +81,8 @@ def test_bad_input_is_refused(db, ensemble):
     with pytest.raises(InputError, match="Unknown node 'x'"):
         ensemble.score(["x"], VOLUME)
     with pytest.raises(InputError, match="cannot minimize 'spso'"):
-        settings_for(None, [Goal("spso")])
+        settings_for(None, [DesignGoal("spso")])
     with pytest.raises(InputError, match="needs a dose level"):
-        settings_for(None, [Goal("pd")])
+        settings_for(None, [DesignGoal("pd")])
     with pytest.raises(InputError, match="--keep"), study_folder(db):
         pass

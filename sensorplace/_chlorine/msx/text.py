@@ -65,7 +65,7 @@ class Chemistry:
 
 
 @dataclass
-class _Line:
+class _MsxLine:
     file: str
     number: int
     text: str
@@ -174,13 +174,13 @@ def _heading(line: str) -> str | None:
     return next((known for known in _SECTIONS if match and match[1].startswith(known)), None)
 
 
-def _data_lines(name: str, written: tuple[str, ...]) -> Iterator[_Line]:
+def _data_lines(name: str, written: tuple[str, ...]) -> Iterator[_MsxLine]:
     if not any(_heading(text) == "SPECIE" for text in written):
         raise InputError(f"{name} is not an EPANET-MSX file: it has no [SPECIES] section. Give an .msx file.")
     section = "TITLE"
     for number, text in enumerate(written, start=1):
         data = text.partition(";")[0].replace("\u2212", "-")
-        line = _Line(name, number, text, section, re.findall(r'"[^"]*"|\S+', data))
+        line = _MsxLine(name, number, text, section, re.findall(r'"[^"]*"|\S+', data))
         if known := _heading(text):
             section = known
         elif re.fullmatch(r"\s*\[[^\]]*\]?\s*", data):
@@ -193,7 +193,7 @@ def _data_lines(name: str, written: tuple[str, ...]) -> Iterator[_Line]:
             yield line
 
 
-def _species(name: str, lines: list[_Line], wanted: str, option: str) -> Species:
+def _species(name: str, lines: list[_MsxLine], wanted: str, option: str) -> Species:
     declared = [line for line in lines if line.section == "SPECIE"]
     names = [line.fields[1] for line in declared]
     found = wanted if wanted in names else next((n for n in names if n.upper() == wanted.upper()), None)
@@ -213,7 +213,7 @@ def _species(name: str, lines: list[_Line], wanted: str, option: str) -> Species
     return Species(name=found, index=names.index(found) + 1, mg_per_unit=_MG_PER_UNIT[unit])
 
 
-def _overridden(line: _Line, chlorine: Species, contaminant: Species, network: Network) -> str | None:
+def _overridden(line: _MsxLine, chlorine: Species, contaminant: Species, network: Network) -> str | None:
     """Why a source or an initial value gives way to the study's own."""
     if line.section not in ("SOURCE", "QUALITY"):
         return None
@@ -228,7 +228,7 @@ def _overridden(line: _Line, chlorine: Species, contaminant: Species, network: N
     return None
 
 
-def _for_msx(line: _Line, network: Network, links: dict[str, int]) -> str:
+def _for_msx(line: _MsxLine, network: Network, links: dict[str, int]) -> str:
     """With nodes and links by number, and nothing that MSX would misread."""
     fields = list(line.fields)
     if line.section in ("SOURCE", "QUALITY", "PARAM") and not line.starts("GLOBAL"):

@@ -15,7 +15,9 @@ from sensorplace._cli.output import print_json, progress_bar, say, tell
 from sensorplace._model.objectives import GATHERED, names
 from sensorplace._model.rules import RULES
 from sensorplace._model.settings import (
+    DEFAULT_ENGINE,
     DEFAULT_MASS_MG_PER_MIN,
+    ENGINES,
     SAMPLING_SCHEMES,
     SOURCE_TYPES,
     Settings,
@@ -141,9 +143,9 @@ def _ask(question: object) -> bool:
     Record("settings", Settings, _SETTINGS),
     Flag(
         "--engine",
-        "batch|wntr",
+        "|".join(ENGINES),
         "batch simulates many scenarios at once. wntr runs EPANET for each, and is slower.",
-        default="batch",
+        default=DEFAULT_ENGINE,
     ),
     simulation.WORKERS,
     Flag("--scheduler", "ADDRESS", "Simulate on a Dask cluster, such as tcp://host:8786."),

@@ -4,6 +4,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import sensorplace
+from sensorplace._base.errors import counted
 from sensorplace._chlorine.settings import Detector, Persistence
 from sensorplace._cli.flags import common
 from sensorplace._cli.flags.declaring import USUAL, Example, Flag, takes
@@ -40,7 +41,8 @@ if TYPE_CHECKING:
     duration(
         "--persist",
         "min",
-        "Alarm only if a dip lasts this long, and keep suspect readings out of the baseline. serve uses 30min.",
+        "Alarm only if a dip lasts this long, and keep suspect readings out of the baseline. "
+        f"serve uses {Persistence.persist_min:g}min.",
         unset="one reading is enough",
         argument="persist_min",
     ),
@@ -81,18 +83,18 @@ def _print(found: "Detection") -> None:
     alarms, sensors = len(found.alarms), len(found.judged)
     rule = "" if found.persist_min is None else f", lasting {found.persist_min:g} min"
     say(
-        f"{f'{alarms:,}' if alarms else 'No'} alarm{'s' * (alarms != 1)} in {sum(found.judged.values()):,} "
-        f"readings judged at {sensors:,} sensor{'s' * (sensors != 1)} "
+        f"{counted(alarms, 'alarm') if alarms else 'No alarms'} in {sum(found.judged.values()):,} "
+        f"readings judged at {counted(sensors, 'sensor')} "
         f"(window {found.window:,}, threshold {found.threshold:g}{rule})"
     )
     if not alarms:
         return
     say()
-    times = ["Since"] * bool(rule) + ["Time", "Until"]
+    times = ["Since", "Time", "Until"] if rule else ["Time", "Until"]
     header = ["Sensor", *times, "Reading\nmg/L", "Baseline\nmg/L", "Lowest\nmg/L", "Deviation"]
     rows = [
         [
-            *(alarm.sensor, *[alarm.since] * bool(rule), alarm.time, alarm.until),
+            *(alarm.sensor, *([alarm.since] if rule else []), alarm.time, alarm.until),
             *(
                 f"{each:.2f}"
                 for each in (alarm.reading_mg_per_l, alarm.baseline_mg_per_l, alarm.lowest_mg_per_l)

@@ -93,7 +93,8 @@ def _sections(found: "DatabaseInfo") -> dict[str, list[str]]:
 
 def _saved_results(found: "DatabaseInfo") -> list[str]:
     return [
-        " ".join([f"{name}:", *nodes]) + " (scored on older scenarios)" * (name in found.older_results)
+        " ".join([f"{name}:", *nodes])
+        + (" (scored on older scenarios)" if name in found.older_results else "")
         for name, nodes in found.results.items()
     ]
 
@@ -124,7 +125,7 @@ def drawn_lines(found: "DatabaseInfo") -> list[str]:
 
 
 def _sources(settings: Settings) -> str:
-    sources, pairs = settings.sources, ", two at a time" * (settings.sources_at_once == 2)
+    sources, pairs = settings.sources, ", two at a time" if settings.sources_at_once == 2 else ""
     if isinstance(sources, tuple):
         return f"at {listing(sources)}{pairs}"
     nodes = {"all": "junction", "nzd": "junction with demand", "all-nodes": "node"}[str(sources)]

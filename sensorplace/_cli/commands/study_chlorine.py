@@ -3,8 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 import sensorplace
-from sensorplace._chlorine.settings import ChlorineSettings as Defaults
-from sensorplace._cli.asking import ask
+from sensorplace._chlorine.settings import PAPER_WINDOWS, ChlorineOptions, ChlorineSettings
 from sensorplace._cli.commands import study
 from sensorplace._cli.flags import common, parsing, scoring, simulation
 from sensorplace._cli.flags.declaring import USUAL, Example, Flag, Record, takes
@@ -24,24 +23,36 @@ _SCORE_HEADER = [
 
 _SETTINGS = (
     Flag("--msx", "FILE", "An EPANET-MSX model.", unset="WNTR's nicotine model"),
-    Flag("--chlorine-species", "NAME", "What sensors read.", default=Defaults.chlorine_species),
-    Flag("--contaminant-species", "NAME", "What is injected.", default=Defaults.contaminant_species),
+    Flag("--chlorine-species", "NAME", "What sensors read.", default=ChlorineSettings.chlorine_species),
+    Flag("--contaminant-species", "NAME", "What is injected.", default=ChlorineSettings.contaminant_species),
     simulation.HOURS.but(
-        help="Length of a run, with its warm-up. A bare number is hours.", default=Defaults.hours, unset=""
+        help="Length of a run, with its warm-up. A bare number is hours.",
+        default=ChlorineSettings.hours,
+        unset="",
     ),
     parsing.duration(
-        "--warm-up", "h", "No event starts before this.", Defaults.warm_up_hours, argument="warm_up_hours"
+        "--warm-up",
+        "h",
+        "No event starts before this.",
+        ChlorineSettings.warm_up_hours,
+        argument="warm_up_hours",
     ),
-    simulation.STEP.but(help="The time between readings. A bare number is seconds.", default=Defaults.step_s),
+    simulation.STEP.but(
+        help="The time between readings. A bare number is seconds.", default=ChlorineSettings.step_s
+    ),
     parsing.duration(
-        "--reaction-step", "s", "MSX's quality step.", Defaults.reaction_step_s, argument="reaction_step_s"
+        "--reaction-step",
+        "s",
+        "MSX's quality step.",
+        ChlorineSettings.reaction_step_s,
+        argument="reaction_step_s",
     ),
     Flag(
         "--chlorine",
         "MG/L",
         "The baseline at the sources.",
         float,
-        Defaults.chlorine_mg_per_l,
+        ChlorineSettings.chlorine_mg_per_l,
         argument="chlorine_mg_per_l",
     ),
     Flag(
@@ -49,17 +60,17 @@ _SETTINGS = (
         "SHARE",
         "Source chlorine is drawn within this of the baseline.",
         float,
-        Defaults.variation,
+        ChlorineSettings.variation,
     ),
-    parsing.duration("--variation-hours", "h", "How long each draw lasts.", Defaults.variation_hours),
+    parsing.duration("--variation-hours", "h", "How long each draw lasts.", ChlorineSettings.variation_hours),
     simulation.STRENGTH.but(argument="injection_mg_per_min"),
-    simulation.INJECTION_HOURS.but(default=Defaults.injection_hours, unset=""),
+    simulation.INJECTION_HOURS.but(default=ChlorineSettings.injection_hours, unset=""),
     Flag(
         "--arrival-level",
         "MG/L",
         "A perfect sensor sees the contaminant above this.",
         float,
-        Defaults.threshold_mg_per_l,
+        ChlorineSettings.threshold_mg_per_l,
         argument="threshold_mg_per_l",
     ),
     simulation.POPULATION,
@@ -72,7 +83,7 @@ _SETTINGS = (
 @takes(
     simulation.NETWORK,
     study.SENSORS,
-    Flag("--events", "N", "Contamination events to design on.", int, 100),
+    Flag("--events", "N", "Contamination events to design on.", int, ChlorineOptions.events),
     Flag("--test-events", "N", "Other events, to score on.", int, unset="as --events"),
     Flag(
         "--clean-runs",
@@ -85,7 +96,7 @@ _SETTINGS = (
         "--window",
         "N,...",
         "Detector windows to try, in readings.",
-        unset="50,100,200",
+        unset=study.with_commas(PAPER_WINDOWS),
         parse=parsing.numbers("50,100,200", int),
         argument="windows",
         joins=True,
@@ -94,22 +105,36 @@ _SETTINGS = (
         "--threshold",
         "SD,...",
         "Detector thresholds to try, in standard deviations.",
-        default="1.5,2.5,4,8",
+        default=study.with_commas(ChlorineOptions.thresholds),
         parse=parsing.numbers("1.5,4,8"),
         argument="thresholds",
         joins=True,
     ),
-    Flag("--gamma", "X", "Standard deviations added to the mean population affected.", float, 1.0),
+    Flag(
+        "--gamma",
+        "X",
+        "Standard deviations added to the mean population affected.",
+        float,
+        ChlorineOptions.gamma,
+    ),
     Flag("--max-population", "PEOPLE", "The most that this sum is allowed to be.", float),
     Flag(
-        "--noise", "MG/L", "Standard deviation of a reading's error.", float, 0.0, argument="noise_mg_per_l"
+        "--noise",
+        "MG/L",
+        "Standard deviation of a reading's error.",
+        float,
+        ChlorineOptions.noise_mg_per_l,
+        argument="noise_mg_per_l",
     ),
     parsing.duration(
-        "--credit-hours", "h", "How long after the contaminant's arrival an alarm counts as a detection.", 6.0
+        "--credit-hours",
+        "h",
+        "How long after the contaminant's arrival an alarm counts as a detection.",
+        ChlorineOptions.credit_hours,
     ),
     scoring.CANDIDATES,
-    Flag("--points", "N", "Stop a detector's search at this many layouts.", int, 12),
-    Record("settings", Defaults, _SETTINGS),
+    Flag("--points", "N", "Stop a detector's search at this many layouts.", int, ChlorineOptions.points),
+    Record("settings", ChlorineSettings, _SETTINGS),
     common.DB,
     common.OVERWRITE.but(help="Replace signals that were made with other settings."),
     simulation.WORKERS,
@@ -134,7 +159,9 @@ _SETTINGS = (
 )
 def command(**arguments: Any) -> None:
     """Place chlorine sensors: people affected against false alarms."""
-    ask(sensorplace.study_chlorine, _print, **arguments)
+    from sensorplace._chlorine.study import plot_chlorine_study
+
+    study.run(sensorplace.study_chlorine, _print, plot_chlorine_study, **arguments)
 
 
 def _people(value: float) -> str:
@@ -166,7 +193,7 @@ def _print(result: "ChlorineStudy") -> None:
         "Window",
         "Threshold",
         *_SCORE_HEADER,
-        *["Within\nmaximum"] * (result.max_population is not None),
+        *([] if result.max_population is None else ["Within\nmaximum"]),
     ]
     say(" ".join(summary(result)))
     say(f"Runs simulated now: {result.simulated:,} of {sum(result.runs.values()):,}.")

@@ -1,32 +1,39 @@
 """sensorplace study demand"""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
 import sensorplace
-from sensorplace._base.units import DisplayUnits
-from sensorplace._cli.asking import ask
+from sensorplace._base.units import display_units
 from sensorplace._cli.commands import study
 from sensorplace._cli.flags import common, scoring, simulation
 from sensorplace._cli.flags.declaring import USUAL, Example, Flag, takes
 from sensorplace._cli.output import print_table, say
 from sensorplace._studies.demand.results import DemandStudy
+from sensorplace._studies.options import DEFAULT_SENSORS, DemandOptions
 
 if TYPE_CHECKING:
     from sensorplace._objectives.measure import Measure
+
 _MOST_SITES = 30
 
 
 @takes(
     simulation.NETWORK.but(default=None, is_required=True),
-    study.SENSORS.but(default=None, unset="as many as --layout, or 5"),
+    study.SENSORS.but(default=None, unset=f"as many as --layout, or {DEFAULT_SENSORS}"),
     common.LAYOUT.but(help="A layout of yours, or a published one, to score too."),
     simulation.DEMAND_CV,
-    simulation.REALIZATIONS.but(help="Training draws, for the all-draws design.", default=10),
-    Flag("--fresh-draws", "N", "Other draws, on which the layouts are scored.", int, 10),
-    scoring.IMPACT_OBJECTIVE.but(default="volume"),
+    simulation.REALIZATIONS.but(
+        help="Training draws, for the all-draws design.", default=DemandOptions.realizations
+    ),
+    Flag(
+        "--fresh-draws", "N", "Other draws, on which the layouts are scored.", int, DemandOptions.fresh_draws
+    ),
+    scoring.IMPACT_OBJECTIVE.but(default=DemandOptions.objective),
     scoring.STATISTIC,
     scoring.DOSE_LEVEL,
     scoring.CANDIDATES,
@@ -46,18 +53,34 @@ _MOST_SITES = 30
         **study.SCENARIO_GROUP,
     },
 )
-def command(**arguments: Any) -> None:
+def command(network: str, units: str | None = None, **arguments: Any) -> None:
     """Score layouts on demands that no design saw, and see which sites stay chosen."""
-    ask(sensorplace.study_demand, _print, **arguments)
+    from sensorplace._simulate.epanet.inp_text import load_network_file
+    from sensorplace._simulate.epanet.read_network import read_network_file
+    from sensorplace._studies.demand.study import plot_demand_study
+
+    def plot(path: Path, result: DemandStudy) -> None:
+        file = load_network_file(network, arguments.get("encoding"))  # for the map, which a result lacks
+        plot_demand_study(
+            path, result, read_network_file(file, arguments["settings"]), _measure(result), units
+        )
+
+    study.run(sensorplace.study_demand, partial(_print, units=units), plot, network=network, **arguments)
 
 
-def _print(result: DemandStudy, measure: "Measure", units: DisplayUnits) -> None:
-    _print_impacts(result, partial(measure.shown, units=units))
+def _measure(result: DemandStudy) -> "Measure":
+    from sensorplace._objectives.measure import Measure
+
+    measure = Measure.of_result(result.objective, result.unit, result.statistic)
+    return replace(measure, dose_level_mg=result.dose_level_mg)
+
+
+def _print(result: DemandStudy, units: str | None) -> None:
+    _print_impacts(result, partial(_measure(result).shown, units=display_units(units or result.unit_system)))
     _print_sites(result)
 
 
 def _print_impacts(result: DemandStudy, shown: Callable[[float], str]) -> None:
-
     def spread(values: list[float]) -> list[str]:
         return [shown(fmean(values)), shown(min(values)), shown(max(values))]
 

@@ -3,13 +3,12 @@
 from typing import TYPE_CHECKING, Any
 
 import sensorplace
-from sensorplace._cli.asking import ask
 from sensorplace._cli.commands import study
 from sensorplace._cli.flags import common, parsing, scoring, simulation
 from sensorplace._cli.flags.declaring import USUAL, Example, Flag, takes
 from sensorplace._cli.output import print_table, say
 from sensorplace._model.objectives import STATISTICS
-from sensorplace._model.settings import SAMPLING_SCHEMES
+from sensorplace._studies.options import SamplingOptions
 
 if TYPE_CHECKING:
     from sensorplace._studies.sampling.results import SampleTrial, SamplingStudy
@@ -22,7 +21,7 @@ if TYPE_CHECKING:
         "--sizes",
         "N,...",
         "Scenarios in a sample.",
-        default="35,75,400",
+        default=study.with_commas(SamplingOptions.sizes),
         parse=parsing.numbers("35,75,400", int),
         joins=True,
     ),
@@ -30,18 +29,24 @@ if TYPE_CHECKING:
         "--schemes",
         "LIST",
         "Ways to sample.",
-        default=",".join(SAMPLING_SCHEMES),
+        default=study.with_commas(SamplingOptions.schemes),
         parse=parsing.words,
         joins=True,
     ),
     simulation.SAMPLING_WINDOW.but(argument="window_hours"),
-    Flag("--repeats", "N", "Samples of each scheme and size, with seeds from --seed up.", int, 5),
-    scoring.IMPACT_OBJECTIVE.but(default="population-affected"),
+    Flag(
+        "--repeats",
+        "N",
+        "Samples of each scheme and size, with seeds from --seed up.",
+        int,
+        SamplingOptions.repeats,
+    ),
+    scoring.IMPACT_OBJECTIVE.but(default=SamplingOptions.objective),
     Flag(
         "--statistics",
         "LIST",
         f"What to design for: {', '.join(STATISTICS)}.",
-        default="mean,worst",
+        default=study.with_commas(SamplingOptions.statistics),
         parse=parsing.words,
         joins=True,
     ),
@@ -65,7 +70,11 @@ if TYPE_CHECKING:
 )
 def command(units: str | None = None, **arguments: Any) -> None:
     """Design on samples of the scenarios, and score on all of them."""
-    ask(sensorplace.study_sampling, lambda result: _print(result, units), **arguments)
+    from sensorplace._studies.sampling.study import plot_sampling_study
+
+    study.run(
+        sensorplace.study_sampling, lambda result: _print(result, units), plot_sampling_study, **arguments
+    )
 
 
 def _print(result: "SamplingStudy", units: str | None) -> None:

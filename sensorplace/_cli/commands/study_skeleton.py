@@ -5,13 +5,13 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import sensorplace
-from sensorplace._cli.asking import ask
 from sensorplace._cli.commands import study
 from sensorplace._cli.commands.study import shown_ratio
 from sensorplace._cli.flags import parsing, simulation
 from sensorplace._cli.flags.declaring import USUAL, Example, Flag, Record, switch, takes
 from sensorplace._cli.output import print_table, say
-from sensorplace._model.settings import LOWEST_THRESHOLD_MG_PER_L, Settings
+from sensorplace._model.settings import Settings
+from sensorplace._studies.options import SKELETON_SETTINGS, SkeletonOptions
 
 if TYPE_CHECKING:
     from sensorplace._studies.skeleton.results import SkeletonDesign, SkeletonModel, SkeletonStudy
@@ -20,12 +20,12 @@ if TYPE_CHECKING:
 _SETTINGS = (
     simulation.DOSE_LEVELS,
     simulation.SOURCES,
-    simulation.START_HOURS.but(default="0", unset=""),
-    simulation.HOURS.but(default=168.0, unset=""),
+    simulation.START_HOURS.but(default=study.with_commas(SKELETON_SETTINGS.start_hours or ()), unset=""),
+    simulation.HOURS.but(default=SKELETON_SETTINGS.hours, unset=""),
     simulation.STEP,
-    simulation.THRESHOLD.but(default=LOWEST_THRESHOLD_MG_PER_L, unset=""),
-    simulation.STRENGTH.but(default=0.5e6 / 60, unset="0.5 kg an hour"),
-    simulation.INJECTION_HOURS.but(default=1.0, unset=""),
+    simulation.THRESHOLD.but(default=SKELETON_SETTINGS.threshold_mg_per_l, unset=""),
+    simulation.STRENGTH.but(default=SKELETON_SETTINGS.strength, unset="0.5 kg an hour"),
+    simulation.INJECTION_HOURS.but(default=SKELETON_SETTINGS.injection_hours, unset=""),
     simulation.INGESTION,
     simulation.POPULATION,
 )
@@ -37,7 +37,7 @@ _SETTINGS = (
         "--sensors",
         "N,...",
         "One number of sensors, or several.",
-        default="5",
+        default=str(SkeletonOptions.sensors),
         parse=parsing.numbers("5,10,25", int),
         joins=True,
     ),
@@ -45,7 +45,7 @@ _SETTINGS = (
         "--trims-mm",
         "MM,...",
         "A skeleton for each: pipes up to that diameter are trimmed or merged.",
-        default="205,305,407",
+        default=study.with_commas(SkeletonOptions.trims_mm),
         parse=parsing.numbers("205,305,407"),
         joins=True,
     ),
@@ -54,7 +54,7 @@ _SETTINGS = (
         "--candidates",
         "junctions|branching",
         "Where sensors may go: all junctions, or those with 3 links or more.",
-        default="junctions",
+        default=SkeletonOptions.candidates,
     ),
     Record("settings", partial(Settings, impacts="population-dosed"), _SETTINGS),
     *study.RUNNING,
@@ -72,7 +72,9 @@ _SETTINGS = (
 )
 def command(shares: bool = False, **arguments: Any) -> None:
     """Design on skeletons of a network, and score the designs on the full model."""
-    ask(sensorplace.study_skeleton, partial(_print, shares=shares), **arguments)
+    from sensorplace._studies.skeleton.study import plot_skeleton_study
+
+    study.run(sensorplace.study_skeleton, partial(_print, shares=shares), plot_skeleton_study, **arguments)
 
 
 def _print(found: "SkeletonStudy", *, shares: bool) -> None:
@@ -126,7 +128,7 @@ def _print_designs(designs: Sequence[tuple["SkeletonModel", "SkeletonDesign"]], 
     ]
     is_mean = statistic == "mean"
     print_table(
-        [*header, "Busiest\nsensor", *["Worst-case\nregret"] * is_mean],
+        [*header, "Busiest\nsensor", *(["Worst-case\nregret"] if is_mean else [])],
         [
             [
                 *_case(model, each),
@@ -134,7 +136,7 @@ def _print_designs(designs: Sequence[tuple["SkeletonModel", "SkeletonDesign"]], 
                 *map(shown_ratio, (each.regret, each.underestimate)),
                 f"{each.reduction:.1%}",
                 f"{max(share.scenario_share for share in each.shares):.1%}",
-                *[shown_ratio(each.worst_case_regret)] * is_mean,
+                *([shown_ratio(each.worst_case_regret)] if is_mean else []),
             ]
             for model, each in designs
         ],

@@ -3,13 +3,17 @@
 from sensorplace._cli.flags import parsing
 from sensorplace._cli.flags.declaring import Flag
 from sensorplace._model.settings import (
+    DEFAULT_DEMAND_CV,
     DEFAULT_HOURS,
     DEFAULT_MASS_MG_PER_MIN,
+    DEFAULT_NETWORK,
     DEFAULT_SAMPLING_WINDOW_HOURS,
     Settings,
 )
 
-NETWORK = Flag("network", "NETWORK", "An EPANET .inp file, or the name of a WNTR example.", default="Net3")
+NETWORK = Flag(
+    "network", "NETWORK", "An EPANET .inp file, or the name of a WNTR example.", default=DEFAULT_NETWORK
+)
 WORKERS = Flag("--workers", "N", "Cores to use.", int, unset="all")
 ENCODING = Flag("--encoding", "NAME", "The encoding of the network file, such as cp1252.", unset="detected")
 
@@ -52,7 +56,9 @@ SAMPLING_WINDOW = parsing.duration(
     unset=f"{DEFAULT_SAMPLING_WINDOW_HOURS:g}",
     argument="sampling_window_hours",
 )
-DEMAND_CV = Flag("--demand-cv", "CV", "By what share each demand varies at random: 0.2 is 20%.", float, 0.2)
+DEMAND_CV = Flag(
+    "--demand-cv", "CV", "By what share each demand varies at random: 0.2 is 20%.", float, DEFAULT_DEMAND_CV
+)
 REALIZATIONS = Flag("--realizations", "N", "How many draws of the demands to simulate.", int)
 
 DOSE_LEVELS = Flag(

@@ -89,7 +89,7 @@ class NetworkFile:
 
     def refusal(self, number: int, cause: str) -> InputError:
         text = " ".join(self.decode(self.content.split(b"\n")[number - 1]).split())
-        shown = re.sub(r"[\x00-\x1f]", "?", text[:80]) + "..." * (len(text) > 80)
+        shown = re.sub(r"[\x00-\x1f]", "?", text[:80]) + ("..." if len(text) > 80 else "")
         return InputError(f"{self.name}, line {number}: {cause}\n  {shown}")
 
 

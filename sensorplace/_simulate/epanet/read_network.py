@@ -12,11 +12,12 @@ from sensorplace._base.messages import Message
 from sensorplace._base.notices import Kind, Notice
 from sensorplace._base.units import M3_PER_US_GALLON, M_PER_FT, M_PER_PSI, S_PER_DAY, S_PER_H
 from sensorplace._model.network import Network, NodeKind, NodeNames
+from sensorplace._model.settings import Settings
 from sensorplace._model.study import Study
 from sensorplace._simulate.epanet.inp_adapt import adapt, has_multipliers_past_epanets_limit
 from sensorplace._simulate.epanet.inp_text import NetworkFile, pipes_without_sizes
 from sensorplace._simulate.epanet.made_up_map import complete_coordinates
-from sensorplace._simulate.epanet.toolkit import AnalysisOption, Count, LinkValue, Project
+from sensorplace._simulate.epanet.toolkit import AnalysisOption, Count, LinkValue, Project, open_project
 
 _ROUNDING = 1e-12  # demands of 0.1, 0.2 and -0.3 cancel
 _PRESSURE_UNITS_PER_M = (1 / M_PER_PSI, 9.80665, 1.0, 0.0980665, 1 / 0.3048)  # psi, kPa, m, bar, ft
@@ -87,6 +88,12 @@ def read_network(project: Project) -> Network:
         bend_link=bend_link,
         bend_xy=bend_xy,
     )
+
+
+def read_network_file(file: NetworkFile, settings: Settings) -> Network:
+    """The network of a file that is not open."""
+    with open_project(file, settings) as project:
+        return read_network(project)
 
 
 def _bends(project: Project, is_on_map: Flags) -> tuple[Indices, Doubles]:

@@ -19,7 +19,7 @@ _CHART_WIDTH_INCHES, _LEAST_HEIGHT_INCHES = 6.5, 7.5
 _MOST_SITES = 20
 
 
-def demand_figure(figure: Figure, result: DemandStudy, network: Network, quantity: Quantity) -> None:
+def draw_demand_study(figure: Figure, result: DemandStudy, network: Network, quantity: Quantity) -> None:
     width, height = map_inches(network)
     figure.set_size_inches(width + _CHART_WIDTH_INCHES, max(height + 1, _LEAST_HEIGHT_INCHES))
     grid = figure.add_gridspec(1, 2, width_ratios=[_CHART_WIDTH_INCHES, width])

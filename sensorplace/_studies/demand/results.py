@@ -66,6 +66,7 @@ class DemandStudy(Tabular):
         sites: Every node of a layout or of a draw's own design, the most chosen first.
         gain: The nominal design's impact less that of the all-draws design, as a mean over the fresh draws.
         gain_standard_error: Of that mean.
+        unit_system: "si" or "us", as in the network file.
     """
 
     network: str
@@ -83,6 +84,7 @@ class DemandStudy(Tabular):
     sites: tuple[DemandSite, ...]
     gain: float
     gain_standard_error: float
+    unit_system: str = "si"
 
     def to_frame(self) -> "DataFrame":
         """A row for each of `layouts`."""

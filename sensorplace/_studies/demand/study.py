@@ -3,27 +3,27 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from statistics import fmean, stdev
 
 import numpy as np
 
-from sensorplace._base.announcing import announce
 from sensorplace._base.arguments import public
-from sensorplace._base.errors import InputError, OptionError, input_error, listing, log
-from sensorplace._base.limits import MAX_SCENARIOS
-from sensorplace._base.messages import Message, Option
+from sensorplace._base.errors import input_error, listing, log
+from sensorplace._base.messages import Message
 from sensorplace._base.notices import notices_once
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
 from sensorplace._base.units import display_units
 from sensorplace._draw.plotting import plot_path, write_plot
+from sensorplace._model.network import Network
 from sensorplace._model.settings import Settings
 from sensorplace._model.study import Study
+from sensorplace._objectives.measure import Measure
 from sensorplace._objectives.statistics import ratio
-from sensorplace._place.options import is_whole, sensor_counts
+from sensorplace._place.options import sensor_counts
 from sensorplace._scoring.layouts import LayoutLike, NodeList, find_candidates, find_layout
 from sensorplace._scoring.sources import open_source
 from sensorplace._studies.databases import NetworkLike, build_in, settings_for
@@ -36,44 +36,8 @@ from sensorplace._studies.demand.results import (
     DemandSite,
     DemandStudy,
 )
-from sensorplace._studies.transfer import Ensemble, Goal, load_ensemble, study_folder
-
-_DEFAULT_SENSORS = 5
-_FRESH_SEED_BIT = 2**31  # far from the seeds that people choose, so a given layout has not seen these draws
-
-
-@dataclass(frozen=True)
-class Draws:
-    cv: float
-    training: int
-    fresh: int
-    seed: int
-
-    def settings(self, nominal: Settings) -> tuple[Settings, Settings]:
-        """Those of the training draws, and those of the fresh ones."""
-        if nominal.sample is not None or nominal.demand_cv:
-            raise InputError(
-                "The demand study makes its own draws, of every scenario. "
-                "Leave sample and demand_cv out of settings."
-            )
-        if not self.cv:
-            raise input_error("With {demand_cv=0} all draws are alike. Give a spread, such as 0.2 for 20%.")
-        if not is_whole(self.fresh) or self.fresh < 2:
-            raise OptionError("fresh_draws", f"must be a whole number from 2 up, not {self.fresh!r}.")
-        training = replace(nominal, demand_cv=self.cv, realizations=self.training, seed=self.seed)
-        return training, replace(training, realizations=self.fresh, seed=training.seed ^ _FRESH_SEED_BIT)
-
-    def require_room(self, scenarios: int) -> None:
-        for option, count in (("realizations", self.training), ("fresh_draws", self.fresh)):
-            if count * scenarios > MAX_SCENARIOS:
-                raise input_error(
-                    "{:,} draws of {:,} scenarios are more than the limit of {:,}. Reduce {}, "
-                    "{sources} or {start_hours}.",
-                    count,
-                    scenarios,
-                    MAX_SCENARIOS,
-                    Option(option),
-                )
+from sensorplace._studies.options import DEFAULT_SENSORS, DemandOptions
+from sensorplace._studies.transfer import DesignGoal, Ensemble, load_ensemble, study_folder
 
 
 @public
@@ -82,15 +46,15 @@ def study_demand(
     sensors: int | None = None,
     *,
     layout: LayoutLike | None = None,
-    demand_cv: float = 0.2,
-    realizations: int = 10,
-    fresh_draws: int = 10,
-    objective: str = "volume",
-    statistic: str = "mean",
+    demand_cv: float = DemandOptions.demand_cv,
+    realizations: int = DemandOptions.realizations,
+    fresh_draws: int = DemandOptions.fresh_draws,
+    objective: str = DemandOptions.objective,
+    statistic: str = DemandOptions.statistic,
     dose_level_mg: float | None = None,
     candidates: NodeList | None = None,
     settings: Settings | None = None,
-    seed: int = 0,
+    seed: int = DemandOptions.seed,
     keep: FilePath | None = None,
     workers: int | None = None,
     encoding: str | None = None,
@@ -125,9 +89,19 @@ def study_demand(
         InputError: The network or an option cannot be used.
     """
     picture = plot_path(plot)
-    goal, draws = Goal(objective, statistic, dose_level_mg), Draws(demand_cv, realizations, fresh_draws, seed)
+    options = DemandOptions(
+        demand_cv=demand_cv,
+        realizations=realizations,
+        fresh_draws=fresh_draws,
+        objective=objective,
+        statistic=statistic,
+        seed=seed,
+    )
+    if units:
+        display_units(units)  # refuses others ahead of the slow work
+    goal = DesignGoal(objective, statistic, dose_level_mg)
     settings = settings_for(settings, [goal])
-    training_settings, fresh_settings = draws.settings(settings)
+    training_settings, fresh_settings = options.draw_settings(settings)
     if sensors is not None:
         sensor_counts([sensors])
     with study_folder(keep) as folder, notices_once():
@@ -141,14 +115,14 @@ def study_demand(
         count = _count(sensors, layouts.get(GIVEN))
         load = partial(load_ensemble, goals=[goal], candidates=candidates, sensors=count, progress=progress)
         nominal = load(db)
-        draws.require_room(len(nominal.rows))
-        layouts[NOMINAL] = nominal.design(goal, count, seed=draws.seed)
+        options.require_within_limit(len(nominal.rows))
+        layouts[NOMINAL] = nominal.design(goal, count, seed=options.seed)
         study, impact = nominal.study, nominal.impact(goal)
         layouts[ALL_DRAWS] = load(build("training", settings=training_settings)).design(
-            goal, count, seed=draws.seed, starts=[layouts[NOMINAL]]
+            goal, count, seed=options.seed, starts=[layouts[NOMINAL]]
         )
         fresh = load(build("fresh", settings=fresh_settings))
-        own, values = _score_draws(fresh, goal, list(layouts.values()), draws, progress)
+        own, values = _score_draws(fresh, goal, list(layouts.values()), options, progress)
         scored = tuple(
             _summary(name, nodes, nominal.score(nodes, goal), each, own)
             for (name, nodes), each in zip(layouts.items(), values, strict=True)
@@ -160,10 +134,11 @@ def study_demand(
         statistic=goal.statistic,
         dose_level_mg=goal.dose_level_mg,
         unit=impact.unit,
+        unit_system=study.unit_system,
         scenarios=len(study.scenarios),
-        demand_cv=float(draws.cv),
-        realizations=int(draws.training),
-        seed=int(draws.seed),
+        demand_cv=float(demand_cv),
+        realizations=int(realizations),
+        seed=int(options.seed),
         fresh_seed=int(fresh_settings.seed),
         layouts=scored,
         draws=own,
@@ -171,15 +146,18 @@ def study_demand(
         gain=fmean(gains),
         gain_standard_error=stdev(gains) / math.sqrt(len(gains)),
     )
-
-    shown = display_units(units or study.unit_system)
-    announce(result, impact, shown)
     if picture:
-        from sensorplace._studies.demand.figure import demand_figure
-
-        quantity = replace(impact, kind=statistic).quantity(shown)
-        write_plot(picture, lambda figure: demand_figure(figure, result, study.network, quantity))
+        plot_demand_study(picture, result, study.network, replace(impact, kind=statistic), units)
     return result
+
+
+def plot_demand_study(
+    path: Path, result: DemandStudy, network: Network, measure: Measure, units: str | None
+) -> None:
+    from sensorplace._studies.demand.figure import draw_demand_study
+
+    quantity = measure.quantity(display_units(units or result.unit_system))
+    write_plot(path, lambda figure: draw_demand_study(figure, result, network, quantity))
 
 
 def _given(db: Path, layout: LayoutLike, candidates: NodeList | None) -> tuple[tuple[str, ...], NodeList]:
@@ -201,7 +179,7 @@ def _given(db: Path, layout: LayoutLike, candidates: NodeList | None) -> tuple[t
 
 def _count(sensors: int | None, given: Sequence[str] | None) -> int:
     if given is None:
-        return sensors or _DEFAULT_SENSORS
+        return sensors or DEFAULT_SENSORS
     if sensors not in (None, len(given)):
         raise input_error(
             "{sensors} is {:,} and {layout} has {:,}. Drop {sensors}: the designs get as many as the layout.",
@@ -212,17 +190,21 @@ def _count(sensors: int | None, given: Sequence[str] | None) -> int:
 
 
 def _score_draws(
-    fresh: Ensemble, goal: Goal, layouts: Sequence[Sequence[str]], draws: Draws, progress: Progress
+    fresh: Ensemble,
+    goal: DesignGoal,
+    layouts: Sequence[Sequence[str]],
+    options: DemandOptions,
+    progress: Progress,
 ) -> tuple[tuple[DemandDraw, ...], list[tuple[float, ...]]]:
     """Each draw's own design, and each layout's impact in each draw."""
     fresh.load(layouts)
     own, values = [], []
-    for number in range(draws.fresh):
+    for number in range(options.fresh_draws):
         draw = fresh.subset(np.flatnonzero(fresh.study.realization == number).astype(np.int32))
-        best = draw.design(goal, len(layouts[0]), seed=draws.seed, starts=layouts)
+        best = draw.design(goal, len(layouts[0]), seed=options.seed, starts=layouts)
         own.append(DemandDraw(sensors=best, impact=draw.score(best, goal), no_sensors=draw.score((), goal)))
         values.append([draw.score(each, goal) for each in layouts])
-        progress("Designing for each fresh draw", number + 1, draws.fresh)
+        progress("Designing for each fresh draw", number + 1, options.fresh_draws)
     return tuple(own), list(zip(*values, strict=True))
 
 

@@ -1,7 +1,6 @@
 """The regret of designs on samples."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,37 +9,32 @@ from matplotlib.figure import Figure
 from sensorplace._draw import palette
 from sensorplace._draw.figures.charts import style_axes
 from sensorplace._draw.figures.text import MUTED, add_legend, set_heading
-from sensorplace._studies.sampling.results import SamplingStudy, quantity_of, summary
+from sensorplace._studies.sampling.results import SampleTrial, SamplingStudy, quantity_of, summary
 
 _COLOURS = dict(zip(("uniform", "outflow", "importance"), palette.CATEGORIES, strict=False))
 
 
-class Regrets(NamedTuple):
-    scheme: str
-    weighted: bool | None
-    size: int
-    by_seed: Sequence[float | None]
-
-
-def draw_sampling(figure: Figure, panels: Mapping[str, Sequence[Regrets]], detail: str) -> None:
-    """A panel under each title."""
+def draw_sampling_study(figure: Figure, result: SamplingStudy) -> None:
+    """Draw a panel for each statistic."""
+    panels: dict[str, list[SampleTrial]] = {}
+    for trial in result.trials:
+        panels.setdefault(quantity_of(result, trial.statistic).label, []).append(trial)
     figure.set_size_inches(7.5, 4.2 * len(panels))
+    key = "A dot is one seed, and a bar their mean. Lower is better; 1 is no loss."
     for row, (title, trials) in enumerate(panels.items(), start=1):
         ax = figure.add_subplot(len(panels), 1, row)
         _draw_panel(ax, trials)
-        set_heading(
-            ax, title, detail, "A dot is one seed, and a bar their mean. Lower is better; 1 is no loss."
-        )
+        set_heading(ax, title, summary(result), key)
 
 
-def _draw_panel(ax: Axes, trials: Sequence[Regrets]) -> None:
+def _draw_panel(ax: Axes, trials: Sequence[SampleTrial]) -> None:
     sizes = sorted({trial.size for trial in trials})
     kinds = list(dict.fromkeys((trial.scheme, trial.weighted) for trial in trials))
     width, entries = 0.76 / len(kinds), {}
     for trial in trials:
         place = kinds.index((trial.scheme, trial.weighted)) - (len(kinds) - 1) / 2
         x, colour = sizes.index(trial.size) + width * place, _COLOURS[trial.scheme]
-        regrets = np.array(trial.by_seed, dtype=np.float64)
+        regrets = np.array([design.regret for design in trial.designs], dtype=np.float64)
         spread = width * np.linspace(-0.3, 0.3, len(regrets) + 2)[1:-1]
         fill = "none" if trial.weighted is False else colour
         (dots,) = ax.plot(x + spread, regrets, "o", ms=4, mec=colour, mfc=fill, alpha=0.85)
@@ -54,11 +48,3 @@ def _draw_panel(ax: Axes, trials: Sequence[Regrets]) -> None:
     ax.set_xlim(-0.5, len(sizes) - 0.5)
     ax.grid(False, axis="x")
     add_legend(ax, [(dots, label) for label, dots in entries.items()], below_pt=32)
-
-
-def draw_sampling_study(figure: Figure, result: SamplingStudy) -> None:
-    panels: dict[str, list[Regrets]] = {}
-    for trial in result.trials:
-        regrets = Regrets(trial.scheme, trial.weighted, trial.size, [each.regret for each in trial.designs])
-        panels.setdefault(quantity_of(result, trial.statistic).label, []).append(regrets)
-    draw_sampling(figure, panels, summary(result))

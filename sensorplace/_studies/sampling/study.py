@@ -3,13 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from pathlib import Path
 
-import numpy as np
-
-from sensorplace._base.announcing import announce
 from sensorplace._base.arguments import public
 from sensorplace._base.arrays import Doubles
-from sensorplace._base.errors import InputError, OptionError, input_error, require_choice
+from sensorplace._base.errors import InputError, input_error
 from sensorplace._base.notices import notices_once
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
@@ -18,38 +16,36 @@ from sensorplace._build.sampling import draw_sample, scenario_chances
 from sensorplace._draw.plotting import plot_path, write_plot
 from sensorplace._formats.population import read_population
 from sensorplace._formats.teva.tai import population_file
-from sensorplace._model.objectives import STATISTICS
 from sensorplace._model.settings import (
-    DEFAULT_SAMPLING_WINDOW_HOURS,
-    SAMPLING_SCHEMES,
+    DEFAULT_NETWORK,
     Settings,
-    require_positive,
 )
 from sensorplace._objectives.statistics import ratio
 from sensorplace._scoring.layouts import NodeList
 from sensorplace._store.reading import open_store
 from sensorplace._studies.databases import NetworkLike, build_in, settings_for
+from sensorplace._studies.options import SamplingOptions
 from sensorplace._studies.sampling.results import FullDesign, SampleDesign, SampleTrial, SamplingStudy
-from sensorplace._studies.transfer import Ensemble, Goal, load_ensemble, study_folder
+from sensorplace._studies.transfer import DesignGoal, Ensemble, load_ensemble, study_folder
 
 _STARTS_FROM_SAMPLES = 5
 
 
 @public
 def study_sampling(
-    network: NetworkLike = "Net3",
+    network: NetworkLike = DEFAULT_NETWORK,
     *,
     settings: Settings | None = None,
-    sensors: int = 5,
-    sizes: Sequence[int] = (35, 75, 400),
-    schemes: Sequence[str] = SAMPLING_SCHEMES,
-    window_hours: float = DEFAULT_SAMPLING_WINDOW_HOURS,
-    objective: str = "population-affected",
-    statistics: Sequence[str] = ("mean", "worst"),
+    sensors: int = SamplingOptions.sensors,
+    sizes: Sequence[int] = SamplingOptions.sizes,
+    schemes: Sequence[str] = SamplingOptions.schemes,
+    window_hours: float = SamplingOptions.window_hours,
+    objective: str = SamplingOptions.objective,
+    statistics: Sequence[str] = SamplingOptions.statistics,
     dose_level_mg: float | None = None,
     candidates: NodeList | None = None,
-    repeats: int = 5,
-    seed: int = 0,
+    repeats: int = SamplingOptions.repeats,
+    seed: int = SamplingOptions.seed,
     keep: FilePath | None = None,
     workers: int | None = None,
     encoding: str | None = None,
@@ -81,13 +77,23 @@ def study_sampling(
         InputError: The network or an argument cannot be used.
     """
     picture = plot_path(plot)
-    for statistic in statistics:
-        require_choice("statistics", statistic, STATISTICS)
-    goals = [Goal(objective, statistic, dose_level_mg) for statistic in dict.fromkeys(statistics)]
-    sizes, schemes = sorted(set(sizes)), list(dict.fromkeys(schemes))
+    options = SamplingOptions(
+        sensors=sensors,
+        sizes=sizes,
+        schemes=schemes,
+        window_hours=window_hours,
+        objective=objective,
+        statistics=statistics,
+        repeats=repeats,
+        seed=seed,
+    )
+    goals = [DesignGoal(objective, statistic, dose_level_mg) for statistic in options.statistics]
     settings = settings_for(settings, goals)
-    _check(settings, goals, schemes, sizes, sensors=sensors, repeats=repeats, seed=seed)
-    require_positive("window_hours", window_hours)
+    if settings.sample is not None or settings.realizations > 1:
+        raise InputError(
+            "The study draws its own samples, from one set of scenarios. "
+            "Leave sample and realizations out of its settings."
+        )
     with study_folder(keep) as folder, notices_once():
         db = build_in(
             folder, "full", network, settings, workers=workers, encoding=encoding, progress=progress
@@ -95,27 +101,28 @@ def study_sampling(
         full = load_ensemble(db, goals, candidates=candidates, sensors=sensors, progress=progress)
         with open_store(db) as store:
             study, hydraulics = store.study, store.hydraulics()
-    if sizes[-1] > len(study.scenarios):
+    if options.sizes[-1] > len(study.scenarios):
         raise input_error(
             "A sample of {:,} is more than all {:,} scenarios. Lower {sizes}.",
-            sizes[-1],
+            options.sizes[-1],
             len(study.scenarios),
         )
     people = None
     if (table := population_file(settings, study.network_encoding)) is not None:
         people = read_population(table, study.network, code_page=study.network_encoding)
     chances = {
-        each: scenario_chances(each, study, hydraulics, people, window_hours * S_PER_H) for each in schemes
+        each: scenario_chances(each, study, hydraulics, people, window_hours * S_PER_H)
+        for each in options.schemes
     }
-    ways = [
-        _Way(goal, scheme, size, weighted)
-        for goal, size, scheme in product(goals, sizes, schemes)
+    methods = [
+        _Method(goal, scheme, size, weighted)
+        for goal, size, scheme in product(goals, options.sizes, options.schemes)
         for weighted in ((None,) if scheme == "uniform" or goal.statistic == "worst" else (True, False))
     ]
-    designs: dict[_Way, list[SampleDesign]] = {way: [] for way in ways}
-    for done, (way, repeat) in enumerate(product(ways, range(repeats)), start=1):
-        designs[way].append(_design(full, goals, way, chances[way.scheme], sensors, seed + repeat))
-        progress("Designing on samples", done, len(ways) * repeats)
+    designs: dict[_Method, list[SampleDesign]] = {method: [] for method in methods}
+    for done, (method, repeat) in enumerate(product(methods, range(repeats)), start=1):
+        designs[method].append(_design(full, goals, method, chances[method.scheme], sensors, seed + repeat))
+        progress("Designing on samples", done, len(methods) * repeats)
     found = [design for each in designs.values() for design in each]
     best = {goal: _full_design(full, goal, sensors, seed, found) for goal in goals}
     result = SamplingStudy(
@@ -127,67 +134,46 @@ def study_sampling(
         unit=full.impact(goals[0]).unit,
         window_hours=window_hours,
         full_designs=tuple(best.values()),
-        trials=tuple(_trial(way, designs[way], best[way.goal].value) for way in ways),
+        trials=tuple(_trial(method, designs[method], best[method.goal].value) for method in methods),
     )
-    announce(result)
     if picture:
-        from sensorplace._studies.sampling.figure import draw_sampling_study
-
-        write_plot(picture, lambda figure: draw_sampling_study(figure, result))
+        plot_sampling_study(picture, result)
     return result
 
 
+def plot_sampling_study(path: Path, result: SamplingStudy) -> None:
+    from sensorplace._studies.sampling.figure import draw_sampling_study
+
+    write_plot(path, lambda figure: draw_sampling_study(figure, result))
+
+
 @dataclass(frozen=True)
-class _Way:
-    goal: Goal
+class _Method:
+    """One way to sample and design, which is repeated over the seeds."""
+
+    goal: DesignGoal
     scheme: str
     size: int
     weighted: bool | None
 
 
-def _check(
-    settings: Settings,
-    goals: Sequence[Goal],
-    schemes: Sequence[str],
-    sizes: Sequence[int],
-    *,
-    sensors: int,
-    repeats: int,
-    seed: int,
-) -> None:
-    """Ahead of the build, which may be long."""
-    if settings.sample is not None or settings.realizations > 1:
-        raise InputError(
-            "The study draws its own samples, from one set of scenarios. "
-            "Leave sample and realizations out of its settings."
-        )
-    if not (goals and schemes and sizes):
-        raise input_error("Give at least one each of {statistics}, {schemes} and {sizes}.")
-    for scheme in schemes:
-        require_choice("schemes", scheme, SAMPLING_SCHEMES)
-    wholes = [("sensors", sensors, 1), ("repeats", repeats, 1), ("seed", seed, 0)]
-    for option, value, least in wholes + [("sizes", size, 1) for size in sizes]:
-        if not isinstance(value, int | np.integer) or value < least:
-            raise OptionError(option, f"takes whole numbers from {least} up, not {value}.")
-
-
 def _design(
-    full: Ensemble, goals: Sequence[Goal], way: _Way, chances: Doubles, sensors: int, seed: int
+    full: Ensemble, goals: Sequence[DesignGoal], method: _Method, chances: Doubles, sensors: int, seed: int
 ) -> SampleDesign:
-    rows, weights = draw_sample(chances, way.size, seed)
-    sample = full.subset(rows, weights if way.weighted else None)
-    layout = sample.design(way.goal, sensors, seed=seed)
+    rows, weights = draw_sample(chances, method.size, seed)
+    sample = full.subset(rows, weights if method.weighted else None)
+    layout = sample.design(method.goal, sensors, seed=seed)
     return SampleDesign(
         seed=seed,
         sensors=layout,
-        promised=sample.score(layout, way.goal),
+        promised=sample.score(layout, method.goal),
         scores={goal.statistic: full.score(layout, goal) for goal in goals},
         regret=None,
     )
 
 
 def _full_design(
-    full: Ensemble, goal: Goal, sensors: int, seed: int, found: Sequence[SampleDesign]
+    full: Ensemble, goal: DesignGoal, sensors: int, seed: int, found: Sequence[SampleDesign]
 ) -> FullDesign:
     """The search also starts from the best designs on samples, so that no regret is under 1."""
     ranked = sorted(found, key=lambda design: design.scores[goal.statistic])
@@ -201,13 +187,13 @@ def _full_design(
     )
 
 
-def _trial(way: _Way, designs: Sequence[SampleDesign], best: float) -> SampleTrial:
-    scores = [design.scores[way.goal.statistic] for design in designs]
+def _trial(method: _Method, designs: Sequence[SampleDesign], best: float) -> SampleTrial:
+    scores = [design.scores[method.goal.statistic] for design in designs]
     return SampleTrial(
-        statistic=way.goal.statistic,
-        scheme=way.scheme,
-        size=int(way.size),
-        weighted=way.weighted,
+        statistic=method.goal.statistic,
+        scheme=method.scheme,
+        size=int(method.size),
+        weighted=method.weighted,
         designs=tuple(
             replace(design, regret=ratio(score, best)) for design, score in zip(designs, scores, strict=True)
         ),

@@ -11,7 +11,7 @@ from sensorplace._solvers.descent import Descent
 from sensorplace._solvers.greedy import Greedy
 from sensorplace._solvers.problem import Problem
 from sensorplace._solvers.swap import draw_restart
-from sensorplace._studies.transfer import Ensemble, Goal
+from sensorplace._studies.transfer import DesignGoal, Ensemble
 
 Layout = tuple[str, ...]
 
@@ -21,7 +21,7 @@ _RESTARTS_ON_A_LARGE_TABLE = 8
 
 class Case(NamedTuple):
     sensors: int
-    goal: Goal
+    goal: DesignGoal
 
 
 Designs = dict[Case, Layout]
@@ -42,12 +42,12 @@ def design_all(
 
 
 def improved(
-    ensemble: Ensemble, own: Designs, transplants: Sequence[Designs], seed: int, progress: Progress
+    ensemble: Ensemble, own: Designs, others: Sequence[Designs], seed: int, progress: Progress
 ) -> Designs:
-    """`own`, searched again from any transplanted layout that beats it. So no regret is under 1."""
+    """`own`, searched again from any other model's layout that beats it. So no regret is under 1."""
     designs = dict(own)
     for done, (case, layout) in enumerate(own.items(), start=1):
-        rivals = [each for other in transplants for each in other.values() if len(each) == case.sensors]
+        rivals = [each for other in others for each in other.values() if len(each) == case.sensors]
         if (best := _best(ensemble, case.goal, [layout, *rivals])) != layout:
             found = _search(ensemble, case, seed, [best])
             designs[case] = _best(ensemble, case.goal, [best, found])
@@ -79,6 +79,6 @@ def _pooled(ensemble: Ensemble, designs: Designs) -> Designs:
     }
 
 
-def _best(ensemble: Ensemble, goal: Goal, layouts: Sequence[Layout]) -> Layout:
+def _best(ensemble: Ensemble, goal: DesignGoal, layouts: Sequence[Layout]) -> Layout:
     """Of equals, the first."""
     return min(dict.fromkeys(layouts), key=lambda layout: ensemble.score(layout, goal))

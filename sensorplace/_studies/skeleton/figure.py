@@ -1,6 +1,6 @@
 """The figure of a study of skeletons."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,13 +8,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
 from sensorplace._base.arrays import Doubles
+from sensorplace._base.errors import counted
 from sensorplace._draw import palette
 from sensorplace._draw.figures.charts import style_axes
 from sensorplace._draw.figures.fonts import literal
 from sensorplace._draw.figures.text import MUTED, SMALL_PT, shortened
 from sensorplace._studies.skeleton.results import SkeletonStudy
 
-MEASURES = (
+# A design's field, its axis, and what it is multiplied by.
+_MEASURES = (
     ("impact", "People dosed in the full model", 1),
     ("regret", "Regret", 1),
     ("underestimate", "Impact over the model's prediction", 1),
@@ -24,54 +26,35 @@ _MARKERS = "s^Dvp<>h"
 
 
 def draw_skeleton_study(figure: Figure, found: SkeletonStudy) -> None:
-    """A row of charts for each number of sensors and statistic."""
-    models, places = (found.full, *found.trims), dict[str, list[int]]()
+    """Draw a row of charts for each number of sensors and statistic."""
+    models, rows = (found.full, *found.trims), dict[str, list[int]]()
     for place, design in enumerate(found.full.designs):
-        count = len(design.sensors)
-        title = f"{design.statistic.capitalize()} case, {count} sensor{'s' * (count > 1)}"
-        places.setdefault(title, []).append(place)
+        title = f"{design.statistic.capitalize()} case, {counted(len(design.sensors), 'sensor')}"
+        rows.setdefault(title, []).append(place)
+    levels_mg = sorted({design.dose_level_mg for design in found.full.designs})
+    # Shaped (models, designs, measures), with NaN for a ratio to 0.
     values = np.array(
-        [[[getattr(each, field) for field, _, _ in MEASURES] for each in model.designs] for model in models],
+        [[[getattr(each, field) for field, _, _ in _MEASURES] for each in model.designs] for model in models],
         dtype=np.float64,
     )
-    skeleton_figure(
-        figure,
-        found.network,
-        [model.label for model in models],
-        sorted({design.dose_level_mg for design in found.full.designs}),
-        {title: values[:, chosen] for title, chosen in places.items()},
-    )
-
-
-# A design's field, its axis, and what it is multiplied by.
-
-
-def skeleton_figure(
-    figure: Figure,
-    network: str,
-    models: Sequence[str],
-    levels_mg: Sequence[float],
-    rows: Mapping[str, Doubles],
-) -> None:
-    """Each of `rows` is shaped (models, levels, MEASURES), with NaN for a ratio to 0. The full model is first."""
     figure.set_size_inches(14, 0.9 + 2.9 * len(rows))
     figure.suptitle(
-        literal(f"Designs from skeletons of {shortened(network)}, scored on the full model"),
+        literal(f"Designs from skeletons of {shortened(found.network)}, scored on the full model"),
         fontsize=14,
         fontweight="bold",
     )
-    grid = figure.subplots(len(rows), len(MEASURES), squeeze=False)
-    for axes, (title, values) in zip(grid, rows.items(), strict=True):
+    grid = figure.subplots(len(rows), len(_MEASURES), squeeze=False)
+    for axes, (title, chosen) in zip(grid, rows.items(), strict=True):
         axes[0].set_title(title, loc="left", fontsize=11, fontweight="bold")
-        for place, (ax, (field, label, scale)) in enumerate(zip(axes, MEASURES, strict=True)):
-            _draw_lines(ax, levels_mg, scale * values[..., place], label)
+        for place, (ax, (field, label, scale)) in enumerate(zip(axes, _MEASURES, strict=True)):
+            _draw_lines(ax, levels_mg, scale * values[:, chosen, place], label)
             if field == "impact":
                 ax.set_ylim(bottom=0)
             elif field == "reduction":
                 ax.set_ylim(-3, 103)
             else:
                 ax.set_ylim(top=max(ax.get_ylim()[1], 1.1))
-    labels = ["Full model", *(f"{name} skeleton" for name in models[1:])]
+    labels = ["Full model", *(f"{model.label} skeleton" for model in found.trims)]
     figure.legend(
         grid[0, 0].lines, labels, loc="outside lower center", ncols=6, frameon=False, labelcolor=MUTED
     )

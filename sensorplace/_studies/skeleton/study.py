@@ -1,18 +1,15 @@
 """Designing on skeletons of a network, and scoring on the full model (Davis and Janke's method)."""
 
 import csv
-import math
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from numbers import Integral
 from pathlib import Path
 
 import numpy as np
 
-from sensorplace._base.announcing import announce
 from sensorplace._base.arguments import public
-from sensorplace._base.errors import InputError, OptionError, input_error, log, require_choice
+from sensorplace._base.errors import InputError, input_error, log
 from sensorplace._base.full_disk import explaining_full_disk
 from sensorplace._base.messages import Message, Text
 from sensorplace._base.notices import notices_once
@@ -22,10 +19,11 @@ from sensorplace._build.plan import resolve_sources
 from sensorplace._draw.plotting import plot_path, write_plot
 from sensorplace._formats.population import read_population
 from sensorplace._model.network import LinkKind, Network
-from sensorplace._model.settings import LOWEST_THRESHOLD_MG_PER_L, Settings
+from sensorplace._model.settings import Settings
 from sensorplace._objectives.statistics import ratio
 from sensorplace._simulate.epanet.inp_text import load_network_file
 from sensorplace._studies.databases import NetworkLike, build_in, settings_for
+from sensorplace._studies.options import SKELETON_SETTINGS, SkeletonOptions
 from sensorplace._studies.skeleton.designs import Case, Designs, design_all, improved
 from sensorplace._studies.skeleton.results import (
     SkeletonDesign,
@@ -34,15 +32,8 @@ from sensorplace._studies.skeleton.results import (
     median_ratio,
 )
 from sensorplace._studies.skeleton.trimming import Skeleton, skeletonize
-from sensorplace._studies.transfer import Ensemble, Goal, load_ensemble, study_folder
+from sensorplace._studies.transfer import DesignGoal, Ensemble, load_ensemble, study_folder
 
-PAPER_SETTINGS = Settings(
-    start_hours=[0],
-    hours=168,
-    injection_hours=1,
-    strength=0.5e6 / 60,
-    threshold_mg_per_l=LOWEST_THRESHOLD_MG_PER_L,
-)
 _CANDIDATES = {"junctions": "junctions", "branching": None}
 
 
@@ -51,11 +42,11 @@ _CANDIDATES = {"junctions": "junctions", "branching": None}
 def study_skeleton(
     network: NetworkLike,
     *,
-    sensors: int | Sequence[int] = 5,
-    trims_mm: Sequence[float] = (205, 305, 407),
+    sensors: int | Sequence[int] = SkeletonOptions.sensors,
+    trims_mm: Sequence[float] = SkeletonOptions.trims_mm,
     settings: Settings | None = None,
-    candidates: str = "junctions",
-    seed: int = 0,
+    candidates: str = SkeletonOptions.candidates,
+    seed: int = SkeletonOptions.seed,
     keep: FilePath | None = None,
     workers: int | None = None,
     encoding: str | None = None,
@@ -82,9 +73,8 @@ def study_skeleton(
         InputError: The network or an option cannot be used, or WNTR would change more than it should.
     """
     picture = plot_path(plot)
-    counts, trims_mm = _checked(sensors, trims_mm, seed)
-    require_choice("candidates", candidates, _CANDIDATES)
-    settings = settings or PAPER_SETTINGS
+    options = SkeletonOptions(sensors=sensors, trims_mm=trims_mm, candidates=candidates, seed=seed)
+    settings = settings or SKELETON_SETTINGS
     if settings.tsg is not None:
         raise InputError("A skeleton lacks nodes that a .tsg file names. Give sources in place of tsg.")
     if settings.tai is not None:
@@ -92,23 +82,20 @@ def study_skeleton(
             "A skeleton study reads no .tai file. Give dose_levels_mg and the people in place of tai."
         )
     goals = [
-        Goal("population-dosed", statistic, level_mg)
+        DesignGoal("population-dosed", statistic, level_mg)
         for level_mg in settings.dose_levels_mg
         for statistic in ("mean", "worst")
     ]
     settings, file = settings_for(settings, goals), load_network_file(network, encoding)
-    cases = [Case(count, goal) for count in counts for goal in goals]
+    cases = [Case(count, goal) for count in options.counts for goal in goals]
 
     with notices_once(), study_folder(keep) as folder:
-        whole, skeletons = skeletonize(file, [trim_mm / 1000 for trim_mm in trims_mm], settings, progress)
-        _require_room(whole, file.name, "", counts[-1], candidates)
-        for trim_mm, skeleton in zip(trims_mm, skeletons, strict=True):
-            _require_room(
-                skeleton.network,
-                f"The {trim_mm:g} mm skeleton",
-                Message("{trims_mm} or "),
-                counts[-1],
-                candidates,
+        diameters_m = [trim_mm / 1000 for trim_mm in options.trims_mm]
+        whole, skeletons = skeletonize(file, diameters_m, settings, progress)
+        _require_sites(whole, file.name, "", options)
+        for trim_mm, skeleton in zip(options.trims_mm, skeletons, strict=True):
+            _require_sites(
+                skeleton.network, f"The {trim_mm:g} mm skeleton", Message("{trims_mm} or "), options
             )
             if len(skeleton.network.link_names) == len(whole.link_names):
                 log.info(f"At {trim_mm:g} mm no pipe is trimmed or merged.")
@@ -121,11 +108,13 @@ def study_skeleton(
             return ensemble, design_all(ensemble, cases, seed, f"Designs ({label})", progress)
 
         full_db, dbs = built("full", network, settings, encoding), {}
-        for trim_mm, skeleton in zip(trims_mm, skeletons, strict=True):
+        for trim_mm, skeleton in zip(options.trims_mm, skeletons, strict=True):
             path = folder / f"{Path(file.name).stem}-trim-{trim_mm:.15g}mm.inp"
             path.write_bytes(skeleton.file.content)
             label = f"trim-{trim_mm:.15g}mm"
-            dbs[label] = built(label, path, _inherited(settings, whole, skeleton, path), file.encoding)
+            dbs[label] = built(
+                label, path, _skeleton_settings(settings, whole, skeleton, path), file.encoding
+            )
 
         made = []
         for label, db in dbs.items():
@@ -140,32 +129,23 @@ def study_skeleton(
             full=_model(None, whole, len(full.rows), own, _scores(full, own), full, own),
             trims=tuple(
                 _model(trim_mm, skeleton.network, *each, full, own)
-                for trim_mm, skeleton, each in zip(trims_mm, skeletons, made, strict=True)
+                for trim_mm, skeleton, each in zip(options.trims_mm, skeletons, made, strict=True)
             ),
         )
-    announce(result)
     if picture:
-        from sensorplace._studies.skeleton.figure import draw_skeleton_study
-
-        write_plot(picture, lambda figure: draw_skeleton_study(figure, result))
+        plot_skeleton_study(picture, result)
     return result
 
 
-def _checked(
-    sensors: int | Sequence[int], trims_mm: Sequence[float], seed: int
-) -> tuple[list[int], list[float]]:
-    counts, trims = np.atleast_1d(sensors).tolist(), np.atleast_1d(trims_mm).tolist()
-    if not counts or not all(isinstance(count, int) and count >= 1 for count in counts):
-        raise OptionError("sensors", f"takes whole numbers from 1 up, as in 5,10,25, not {sensors}.")
-    if not trims or not all(isinstance(trim, int | float) and 0 <= trim < math.inf for trim in trims):
-        raise OptionError("trims_mm", f"takes pipe diameters from 0 up, as in 205,305,407, not {trims_mm}.")
-    if not isinstance(seed, Integral) or seed < 0:
-        raise OptionError("seed", f"must be a whole number from 0 up, not {seed}.")
-    return sorted(set(counts)), sorted(set(map(float, trims)))
+def plot_skeleton_study(path: Path, result: SkeletonStudy) -> None:
+    from sensorplace._studies.skeleton.figure import draw_skeleton_study
+
+    write_plot(path, lambda figure: draw_skeleton_study(figure, result))
 
 
-def _require_room(network: Network, name: str, other_option: Text, count: int, candidates: str) -> None:
-    sites = len(network.junctions if candidates == "junctions" else network.default_candidates)
+def _require_sites(network: Network, name: str, other_option: Text, options: SkeletonOptions) -> None:
+    sites = len(network.junctions if options.candidates == "junctions" else network.default_candidates)
+    count = options.counts[-1]
     if sites < count:
         raise input_error(
             "{} has too few candidate sites for {:,} sensors: {:,}. Reduce {}{sensors}.",
@@ -176,17 +156,19 @@ def _require_room(network: Network, name: str, other_option: Text, count: int, c
         )
 
 
-def _inherited(settings: Settings, whole: Network, skeleton: Skeleton, path: Path) -> Settings:
-    """Listed sources and people move, as demand does, from a node that is gone to its heir."""
+def _skeleton_settings(settings: Settings, whole: Network, skeleton: Skeleton, path: Path) -> Settings:
+    """The settings for a skeleton. Sources and people move, as demand does, to the node that theirs was merged into."""
     encoding = skeleton.file.encoding
     assert settings.sources is not None
     if isinstance(sources := resolve_sources(settings.sources, whole, encoding), tuple):
-        settings = replace(settings, sources=sorted({skeleton.heirs[name] for name in sources}))
+        settings = replace(settings, sources=sorted({skeleton.merged_into[name] for name in sources}))
     if settings.population is None:
         return settings
     nodes, table = skeleton.network.nodes, path.with_suffix(".population.csv")
-    heirs = nodes.positions(skeleton.heirs[name] for name in whole.nodes.names)
-    people = np.bincount(heirs, read_population(settings.population, whole, code_page=encoding), len(nodes))
+    merged_into = nodes.positions(skeleton.merged_into[name] for name in whole.nodes.names)
+    people = np.bincount(
+        merged_into, read_population(settings.population, whole, code_page=encoding), len(nodes)
+    )
     with table.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file).writerows([("node", "population"), *zip(nodes.names, people.tolist(), strict=True)])
     return replace(settings, population=os.fspath(table))

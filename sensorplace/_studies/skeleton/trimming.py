@@ -37,7 +37,7 @@ _FLOW_TOLERANCE = 1e-3  # of the largest flow: EPANET's default accuracy
 class Skeleton:
     file: NetworkFile
     network: Network
-    heirs: dict[str, str]  # for every node of the full model, the node that now has its demand
+    merged_into: dict[str, str]  # for every node of the full model, the node that now has its demand
 
 
 def skeletonize(
@@ -63,8 +63,8 @@ def skeletonize(
         trimmed, names = parts.rewritten(model), parts.network.nodes.names
         with open_project(trimmed, settings) as project:
             network = read_network(project)
-        heirs = {names[int(node)]: names[int(heir)] for heir, nodes in merged.items() for node in nodes}
-        skeletons.append(Skeleton(file=trimmed, network=network, heirs=heirs))
+        merged_into = {names[int(node)]: names[int(heir)] for heir, nodes in merged.items() for node in nodes}
+        skeletons.append(Skeleton(file=trimmed, network=network, merged_into=merged_into))
         progress("Skeletonizing", len(skeletons), len(diameters_m))
     return parts.network, skeletons
 
