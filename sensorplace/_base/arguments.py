@@ -36,7 +36,10 @@ def public(function: Function) -> Function:
 
 
 def _refuse_passwords(*values: Any) -> None:
-    """A URL given in the place of a network or a layout would be repeated in a message."""
+    """Refuse an argument that seems to hold a password.
+
+    A URL given in the place of a network or a layout would be repeated in a message.
+    """
     if any(isinstance(value, str) and holds_password(value) for value in values):
         raise input_error(
             "An argument seems to hold a password, so it is not shown. Give a database's URL as {db}."

@@ -13,7 +13,7 @@ from sensorplace._base.text import FilePath
 
 
 class Drafts:
-    """Each file is written under a hidden name beside its place."""
+    """Files being written, each under a hidden name beside its place."""
 
     def __init__(self, inputs: Sequence[FilePath], option: str) -> None:
         self._inputs, self._option = inputs, Option(option)
@@ -46,7 +46,7 @@ class Drafts:
             )
 
     def write(self, path: Path, text: Iterable[str], *, is_shared: bool = False) -> None:
-        """A shared file may serve earlier exports too, so it is never changed."""
+        """Write a draft. A shared file may serve earlier exports too, so it is never changed."""
         if is_shared and path.is_file():
             if path.read_bytes().split() != "".join(text).encode().split():
                 raise input_error(
@@ -69,7 +69,7 @@ class Drafts:
 
 @contextmanager
 def drafting(out: Path, inputs: Sequence[FilePath], *, option: str = "out") -> Iterator[Drafts]:
-    """The drafts take their places once all are complete. `inputs` are never written over.
+    """Write several files, which take their places once all are complete. `inputs` are never written over.
 
     Messages name `option` as the way to choose another place.
     """
@@ -97,7 +97,7 @@ def check_place(path: Path, *, option: str) -> None:
 
 
 def replace_file(path: Path, content: bytes, *, option: str) -> None:
-    """A file at `path` is replaced only by a complete one."""
+    """Write a file. One at `path` is replaced only by a complete one."""
     with drafting(path, (), option=option) as drafts:
         drafts.write(path, ())
         drafts.written[path].write_bytes(content)

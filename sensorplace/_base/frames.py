@@ -62,7 +62,7 @@ TableFile: TypeAlias = str | os.PathLike[str] | Frame
 
 
 def name_of(table: TableFile) -> str:
-    """Without its folder."""
+    """The name of a table, without its folder."""
     return str(table) if isinstance(table, Frame) else Path(table).name
 
 
@@ -100,7 +100,10 @@ def _as_frame(argument: str, value: Any, label: str) -> Any:
 
 
 def _of_series(argument: str, series: "Series", label: str) -> Any:
-    """Nodes are often numbers, so row numbers or scores would pass for them."""
+    """The table or names that a Series stands for.
+
+    Nodes are often numbers, so row numbers or scores would pass for them.
+    """
     index = series.index
     has_row_numbers = index.nlevels == 1 and index.name is None and index.dtype.kind in "iu"
     if argument in _PAIRS:
@@ -123,12 +126,12 @@ def _of_series(argument: str, series: "Series", label: str) -> Any:
 
 
 def _layouts_in(table: "DataFrame") -> list[tuple[str, ...]]:
-    """Those of a table with a row for each layout, as our results give. Empty for any other table."""
+    """The layouts in a table with a row for each, as our results give. Empty for any other table."""
     cells = table["sensors"].tolist() if list(table.columns).count("sensors") == 1 else []
     return list(map(tuple, cells)) if all(isinstance(each, tuple | list) for each in cells) else []
 
 
 def _is_pandas(value: object) -> bool:
-    """Without importing pandas, which is slow. Whoever has a DataFrame has imported it."""
+    """Whether a value is one of pandas', found without the slow import. Whoever has a DataFrame has imported it."""
     pandas = sys.modules.get("pandas")
     return isinstance(value, (getattr(pandas, "DataFrame", ()), getattr(pandas, "Series", ())))

@@ -9,6 +9,7 @@ from sensorplace._base.errors import SensorplaceError
 
 @contextmanager
 def explaining_full_disk() -> Iterator[None]:
+    """Turn a full disk into an error that names the remedy."""
     try:
         yield
     except OSError as error:

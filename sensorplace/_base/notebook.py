@@ -46,6 +46,8 @@ class Shown:
 
 
 class Tabular(Shown):
+    """A result that is shown as one table."""
+
     __slots__ = ()
 
     def to_frame(self) -> "DataFrame":
@@ -56,7 +58,7 @@ class Tabular(Shown):
 
 
 def frame(rows: Iterable[Row], *, index: str | None = None, kind: Any = None) -> "DataFrame":
-    """`kind` is the record whose fields are the columns if there are no rows."""
+    """A DataFrame of the rows. `kind` is the record whose fields are the columns if there are no rows."""
     import pandas as pd
 
     rows = list(rows)

@@ -11,7 +11,7 @@ from sensorplace._base.messages import Text, joined
 
 
 class Kind(StrEnum):
-    """Databases store these values."""
+    """What a notice is about. Databases store these values."""
 
     ALREADY_BUILT = auto()
     DISCONNECTED = auto()
@@ -54,6 +54,8 @@ _HARMLESS = (
 
 @dataclass(frozen=True)
 class Notice:
+    """Something that a build assumed or found wrong."""
+
     kind: Kind
     text: str
     remedy: Text = field(default="", compare=False)  # for whoever runs the build; it is not stored
@@ -72,10 +74,10 @@ def texts(notices: Iterable[Notice]) -> tuple[str, ...]:
 
 @contextmanager
 def notices_once() -> Iterator[None]:
-    """For work in several rounds, which repeat each other's notices and have no --overwrite to advise."""
+    """Log each notice once, and none that advises `overwrite`, during work that makes several builds."""
     told: set[str] = set()
 
-    def is_news(record: logging.LogRecord) -> bool:
+    def is_unseen(record: logging.LogRecord) -> bool:
         message = record.getMessage()
         is_new = message not in told and getattr(record, "kind", None) not in (
             Kind.ALREADY_BUILT,
@@ -84,16 +86,16 @@ def notices_once() -> Iterator[None]:
         told.add(message)
         return is_new
 
-    log.addFilter(is_news)
+    log.addFilter(is_unseen)
     try:
         yield
     finally:
-        log.removeFilter(is_news)
+        log.removeFilter(is_unseen)
 
 
 @contextmanager
 def noting_warnings() -> Iterator[list[str]]:
-    """For the report, whose reader never sees the terminal."""
+    """Collect the warnings that are logged, for a report whose reader never sees the terminal."""
     warnings: list[str] = []
 
     def note(record: logging.LogRecord) -> bool:

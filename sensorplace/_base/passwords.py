@@ -14,7 +14,10 @@ _LIKELY = re.compile(r"(?:[:;]|%3a).*@|^\w+/.*@|[;?& ](?:pass|pw)=", re.IGNORECA
 
 
 def holds_password(text: str, *, is_address: bool = False) -> bool:
-    """Of a path, only the part that does not exist counts. `is_address` says that it names a database or a host."""
+    """Whether text seems to hold a password.
+
+    Of a path, only the part that does not exist counts. `is_address` says that it names a database or a host.
+    """
     rest, patterns = text, [NAMED_PASSWORD, _SURE, *([_LIKELY] if is_address else [])]
     if not any(pattern.search(text) for pattern in patterns):
         return False

@@ -6,4 +6,4 @@ Progress = Callable[[str, int, int], None]  # stage, done, total
 
 
 def no_progress(stage: str, done: int, total: int) -> None:
-    """The default, for callers that do not watch."""
+    """The default `Progress`, which shows nothing."""

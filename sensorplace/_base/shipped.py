@@ -4,7 +4,7 @@ from pathlib import Path
 
 
 def shipped(folder: str) -> Path:
-    """A wheel carries them inside the package; a checkout has them at its root."""
+    """The path of such a folder: inside the package in a wheel, and at the root in a checkout."""
     package = Path(__file__).resolve().parent.parent
     inside = package / "_shipped" / folder
     return inside if inside.is_dir() else package.parent / folder

@@ -41,7 +41,7 @@ def map_ahead(
 def map_on_threads(
     function: Callable[[Item], Result], items: Iterable[Item], workers: int | None = None
 ) -> Generator[Result, None, None]:
-    """For kernels, which release the interpreter lock."""
+    """Map in order on all cores. It suits kernels, which release the interpreter lock."""
     workers = workers or core_count()
     with ThreadPoolExecutor(workers) as pool:
         yield from map_ahead(pool, function, items, ahead=8 * workers)

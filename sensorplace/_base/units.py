@@ -71,7 +71,7 @@ def elapsed(time_s: int) -> str:
 
 
 def spoken(time_s: float) -> str:
-    """As in 1 h 30 min."""
+    """A length of time in words, as in 1 h 30 min."""
     hours, seconds = divmod(round(time_s, 3), S_PER_H)
     parts = ((hours, "h"), (seconds // 60, "min"), (seconds % 60, "s"))
     return " ".join(f"{amount:g} {unit}" for amount, unit in parts if amount) or "0 min"

@@ -39,7 +39,7 @@ def ansi_path(temporary_file: Path) -> bytes:
 
 
 def _short_name(folder: Path) -> str:
-    """The long name, on a drive that keeps no short ones."""
+    """The 8.3 name of a path, or its long name on a drive that keeps no short ones."""
     name = ctypes.create_unicode_buffer(32_768)
     found = ctypes.windll.kernel32.GetShortPathNameW(str(folder), name, len(name))  # type: ignore[attr-defined]
     return name.value if found else str(folder)

@@ -21,7 +21,7 @@ from typing import Any
 import sensorplace
 from sensorplace._base.errors import InputError, OptionError, SensorplaceError, input_error, log
 from sensorplace._base.passwords import holds_password
-from sensorplace._build.workers import RemoteJob, SecondOpinion
+from sensorplace._build.workers import ReferenceRun, RemoteJob
 from sensorplace._simulate.job import Job
 from sensorplace._store.blocks import EncodedBlock
 
@@ -32,7 +32,7 @@ _TASKS_PER_THREAD = 3
 _MOST_DEATHS = 3  # of workers under one task, before the task is blamed
 _ADDRESS = re.compile(r"(?:(?:tcp|tls)://)?(?:[\w.-]+|\[[0-9a-fA-F:.]+\]):(\d{1,5})", re.ASCII)
 _RESUME = "The scenarios done so far are saved: run the same command again to resume."
-_CHECK = "second_opinion"
+_CHECK = "reference_run"
 
 Task = tuple[Any, ...]  # a method of RemoteJob, and its arguments
 
@@ -96,7 +96,7 @@ class _Worker:
 
 
 class Cluster:
-    second_opinion: SecondOpinion  # there once `blocks` of a batch build has ended
+    reference_run: ReferenceRun  # there once `blocks` of a batch build has ended
 
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
@@ -106,7 +106,10 @@ class Cluster:
         self._polled_s = -_POLL_S
 
     def require_fit_workers(self) -> None:
-        """A worker too busy to answer is checked later, like one that joins late."""
+        """Refuse workers that cannot take part.
+
+        A worker too busy to answer is checked later, like one that joins late.
+        """
         with self._explained():
             self._poll()
             wait([worker.version for worker in self._workers.values()], CONNECT_S)
@@ -117,7 +120,7 @@ class Cluster:
                     )
 
     def blocks(self, job: Job, numbers: Sequence[int]) -> Generator[EncodedBlock, None, None]:
-        """In the order in which they finish."""
+        """The simulated blocks, in the order in which they finish."""
         self._deaths.clear()
         for worker in self._workers.values():
             worker.job = None  # that of the last demand draw, which Dask then frees
@@ -192,7 +195,7 @@ class Cluster:
             for future in done & worker.running.keys():
                 task, error = worker.running.pop(future), future.exception()
                 if error is None and task[0] == _CHECK:
-                    self.second_opinion = future.result()
+                    self.reference_run = future.result()
                 elif error is None:
                     yield from future.result()
                 elif isinstance(error, CancelledError):
@@ -215,7 +218,7 @@ class Cluster:
         return self._client.submit(function, argument, workers=[worker], pure=False)
 
     def _fetch(self, future: Any) -> Future[Any]:
-        """In the background: `result()` would wait for ever if the worker died just after finishing."""
+        """Fetch a result in the background: `result()` would wait for ever if the worker died just after finishing."""
         return asyncio.run_coroutine_threadsafe(_awaited(future), self._client.loop.asyncio_loop)
 
     def _require_scheduler(self) -> None:

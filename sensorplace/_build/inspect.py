@@ -10,7 +10,7 @@ import numpy as np
 
 from sensorplace._base.arguments import public
 from sensorplace._base.arrays import Flags, Longs
-from sensorplace._base.errors import InputError, input_error, listing
+from sensorplace._base.errors import InputError, counted, input_error, listing
 from sensorplace._base.messages import Message, Option
 from sensorplace._base.notebook import Shown, Tabular
 from sensorplace._base.notices import Kind, Notice, texts
@@ -233,9 +233,8 @@ def _draw(study: Study, realization: int | None) -> int:
         )
     if realization is None or realization not in range(1, study.draws + 1):
         raise input_error(
-            "The database holds {:,} demand draw{}. Choose one with {realization}, from 1 to {}.",
-            study.draws,
-            "s" * (study.draws > 1),
+            "The database holds {}. Choose one with {realization}, from 1 to {}.",
+            counted(study.draws, "demand draw"),
             study.draws,
         )
     return int(realization) - 1
@@ -292,9 +291,8 @@ def scenario_row(study: Study, node: str, hour: float, number: int | None) -> in
         return int(matching[0])
     if number is None or number - 1 not in matching.tolist():
         raise input_error(
-            "{:,} scenario{} at node '{}' from hour {:g}, numbered {}, can be shown. Choose with {number}.",
-            len(matching),
-            "s" * (len(matching) > 1),
+            "{} at node '{}' from hour {:g}, numbered {}, can be shown. Choose with {number}.",
+            counted(len(matching), "scenario"),
             node,
             hour,
             listing([str(row + 1) for row in matching], 24),

@@ -74,7 +74,7 @@ def source_nodes(sources: object, network: Network) -> Indices:
 
 
 def scenario_count(settings: Settings, network: Network) -> int:
-    """Before any sampling. `settings.sources` must be resolved."""
+    """How many scenarios there are before any sampling. `settings.sources` must be resolved."""
     nodes = len(source_nodes(settings.sources, network))
     if settings.sources_at_once == 2 and nodes < 2:
         raise input_error("{sources_at_once=2} needs at least two nodes in {sources}.")

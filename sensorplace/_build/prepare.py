@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from sensorplace._base.arrays import Doubles
-from sensorplace._base.errors import InputError, OptionError, input_error
+from sensorplace._base.errors import InputError, input_error
 from sensorplace._base.frames import name_of
 from sensorplace._base.limits import MAX_SCENARIOS
+from sensorplace._base.messages import Option
 from sensorplace._base.notices import Kind, Notice
 from sensorplace._base.units import S_PER_H, elapsed
 from sensorplace._build.plan import departure_notices, plan_scenarios, resolve_sources, scenario_count
@@ -44,6 +45,8 @@ from sensorplace._simulate.job import Job
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
+    """What a build will simulate, settled before any hydraulics are solved."""
+
     network: Network
     settings: Settings
     scenarios: Scenarios  # all of them; but of pairs of sources, only the sample
@@ -115,9 +118,10 @@ def plan_build(
 
 def _check_counts(settings: Settings, planned: int) -> None:
     if settings.sample and settings.sample >= planned:
-        raise OptionError(
-            "sample",
-            f"{settings.sample} leaves out none of the {planned:,} scenarios. Lower it, or leave it out.",
+        raise input_error(
+            "{} leaves out none of the {:,} scenarios. Lower it, or leave it out.",
+            Option("sample", settings.sample),
+            planned,
         )
     if (count := (settings.sample or planned) * settings.realizations) > MAX_SCENARIOS:
         raise input_error(
@@ -145,7 +149,7 @@ def _own_hours(project: Project) -> float:
 
 
 def _with_duration(settings: Settings, project: Project) -> Settings:
-    """A .tsg file, and a case of the battle, run for as long as the network file says."""
+    """The settings with a length of run. With a .tsg file or rules, it is that of the network file."""
     if settings.hours is not None:
         return settings
     hours = _own_hours(project)
@@ -195,7 +199,7 @@ def _injection_options(settings: Settings, scenarios: Scenarios) -> dict[str, An
 
 
 def _content(*arrays: np.ndarray) -> str:
-    """What a file said, whatever its name, layout and comments."""
+    """A hash of what a file said, whatever its name, layout and comments."""
     sha = hashlib.sha256()
     for array in arrays:
         sha.update(repr(array.shape).encode() + array.tobytes())
@@ -203,7 +207,7 @@ def _content(*arrays: np.ndarray) -> str:
 
 
 def prepare_job(project: Project, plan: Plan, *, strict: bool) -> Job:
-    """Under the nominal demands, with each scenario once."""
+    """Solve the nominal hydraulics and draw any sample. The job has each scenario once."""
     run = solve_hydraulics(project, plan.network, plan.settings, strict=strict)
     study = Study(
         network_name=project.file.name,

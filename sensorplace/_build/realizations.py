@@ -47,7 +47,7 @@ def store_draws(
             progress("Demand draws", done, count)
     notices = _summarized([writer.draw_notices(draw) for draw in range(count)])
     if strict:
-        refuse_unbalanced(notices)  # among draws that were stored without --strict
+        refuse_unbalanced(notices)  # among draws that were stored without `strict`
     return notices
 
 

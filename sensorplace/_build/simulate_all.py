@@ -1,4 +1,4 @@
-"""Filling a build with its blocks, and checking the batch engine's against WNTR."""
+"""Simulating and storing the blocks of a build, and checking the batch engine's against WNTR."""
 
 from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +14,7 @@ from sensorplace._base.messages import Message
 from sensorplace._base.progress import Progress
 from sensorplace._base.threads import map_ahead
 from sensorplace._build.realizations import draw_job
-from sensorplace._build.workers import SecondOpinion, run_block, second_opinion, wntr_blocks
+from sensorplace._build.workers import ReferenceRun, reference_run, run_block, wntr_blocks
 from sensorplace._model.study import Study
 from sensorplace._simulate.cross_check import Agreement, agreement, curve_difference, curves_agree
 from sensorplace._simulate.job import Job
@@ -45,9 +45,11 @@ def simulate_all(
     job: Job, engine: BatchEngine | None, writer: BuildWriter, workers: "int | Cluster", progress: Progress
 ) -> dict[str, Any]:
     """Store every missing block, one demand draw after another. Returns the facts that the database records."""
-    settings, filler = job.study.settings, _Filler(job.study, writer, progress)
+    settings, block_writer = job.study.settings, _BlockWriter(job.study, writer, progress)
     runs = [
-        _simulate(draw_job(job, writer, draw) if settings.demand_cv else job, draw, engine, filler, workers)
+        _simulate(
+            draw_job(job, writer, draw) if settings.demand_cv else job, draw, engine, block_writer, workers
+        )
         for draw in range(settings.realizations)
     ]
     facts: dict[str, Any] = {
@@ -59,8 +61,11 @@ def simulate_all(
     return facts
 
 
-class _Filler:
-    """Engines number the blocks of each draw from 0, and the database numbers them all in a row."""
+class _BlockWriter:
+    """Stores the blocks of a build, and reports progress.
+
+    Engines number the blocks of each draw from 0, and the database numbers them all in a row.
+    """
 
     def __init__(self, study: Study, writer: BuildWriter, progress: Progress) -> None:
         self._study, self.writer, self._progress = study, writer, progress
@@ -83,35 +88,38 @@ class _Filler:
 
 
 def _simulate(
-    job: Job, draw: int, engine: BatchEngine | None, filler: _Filler, workers: "int | Cluster"
+    job: Job, draw: int, engine: BatchEngine | None, block_writer: _BlockWriter, workers: "int | Cluster"
 ) -> tuple[int, _Check | None]:
     """Returns how many of the draw's scenarios inject nothing, and how the engines compare."""
-    study, missing = job.study, filler.missing[draw]
+    study, missing = job.study, block_writer.missing[draw]
     outflow = engine.outflow if engine else outflows(study.network, job.hydraulics)
     idle = int((~injects(outflow, Sources.of(study.scenarios))).sum())
     if study.engine != "batch":
         blocks = (
             wntr_blocks(job, missing, workers) if isinstance(workers, int) else workers.blocks(job, missing)
         )
-        filler.store(draw, blocks)
+        block_writer.store(draw, blocks)
         return idle, None
 
     if isinstance(workers, int):
         engine = engine or BatchEngine(job)
         with ThreadPoolExecutor(workers) as pool:
-            opinion = pool.submit(second_opinion, engine, job)
-            filler.store(
+            reference = pool.submit(reference_run, engine, job)
+            block_writer.store(
                 draw, map_ahead(pool, partial(run_block, engine, study), missing, ahead=16 * workers)
             )
-            expected = opinion.result()
+            expected = reference.result()
     else:
-        filler.store(draw, workers.blocks(job, missing))
-        expected = workers.second_opinion
-    return idle, _cross_check(expected, job, draw, filler.writer)
+        block_writer.store(draw, workers.blocks(job, missing))
+        expected = workers.reference_run
+    return idle, _cross_check(expected, job, draw, block_writer.writer)
 
 
-def _cross_check(expected: SecondOpinion, job: Job, draw: int, writer: BuildWriter) -> _Check:
-    """Ours are read back from the database, so the check covers their encoding and storage too."""
+def _cross_check(expected: ReferenceRun, job: Job, draw: int, writer: BuildWriter) -> _Check:
+    """Compare the engines.
+
+    Our results are read back from the database, so their encoding and storage are checked too.
+    """
     (rows, plumes, curves), study = expected, job.study
     shape = {"steps": study.settings.steps, "nodes": len(study.network.nodes)}
     first = draw * study.blocks_per_draw
@@ -133,7 +141,7 @@ def _cross_check(expected: SecondOpinion, job: Job, draw: int, writer: BuildWrit
         raise SensorplaceError(
             Message(
                 "The batch engine and WNTR disagree {} in {} scenarios, so the build was not kept. Use "
-                "{engine} wntr for this network.",
+                "{engine='wntr'} for this network.",
                 faults[0],
                 checked.scenarios,
             )

@@ -23,7 +23,7 @@ from sensorplace._simulate.transport.batch_engine import BatchEngine
 from sensorplace._simulate.transport.injection import Sources, injects
 from sensorplace._store.blocks import EncodedBlock, encode_block
 
-SecondOpinion = tuple[Indices, Plumes, Curves]  # a few scenarios, and what WNTR makes of them
+ReferenceRun = tuple[Indices, Plumes, Curves]  # a few scenarios, and what WNTR makes of them
 
 
 class Engine(Protocol):
@@ -38,7 +38,8 @@ def run_block(engine: Engine, study: Study, number: int) -> EncodedBlock:
     return encode_block(Block(number=number, plumes=plumes, summary=summary, curves=curves))
 
 
-def second_opinion(engine: BatchEngine, job: Job) -> SecondOpinion:
+def reference_run(engine: BatchEngine, job: Job) -> ReferenceRun:
+    """Run a few scenarios through WNTR, to check the batch engine against."""
     rows = scenarios_to_check(engine, job.study, injects(engine.outflow, Sources.of(job.study.scenarios)))
     return rows, *WntrEngine(job).simulate(job.study.scenarios.take(rows))
 
@@ -58,8 +59,8 @@ class RemoteJob:
         engine: Engine = self._traced() if study.engine == "batch" else WntrEngine(self._job)
         return [run_block(engine, study, number) for number in numbers]
 
-    def second_opinion(self) -> SecondOpinion:
-        return second_opinion(self._traced(), self._job)
+    def reference_run(self) -> ReferenceRun:
+        return reference_run(self._traced(), self._job)
 
     def _traced(self) -> BatchEngine:
         with self._lock:
@@ -69,7 +70,10 @@ class RemoteJob:
 
 
 def wntr_blocks(job: Job, numbers: Sequence[int], workers: int) -> Generator[EncodedBlock, None, None]:
-    """WNTR steps through a run in Python, so it needs processes to use more than one core."""
+    """Simulate blocks with WNTR.
+
+    WNTR steps through a run in Python, so it needs processes to use more than one core.
+    """
     workers = min(workers, len(numbers))
     if workers <= 1:
         yield from (run_block(WntrEngine(job), job.study, number) for number in numbers)

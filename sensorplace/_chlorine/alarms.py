@@ -1,4 +1,4 @@
-"""From stored signals to alarms: when each site would stop each event, and how often it cries wolf."""
+"""From stored signals to alarms: when each site would stop each event, and how often it raises a false alarm."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -26,11 +26,11 @@ class SiteAlarms:
     false_alarms_per_day: Doubles  # (clean runs, columns)
 
     def harm(self) -> Singles:
-        """Shaped (events, columns): the people affected until the alarm, or else to the end of the run."""
+        """The people affected until the alarm, or else to the end of the run, shaped (events, columns)."""
         return np.take_along_axis(self.affected, self.alarm_step, axis=1)  # NEVER is the last reading
 
     def people(self, layout: Indices) -> Doubles:
-        """Affected in each event. An empty layout is no sensors."""
+        """The people affected in each event. An empty layout is no sensors."""
         return np.column_stack([self.harm()[:, layout], self.affected[:, -1]]).min(axis=1).astype(np.float64)
 
     def table(self) -> ImpactTable:
@@ -98,7 +98,10 @@ def find_alarms(
 
 
 def noisy_readings(run: ChlorineRun, group: str, noise_mg_per_l: float, seed: int) -> Singles:
-    """Noise is drawn for all nodes, so that a site's does not depend on which others are candidates."""
+    """A run's chlorine with sensor noise.
+
+    Noise is drawn for all nodes, so that a site's does not depend on which others are candidates.
+    """
     if not noise_mg_per_l:
         return run.chlorine_mg_per_l
     stream = np.random.SeedSequence(seed, spawn_key=(len(GROUPS) + GROUPS.index(group), run.number))
@@ -107,6 +110,6 @@ def noisy_readings(run: ChlorineRun, group: str, noise_mg_per_l: float, seed: in
 
 
 def _credited(arrival_step: Indices, readings: int, credit_steps: int) -> Flags:
-    """Shaped (readings, sites). An alarm at any other place or time owes nothing to the contaminant."""
+    """Where and when an alarm counts as a detection, shaped (readings, sites)."""
     since = np.arange(readings)[:, None] - arrival_step
     return (arrival_step != NEVER) & (since >= 0) & (since <= credit_steps)

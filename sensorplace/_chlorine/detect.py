@@ -144,7 +144,7 @@ def _lasting_dips(path: object, table: SensorLog, detector: Detector, persistenc
             "'2026-03-04 14:30', 26:05 or '90 min'.",
             path,
         )
-    judged, found, partly_blind = {}, [], []
+    judged, found, partly_unjudged = {}, [], []
     for series in table.series:
         rows = np.flatnonzero(~np.isnan(series.mg_per_l))
         finder, dips, verdicts = DipFinder(detector, persistence), {}, []
@@ -156,15 +156,15 @@ def _lasting_dips(path: object, table: SensorLog, detector: Detector, persistenc
         judged[series.sensor] = len(rows) - verdicts.count(Verdict.UNKNOWN)
         after_warm_up = list(dropwhile(lambda verdict: verdict is Verdict.UNKNOWN, verdicts))
         if not after_warm_up or Verdict.UNKNOWN in after_warm_up:
-            partly_blind.append(f"{verdicts.count(Verdict.UNKNOWN):,} of {len(rows):,} at {series.sensor}")
+            partly_unjudged.append(f"{verdicts.count(Verdict.UNKNOWN):,} of {len(rows):,} at {series.sensor}")
     needs = (
         f"A baseline needs {min(detector.window_steps, WARM_UP_SLOTS)} readings from different quarter hours, "
         "at the start and after a long gap, and enough chlorine for a dip to show."
     )
     if not any(judged.values()):
         raise InputError(f"No reading in {path} can be judged. {needs} Give more readings.")
-    if partly_blind:
-        log.warning(f"Some readings could raise no alarm: {listing(partly_blind)}. {needs}")
+    if partly_unjudged:
+        log.warning(f"Some readings could raise no alarm: {listing(partly_unjudged)}. {needs}")
     return judged, found
 
 
@@ -247,7 +247,7 @@ def _mention_gaps(stretches: Mapping[Series, Sequence[Longs]]) -> None:
 
 
 def _alarms(series: Series, rows: Longs, detector: Detector) -> Iterator[tuple[float, ChlorineAlarm]]:
-    """Each with its time."""
+    """The alarms in a stretch of readings, each with its time."""
     values, window = series.mg_per_l[rows], detector.window_steps
     mean, _ = baseline(values, window)
     deviation = deviations(values, window, detector.floor_mg_per_l)

@@ -50,7 +50,7 @@ def search_front(
 
 
 def undominated(items: Iterable[Item], values: Callable[[Item], tuple[float, float]]) -> list[Item]:
-    """By rising first value, and so by falling second. Of equals, the earliest stays."""
+    """The items that no other beats on both values, by rising first value. Of equals, the earliest stays."""
     kept: list[Item] = []
     for item in sorted(items, key=values):
         if not kept or values(item)[1] < values(kept[-1])[1] * (1 - _SAME):

@@ -1,4 +1,4 @@
-"""Dips in chlorine that last, found one reading at a time. `detect --persist` and the service share this.
+"""Dips in chlorine that last, found one reading at a time. `detect` with `persist_min` and the service share this.
 
 The band is max(threshold · max(s, floor), min_drop · m). Readings are suspect from one that leaves it, on either side,
 until one is back within half of it, and they stay out of the baseline. A dip below the band alarms once it has lasted.
@@ -137,7 +137,7 @@ class DipWatch:
         lateness_s: int = LATENESS_S,
     ) -> None:
         self._lateness_s = lateness_s
-        self._settled = _Progress(DipFinder(detector or Detector(), persistence or Persistence()))
+        self._settled = _SensorState(DipFinder(detector or Detector(), persistence or Persistence()))
         self._latest = self._settled.copy()
         self._times_s: list[int] = []  # of the readings that `_settled` has yet to see
         self._values: list[float] = []
@@ -186,13 +186,13 @@ class DipWatch:
 
 
 @dataclass(slots=True)
-class _Progress:
+class _SensorState:
     finder: DipFinder
     verdict: Verdict = Verdict.UNKNOWN
     clear_s: int | None = None
     dips: tuple[Dip, ...] = ()
 
-    def copy(self) -> "_Progress":
+    def copy(self) -> "_SensorState":
         return replace(self, finder=copy(self.finder))
 
     def take(self, time_s: int, value: float) -> None:

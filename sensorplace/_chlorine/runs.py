@@ -44,6 +44,8 @@ _Name = tuple[str, int]  # group and number
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ChlorineRuns:
+    """The stored runs of a study."""
+
     network: Network
     network_name: str
     settings: ChlorineSettings
@@ -53,7 +55,7 @@ class ChlorineRuns:
     identity: dict[str, Any]
 
     def runs(self, group: str) -> Iterator[ChlorineRun]:
-        """Those that were asked for, by number and one at a time."""
+        """The runs of a group that were asked for, by number and one at a time."""
         require_choice("group", group, GROUPS)
         with open_signals(self.db, self.identity) as store:
             for number, arrays in enumerate(store.read(group, range(self.counts.get(group, 0)))):
@@ -133,7 +135,10 @@ def gather_runs(
 def _try_before_replacing(
     db: DbName, identity: dict[str, Any], simulator: Callable[[], "_Simulator"], first: list[_Name]
 ) -> dict[_Name, Arrays]:
-    """Only MSX can tell whether it takes a file, and a bad one must not cost the runs that are stored."""
+    """Simulate one run ahead of replacing others.
+
+    Only MSX can tell whether it takes a file, and a bad one must not cost the runs that are stored.
+    """
     try:
         with open_signals(db, identity):
             return {}

@@ -16,7 +16,10 @@ _RESAMPLES = 400
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Scorer:
-    """A layout is an array of places in `names`. The detector None is a perfect sensor."""
+    """Scores layouts on the design and test runs.
+
+    A layout is an array of places in `names`. The detector None is a perfect sensor.
+    """
 
     names: tuple[str, ...]
     design: Mapping[Detector | None, SiteAlarms]
@@ -37,13 +40,16 @@ class Scorer:
         )
 
     def gain_standard_error(self, one: ChlorineLayout, other: ChlorineLayout, detector: Detector) -> float:
-        """Of the difference in their population affected, on the test events."""
+        """The standard error of the difference in two layouts' population affected, on the test events."""
         layouts = (np.array([*map(self.names.index, each.sensors)], np.int32) for each in (one, other))
         first, second = (self._resampled(self.test[detector].people(layout)) for layout in layouts)
         return float((first - second).std(ddof=1))
 
     def _resampled(self, people: Doubles) -> Doubles:
-        """The same events are drawn for every layout, so that differences are paired."""
+        """The statistic over resampled events.
+
+        The same events are drawn for every layout, so that differences are paired.
+        """
         events = np.random.default_rng(0).integers(len(people), size=(_RESAMPLES, len(people)))
         return row_statistics(people[events], None, SPREAD, self.gamma)
 

@@ -92,8 +92,10 @@ class ChlorineSettings:
             )
         self._as_build()  # checks the length, the step and the dose-response
         if self.hours > _MAX_HOURS:
-            raise OptionError(
-                "hours", f"{self.hours:g} is more than the {_MAX_HOURS} that MSX can count. Reduce it."
+            raise input_error(
+                "{} is more than the {} that MSX can count. Reduce it.",
+                Option("hours", self.hours),
+                _MAX_HOURS,
             )
         if not 0 <= self.warm_up_hours < math.inf or self.warm_up_steps >= self.steps:
             raise input_error(
@@ -105,8 +107,8 @@ class ChlorineSettings:
         object.__setattr__(self, "reaction_step_s", step_s)
         if not isinstance(step_s, int) or step_s < 1 or self.step_s % step_s:
             raise input_error(
-                "{reaction_step_s} must be a whole number of seconds that divides {step_s} {}, not {}.",
-                self.step_s,
+                "{reaction_step_s} must be a whole number of seconds that divides {}, not {}.",
+                Option("step_s", self.step_s),
                 step_s,
             )
         if not 0 <= self.variation <= 1:
@@ -119,9 +121,8 @@ class ChlorineSettings:
         ):
             if hours * S_PER_H < 1 or round(hours * S_PER_H) % step_s:
                 raise input_error(
-                    "{} {:g} is not a whole number of {} s steps ({reaction_step_s}).",
-                    Option(option),
-                    hours,
+                    "{} is not a whole number of {} s steps ({reaction_step_s}).",
+                    Option(option, hours),
                     step_s,
                 )
         if not isinstance(self.seed, Integral) or self.seed < 0:

@@ -66,14 +66,14 @@ class MapReport:
     is_one_page: bool = False  # on paper, the tables stand beside the map
 
     def place_xy(self) -> Doubles:
-        """A link's mark lies half way along it."""
+        """Where places are on the map. A link's mark lies half way along it."""
         points, first_point = pipe_lines(self.network)
         middles = [_middle(points[first_point[link] : first_point[link + 1]]) for link, _ in self.link_marks]
         return np.vstack([self.network.plane_xy(), *middles])
 
 
 def percent(share: float) -> str:
-    """Never rounded to certainty or to nothing."""
+    """A share as a percentage, never rounded to certainty or to nothing."""
     if 0.995 <= share < 1:
         return ">99%"
     if 0 < share < 0.0001:

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def plot_path(name: FilePath | None) -> Path | None:
-    """Call it before any slow work."""
+    """The checked path of a plot, or None. Call it before any slow work."""
     if name is None:
         return None
     from sensorplace._draw.figures.files import check_figure_path

@@ -93,17 +93,17 @@ class ExposureSettings:
 
     def _unmet_need(self, name: str) -> Text | None:
         if name == "dose_levels_mg" and not self._levels_mg:
-            return Message("without {impacts} {}", DOSED)
+            return Message("without {}", Option("impacts", DOSED))
         if name in (*_PROBIT_FIELDS, "sigmoid") and not self._counts_affected:
-            return Message("without {impacts} {}", AFFECTED)
+            return Message("without {}", Option("impacts", AFFECTED))
         if name in _PROBIT_FIELDS and self.sigmoid is not None:
             return "with a sigmoid dose response"
         if name != "impacts" and not self._counts_people:
-            return Message("without {impacts} {} or {}", DOSED, AFFECTED)
+            return Message("without {} or {}", Option("impacts", DOSED), AFFECTED)
         if name == "per_capita_l_per_day" and self.population is not None:
             return Message("with {population}")
         needed = {"ingestion_hours": "fixed", "ingestion_seed": "random"}.get(name, self.ingestion)
-        return None if self.ingestion == needed else Message("without {ingestion} {}", needed)
+        return None if self.ingestion == needed else Message("without {}", Option("ingestion", needed))
 
     @property
     def _changed(self) -> list[str]:
@@ -144,7 +144,7 @@ class ExposureSettings:
 
     @property
     def _negligible_dose_mg(self) -> float:
-        """Far under the lowest level, and so small that it affects one person in ten million."""
+        """A dose far under the lowest level, and so small that it affects one person in ten million."""
         doses_mg = [1e-5 * level_mg for level_mg in self._levels_mg]
         if self.sigmoid is not None:
             doses_mg.append(Sigmoid(*self.sigmoid).negligible_dose_mg)

@@ -16,7 +16,7 @@ MIN_CANDIDATE_LINKS = 3
 
 
 class NodeKind(IntEnum):
-    """EPANET's codes."""
+    """The kinds of node, with EPANET's codes."""
 
     JUNCTION = 0
     RESERVOIR = 1
@@ -24,7 +24,7 @@ class NodeKind(IntEnum):
 
 
 class LinkKind(IntEnum):
-    """EPANET's codes."""
+    """The kinds of link, with EPANET's codes."""
 
     CHECK_VALVE_PIPE = 0
     PIPE = 1

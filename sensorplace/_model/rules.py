@@ -10,7 +10,10 @@ BWSN_THRESHOLD_MG_PER_L = 1e-6
 
 @dataclass(frozen=True, kw_only=True)
 class Rules:
-    """The run lasts as long as the network file says, and the people are those of the default settings."""
+    """One case of the battle.
+
+    The run lasts as long as the network file says, and the people are those of the default settings.
+    """
 
     title: str
     changes: Mapping[str, Any] = field(default_factory=dict)  # from case A

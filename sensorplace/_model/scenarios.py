@@ -14,7 +14,7 @@ CONCEN, MASS, SETPOINT, FLOWPACED = range(4)
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Scenarios:
-    """One row per scenario. All its sources share a type, a strength and a time span."""
+    """The injections, a row for each scenario. All its sources share a type, a strength and a time span."""
 
     source_nodes: Indices  # (scenarios, most sources at once), padded with -1
     source_type: Bytes
@@ -26,7 +26,7 @@ class Scenarios:
         return len(self.start_s)
 
     def source_names(self, nodes: Sequence[str]) -> list[str]:
-        """Several at once are joined by commas."""
+        """Each scenario's source, by name. Several at once are joined by commas."""
         return [",".join(nodes[node] for node in row if node >= 0) for row in self.source_nodes.tolist()]
 
     def take(self, rows: Indices) -> "Scenarios":

@@ -247,7 +247,7 @@ class Settings(ExposureSettings):
         require_positive("hours", hours)
         if self.duration_s % self.step_s or not self.duration_s:
             raise input_error(
-                "{hours} {:g} is not a whole number of {} s steps ({step_s}).", hours, self.step_s
+                "{} is not a whole number of {} s steps ({step_s}).", Option("hours", hours), self.step_s
             )
         if self.steps > MAX_STEPS:
             raise input_error(
@@ -256,7 +256,7 @@ class Settings(ExposureSettings):
                 MAX_STEPS,
             )
         if self.duration_s >= 2**31:
-            raise OptionError("hours", f"{hours:g} is more than EPANET's clock can count. Reduce it.")
+            raise input_error("{} is more than EPANET's clock can count. Reduce it.", Option("hours", hours))
         if self.injection_hours is not None and not 0.5 < self.injection_hours * S_PER_H < 2**31:
             raise OptionError("injection_hours", f"must be a second or more, not {self.injection_hours}.")
         if self.start_hours is not None and len(self.start_hours) == 0:

@@ -14,7 +14,9 @@ from sensorplace._model.settings import Settings
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Study:
-    """With several demand draws, the scenarios of the first are followed by the same ones under the second,
+    """The network, settings and scenarios of a build.
+
+    With several demand draws, the scenarios of the first are followed by the same ones under the second,
     and so on. So are their places in `order`, and their blocks: no block mixes two draws.
     """
 

@@ -78,7 +78,7 @@ def random_times_s(seed: int, nodes: int) -> Longs:
 
 
 def _mean_m3_per_step(study: Study) -> Doubles:
-    """Over the steps before K."""
+    """The mean consumption, over the steps before K."""
     consumption, steps = study.consumption, study.settings.steps
     lengths = np.diff(np.minimum(consumption.epoch_start, steps)).astype(np.float64)
     return np.asarray((consumption.m3_per_step * lengths).sum(axis=1) / steps)
@@ -103,7 +103,10 @@ def _drinks(study: Study, groups: int) -> Indices:
 
 
 def _response_table(settings: Settings) -> Doubles:
-    """256 doses to each doubling. Interpolating is some twenty times faster than a logarithm and erfc."""
+    """The dose response as a table.
+
+    256 doses to each doubling. Interpolating is some twenty times faster than a logarithm and erfc.
+    """
     sigmoid = None if settings.sigmoid is None else tuple(settings.sigmoid)
     median_mg, slope = settings.d50_mg_per_kg * settings.body_mass_kg, settings.probit_slope / math.sqrt(2)
     return _shares_affected(sigmoid, median_mg, slope).copy()

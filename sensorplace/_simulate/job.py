@@ -15,6 +15,8 @@ from sensorplace._simulate.epanet.inp_text import NetworkFile
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Job:
+    """The network file, scenarios, hydraulics and people of a build."""
+
     file: NetworkFile
     study: Study
     hydraulics: Hydraulics
@@ -26,7 +28,10 @@ class Job:
 
     @cached_property
     def negligible_mg_per_l(self) -> float:
-        """As in the settings, but where mass is counted, also far under what the weakest source adds."""
+        """The concentration that counts as zero.
+
+        Where mass is counted, it is also far under what the weakest source adds.
+        """
         settings, scenarios = self.study.settings, self.study.scenarios
         if "mass" not in settings.impacts:
             return settings._negligible_mg_per_l

@@ -1,4 +1,4 @@
-"""What `--db` names: a SQLite file or a database on a server."""
+"""What the argument `db` names: a SQLite file or a database on a server."""
 
 import os
 import re

@@ -51,7 +51,7 @@ def decode_curve(record: bytes) -> Singles:
 
 
 def decode_block(encoded: EncodedBlock, summary: BlockSummary | None = None) -> Block:
-    """Give the summary if it is decoded already."""
+    """A block from its records. Give the summary if it is decoded already."""
     return Block(
         number=encoded.number,
         plumes=decode_plumes(encoded.records[PLUMES]),

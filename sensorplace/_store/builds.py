@@ -1,4 +1,4 @@
-"""The generations of a database: at most one complete build, and one that is being written."""
+"""The builds of a database: at most one complete build, and one that is being written."""
 
 import json
 import os
@@ -56,7 +56,7 @@ def describe_differences(changes: dict[str, tuple[Any, Any]], keys: Mapping[str,
 
 
 def _difference(key: Text, old: Any, new: Any) -> Message:
-    """A file's hash would tell the user nothing."""
+    """One difference in words. A file's hash is left out, as it would tell the user nothing."""
     was_file, is_file = (isinstance(each, str) and each.startswith("content ") for each in (old, new))
     if was_file and is_file:
         return Message("{} has other content", key)
@@ -86,14 +86,14 @@ def read_builds(
 
 
 def id_in_use(connection: sa.Connection) -> int | None:
-    """Of the complete build, even if its row is damaged."""
+    """The id of the complete build, even if its row is damaged."""
     table = schema.builds
     has_results = table.c.id.in_(sa.select(schema.results.c.build_id))
     return connection.scalar(sa.select(sa.func.min(table.c.id)).where((table.c.complete != 0) | has_results))
 
 
 def is_complete(connection: sa.Connection, build_id: int) -> bool | None:
-    """None if the build is gone."""
+    """Whether a build is complete. None if it is gone."""
     complete = connection.scalar(sa.select(schema.builds.c.complete).where(schema.builds.c.id == build_id))
     return None if complete is None else bool(complete)
 

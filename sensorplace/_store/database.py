@@ -21,7 +21,10 @@ _SMALLEST_SQLITE_BYTES = 512
 
 
 class Database:
-    """Transactions are short, so that no reader holds up a writer for long."""
+    """A connection to a SQLite file or a server.
+
+    Transactions are short, so that no reader holds up a writer for long.
+    """
 
     def __init__(self, address: Address, *, create: bool = False, lock_wait_s: float | None = None) -> None:
         self.address = address
@@ -136,7 +139,10 @@ def _sqlite_engine(address: Address, file: Path, create: bool, lock_wait_s: floa
 
 @cache
 def _shared_by_sqlite_engines() -> tuple[sa.Dialect, sa.util.LRUCache[Any, Any]]:
-    """A compiled statement is kept under its dialect object, so the two are shared together."""
+    """The dialect and statement cache of all SQLite engines.
+
+    A compiled statement is kept under its dialect object, so the two are shared together.
+    """
     engine = sa.create_engine("sqlite://", poolclass=sa.NullPool)
     engine.connect().close()  # the dialect learns what this SQLite can do
     return engine.dialect, sa.util.LRUCache(500)

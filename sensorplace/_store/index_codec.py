@@ -22,7 +22,7 @@ def encode_column(scenario: Indices, impacts: Mapping[str, Singles]) -> bytes:
 
 
 def decode_column(record: bytes, scenario: Indices, impacts: Mapping[str, Singles]) -> None:
-    """Into the arrays given, which may be fewer than it holds."""
+    """Decode a record into the arrays given, which may be fewer than it holds."""
     wanted = {_SCENARIO: scenario, **impacts}
     for name, planes in unpack(record, only=wanted).items():
         if planes.shape != (4, len(scenario)):

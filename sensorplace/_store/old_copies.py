@@ -1,4 +1,4 @@
-"""Keeping what an --overwrite replaces: a copy of a SQLite file, or a server's saved layouts."""
+"""Keeping what `overwrite` replaces: a copy of a SQLite file, or a server's saved layouts."""
 
 import itertools
 import json
@@ -34,7 +34,10 @@ def check_room(address: Address) -> None:
 
 
 def keep_copy(database: Database, old: Replacement) -> Path:
-    """Call it with the write lock held and nothing changed yet, so that the copy misses no saved layout."""
+    """Keep what a new build would replace.
+
+    Call it with the write lock held and nothing changed yet, so that the copy misses no saved layout.
+    """
     with _explained(database.address):
         if file := database.address.file:
             return _keep(

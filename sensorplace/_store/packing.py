@@ -25,7 +25,10 @@ _HEADER_LENGTH = struct.Struct("<I")
 
 
 class _Zstd(threading.local):
-    """Making a context costs more than a small frame does, and threads cannot share one."""
+    """One thread's zstd contexts.
+
+    Making a context costs more than a small frame does, and threads cannot share one.
+    """
 
     def __init__(self) -> None:
         self.compress = zstandard.ZstdCompressor(level=_LEVEL).compress
@@ -44,7 +47,10 @@ class TooNew(Exception):
 
 
 def pack(arrays: Mapping[str, NDArray[Any]], encoding: str = PLAIN, *, rising: Collection[str] = ()) -> bytes:
-    """`encoding` names what the arrays mean. Those in `rising` are integers best stored as differences."""
+    """Arrays as a record.
+
+    `encoding` names what the arrays mean. Those in `rising` are integers best stored as differences.
+    """
     entries, frames = [], []
     for name, array in arrays.items():
         values = np.ascontiguousarray(array, dtype=array.dtype.newbyteorder("<")).reshape(-1)
@@ -83,7 +89,7 @@ def is_whole(record: bytes) -> bool:
 
 
 def unpack(record: bytes, encoding: str = PLAIN, *, only: Collection[str] | None = None) -> Arrays:
-    """The arrays are new, writable and contiguous, so kernels need only one signature."""
+    """The arrays of a record. The arrays are new, writable and contiguous, so kernels need only one signature."""
     header, start = _header(record)
     if header["encoding"] != encoding:
         raise TooNew(f"encoding {header['encoding']}")

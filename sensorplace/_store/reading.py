@@ -84,7 +84,7 @@ class Store:
         self._database, self._build = database, build
         self.label = database.label
         self.complete = bool(build.complete)
-        self.rebuilding = rebuilding  # an --overwrite of this build has begun and not ended
+        self.rebuilding = rebuilding  # a build that overwrites this one has begun and not ended
         self.facts: dict[str, Any] = json.loads(build.facts)
         self._summaries: list[BlockSummary] = []
         self._has_refused_index = False
@@ -92,7 +92,7 @@ class Store:
             self.study = studies.read_study(connection, build)
 
     def hydraulics(self) -> Hydraulics:
-        """Under the nominal demands."""
+        """The flows under the nominal demands."""
         with self._reading() as connection:
             return studies.read_hydraulics(connection, self._build.id)
 
@@ -120,7 +120,7 @@ class Store:
             return len(rows.stored_items(connection, self._build.id, SUMMARY)) / max(self._build.blocks, 1)
 
     def size_bytes(self) -> int:
-        """Of a SQLite file. On a server, of the builds' arrays."""
+        """The size of a SQLite file. On a server, that of the builds' arrays."""
         if file := self._database.address.file:
             return file.stat().st_size
         with self._reading() as connection:
@@ -135,7 +135,7 @@ class Store:
         return [name.removeprefix(CURVE) for name in names if name.startswith(CURVE)]
 
     def summaries(self) -> list[BlockSummary]:
-        """One for each block, in order. They are read once and shared, so do not change them."""
+        """The summary of each block, in order. They are read once and shared, so do not change them."""
         if not self._summaries:
             every = self._encoded(range(self._build.blocks), [SUMMARY], _SUMMARIES_AT_ONCE)
             with self._database.explained():
@@ -150,7 +150,7 @@ class Store:
         return counts
 
     def can_index(self) -> bool:
-        """As far as is known. A server tells only when a write is tried."""
+        """Whether an index can be written, as far as is known. A server tells only when a write is tried."""
         try:
             require_writable(self._database.address)
         except InputError:
@@ -162,7 +162,10 @@ class Store:
             return rows.stored_items(connection, self._build.id, name)
 
     def read_index(self, name: str, items: Sequence[int]) -> list[bytes]:
-        """Raises Damaged for a record that is absent or broken, which is no harm to the database."""
+        """Read from the index.
+
+        Raises Damaged for a record that is absent or broken, which is no harm to the database.
+        """
         with self._reading() as connection:
             try:
                 return rows.read_records(connection, self._build.id, name, items)
@@ -171,7 +174,7 @@ class Store:
         raise fault
 
     def write_index(self, name: str, records: Sequence[tuple[int, bytes]]) -> None:
-        """All or none, in place of those that are there. An empty record deletes."""
+        """Write records of the index, all or none, in place of those that are there. An empty record deletes."""
         table, self._has_refused_index = schema.arrays, True
         own = table.c.build_id == self._build.id, table.c.name == name
         with self._database.writing() as connection:
@@ -223,7 +226,7 @@ class Store:
             check_result_name(name)
             return self._save(record, [name], lambda old: True)
         stem, new = stem[: schema.MAX_RESULT_NAME - 10], json.loads(builds.to_json(record))
-        names = (stem + f"-{number}" * (number > 1) for number in itertools.count(1))
+        names = (f"{stem}-{number}" if number > 1 else stem for number in itertools.count(1))
         # The same search again gets the same name. An earlier release recorded fewer fields.
         return self._save(
             record, names, lambda old: bool(old) and old.items() <= new.items(), keeps_place=True
@@ -281,7 +284,7 @@ class Store:
             try:
                 yield connection
             except Damaged:
-                self._require_current(connection)  # rows also go missing when an --overwrite ends
+                self._require_current(connection)  # rows also go missing when a build overwrites this one
                 raise
 
     def _require_current(self, connection: sa.Connection) -> None:

@@ -102,7 +102,7 @@ def layout_names(results: Sequence[Any]) -> str:
 
 
 def find_replacement(connection: sa.Connection, incoming: Incoming) -> Replacement | None:
-    """For the build in use, else the unfinished one. It reads what it can of a damaged one."""
+    """What would replace the build in use, else the unfinished one. It reads what it can of a damaged one."""
     complete, unfinished = builds.read_builds(connection, skip_damaged=True)
     build, build_id = complete, builds.id_in_use(connection)
     if build_id is None:
@@ -139,7 +139,10 @@ def find_replacement(connection: sa.Connection, incoming: Incoming) -> Replaceme
 
 
 def _mostly_joins(network: Network, old_pairs: set[frozenset[Any]]) -> bool:
-    """Names alone would not do: unrelated networks both count their nodes J-1, J-2 and so on."""
+    """Whether most links join the same pairs of nodes as before.
+
+    Names alone would not do: unrelated networks both count their nodes J-1, J-2 and so on.
+    """
     names = network.nodes.names
     pairs = {frozenset((names[start], names[end])) for start, end in network.link_nodes.tolist()}
     return 2 * len(pairs & old_pairs) > max(len(pairs), len(old_pairs))

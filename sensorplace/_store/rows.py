@@ -44,7 +44,10 @@ def is_intact(table: sa.Table, row: Sequence[Any]) -> bool:
 
 
 def insert(connection: sa.Connection, table: sa.Table, rows: Iterable[Sequence[Any]]) -> None:
-    """Each row has a value for every column but the checksum, in the table's order."""
+    """Insert rows with their checksums.
+
+    Each row has a value for every column but the checksum, in the table's order.
+    """
     names = table.columns.keys()
     checked = (dict(zip(names, (*row, checksum(table, row)), strict=True)) for row in rows)
     while batch := list(islice(checked, _ROWS_AT_ONCE)):
@@ -54,7 +57,10 @@ def insert(connection: sa.Connection, table: sa.Table, rows: Iterable[Sequence[A
 
 
 def _require_packet(connection: sa.Connection, table: sa.Table, batch: list[dict[str, Any]]) -> None:
-    """JSON is not split into parts. A server that is sent too much hangs up, often without saying why."""
+    """Refuse a row that is too large for the server.
+
+    JSON is not split into parts. A server that is sent too much hangs up, often without saying why.
+    """
     limit = connection.exec_driver_sql("SELECT @@max_allowed_packet").scalar_one()
     for row in batch:
         text = "".join(map(str, row.values()))

@@ -31,7 +31,10 @@ def _columns(kind: type[sa.types.TypeEngine] | sa.String, *names: str) -> list[s
 
 
 def _checked_table(name: str, *columns: sa.Column) -> sa.Table:
-    """Numbers come first, then text and bytes, then the checksum: rows.py relies on that order."""
+    """A table whose rows have a checksum.
+
+    Numbers come first, then text and bytes, then the checksum: rows.py relies on that order.
+    """
     return sa.Table(name, metadata, *columns, *_columns(sa.BigInteger, "checksum"))
 
 

@@ -47,7 +47,10 @@ def open_signals(
 
 
 class SignalStore:
-    """A run is named by its group and number. Other processes may be adding the same runs."""
+    """The stored runs of one identity.
+
+    A run is named by its group and number. Other processes may be adding the same runs.
+    """
 
     def __init__(self, database: Database, set_id: int) -> None:
         self._database, self._set_id = database, set_id
@@ -76,7 +79,7 @@ class SignalStore:
                 rows.insert_records(connection, self._set_id, [(group, number, record)], signals)
 
     def read(self, group: str, numbers: Iterable[int]) -> Iterator[Arrays]:
-        """One run at a time, in the order asked."""
+        """The arrays of one run at a time, in the order asked."""
         for number in numbers:
             with self._database.reading() as connection:
                 try:

@@ -41,7 +41,7 @@ def _fields(record: Any) -> dict[str, Any]:
 
 
 def digest(study: Study, hydraulics: Hydraulics) -> str:
-    """Equal for two runs only if their blocks can be mixed."""
+    """A hash of what the blocks are computed from, equal for two runs only if their blocks can be mixed."""
     sha = hashlib.sha256(study.engine.encode())
     sha.update(study.order.astype(np.int32).tobytes())
     for record in (study.scenarios, study.consumption, hydraulics):
@@ -106,7 +106,7 @@ def encode_draw(hydraulics: Hydraulics, consumption: Consumption, notices: list[
 
 
 def read_study(connection: sa.Connection, build: Build) -> Study:
-    """The scenarios are stored once, however many demand draws there are."""
+    """The study of a build. The scenarios are stored once, however many demand draws there are."""
     described = json.loads(build.study)
     sampled_from = described.get("sampled_from")
     study = Study(
@@ -147,7 +147,10 @@ def read_network_content(connection: sa.Connection, build_id: int) -> bytes:
 
 
 def _settings(stored: dict[str, Any]) -> Settings:
-    """A setting that is not stored has its default. One that we do not know could change every answer."""
+    """The stored settings.
+
+    A setting that is not stored has its default. One that we do not know could change every answer.
+    """
     if unknown := stored.keys() - {each.name for each in fields(Settings)}:
         raise TooNew(f"setting {min(unknown)}")
     values: dict[str, Any] = {

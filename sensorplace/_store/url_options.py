@@ -17,7 +17,10 @@ _TRUTHS = dict.fromkeys(("true", "1", "yes", "on"), True) | dict.fromkeys(("fals
 
 
 def driver_arguments(options: Mapping[str, str]) -> dict[str, Any]:
-    """No message shows a value, nor a name that could be the rest of a password with an & in it."""
+    """The arguments for PyMySQL.
+
+    No message shows a value, nor a name that could be the rest of a password with an & in it.
+    """
     after_password = False
     for name, value in options.items():
         if name not in _KNOWN:

@@ -17,7 +17,10 @@ _alembic_lock = threading.Lock()
 
 
 def stored_revision(database: Database) -> str | None:
-    """None if the schema is still to be made. Refuses a foreign or newer database, and writes nothing."""
+    """The revision of a database's schema.
+
+    None if the schema is still to be made. Refuses a foreign or newer database, and writes nothing.
+    """
     with database.reading() as connection:
         return _revision(connection, database.label)
 
@@ -56,7 +59,10 @@ def upgrade(database: Database) -> None:
 
 
 def lock_name(connection: sa.Connection) -> str:
-    """Lock names are short and server-wide. MySQL 9.6 has no MD5() of its own."""
+    """The name of a database's lock on a server.
+
+    Lock names are short and server-wide. MySQL 9.6 has no MD5() of its own.
+    """
     name = connection.exec_driver_sql("SELECT DATABASE()").scalar_one()
     return f"sensorplace {hashlib.md5(name.encode(), usedforsecurity=False).hexdigest()}"
 

@@ -58,7 +58,7 @@ def check_target(
         question = [old.situation(address.label), old.consequences()]
         if old_copies.needs_copy(address, old):
             old_copies.check_room(address)
-            question.append(_promise(address))
+            question.append(_what_is_kept(address))
         if confirm and not confirm(joined("\n", [*question, "Replace it?"])):
             raise input_error("Nothing was changed. To keep both builds, give another {db}.")
     return False
@@ -114,7 +114,7 @@ def open_build(
 
 
 class BuildWriter:
-    """Use it from one thread. Other processes may be writing the same build."""
+    """Writes one unfinished build. Use it from one thread. Other processes may be writing the same build."""
 
     def __init__(
         self, database: Database, build: Build, incoming: Incoming, missing_blocks: list[int]
@@ -206,7 +206,7 @@ class BuildWriter:
             builds.save_build(connection, replace(self._build, complete=1, facts=builds.to_json(facts)))
             builds.keep_only(connection, self._build.id)
         if old and old.is_complete:
-            _tell_of(self._database.address, old, copy)
+            _log_replacement(self._database.address, old, copy)
             if ends_watch:
                 log.warning(
                     "The live record of the old network is closed, and serve will begin a new one. "
@@ -298,7 +298,7 @@ def _verify(connection: sa.Connection, build: Build) -> None:
 
 
 def _require_same(connection: sa.Connection, label: str, incoming: Incoming) -> bool:
-    """True if the build is complete."""
+    """Refuse a database that holds another build. True if the build is complete."""
     complete, unfinished = builds.read_builds(connection)
     if (build := complete or unfinished) and not build.has_identity(incoming.identity):
         old = find_replacement(connection, incoming)
@@ -311,13 +311,13 @@ def _require_same(connection: sa.Connection, label: str, incoming: Incoming) -> 
     return complete is not None
 
 
-def _promise(address: Address) -> str:
+def _what_is_kept(address: Address) -> str:
     if address.file:
         return "A copy of the old database will be kept beside it."
     return "Its saved layouts will be written to a file in this folder."
 
 
-def _tell_of(address: Address, old: Replacement, copy: Path | None) -> None:
+def _log_replacement(address: Address, old: Replacement, copy: Path | None) -> None:
     if old.loses_work:
         text = f"Replaced {old.title} in {address.label} with {old.incoming.title}."
         if old.lost:

@@ -93,7 +93,10 @@ def build_in(
 
 
 def _one_spelling(settings: Settings) -> Settings:
-    """48 and 48.0 hours are one build, whether they come from Python or the command line."""
+    """The settings with their numbers as floats.
+
+    48 and 48.0 hours are one build, whether they come from Python or the command line.
+    """
     changes: dict[str, Any] = {
         each.name: float(value)
         for each in fields(settings)

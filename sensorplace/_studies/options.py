@@ -4,8 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
-
-import numpy as np
+from typing import Any
 
 from sensorplace._base.errors import InputError, OptionError, input_error, require_choice
 from sensorplace._base.limits import MAX_SCENARIOS
@@ -43,7 +42,7 @@ class SkeletonOptions:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        counts, trims = np.atleast_1d(self.sensors).tolist(), np.atleast_1d(self.trims_mm).tolist()
+        counts, trims = _as_list(self.sensors), _as_list(self.trims_mm)
         if not counts or not all(isinstance(count, int) and count >= 1 for count in counts):
             raise OptionError("sensors", f"takes whole numbers from 1 up, as in 5,10,25, not {self.sensors}.")
         if not trims or not all(isinstance(trim, int | float) and 0 <= trim < math.inf for trim in trims):
@@ -58,7 +57,7 @@ class SkeletonOptions:
     @property
     def counts(self) -> list[int]:
         """The numbers of sensors, ascending."""
-        return sorted(set(np.atleast_1d(self.sensors).tolist()))
+        return sorted(set(_as_list(self.sensors)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,7 +83,7 @@ class SamplingOptions:
             raise input_error("Give at least one each of {statistics}, {schemes} and {sizes}.")
         wholes = [("sensors", self.sensors, 1), ("repeats", self.repeats, 1), ("seed", self.seed, 0)]
         for option, value, least in wholes + [("sizes", size, 1) for size in self.sizes]:
-            if not isinstance(value, int | np.integer) or value < least:
+            if not isinstance(value, Integral) or int(value) < least:
                 raise OptionError(option, f"takes whole numbers from {least} up, not {value}.")
         require_positive("window_hours", self.window_hours)
 
@@ -128,3 +127,9 @@ class DemandOptions:
                     MAX_SCENARIOS,
                     Option(option),
                 )
+
+
+def _as_list(one_or_several: Any) -> list[Any]:
+    import numpy as np  # not needed for the help
+
+    return list(np.atleast_1d(one_or_several).tolist())

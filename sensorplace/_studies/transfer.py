@@ -134,7 +134,7 @@ class Ensemble:
         self._goal_tables: dict[tuple[str, str], ImpactTable] = {}
 
     def impact(self, goal: DesignGoal) -> Measure:
-        """Its label and unit. Any statistic of an impact that was loaded will do."""
+        """The measure of a goal, with its label and unit. Any statistic of an impact that was loaded will do."""
         return self._impacts[replace(goal, statistic="mean")]
 
     def design(
@@ -164,7 +164,7 @@ class Ensemble:
         return tuple(self.candidates[column] for column in solve_by_swaps(problem, seed=seed).layout)
 
     def score(self, layout: Sequence[str], goal: DesignGoal) -> float:
-        """An empty layout is no sensors."""
+        """The goal's statistic for a layout. An empty layout is no sensors."""
         return statistic(self.impacts(layout, goal), self._table.weights, goal.statistic)
 
     def impacts(self, layout: Sequence[str], goal: DesignGoal) -> Doubles:
@@ -174,7 +174,7 @@ class Ensemble:
         return impact.per_unit * scenario_impacts(table, impact.name, np.arange(len(layout), dtype=np.int32))
 
     def first_shares(self, layout: Sequence[str], goal: DesignGoal) -> tuple[SensorShare, ...]:
-        """In the order of `layout`."""
+        """What each sensor sees first, in the order of `layout`."""
         table = self._table_of(layout, DETECTION_TIME)
         first = first_alarms(table, table.impacts[DETECTION_TIME], range(len(layout))).sensor
         weights = np.full(table.scenarios, 1 / table.scenarios) if table.weights is None else table.weights
@@ -225,7 +225,7 @@ class Ensemble:
         return join_columns(self._table, [self._columns[name] for name in layout], impact_names)
 
     def goal_table(self, goal: DesignGoal) -> ImpactTable:
-        """Solvers score every measure of a table, so this one has only the goal's. It shares the arrays."""
+        """A table of the goal's measure alone, since solvers score every measure of a table. It shares the arrays."""
         name, kind = key = self.impact(goal).name, goal.statistic
         if key not in self._goal_tables:
             self._goal_tables[key] = replace(

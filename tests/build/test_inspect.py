@@ -61,7 +61,7 @@ def test_info_mentions_an_unfinished_overwrite(db):
     made_up(1).write(db, overwrite=True, stop_after=1)
     found = sensorplace.info(db=db)
     assert found.complete
-    assert "--overwrite" in found.notices[-1]
+    assert "A rebuild is unfinished" in found.notices[-1]
 
 
 @pytest.mark.parametrize(("node", "hour"), [("a", 0), ("A", 0), ("007", 0.5), ("浄水場", 2), ("J-40", 2)])

@@ -48,7 +48,7 @@ def test_what_departs_from_the_rules_is_named_beside_the_scores(cli, tmp_path):
     built = cli("build-db", "Net1", "--rules", "bwsn-a", *flags, *db, "--json").json
     assert (built["scenarios"], built["settings"]["threshold_mg_per_l"]) == (11, 0.01)
     scored = " ".join(cli("evaluate", "12", *db).out.split())
-    assert "departs from BWSN case A in --start-hours, --hours, --threshold, so" in scored
+    assert "departs from BWSN case A in its start_hours, hours, threshold_mg_per_l, so" in scored
     assert "The rules are those" not in scored
 
 

@@ -40,7 +40,7 @@ def test_a_scenariomap_has_a_line_for_each_source(tsg):
 
 
 def test_a_duration_off_the_step_asks_for_hours(tsg):
-    with pytest.raises(sensorplace.InputError, match="which --hours overrides"):
+    with pytest.raises(sensorplace.InputError, match="which `hours` overrides"):
         job_of(CASES / "base.inp", tsg=tsg, step_s=7)
 
 

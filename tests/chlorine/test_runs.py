@@ -179,7 +179,7 @@ def test_an_interrupted_study_resumes_and_a_finished_one_simulates_nothing(gathe
     ]
     assert signals[0] == signals[1]
     assert len(set(signals[0])) == 5
-    with pytest.raises(InputError, match=r"--variation.*--overwrite"):
+    with pytest.raises(InputError, match=r"`variation`.*`overwrite=True`"):
         gather(counts, settings=replace(SHORT, variation=0.1))
 
 
@@ -188,8 +188,8 @@ def test_an_interrupted_study_resumes_and_a_finished_one_simulates_nothing(gathe
     [
         ("[SPECIES]", "", "no .SPECIES. section"),
         ("[PARAMETERS]", "[PRAMETERS]", "line 17: MSX has no such section"),
-        ("CL2", "HOCL", "no species 'cl2'. Set --chlorine-species to one of: HOCL, T"),
-        ("BULK T", "WALL T", "line 9: --contaminant-species must be a BULK"),
+        ("CL2", "HOCL", "no species 'cl2'. Set `chlorine_species` to one of: HOCL, T"),
+        ("BULK T", "WALL T", "line 9: `contaminant_species` must be a BULK"),
         ("T UG", "T MMOL", "line 9: .* MG, UG or G"),
         ("PIPE P k", "PIPE p k", "line 18: the network has no link 'p'. Did you mean P"),
         ("PIPE P k", "PIPE P j", "line 18: 'j' is not a PARAMETER"),

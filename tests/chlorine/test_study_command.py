@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import pytest
 
+from sensorplace import ChlorineSettings, InputError, study_chlorine
 from sensorplace._chlorine import runs as chlorine_runs
 
 SMALL = ("study", "chlorine", "Net1", "--hours", 36, "--warm-up", 24, "--events", 6)
@@ -68,3 +69,15 @@ def test_other_detectors_noise_and_sensors_simulate_nothing_again(cli, tmp_path,
 def test_bad_options_are_refused_before_any_run(cli, tmp_path, option, value, words):
     assert words in cli(*SMALL, "--db", tmp_path / "runs.db", option, value).refusal
     assert not (tmp_path / "runs.db").exists()
+
+
+@pytest.mark.parametrize(("argument", "values"), [("windows", [1]), ("thresholds", [0])])
+def test_python_is_told_the_argument_that_it_gave(tmp_path, argument, values):
+    with pytest.raises(InputError) as refusal:
+        study_chlorine("Net1", db=tmp_path / "runs.db", **{argument: values})
+    assert refusal.value.options == (argument,)
+
+
+def test_too_strong_an_injection_names_its_own_field():
+    with pytest.raises(InputError, match="`injection_mg_per_min` must be"):
+        ChlorineSettings(injection_mg_per_min=1e21)

@@ -23,7 +23,7 @@ from sensorplace._draw.figures.text import set_heading
 def only_matplotlibs_fonts(monkeypatch):
     fonts = [font for font in font_manager.fontManager.ttflist if font.fname.startswith(get_data_path())]
     monkeypatch.setattr(font_manager.fontManager, "ttflist", fonts)
-    figure_fonts._tell_of_lacking_letters.cache_clear()
+    figure_fonts._warn_of_missing_letters.cache_clear()
 
 
 @pytest.mark.parametrize("name", ["$x$", r"$\nosuch$", r"a\$b$", "_a", "浄水場", "</text>&", "50%"])

@@ -43,7 +43,7 @@ def test_other_settings_need_overwrite_once_a_run_is_stored(db, sql):
         pass
     with open_signals(db, ONE) as old:
         old.add("design", 0, run(0))
-        with pytest.raises(InputError, match=r"seed was 1, now 2.*--overwrite"), open_signals(db, OTHER):
+        with pytest.raises(InputError, match=r"seed was 1, now 2.*`overwrite=True`"), open_signals(db, OTHER):
             pass
         assert old.stored("design") == {0}
         with open_signals(db, OTHER, overwrite=True) as new:
@@ -111,7 +111,8 @@ def test_the_refusal_names_both_networks_and_no_hash(sqlite_db):
         assert store.stored("design") == {0}
     for change, message in (
         ({"network file": "def"}, r"of town.inp\. .* other content, city.inp\. .*runs \(1\) would be lost"),
-        ({"--msx": "content 456"}, r"\(--msx has other content\)"),
+        ({"--msx": "content 456"}, r"\(`msx` has other content\)"),
+        ({"--strength": 5}, r"\(`injection_mg_per_min` was not set, now 5\)"),
     ):
         with (
             pytest.raises(InputError, match=message),

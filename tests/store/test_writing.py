@@ -93,7 +93,7 @@ def test_a_build_with_a_gap_cannot_finish(db, first):
 @pytest.mark.parametrize("stop_after", [None, 1])
 def test_other_settings_need_overwrite(db, first, second, stop_after):
     first.write(db, stop_after=stop_after)
-    message = r"\(--seed was 0, now 1\)\. Add --overwrite"
+    message = r"\(`seed` was 0, now 1\)\. Add `overwrite=True`"
 
     with pytest.raises(InputError, match=message):
         check_target(db, second.incoming, overwrite=False)
@@ -110,7 +110,7 @@ def test_an_overwrite_takes_over_only_when_it_finishes(db, sql, first, second):
     second.write(db, overwrite=True, stop_after=2)
 
     assert_holds(db, first)
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="`overwrite=True`"):
         second.write(db)
     assert missing(db, second, overwrite=True) == [2]
     second.write(db, overwrite=True)

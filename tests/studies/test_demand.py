@@ -74,6 +74,30 @@ def test_the_command_prints_and_draws_the_same_study(result, folder, tmp_path, c
     assert "Which sites stay chosen" in (tmp_path / "demand.svg").read_text(encoding="utf-8")
 
 
+def test_a_failure_in_drawing_comes_after_the_answer(result, folder, tmp_path, cli, monkeypatch):
+    monkeypatch.setattr("sensorplace._studies.demand.figure.draw_demand_study", lambda *_: 1 / 0)
+    command = ["study", "demand", "Net1", "--layout", "32,2", "--keep", folder, *SCENARIOS, *DRAWS]
+    outcome = cli(*command, "--plot", tmp_path / "demand.svg")
+    assert outcome.code == 1
+    assert "given: 32,2" in outcome.out and " gal" in outcome.out  # Net1 is in US units
+    assert "Could not draw" in outcome.err and "Wrote" not in outcome.err
+
+
+def test_python_draws_too(result, folder, tmp_path):
+    options = {"layout": LAYOUT, "demand_cv": 0.5, "realizations": 2, "fresh_draws": 3, "settings": SETTINGS}
+    picture = tmp_path / "demand.svg"
+    assert sensorplace.study_demand("Net1", **options, keep=folder, plot=picture, units="si") == result
+    assert "Mean volume consumed, m³" in picture.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(("option", "value"), [("plot", "demand.jpg"), ("units", "metric")])
+def test_what_the_plot_needs_is_checked_before_any_build(tmp_path, cli, option, value):
+    with pytest.raises(InputError, match=f"`{option}`"):
+        sensorplace.study_demand("Net1", keep=tmp_path, **{option: value})
+    assert f"--{option}" in cli("study", "demand", "Net1", "--keep", tmp_path, f"--{option}", value).refusal
+    assert not list(tmp_path.iterdir())
+
+
 def test_a_layout_outside_the_users_candidates_is_scored_with_a_warning(result, folder, capsys):
     command = ["study", "demand", "Net1", "--layout", "32,2", "--keep", str(folder), *SCENARIOS, *DRAWS]
     assert run([*command, "--candidates", "11,12,32", "--json"]) == 0

@@ -84,5 +84,5 @@ def test_bad_input_is_refused(db, ensemble):
         settings_for(None, [DesignGoal("spso")])
     with pytest.raises(InputError, match="needs a dose level"):
         settings_for(None, [DesignGoal("pd")])
-    with pytest.raises(InputError, match="--keep"), study_folder(db):
+    with pytest.raises(InputError, match="`keep`"), study_folder(db):
         pass

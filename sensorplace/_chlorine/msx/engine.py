@@ -38,7 +38,10 @@ class Event:
 
 
 def draw_event(job: ChlorineJob, group: str, number: int) -> Event:
-    """It depends on the seed, the group and the number alone, so asking for more runs changes none."""
+    """The random event of a run.
+
+    It depends on the seed, the group and the number alone, so asking for more runs changes none.
+    """
     settings = job.settings
     random = np.random.default_rng([settings.seed, GROUPS.index(group), number])
     node, step = -1, settings.warm_up_steps

@@ -30,7 +30,10 @@ def has_other_flow_units(project: Project) -> bool:
 
 
 def stand_in_network(project: Project, network: Network, hydraulics: Hydraulics) -> bytes:
-    """In the file's own units, which are those of the hydraulic variables in a reaction."""
+    """The network file that MSX is given.
+
+    In the file's own units, which are those of the hydraulic variables in a reaction.
+    """
     units = file_units(project)
     lines = ["[JUNCTIONS]", *(f"{node + 1} 0" for node in network.junctions)]
     volumes = hydraulics.tank_volumes_ft3 * (M_PER_FT / units.m_per_length) ** 3
@@ -86,7 +89,7 @@ def solve_heads_ft(project: Project, hydraulics: Hydraulics) -> Singles:
 
 
 def hydraulics_file(network: Network, hydraulics: Hydraulics, heads_ft: Singles | None) -> bytes:
-    """EPANET's format. Unlike EPANET, MSX follows a tank's volume by its demand, which is its net inflow."""
+    """The hydraulics in EPANET's format. Unlike EPANET, MSX follows a tank's volume by its demand, its net inflow."""
     nodes, links = len(network.nodes), len(network.link_names)
     per_node, per_link = ("f4", (nodes,)), ("f4", (links,))
     layout = {"time": "i4", "demand": per_node, "head": per_node}

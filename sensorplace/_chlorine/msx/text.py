@@ -80,7 +80,7 @@ class _MsxLine:
 
 
 def read_chemistry(settings: ChlorineSettings, network: Network, code_page: str) -> Chemistry:
-    """`code_page` is that of the network file, whose node names the .msx may use."""
+    """Read the reaction model. `code_page` is that of the network file, whose node names the .msx may use."""
     if settings.msx is None:
         name, source = "WNTR's nicotine model", _nicotine()
     else:
@@ -124,7 +124,10 @@ def read_chemistry(settings: ChlorineSettings, network: Network, code_page: str)
 
 
 def _nicotine() -> str:
-    """WNTR keeps it as JSON, which its own writer would take seconds to import and convert."""
+    """WNTR's nicotine model as text.
+
+    WNTR keeps it as JSON, which its own writer would take seconds to import and convert.
+    """
     path = wntr_folder() / "library" / "msx" / "nicotine.json"
     if not path.is_file():
         raise SensorplaceError(
@@ -229,7 +232,7 @@ def _overridden(line: _MsxLine, chlorine: Species, contaminant: Species, network
 
 
 def _for_msx(line: _MsxLine, network: Network, links: dict[str, int]) -> str:
-    """With nodes and links by number, and nothing that MSX would misread."""
+    """The text for MSX: with nodes and links by number, and nothing that it would misread."""
     fields = list(line.fields)
     if line.section in ("SOURCE", "QUALITY", "PARAM") and not line.starts("GLOBAL"):
         place, is_link = fields[1].strip('"'), line.starts("LINK", "PIPE")

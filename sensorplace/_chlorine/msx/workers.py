@@ -24,7 +24,10 @@ _CRASH = (
 def simulate_events(
     job: ChlorineJob, files: Mapping[str, bytes], events: Sequence[Event], workers: int
 ) -> Generator[tuple[Singles, Singles], None, None]:
-    """In order. Even one worker is a process of its own, so that a crash of MSX is not the caller's."""
+    """Simulate events, in order.
+
+    Even one worker is a process of its own, so that a crash of MSX is not the caller's.
+    """
     workers = min(workers, len(events))
     with tempfile.TemporaryDirectory(prefix="sensorplace-") as scratch:
         for name, content in files.items():

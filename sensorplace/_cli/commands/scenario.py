@@ -75,7 +75,7 @@ def _print_arrivals(found: "TimeStatus", as_json: bool) -> None:
 
 
 def _status_rows(found: "TimeStatus") -> list[str]:
-    """Digits and commas, made by numpy: a city has millions of cells."""
+    """Each report time's statuses as digits and commas, made by numpy: a city has millions of cells."""
     import numpy as np
 
     text = np.full((len(found.time_s), 2 * len(found.nodes) - 1), ord(","), np.uint8)
@@ -90,7 +90,7 @@ def _print_csv(found: "TimeStatus") -> None:
 
 
 def _print_json(found: "TimeStatus") -> None:
-    """A line for each report time, where print_json would take one for each cell."""
+    """Print JSON with a line for each report time, where print_json would take one for each cell."""
     head = {
         "source": found.source,
         "start_s": found.start_s,

@@ -89,7 +89,7 @@ def draw_curve(ax: Axes, placements: Sequence[Placement], quantity: Quantity) ->
 
 
 def draw_front(ax: Axes, front: ParetoFront, quantities: Sequence[Quantity]) -> None:
-    """A third objective is shown as colour."""
+    """Draw the trade-off between objectives. A third is shown as colour."""
     values = np.array([point.values for point in front.front]) * [each.scale for each in quantities]
     x, y = values[:, 0], values[:, 1]
     dots = ax.scatter(x, y, s=50, c=_MAIN, edgecolors="white", linewidths=0.7, zorder=3)
@@ -149,5 +149,5 @@ def style_axes(ax: Axes, x_title: str, y_title: str) -> None:
 
 
 def _tick(value: float, _: int) -> str:
-    """In full, where matplotlib would move a factor or an offset to the corner."""
+    """A tick's label in full, where matplotlib would move a factor or an offset to the corner."""
     return f"{round(value, 12) + 0.0:,.12g}"

@@ -1,4 +1,4 @@
-"""Turning a figure into the file of --plot, with no display and no lasting change to matplotlib's settings."""
+"""Turning a figure into a file, with no display and no lasting change to matplotlib's settings."""
 
 import io
 import warnings
@@ -51,7 +51,7 @@ def check_figure_path(name: str) -> Path:
 
 
 def save_figure(path: Path, draw: Draw) -> None:
-    """Call it once the result is printed. A file at `path` is replaced only by a complete one."""
+    """Draw a figure into a file. A file at `path` is replaced only by a complete one."""
     try:
         content = render_figure(draw, _format(path))
     except (SensorplaceError, MemoryError):

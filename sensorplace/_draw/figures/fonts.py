@@ -35,12 +35,15 @@ def _can_draw(letter: str) -> bool:
         return True
     if letter in _letters_of(font_manager.findfont(font_manager.FontProperties())) or _family_with(letter):
         return True
-    _tell_of_lacking_letters()
+    _warn_of_missing_letters()
     return False
 
 
 def _family_with(letter: str) -> str | None:
-    """Matplotlib's own fonts come last: they are for formulas, and hold stray letters of some scripts."""
+    """A font family for a letter.
+
+    Matplotlib's own fonts come last: they are for formulas, and hold stray letters of some scripts.
+    """
     own_folder = get_data_path()
     fonts = sorted(
         (font for font in font_manager.fontManager.ttflist if font.style == "normal"),
@@ -60,7 +63,7 @@ def _letters_of(font_file: str) -> frozenset[str]:
 
 
 @cache
-def _tell_of_lacking_letters() -> None:
+def _warn_of_missing_letters() -> None:
     log.warning(
         Message(
             "No font that matplotlib knows has some letters of the names, so they are drawn as codes "

@@ -19,7 +19,7 @@ _NEAR = 0.01  # of the map's longer side: about a disc's radius
 
 
 def draw_layout(plan: NetworkMap, sensors: Indices, outcomes: Outcomes | None, colour: str | None) -> None:
-    """Each node is coloured by the fate of the events that start there."""
+    """Draw a layout on the map. Each node is coloured by what becomes of the events that start there."""
     size_pt = _sensor_pt(len(sensors))
     if outcomes is not None and colour == "first-sensor":
         colours = _far_apart_colours(plan.xy[sensors])
@@ -63,7 +63,10 @@ def draw_layouts(plan: NetworkMap, layouts: Sequence[Indices], names: Sequence[s
 
 
 def _mark_blind_spots(plan: NetworkMap, outcomes: Outcomes) -> Flags:
-    """A node whose few detected events are seen quickly must not look safe."""
+    """Mark the nodes whose events are mostly missed.
+
+    A node whose few detected events are seen quickly must not look safe.
+    """
     is_blind = outcomes.node_missed_share > 0.5
     plan.dot(np.flatnonzero(is_blind), palette.MISSED, "Most events missed", marker="X")
     return is_blind
@@ -74,7 +77,10 @@ def _sensor_pt(count: int) -> float:
 
 
 def _far_apart_colours(xy: Doubles) -> list[str]:
-    """Where colours must repeat, each sensor takes the one whose nearest use is the farthest off."""
+    """A colour for each sensor.
+
+    Where colours must repeat, each sensor takes the one whose nearest use is the farthest off.
+    """
     nearest = np.full((len(palette.CATEGORIES), len(xy)), np.inf)
     colours = []
     for place, point in enumerate(xy):

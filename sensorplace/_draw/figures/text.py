@@ -14,7 +14,7 @@ MUTED = "#50565e"
 
 
 def shortened(name: str, most: int = 40) -> str:
-    """Cut from the middle, since paths and numbered names differ at their ends."""
+    """Text cut from the middle, since paths and numbered names differ at their ends."""
     return name if len(name) <= most else f"{name[: most // 2 - 1]}…{name[-(most // 2) :]}"
 
 
@@ -37,7 +37,7 @@ def set_heading(ax: Axes, title: str, *details: str) -> None:
 
 
 def add_legend(ax: Axes, entries: Sequence[Entry], *, columns: int = 3, below_pt: float = 0) -> None:
-    """Under the axis, where it hides nothing."""
+    """Put a legend under the axis, where it hides nothing."""
     drop = ScaledTranslation(0, -below_pt / 72, ax.figure.dpi_scale_trans)
     legend = ax.legend(
         [handle for handle, _ in entries],

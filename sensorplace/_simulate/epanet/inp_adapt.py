@@ -76,12 +76,15 @@ def _value(word: bytes) -> float | None:
 
 
 def _is(word: bytes, keyword: bytes | tuple[bytes, ...]) -> bool:
-    """EPANET knows a keyword by its first letters."""
+    """Whether a word is this keyword, which EPANET knows by its first letters."""
     return _bare(word).upper().startswith(keyword)
 
 
 class _Adapter:
-    """Each method for a section takes a line's number and fields, and gives its replacement or None."""
+    """Rewrites the lines of one file.
+
+    Each method for a section takes a line's number and fields, and gives its replacement or None.
+    """
 
     def __init__(self, file: NetworkFile) -> None:
         self._file, self._lines, self._result = file, list(file.data_lines()), Adapted()

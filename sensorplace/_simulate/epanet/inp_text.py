@@ -76,7 +76,10 @@ class NetworkFile:
                 yield number, section, text
 
     def _with_plain_spaces(self, line: bytes, section: bytes) -> bytes:
-        """Non-breaking and wide spaces separate fields, except where they can be part of a name."""
+        """The text with plain spaces between its fields.
+
+        Non-breaking and wide spaces separate fields, except where they can be part of a name.
+        """
         text = line.decode(self.encoding, "surrogateescape")
         if not any(space in text for space in _ODD_SPACES):
             return line
@@ -117,7 +120,7 @@ def load_network_file(network: Any, encoding: str | None = None) -> NetworkFile:
 
 
 def wntr_folder() -> Path:
-    """Found without importing WNTR, which takes seconds."""
+    """Where WNTR is installed, found without importing it, which takes seconds."""
     spec = importlib.util.find_spec("wntr")
     if spec is None or spec.origin is None:
         raise InputError("WNTR is not installed. Install sensorplace with its dependencies.")
@@ -156,7 +159,10 @@ def _from_wntr_model(model: Any) -> NetworkFile:
 
 
 def _require_all_controls(model: Any, content: bytes) -> None:
-    """WNTR leaves out, without an error, the simple controls that EPANET has no words for."""
+    """Refuse a model that loses controls when it is written.
+
+    WNTR leaves out, without an error, the simple controls that EPANET has no words for.
+    """
     simple = sum(each.epanet_control_type.name != "rule" for _, each in model.controls())
     written = content.rpartition(b"[CONTROLS]")[2].partition(b"[RULES]")[0].strip().splitlines()
     if lost := simple - len(written):
@@ -192,7 +198,7 @@ def _from_bytes(name: str, data: bytes, encoding: str | None) -> NetworkFile:
 
 
 def _is_utf8_where_it_matters(file: NetworkFile) -> bool:
-    """A title or comment pasted in from another code page must not garble the names."""
+    """Whether the lines in use are UTF-8 beyond ASCII. A title or comment pasted in from another code page must not garble the names."""
     ignored = (*UNUSED_SECTIONS, b"[VERTICES]")
     used = b"\n".join(text for _, section, text in file.data_lines() if section not in ignored)
     return not used.isascii() and decodes(used, "utf-8")

@@ -97,7 +97,10 @@ def read_network_file(file: NetworkFile, settings: Settings) -> Network:
 
 
 def _bends(project: Project, is_on_map: Flags) -> tuple[Indices, Doubles]:
-    """A link with a made-up end is left straight: its bends belong to a map that the end is not on."""
+    """The vertices of the links.
+
+    A link with a made-up end is left straight: its bends belong to a map that the end is not on.
+    """
     links = np.flatnonzero(is_on_map).astype(np.int32)
     points = [project.vertices(link + 1) for link in links.tolist()]
     xy = np.array([point for bends in points for point in bends], dtype=np.float64).reshape(-1, 2)
@@ -128,7 +131,7 @@ def pattern_multipliers(project: Project, pattern: int) -> Doubles:
 
 
 def junctions_with_demand(project: Project, network: Network) -> Indices:
-    """Those where base demand times pattern, summed over the categories, is not 0 in some period."""
+    """The junctions where base demand times pattern, summed over the categories, is not 0 in some period."""
     multipliers = cache(partial(pattern_multipliers, project))
 
     def has_demand(junction: int) -> bool:
@@ -142,7 +145,7 @@ def junctions_with_demand(project: Project, network: Network) -> Indices:
 
 
 def reading_identity(project: Project) -> dict[str, str]:
-    """Where older databases of the same file hold other flows."""
+    """The part of a build's identity that sets it apart from older databases of the same file with other flows."""
     identity = {}
     if has_multipliers_past_epanets_limit(project.file):
         identity["the reading of long pattern lines"] = "whole"

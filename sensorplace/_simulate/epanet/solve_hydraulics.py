@@ -116,7 +116,7 @@ class DrawSolver:
         self._patterns: JunctionPatterns | None = None
 
     def solve(self, noise: DemandNoise | None) -> Draw:
-        """None leaves the demands as they are."""
+        """Solve one draw. None leaves the demands as they are."""
         if noise:
             self._patterns = self._patterns or JunctionPatterns(self._project, self._network, self._until_s)
             self._patterns.apply(noise)
@@ -151,7 +151,10 @@ def solve_periods(
     watch: Callable[[int, int, Doubles], None],
     steer: Steering | None = None,
 ) -> Hydraulics:
-    """`steer` gets each period's time before it is solved. `watch` then gets it too, with the warning and demands."""
+    """Solve every hydraulic period.
+
+    `steer` gets each period's time before it is solved. `watch` then gets it too, with the warning and demands.
+    """
     units = file_units(project)
     tanks = np.flatnonzero(network.node_kind == NodeKind.TANK).astype(np.int32)
     now, step = ctypes.c_long(), ctypes.c_long()

@@ -191,7 +191,7 @@ class Project:
         return start.value, end.value
 
     def coordinates(self, index: int) -> tuple[float, float]:
-        """NaN for a node that has none."""
+        """A node's x and y, or NaN if it has none."""
         x, y = ctypes.c_double(), ctypes.c_double()
         missing = _library().EN_getcoord(self._handle, index, ctypes.byref(x), ctypes.byref(y))
         return (np.nan, np.nan) if missing else (x.value, y.value)
@@ -236,7 +236,7 @@ class Project:
 
 
 def _words(line: bytes) -> tuple[bytes, ...]:
-    """EPANET echoes a rule without its quotes."""
+    """The words of a line, to match it with EPANET's echo. EPANET echoes a rule without its quotes."""
     return tuple(line.partition(b";")[0].replace(b'"', b" ").split())
 
 
@@ -290,7 +290,10 @@ def open_project(file: NetworkFile, settings: Settings) -> Iterator[Project]:
 
 
 def _correct_kilowatts(project: Project) -> None:
-    """EPANET 2.3 converts a pump's constant power from kW to hp twice, which makes it a third too strong."""
+    """Correct the power of pumps that are given in kW.
+
+    EPANET 2.3 converts a pump's constant power from kW to hp twice, which makes it a third too strong.
+    """
     if project.integer("getflowunits") < _FIRST_SI_UNIT:
         return
     power = project.values(LinkValue.PUMP_POWER)
@@ -304,7 +307,10 @@ def _correct_kilowatts(project: Project) -> None:
 
 @cache
 def _power_excess() -> float:
-    """Measured, so that a library without the fault is left alone. 1 hp lifts 1 cfs by 8.814 ft."""
+    """How much too strong the library makes a pump in kW.
+
+    Measured, so that a library without the fault is left alone. 1 hp lifts 1 cfs by 8.814 ft.
+    """
     text = b"[JUNCTIONS]\nJ 0 28.317\n[RESERVOIRS]\nR 0\n[PUMPS]\nP R J POWER 0.7457\n[OPTIONS]\nUNITS LPS"
     probe = NetworkFile(name="a trial pump", content=text, encoding="ascii", as_epanet_reads=True)
     with open_project(probe, Settings()) as project:
@@ -317,7 +323,10 @@ def _power_excess() -> float:
 
 
 def time_overrides(settings: Settings, rule_step_s: int) -> list[tuple[Time, int]]:
-    """Set after parsing and in this order, so that the rule step still derives from the file's own steps."""
+    """The time parameters that a run sets.
+
+    Set after parsing and in this order, so that the rule step still derives from the file's own steps.
+    """
     return [
         (Time.DURATION, settings.duration_s),
         (Time.REPORT_START, 0),

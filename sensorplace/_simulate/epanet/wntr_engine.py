@@ -150,7 +150,10 @@ def _add_samples(tally: Tally, first_step: int, mg_per_l: Doubles, negligible_mg
 
 
 class _LayeredTanks:
-    """FIFO and LIFO tanks spill when full, but on saved hydraulics EPANET does not follow their level."""
+    """Follows the levels of FIFO and LIFO tanks.
+
+    FIFO and LIFO tanks spill when full, but on saved hydraulics EPANET does not follow their level.
+    """
 
     def __init__(self, epanet: Any, hydraulics: Hydraulics) -> None:
         self._epanet, self._is_full = epanet, hydraulics.tank_is_full

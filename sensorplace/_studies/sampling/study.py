@@ -175,7 +175,10 @@ def _design(
 def _full_design(
     full: Ensemble, goal: DesignGoal, sensors: int, seed: int, found: Sequence[SampleDesign]
 ) -> FullDesign:
-    """The search also starts from the best designs on samples, so that no regret is under 1."""
+    """The design on all scenarios.
+
+    The search also starts from the best designs on samples, so that no regret is under 1.
+    """
     ranked = sorted(found, key=lambda design: design.scores[goal.statistic])
     starts = [design.sensors for design in ranked[:_STARTS_FROM_SAMPLES]]
     layout = full.design(goal, sensors, seed=seed, starts=starts)

@@ -30,7 +30,10 @@ Designs = dict[Case, Layout]
 def design_all(
     ensemble: Ensemble, cases: Sequence[Case], seed: int, stage: str, progress: Progress
 ) -> Designs:
-    """Each search also starts from the two designs before it, and from its own with fewer sensors."""
+    """A design for each case.
+
+    Each search also starts from the two designs before it, and from its own with fewer sensors.
+    """
     designs: Designs = {}
     for case in cases:
         progress(stage, len(designs), len(cases))
@@ -72,7 +75,10 @@ def _search(ensemble: Ensemble, case: Case, seed: int, starts: Sequence[Layout])
 
 
 def _pooled(ensemble: Ensemble, designs: Designs) -> Designs:
-    """The search is a heuristic, and a design for one goal may serve another better than that one's own."""
+    """For each case, the best of all designs of its size.
+
+    The search is a heuristic, and a design for one goal may serve another better than that one's own.
+    """
     return {
         case: _best(ensemble, case.goal, [layout, *(x for x in designs.values() if len(x) == case.sensors)])
         for case, layout in designs.items()
@@ -80,5 +86,5 @@ def _pooled(ensemble: Ensemble, designs: Designs) -> Designs:
 
 
 def _best(ensemble: Ensemble, goal: DesignGoal, layouts: Sequence[Layout]) -> Layout:
-    """Of equals, the first."""
+    """The layout that scores best. Of equals, the first."""
     return min(dict.fromkeys(layouts), key=lambda layout: ensemble.score(layout, goal))

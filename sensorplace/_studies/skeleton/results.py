@@ -88,6 +88,6 @@ class SkeletonStudy(Tabular):
 
 
 def median_ratio(ratios: Iterable[float | None]) -> float | None:
-    """A ratio to 0 ranks above all others."""
+    """The median of ratios, where a ratio to 0 ranks above all others."""
     median = statistics.median(math.inf if ratio is None else ratio for ratio in ratios)
     return median if median < math.inf else None

@@ -63,7 +63,7 @@ def skeletonize(
         trimmed, names = parts.rewritten(model), parts.network.nodes.names
         with open_project(trimmed, settings) as project:
             network = read_network(project)
-        merged_into = {names[int(node)]: names[int(heir)] for heir, nodes in merged.items() for node in nodes}
+        merged_into = {names[int(node)]: names[int(kept)] for kept, nodes in merged.items() for node in nodes}
         skeletons.append(Skeleton(file=trimmed, network=network, merged_into=merged_into))
         progress("Skeletonizing", len(skeletons), len(diameters_m))
     return parts.network, skeletons
@@ -132,7 +132,10 @@ class _Parts:
         }
 
     def wntr_model(self) -> Any:
-        """Tanks, reservoirs, pumps and valves are never removed, so only their places matter."""
+        """The network as WNTR's skeletonizer takes it.
+
+        Tanks, reservoirs, pumps and valves are never removed, so only their places matter.
+        """
         from wntr.network import WaterNetworkModel
 
         model, network = WaterNetworkModel(), self.network
