@@ -14,6 +14,10 @@ _URLS = ("db", "mqtt", "opcua")  # the arguments that may hold a password
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+class TypedNodes(tuple[str, ...]):
+    """Nodes as they were typed: each word is a node, a list with commas or a file. One alone may name a layout."""
+
+
 def public(function: Function) -> Function:
     """Decorates what a program can call.
 

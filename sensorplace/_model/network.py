@@ -38,10 +38,6 @@ class LinkKind(IntEnum):
     PCV = 9
 
 
-class TypedNodes(tuple[str, ...]):
-    """Nodes as they were typed: each word is a node, a list with commas or a file. One alone may name a layout."""
-
-
 @dataclass(frozen=True)
 class NodeNames:
     """Node names in EPANET's order: junctions first, then reservoirs and tanks."""
