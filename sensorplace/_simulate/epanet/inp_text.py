@@ -198,7 +198,7 @@ def _from_bytes(name: str, data: bytes, encoding: str | None) -> NetworkFile:
 
 
 def _is_utf8_where_it_matters(file: NetworkFile) -> bool:
-    """Whether the lines in use are UTF-8 beyond ASCII. A title or comment pasted in from another code page must not garble the names."""
+    """Whether the lines in use are UTF-8 beyond ASCII. A title or comment may be in another code page."""
     ignored = (*UNUSED_SECTIONS, b"[VERTICES]")
     used = b"\n".join(text for _, section, text in file.data_lines() if section not in ignored)
     return not used.isascii() and decodes(used, "utf-8")
