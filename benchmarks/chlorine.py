@@ -15,7 +15,7 @@ import numpy as np
 
 from benchmarks._common import public_file, show
 from sensorplace import ChlorineLayout, ChlorineSettings, ChlorineStudy, DetectorTrial, study_chlorine
-from sensorplace._chlorine.alarms import watch_runs
+from sensorplace._chlorine.alarms import find_alarms
 from sensorplace._chlorine.dips import alarms
 from sensorplace._chlorine.figure import draw_chlorine
 from sensorplace._chlorine.runs import gather_runs
@@ -92,7 +92,7 @@ def report_twins(db: Path, twin_db: Path, count: int) -> None:
     harmless = replace(SETTINGS, injection_mg_per_min=1e-9)
     twins = gather_runs("Net3", db=twin_db, settings=harmless, counts={"test": count})
     sites, detectors = runs.network.default_candidates, [Detector(100, level) for level in (1.5, 4, 8)]
-    watches = watch_runs(runs.runs, "test", SETTINGS, sites, detectors, noise_mg_per_l=0, credit_hours=6)
+    watches = find_alarms(runs.runs, "test", SETTINGS, sites, detectors, noise_mg_per_l=0, credit_hours=6)
     rows = []
     for detector in detectors:
         credited, naive = [], []

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sensorplace._base.announcing import announce
-from sensorplace._base.arguments import public
+from sensorplace._base.arguments import TypedNodes, public
 from sensorplace._base.arrays import Doubles, Indices
 from sensorplace._base.compiled import telling_of_compilation
 from sensorplace._base.drafts import check_place, replace_file
@@ -27,7 +27,6 @@ from sensorplace._formats.csv_text import csv_line, rounded
 from sensorplace._locate.coverage import last_seen_ago_s
 from sensorplace._locate.response import mean_demand_m3_per_s
 from sensorplace._locate.views import files as alarm_maps
-from sensorplace._model.network import TypedNodes
 from sensorplace._model.study import Study
 from sensorplace._scoring.layouts import LayoutLike, find_layout
 from sensorplace._scoring.sources import Source, open_source

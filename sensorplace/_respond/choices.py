@@ -7,13 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sensorplace._base.arguments import TypedNodes
 from sensorplace._base.arrays import Indices
 from sensorplace._base.errors import OptionError, input_error, listing, log, suggestion
 from sensorplace._base.frames import Frame
 from sensorplace._base.messages import Message
 from sensorplace._base.units import elapsed
 from sensorplace._formats.valves import read_valves
-from sensorplace._model.network import LinkKind, NodeKind, NodeNames, TypedNodes
+from sensorplace._model.network import LinkKind, NodeKind, NodeNames
 from sensorplace._model.study import Study
 from sensorplace._respond.search import Choices
 from sensorplace._scoring.layouts import BareNetwork, NodeList, find_candidates, is_path, split_names

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sensorplace._base.arguments import TypedNodes
 from sensorplace._base.arrays import Indices
 from sensorplace._base.errors import InputError, input_error, listing, log, suggestion
 from sensorplace._base.frames import Frame, TableFile
@@ -17,7 +18,7 @@ from sensorplace._base.text import is_file
 from sensorplace._formats.columns.choices import ColumnChoices
 from sensorplace._formats.layouts import published_layouts, read_layout
 from sensorplace._formats.teva.nodes import read_sensors
-from sensorplace._model.network import Network, NodeNames, TypedNodes
+from sensorplace._model.network import Network, NodeNames
 from sensorplace._model.objectives import BALANCE
 from sensorplace._model.placement import Placement
 from sensorplace._model.results import Evaluation

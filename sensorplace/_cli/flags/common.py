@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from sensorplace._base.arguments import TypedNodes
 from sensorplace._base.errors import InputError
 from sensorplace._base.units import display_units
 from sensorplace._cli.flags.declaring import Flag, switch
-from sensorplace._model.network import TypedNodes
 
 
 def _known_units(text: str, flag: str) -> str:
