@@ -1,4 +1,4 @@
-"""From stored signals to alarms: when each site would stop each event, and how often it cries wolf."""
+"""From stored signals to alarms: when each site would stop each event, and how often it raises a false alarm."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ NEVER = -1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Watch:
+class SiteAlarms:
     """What one kind of sensor makes of one set of runs. A column is a candidate site."""
 
     affected: Singles  # (events, readings): people so far
@@ -26,11 +26,11 @@ class Watch:
     false_alarms_per_day: Doubles  # (clean runs, columns)
 
     def harm(self) -> Singles:
-        """Shaped (events, columns): the people affected until the alarm, or else to the end of the run."""
+        """The people affected until the alarm, or else to the end of the run, shaped (events, columns)."""
         return np.take_along_axis(self.affected, self.alarm_step, axis=1)  # NEVER is the last reading
 
     def people(self, layout: Indices) -> Doubles:
-        """Affected in each event. An empty layout is no sensors."""
+        """The people affected in each event. An empty layout is no sensors."""
         return np.column_stack([self.harm()[:, layout], self.affected[:, -1]]).min(axis=1).astype(np.float64)
 
     def table(self) -> ImpactTable:
@@ -47,7 +47,7 @@ class Watch:
         )
 
 
-def watch_runs(
+def find_alarms(
     runs: Callable[[str], Iterable[ChlorineRun]],
     group: str,
     settings: ChlorineSettings,
@@ -56,7 +56,7 @@ def watch_runs(
     *,
     noise_mg_per_l: float,
     credit_hours: float,
-) -> dict[Detector | None, Watch]:
+) -> dict[Detector | None, SiteAlarms]:
     """Read the events of `group` and its clean runs once, for all detectors. None is a perfect sensor."""
 
     def alarms_in(run: ChlorineRun, of_group: str) -> Iterator[tuple[Detector, Flags]]:
@@ -79,8 +79,8 @@ def watch_runs(
             by_chance[detector].append((clean[place % len(clean)][detector] & counts).max(axis=0))
     people, first = np.array(affected, dtype=np.float32), settings.warm_up_steps + 1
     days = (settings.steps - settings.warm_up_steps) * settings.step_s / S_PER_DAY
-    watches: dict[Detector | None, Watch] = {
-        each: Watch(
+    by_detector: dict[Detector | None, SiteAlarms] = {
+        each: SiteAlarms(
             affected=people,
             alarm_step=np.array(steps[each], dtype=np.int32),
             by_chance=np.array(by_chance[each]),
@@ -88,17 +88,20 @@ def watch_runs(
         )
         for each in detectors
     }
-    watches[None] = Watch(
+    by_detector[None] = SiteAlarms(
         affected=people,
         alarm_step=np.array(arrivals, dtype=np.int32),
         by_chance=np.zeros((len(people), len(sites)), dtype=np.bool_),
         false_alarms_per_day=np.zeros((len(clean), len(sites))),
     )
-    return watches
+    return by_detector
 
 
 def noisy_readings(run: ChlorineRun, group: str, noise_mg_per_l: float, seed: int) -> Singles:
-    """Noise is drawn for all nodes, so that a site's does not depend on which others are candidates."""
+    """A run's chlorine with sensor noise.
+
+    Noise is drawn for all nodes, so that a site's does not depend on which others are candidates.
+    """
     if not noise_mg_per_l:
         return run.chlorine_mg_per_l
     stream = np.random.SeedSequence(seed, spawn_key=(len(GROUPS) + GROUPS.index(group), run.number))
@@ -107,6 +110,6 @@ def noisy_readings(run: ChlorineRun, group: str, noise_mg_per_l: float, seed: in
 
 
 def _credited(arrival_step: Indices, readings: int, credit_steps: int) -> Flags:
-    """Shaped (readings, sites). An alarm at any other place or time owes nothing to the contaminant."""
+    """Where and when an alarm counts as a detection, shaped (readings, sites)."""
     since = np.arange(readings)[:, None] - arrival_step
     return (arrival_step != NEVER) & (since >= 0) & (since <= credit_steps)

@@ -16,7 +16,7 @@ MIN_CANDIDATE_LINKS = 3
 
 
 class NodeKind(IntEnum):
-    """EPANET's codes."""
+    """The kinds of node, with EPANET's codes."""
 
     JUNCTION = 0
     RESERVOIR = 1
@@ -24,7 +24,7 @@ class NodeKind(IntEnum):
 
 
 class LinkKind(IntEnum):
-    """EPANET's codes."""
+    """The kinds of link, with EPANET's codes."""
 
     CHECK_VALVE_PIPE = 0
     PIPE = 1
@@ -36,10 +36,6 @@ class LinkKind(IntEnum):
     TCV = 7
     GPV = 8
     PCV = 9
-
-
-class TypedNodes(tuple[str, ...]):
-    """Nodes as they were typed: each word is a node, a list with commas or a file. One alone may name a layout."""
 
 
 @dataclass(frozen=True)
@@ -108,7 +104,7 @@ class Network:
             return self.default_candidates
         log.info(
             f"The default candidates, junctions with {MIN_CANDIDATE_LINKS} links or more, leave {left:,} for "
-            f"{sensors:,} sensor{'s' * (sensors > 1)}. All junctions were candidates instead."
+            f"{sensors:,} sensor{'s' if sensors > 1 else ''}. All junctions were candidates instead."
         )
         return self.junctions
 

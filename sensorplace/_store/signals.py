@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from sensorplace._base.errors import InputError, SensorplaceError, input_error, log
 from sensorplace._base.messages import Message, Text
+from sensorplace._model.identity import CHLORINE_KEYS, NETWORK_FILE
 from sensorplace._store import builds, rows, versions
 from sensorplace._store.address import DbName, resolve
 from sensorplace._store.database import Database, file_exists, require_writable, write_number
@@ -46,7 +47,10 @@ def open_signals(
 
 
 class SignalStore:
-    """A run is named by its group and number. Other processes may be adding the same runs."""
+    """The stored runs of one identity.
+
+    A run is named by its group and number. Other processes may be adding the same runs.
+    """
 
     def __init__(self, database: Database, set_id: int) -> None:
         self._database, self._set_id = database, set_id
@@ -75,7 +79,7 @@ class SignalStore:
                 rows.insert_records(connection, self._set_id, [(group, number, record)], signals)
 
     def read(self, group: str, numbers: Iterable[int]) -> Iterator[Arrays]:
-        """One run at a time, in the order asked."""
+        """The arrays of one run at a time, in the order asked."""
         for number in numbers:
             with self._database.reading() as connection:
                 try:
@@ -131,11 +135,11 @@ def _find_set(connection: sa.Connection, label: str, identity: dict[str, Any], o
         changes.pop(_NETWORK, None)
         if not changes:
             return int(row.id)
-        if builds.NETWORK_FILE in changes:
+        if NETWORK_FILE in changes:
             held = json.loads(row.identity).get(_NETWORK, "a network whose name was not recorded")
             fault: Text = f"of {held}. This command studies a file with other content, {identity[_NETWORK]}"
         else:
-            fault = Message("with other settings ({})", builds.describe_differences(changes))
+            fault = Message("with other settings ({})", builds.describe_differences(changes, CHLORINE_KEYS))
     else:
         fault = "whose settings are damaged"
     if not overwrite and connection.execute(sa.select(signals.c.item).limit(1)).first():

@@ -24,7 +24,7 @@ from sensorplace._base.notices import Notice
 from sensorplace._model.hydraulics import Consumption, Hydraulics
 from sensorplace._model.network import Network, NodeNames
 from sensorplace._model.scenarios import Scenarios
-from sensorplace._model.settings import RANDOM_OPTIONS, Settings
+from sensorplace._model.settings import RANDOM_FIELDS, Settings
 from sensorplace._model.study import Study
 from sensorplace._store import rows, schema
 from sensorplace._store.builds import Build, to_json
@@ -41,7 +41,7 @@ def _fields(record: Any) -> dict[str, Any]:
 
 
 def digest(study: Study, hydraulics: Hydraulics) -> str:
-    """Equal for two runs only if their blocks can be mixed."""
+    """A hash of what the blocks are computed from, equal for two runs only if their blocks can be mixed."""
     sha = hashlib.sha256(study.engine.encode())
     sha.update(study.order.astype(np.int32).tobytes())
     for record in (study.scenarios, study.consumption, hydraulics):
@@ -52,7 +52,7 @@ def digest(study: Study, hydraulics: Hydraulics) -> str:
 
 def describe(study: Study) -> str:
     """The JSON for column `builds.study`."""
-    unused = RANDOM_OPTIONS.keys() - study.settings._random_options.keys()
+    unused = set(RANDOM_FIELDS) - study.settings._random_options.keys()
     unused |= study.settings._unused_later_fields
     return to_json(
         {name: getattr(study, name) for name in _SCALARS}
@@ -106,7 +106,7 @@ def encode_draw(hydraulics: Hydraulics, consumption: Consumption, notices: list[
 
 
 def read_study(connection: sa.Connection, build: Build) -> Study:
-    """The scenarios are stored once, however many demand draws there are."""
+    """The study of a build. The scenarios are stored once, however many demand draws there are."""
     described = json.loads(build.study)
     sampled_from = described.get("sampled_from")
     study = Study(
@@ -147,7 +147,10 @@ def read_network_content(connection: sa.Connection, build_id: int) -> bytes:
 
 
 def _settings(stored: dict[str, Any]) -> Settings:
-    """A setting that is not stored has its default. One that we do not know could change every answer."""
+    """The stored settings.
+
+    A setting that is not stored has its default. One that we do not know could change every answer.
+    """
     if unknown := stored.keys() - {each.name for each in fields(Settings)}:
         raise TooNew(f"setting {min(unknown)}")
     values: dict[str, Any] = {

@@ -12,11 +12,12 @@ from sensorplace._base.messages import Message
 from sensorplace._base.notices import Kind, Notice
 from sensorplace._base.units import M3_PER_US_GALLON, M_PER_FT, M_PER_PSI, S_PER_DAY, S_PER_H
 from sensorplace._model.network import Network, NodeKind, NodeNames
+from sensorplace._model.settings import Settings
 from sensorplace._model.study import Study
 from sensorplace._simulate.epanet.inp_adapt import adapt, has_multipliers_past_epanets_limit
 from sensorplace._simulate.epanet.inp_text import NetworkFile, pipes_without_sizes
 from sensorplace._simulate.epanet.made_up_map import complete_coordinates
-from sensorplace._simulate.epanet.toolkit import AnalysisOption, Count, LinkValue, Project
+from sensorplace._simulate.epanet.toolkit import AnalysisOption, Count, LinkValue, Project, open_project
 
 _ROUNDING = 1e-12  # demands of 0.1, 0.2 and -0.3 cancel
 _PRESSURE_UNITS_PER_M = (1 / M_PER_PSI, 9.80665, 1.0, 0.0980665, 1 / 0.3048)  # psi, kPa, m, bar, ft
@@ -89,8 +90,17 @@ def read_network(project: Project) -> Network:
     )
 
 
+def read_network_file(file: NetworkFile, settings: Settings) -> Network:
+    """The network of a file that is not open."""
+    with open_project(file, settings) as project:
+        return read_network(project)
+
+
 def _bends(project: Project, is_on_map: Flags) -> tuple[Indices, Doubles]:
-    """A link with a made-up end is left straight: its bends belong to a map that the end is not on."""
+    """The vertices of the links.
+
+    A link with a made-up end is left straight: its bends belong to a map that the end is not on.
+    """
     links = np.flatnonzero(is_on_map).astype(np.int32)
     points = [project.vertices(link + 1) for link in links.tolist()]
     xy = np.array([point for bends in points for point in bends], dtype=np.float64).reshape(-1, 2)
@@ -121,7 +131,7 @@ def pattern_multipliers(project: Project, pattern: int) -> Doubles:
 
 
 def junctions_with_demand(project: Project, network: Network) -> Indices:
-    """Those where base demand times pattern, summed over the categories, is not 0 in some period."""
+    """The junctions where base demand times pattern, summed over the categories, is not 0 in some period."""
     multipliers = cache(partial(pattern_multipliers, project))
 
     def has_demand(junction: int) -> bool:
@@ -135,7 +145,7 @@ def junctions_with_demand(project: Project, network: Network) -> Indices:
 
 
 def reading_identity(project: Project) -> dict[str, str]:
-    """Where older databases of the same file hold other flows."""
+    """The part of a build's identity that sets it apart from older databases of the same file with other flows."""
     identity = {}
     if has_multipliers_past_epanets_limit(project.file):
         identity["the reading of long pattern lines"] = "whole"

@@ -11,7 +11,7 @@ from sensorplace._solvers.descent import Descent
 from sensorplace._solvers.greedy import Greedy
 from sensorplace._solvers.problem import Problem
 from sensorplace._solvers.swap import draw_restart
-from sensorplace._studies.transfer import Ensemble, Goal
+from sensorplace._studies.transfer import DesignGoal, Ensemble
 
 Layout = tuple[str, ...]
 
@@ -21,7 +21,7 @@ _RESTARTS_ON_A_LARGE_TABLE = 8
 
 class Case(NamedTuple):
     sensors: int
-    goal: Goal
+    goal: DesignGoal
 
 
 Designs = dict[Case, Layout]
@@ -30,7 +30,10 @@ Designs = dict[Case, Layout]
 def design_all(
     ensemble: Ensemble, cases: Sequence[Case], seed: int, stage: str, progress: Progress
 ) -> Designs:
-    """Each search also starts from the two designs before it, and from its own with fewer sensors."""
+    """A design for each case.
+
+    Each search also starts from the two designs before it, and from its own with fewer sensors.
+    """
     designs: Designs = {}
     for case in cases:
         progress(stage, len(designs), len(cases))
@@ -42,12 +45,12 @@ def design_all(
 
 
 def improved(
-    ensemble: Ensemble, own: Designs, transplants: Sequence[Designs], seed: int, progress: Progress
+    ensemble: Ensemble, own: Designs, others: Sequence[Designs], seed: int, progress: Progress
 ) -> Designs:
-    """`own`, searched again from any transplanted layout that beats it. So no regret is under 1."""
+    """`own`, searched again from any other model's layout that beats it. So no regret is under 1."""
     designs = dict(own)
     for done, (case, layout) in enumerate(own.items(), start=1):
-        rivals = [each for other in transplants for each in other.values() if len(each) == case.sensors]
+        rivals = [each for other in others for each in other.values() if len(each) == case.sensors]
         if (best := _best(ensemble, case.goal, [layout, *rivals])) != layout:
             found = _search(ensemble, case, seed, [best])
             designs[case] = _best(ensemble, case.goal, [best, found])
@@ -72,13 +75,16 @@ def _search(ensemble: Ensemble, case: Case, seed: int, starts: Sequence[Layout])
 
 
 def _pooled(ensemble: Ensemble, designs: Designs) -> Designs:
-    """The search is a heuristic, and a design for one goal may serve another better than that one's own."""
+    """For each case, the best of all designs of its size.
+
+    The search is a heuristic, and a design for one goal may serve another better than that one's own.
+    """
     return {
         case: _best(ensemble, case.goal, [layout, *(x for x in designs.values() if len(x) == case.sensors)])
         for case, layout in designs.items()
     }
 
 
-def _best(ensemble: Ensemble, goal: Goal, layouts: Sequence[Layout]) -> Layout:
-    """Of equals, the first."""
+def _best(ensemble: Ensemble, goal: DesignGoal, layouts: Sequence[Layout]) -> Layout:
+    """The layout that scores best. Of equals, the first."""
     return min(dict.fromkeys(layouts), key=lambda layout: ensemble.score(layout, goal))
