@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sensorplace._model.objectives import STATISTICS
-from sensorplace._objectives.statistics import quantile, statistic
+from sensorplace._objectives.statistics import quantile, regret, statistic
 from tests.random_tables import random_weights, slow_statistic
 
 
@@ -35,3 +35,7 @@ def test_the_worst_case_and_the_spread_follow_the_weights():
     values, weights = np.array([0.0, 10, 99]), np.array([0.9, 0.1, 0])
     assert statistic(values, weights, "worst") == 10
     assert statistic(values, weights, "spread", 2) == pytest.approx(1 + 2 * 3)
+
+
+def test_regret():
+    assert [regret(3, 2), regret(2, 2), regret(0, 0), regret(1, 0)] == [0.5, 0, 0, None]
