@@ -1,13 +1,63 @@
-"""Printing scored layouts."""
+"""Printing scored layouts, and the steps that the commands optimize, evaluate and compare share."""
 
+import sys
 import textwrap
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
 
-from sensorplace._base.units import DisplayUnits
-from sensorplace._cli.output import print_table, say
+from sensorplace._base.units import DisplayUnits, display_units
+from sensorplace._cli.output import print_json, print_table, progress_bar, say, tell, to_json
+from sensorplace._model.objectives import POPULATION_DOSED
+from sensorplace._model.placement import AnyResult, ParetoFront, Placement
 from sensorplace._model.results import BwsnScores, Evaluation
+from sensorplace._objectives.measure import Measure
+from sensorplace._report.wording import amount
 
+Result = TypeVar("Result", bound=AnyResult)
 _BWSN = {"z1_min": ",.1f", "z2_people": ",.1f", "z3_gal": ",.0f", "z4": ".2%"}
+
+
+def answer(
+    function: Callable[..., Result],
+    printer: Callable[[Result, DisplayUnits], None],
+    /,
+    *,
+    json: bool = False,
+    plot: str | None = None,
+    units: str | None = None,
+    **arguments: Any,
+) -> None:
+    """Call a public function, print its result and then draw it, so that a failure to draw costs only the file."""
+    from sensorplace._place.plot_file import PlotFile
+
+    plot_file = PlotFile.checked(plot, units)
+    with progress_bar() as progress:
+        result = function(**arguments, progress=progress)
+    if json:
+        print_json(to_json(result))
+    else:
+        first = result[0] if isinstance(result, tuple) else result
+        printer(result, display_units(units or first.unit_system))
+    sys.stdout.flush()
+    if plot_file:
+        with progress_bar() as progress:
+            plot_file.draw(result, arguments.get("db"), arguments.get("conditions"), progress)
+        tell(f"Wrote {plot_file.path}.")
+
+
+def measure_of(result: Evaluation | ParetoFront, objective: str, statistic: str = "mean") -> Measure:
+    """The measure that labels and formats a result's values of one objective."""
+    known = Measure.named(objective)
+    if result.from_impact_files and (known is None or known.entry.is_impact):
+        known = Measure.of_file(objective, objective)
+    assert known is not None
+    return replace(
+        known,
+        kind=statistic,
+        gamma=result.gamma if isinstance(result, Placement | ParetoFront) else known.gamma,
+        dose_level_mg=result.dose_level_mg if known.entry.key == POPULATION_DOSED else None,
+    )
 
 
 def print_scores(result: Evaluation, units: DisplayUnits) -> None:
@@ -25,13 +75,13 @@ def print_scores(result: Evaluation, units: DisplayUnits) -> None:
     if result.mean_detection_time_h is not None:
         rows.append(["Mean detection time", f"{result.mean_detection_time_h:.2f} h"])
     if result.mean_volume_m3 is not None:
-        rows.append(["Mean volume consumed", f"{_volume(result.mean_volume_m3, units)} {units.volume}"])
+        rows.append(["Mean volume consumed", f"{amount(result.mean_volume_m3, units)} {units.volume}"])
     print_table([], rows, text_columns=2)
     print_bwsn("", ["BWSN"], [result])
 
 
 def print_bwsn(title: str, labels: Sequence[str], results: Sequence[Evaluation]) -> None:
-    """Nothing, unless the database was built by the rules of the battle."""
+    """Print Z1 to Z4, if the database was built by the rules of the battle."""
     if not (scores := [each.bwsn for each in results if each.bwsn]):
         return
     rows = [
@@ -62,7 +112,7 @@ def events_missed(result: Evaluation) -> str:
 def print_comparison(
     title: str, labels: Sequence[str], results: Sequence[Evaluation], units: DisplayUnits
 ) -> None:
-    """Columns that the source cannot give are left out."""
+    """Print a row of scores for each layout, without the columns that the source cannot give."""
     share = "{:.4f}".format
     columns: list[tuple[str, str, Callable[[float], str]]] = [
         ("Fitness", "fitness", share),
@@ -71,7 +121,7 @@ def print_comparison(
         ("LE", "localization_efficiency", share),
         ("Events\nmissed", "blindspot", "{:.1%}".format),
         ("Mean\ntime, h", "mean_detection_time_h", "{:.2f}".format),
-        (f"Mean\nvolume, {units.volume}", "mean_volume_m3", lambda value: _volume(value, units)),
+        (f"Mean\nvolume, {units.volume}", "mean_volume_m3", lambda value: amount(value, units)),
     ]
     columns = [column for column in columns if getattr(results[0], column[1]) is not None]
     rows = [
@@ -86,11 +136,6 @@ def print_comparison(
     consumed = "" if results[0].consumed_contamination is None else "CC consumed contamination, "
     say(f"\nBS blindspot, {consumed}LE localization efficiency. Lower is better throughout.")
     print_bwsn(title, labels, results)
-
-
-def _volume(volume_m3: float, units: DisplayUnits) -> str:
-    volume = volume_m3 / units.m3_per_volume
-    return f"{volume:,.0f}" if volume >= 100 else f"{volume:.3g}"
 
 
 def wrapped(lead: str, sensors: Sequence[str]) -> str:

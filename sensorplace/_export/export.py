@@ -12,11 +12,11 @@ from sensorplace._base.messages import Option
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import is_file
 from sensorplace._export.formats import FORMAT_OF_ENDING, FORMATS
-from sensorplace._export.job import Export
+from sensorplace._export.job import ExportJob
 from sensorplace._model.conditions import Conditions
 from sensorplace._model.results import Evaluation
 from sensorplace._scoring.layouts import LayoutLike, NodeList, find_candidates, find_layouts
-from sensorplace._scoring.sources import open_source
+from sensorplace._scoring.sources import open_source_and_store
 
 # Options that a message does not name simply.
 _UNNAMED = {
@@ -71,7 +71,7 @@ def export(
         raise InputError("export takes a list of layouts. Put a single one in a list.")
     if not (path := Path(out)).name or "\0" in str(path):
         raise OptionError("out", f"needs the path of a file, not '{out}'.")
-    with open_source(db, conditions) as source:
+    with open_source_and_store(db, conditions) as (source, store):
         given, layouts = source.conditions, list(layouts)
         options = {
             "layouts": layouts or None,
@@ -91,9 +91,10 @@ def export(
                     Option("format", format),
                     _UNNAMED.get(option) or Option(option),
                 )
-        job = Export(
+        job = ExportJob(
             format=format,
             source=source,
+            store=store,
             out=path,
             layouts=find_layouts(source, layouts),
             nodes=find_candidates(source, "all" if candidates is None else candidates),

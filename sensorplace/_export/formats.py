@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from sensorplace._base.drafts import Drafts
-from sensorplace._base.errors import InputError, OptionError, input_error, listing, log
+from sensorplace._base.errors import InputError, input_error, listing, log
 from sensorplace._base.text import is_file
 from sensorplace._base.units import M3_PER_US_GALLON, display_units
 from sensorplace._export.geojson import write_geojson
 from sensorplace._export.geopackage import write_geopackage
 from sensorplace._export.impact_rows import impact_rows
 from sensorplace._export.inp import write_inp
-from sensorplace._export.job import Export
+from sensorplace._export.job import ExportJob
 from sensorplace._export.tables import write_node_csv, write_scenario_csv, write_sensor_csv
 from sensorplace._export.workbook import write_workbook
 from sensorplace._formats.csv_text import is_like_formula
@@ -28,11 +28,13 @@ from sensorplace._scoring.sources import Source
 
 @dataclass(frozen=True)
 class Format:
-    write: Callable[[Export, Drafts], None]
+    """How a format is written."""
+
+    write: Callable[[ExportJob, Drafts], None]
     takes: tuple[str, ...] = ()  # the options that it has a use for
 
 
-def _impact(job: Export, drafts: Drafts) -> None:
+def _impact(job: ExportJob, drafts: Drafts) -> None:
     source, impact = job.source, _chosen_impact(job)
     if not source.has_times:
         raise InputError(
@@ -50,8 +52,8 @@ def _impact(job: Export, drafts: Drafts) -> None:
     drafts.reserve(job.out)
     _require_plain_names(source)
     drafts.write(beside(job.out, ".nodemap"), nodemap_text(source.nodes), is_shared=True)
-    if source.store:
-        scenarios = scenariomap_text(source.store.study.scenarios, source.nodes)
+    if source.study:
+        scenarios = scenariomap_text(source.study.scenarios, source.nodes)
         drafts.write(beside(job.out, ".scenariomap"), scenarios, is_shared=True)
     weights = Path(f"{job.out}.prob")
     if source.weights is not None:
@@ -81,7 +83,7 @@ def _teva_unit(impact: Measure, unit_system: str) -> tuple[str, float]:
     return unit, impact.per_unit * size
 
 
-def _impact_text(job: Export, impact: Measure, scale: float) -> Iterator[str]:
+def _impact_text(job: ExportJob, impact: Measure, scale: float) -> Iterator[str]:
     yield f"{len(job.source.nodes)}\n1 {job.source.response_delay_min:.15g}\n"
     with closing(impact_rows(job.source, job.nodes, impact.name, job.out.parent, job.progress)) as runs:
         for rows, misses in runs:
@@ -97,7 +99,7 @@ def _impact_text(job: Export, impact: Measure, scale: float) -> Iterator[str]:
             yield "".join(map("{} {} {} {:.7g}\n".format, *(column.tolist() for column in columns)))
 
 
-def _chama(job: Export, drafts: Drafts) -> None:
+def _chama(job: ExportJob, drafts: Drafts) -> None:
     source, impact = job.source, _chosen_impact(job)
     require_fit_for_chama(impact)
     names = np.array(['"' + name.replace('"', '""') + '"' for name in source.nodes.names], dtype=object)
@@ -131,10 +133,12 @@ def _chama(job: Export, drafts: Drafts) -> None:
     drafts.write(second, ["Scenario,Undetected Impact,Probability\n", *lines])
 
 
-def _chosen_impact(job: Export) -> Measure:
+def _chosen_impact(job: ExportJob) -> Measure:
     source = job.source
     objective = (
-        job.objective or split_file_name(job.out)[1] or (None if source.store else source.default_objective)
+        job.objective
+        or split_file_name(job.out)[1]
+        or (None if source.is_database else source.default_objective)
     )
     if objective is None:
         raise input_error("Choose the impact to export with {objective}, such as volume or detection-time.")
@@ -143,22 +147,22 @@ def _chosen_impact(job: Export) -> Measure:
     return impact
 
 
-def _nodemap(job: Export, drafts: Drafts) -> None:
+def _nodemap(job: ExportJob, drafts: Drafts) -> None:
     _require_plain_names(job.source)
     drafts.write(job.out, nodemap_text(job.source.nodes))
 
 
-def _scenariomap(job: Export, drafts: Drafts) -> None:
-    if job.source.store is None:
+def _scenariomap(job: ExportJob, drafts: Drafts) -> None:
+    if job.source.study is None:
         raise InputError("An impact file does not say what its scenarios are. Export them from a database.")
     _require_plain_names(job.source)
-    drafts.write(job.out, scenariomap_text(job.source.store.study.scenarios, job.source.nodes))
+    drafts.write(job.out, scenariomap_text(job.source.study.scenarios, job.source.nodes))
 
 
-def _sensors(job: Export, drafts: Drafts) -> None:
+def _sensors(job: ExportJob, drafts: Drafts) -> None:
     if not job.layouts:
-        raise OptionError(
-            "format", "sensors needs a layout: a saved result, a published name, a file or A,B,C."
+        raise input_error(
+            "{format='sensors'} needs a layout: a saved result, a published name, a file or A,B,C."
         )
     if job.out.suffix.lower() != ".sensors":
         log.warning(

@@ -7,7 +7,7 @@ from typing import Any
 from sensorplace._base.drafts import Drafts
 from sensorplace._base.errors import input_error, log
 from sensorplace._export import maps
-from sensorplace._export.job import Export
+from sensorplace._export.job import ExportJob
 from sensorplace._export.tables import Columns, node_columns, sensor_columns
 from sensorplace._formats.geojson import LOCAL, OPENING, WGS84, Feature, geojson_text
 from sensorplace._model.network import Network
@@ -15,9 +15,9 @@ from sensorplace._model.network import Network
 _MOSTLY_DEGREES = range(4000, 5000)  # EPSG codes; there are exceptions both ways, so they only earn a warning
 
 
-def write_geojson(job: Export, drafts: Drafts) -> None:
-    """A file for each layer, since a GIS wants one kind of geometry and one set of fields in each."""
-    network = job.store().study.network
+def write_geojson(job: ExportJob, drafts: Drafts) -> None:
+    """Write a file for each layer, since a GIS wants one kind of geometry and one set of fields in each."""
+    network = job.require_store().study.network
     if (crs := maps.named_crs(job.crs, network)) == WGS84:
         maps.require_degrees(crs, network)
     nodes, links = job.sibling("nodes"), job.sibling("links")
@@ -28,11 +28,11 @@ def write_geojson(job: Export, drafts: Drafts) -> None:
     drafts.write(job.out, geojson_text("Point", _points(sensor_columns(job)), crs))
     drafts.write(nodes, geojson_text("Point", _points(node_columns(job)), crs))
     drafts.write(links, geojson_text("LineString", _lines(network), crs))
-    _mention_doubts(crs, network)
+    _mention_map_limits(crs, network)
 
 
 def _require_ours(path: Path) -> None:
-    """--out does not name this file, and a GIS folder may well hold a layer of that name."""
+    """Refuse to replace another program's file. The user did not name it, and a GIS folder may well hold one."""
     if path.exists():
         with path.open("rb") as file:
             if file.read(len(OPENING)) != OPENING.encode():
@@ -43,7 +43,7 @@ def _require_ours(path: Path) -> None:
                 )
 
 
-def _mention_doubts(crs: str, network: Network) -> None:
+def _mention_map_limits(crs: str, network: Network) -> None:
     if crs != LOCAL:
         maps.mention_other_units(
             crs, network, is_in_degrees=int(crs.removeprefix("EPSG:")) in _MOSTLY_DEGREES

@@ -19,7 +19,7 @@ from sensorplace._base.drafts import Drafts
 from sensorplace._base.errors import InputError, input_error, listing
 from sensorplace._base.messages import Message
 from sensorplace._export import maps
-from sensorplace._export.job import Export
+from sensorplace._export.job import ExportJob
 from sensorplace._export.tables import Columns, node_columns, sensor_columns
 from sensorplace._formats.geojson import LOCAL
 from sensorplace._model.network import Network
@@ -32,7 +32,7 @@ _VERSION = "1.2"  # GDAL before 3.7 warns of the newest, which adds nothing that
 _WKB_POINT, _WKB_LINE = struct.pack("<BI", 1, 1), struct.pack("<BI", 1, 2)
 
 
-def write_geopackage(job: Export, drafts: Drafts) -> None:
+def write_geopackage(job: ExportJob, drafts: Drafts) -> None:
     if find_spec("pyogrio") is None:
         raise InputError(
             "A GeoPackage needs pyogrio. Install sensorplace[gis]: pip install '.[gis]' in the source folder. "
@@ -40,7 +40,7 @@ def write_geopackage(job: Export, drafts: Drafts) -> None:
         )
     from pyogrio.errors import DataLayerError, DataSourceError
 
-    network = job.store().study.network
+    network = job.require_store().study.network
     crs = maps.named_crs(job.crs, network)
     if _is_geopackage(job.out):
         _require_replaceable(job.out)
@@ -66,7 +66,7 @@ def _is_geopackage(path: Path) -> bool:
 
 
 def _require_replaceable(path: Path) -> None:
-    """A GeoPackage may hold much more than an export: other layers, and the styles of a GIS."""
+    """Refuse to replace a GeoPackage that is open, or holds more than an export, such as other layers."""
     if any(Path(f"{path.resolve()}-{journal}").exists() for journal in ("wal", "journal")):
         raise input_error("{} seems to be open in a GIS. Close it there, or give {out} another name.", path)
     try:  # not through pyogrio, which misreads a path that has ! or ; in it
@@ -88,12 +88,12 @@ def _require_replaceable(path: Path) -> None:
 
 
 def _check_system(crs: str, network: Network, probe: Path) -> None:
-    """GDAL looks the code up as it writes an empty layer, which is quicker than scoring the layout."""
+    """Check the coordinate system before the layout is scored. GDAL looks it up as it writes an empty layer."""
     from pyogrio import raw
     from pyogrio.errors import CRSError
 
     remedy = Message(
-        "Look up the code of the network's coordinates in your GIS, or give {crs} local for a schematic map."
+        "Look up the code of the network's coordinates in your GIS, or give {crs='local'} for a schematic map."
     )
     try:
         _write_layer(probe, "probe", "Point", [], {}, crs)
@@ -108,7 +108,7 @@ def _check_system(crs: str, network: Network, probe: Path) -> None:
     maps.mention_other_units(crs, network, is_in_degrees=is_in_degrees)
 
 
-def _write_layers(job: Export, network: Network, crs: str, path: Path) -> None:
+def _write_layers(job: ExportJob, network: Network, crs: str, path: Path) -> None:
     for layer, columns in (("sensors", sensor_columns(job)), ("nodes", node_columns(job))):
         places = zip(columns.pop("x"), columns.pop("y"), strict=True)
         points = (None if x is None else _WKB_POINT + struct.pack("<dd", x, y) for x, y in places)
@@ -147,7 +147,7 @@ def _write_layer(
 
 
 def _field(name: str, values: Sequence[Any]) -> NDArray[Any]:
-    """None, and in numbers NaN, is written as null. A layout that sees nothing has no first sensor at all."""
+    """A column as an array, in which None and NaN are null. first_sensor is text, even if it is all None."""
     if name == "first_sensor" or isinstance(values[0], str):
         return np.array(values, dtype=object)
     return np.array([np.nan if each is None else each for each in values])

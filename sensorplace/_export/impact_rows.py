@@ -20,7 +20,7 @@ ROWS_SORTED_AT_ONCE = 1_000_000
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Misses:
-    """By ascending scenario number."""
+    """The time and impact of each scenario if no sensor detects it, by ascending scenario number."""
 
     scenario: NDArray[np.int64]
     time_s: NDArray[np.float64]

@@ -8,7 +8,7 @@ import numpy as np
 
 from sensorplace._base.arguments import public
 from sensorplace._base.arrays import Doubles, Indices
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import InputError, OptionError
 from sensorplace._base.limits import require_memory
 from sensorplace._base.messages import Message
 from sensorplace._base.progress import Progress, no_progress
@@ -56,7 +56,7 @@ def impacts(
         InputError: The database or an option cannot be used, or the table would not fit in memory.
     """
     if chunk_rows is not None and not (isinstance(chunk_rows, Integral) and chunk_rows > 0):
-        raise InputError(f"`chunk_rows` must be a whole number from 1 up, not {chunk_rows!r}.")
+        raise OptionError("chunk_rows", f"must be a whole number from 1 up, not {chunk_rows!r}.")
     with open_source(db, conditions) as source:
         impact = source.impact(objective, dose_level_mg)
         require_dose_level_used([impact], dose_level_mg)
@@ -66,7 +66,7 @@ def impacts(
         nodes = _sensors(source, candidates)
         rows = np.cumsum(source.detections()[nodes])
         if chunk_rows is None:
-            remedy = Message("Give `chunk_rows`, or fewer {candidates}.")
+            remedy = Message("Give {chunk_rows}, or fewer {candidates}.")
             require_memory(_BYTES_PER_ROW * rows[-1], f"A table of {rows[-1]:,} rows", remedy)
             return next(_tables(source, [nodes], impact, progress))
     groups = np.split(nodes, np.flatnonzero(np.diff((rows - 1).clip(0) // chunk_rows)) + 1)
@@ -98,7 +98,7 @@ def _tables(
         harm = table.impacts[impact.name]
         # A miss costs at least as much as any alarm, and rounding must not say otherwise.
         values = source.unrounded(impact.name, harm.if_detected.astype(np.float64))
-        if source.store:
+        if source.is_database:
             np.minimum(values, harm.if_missed[table.scenario], out=values)
         found = ImpactFrame(
             {
@@ -123,8 +123,8 @@ def _scenarios(source: Source, if_missed: Doubles) -> "DataFrame":
         "Undetected Impact": if_missed[order],
         "Probability": 1 / len(order) if source.weights is None else source.weights[order],
     }
-    if source.store:
-        scenarios = source.store.study.scenarios
+    if source.study:
+        scenarios = source.study.scenarios
         columns |= {
             "Source": scenarios.source_names(source.nodes.names),
             "Start h": scenarios.start_s / S_PER_H,

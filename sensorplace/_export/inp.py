@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from sensorplace._base.drafts import Drafts
 from sensorplace._base.errors import input_error, listing, log
-from sensorplace._export.job import Export
+from sensorplace._export.job import ExportJob
 from sensorplace._simulate.epanet.inp_text import FIELD, NODE_SECTIONS, NetworkFile
 
 TAG = b"SENSOR"
@@ -19,8 +19,8 @@ class _Tag:
     text: bytes
 
 
-def write_inp(job: Export, drafts: Drafts) -> None:
-    store, sensors = job.store(), job.source.nodes.at(job.only_layout().nodes)
+def write_inp(job: ExportJob, drafts: Drafts) -> None:
+    store, sensors = job.require_store(), job.source.nodes.at(job.only_layout().nodes)
     name = store.study.network_name
     if job.out.name.casefold() == name.casefold() and job.out.exists():
         raise input_error(
@@ -35,9 +35,9 @@ def write_inp(job: Export, drafts: Drafts) -> None:
 
 
 def tagged(file: NetworkFile, sensors: Sequence[str]) -> bytes:
-    """Nothing is taken away. Lines end as EPANET's Windows program ends them, which every EPANET reads."""
+    """The whole file, with the sensors tagged. Lines end in CR LF, which every EPANET reads."""
     lines = file.content.removesuffix(b"\n").split(b"\n")
-    spelling, tags, after_tags = _survey(file, lines)
+    spelling, tags, after_tags = _scan(file, lines)
     _extend_tags(lines, tags, sensors)
     if added := [_tag_line(spelling[name]) for name in sensors if name not in tags]:
         if after_tags is None:
@@ -46,9 +46,7 @@ def tagged(file: NetworkFile, sensors: Sequence[str]) -> bytes:
     return b"\r\n".join([*lines, b""])
 
 
-def _survey(
-    file: NetworkFile, lines: Sequence[bytes]
-) -> tuple[dict[str, bytes], dict[str, _Tag], int | None]:
+def _scan(file: NetworkFile, lines: Sequence[bytes]) -> tuple[dict[str, bytes], dict[str, _Tag], int | None]:
     """Each node's name in the file's bytes, its tag, and the end of a [TAGS] that follows all nodes."""
     spelling, tags, after_tags = {}, {}, None
     for number, section, text in file.data_lines():
@@ -67,7 +65,7 @@ def _survey(
 
 
 def _extend_tags(lines: list[bytes], tags: dict[str, _Tag], sensors: Sequence[str]) -> None:
-    """EPANET keeps one tag for a node, so a second line would hide the first."""
+    """Put SENSOR+ before the tags that sensors have. EPANET keeps one for a node, so a new line would hide it."""
     marked = [name for name, tag in tags.items() if tag.text.partition(b"+")[0] == TAG]
     extended = [name for name in sensors if name in tags and name not in marked]
     for tag in (tags[name] for name in extended):

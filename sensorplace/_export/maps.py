@@ -6,7 +6,7 @@ import numpy as np
 
 from sensorplace._base.arrays import Doubles
 from sensorplace._base.errors import input_error, listing, log
-from sensorplace._base.messages import Message
+from sensorplace._base.messages import Message, Option
 from sensorplace._draw.lines import pipe_lines
 from sensorplace._export.tables import Columns
 from sensorplace._formats.csv_text import rounded
@@ -18,17 +18,18 @@ def named_crs(given: str | None, network: Network) -> str:
     if not network.has_coordinates.any():
         raise input_error(
             "The network file has no usable coordinates, so there is no map to export. Add "
-            "[COORDINATES] and build again, or use {format} csv."
+            "[COORDINATES] and build again, or use {format='csv'}."
         )
     if given is None:
         hint = (
-            Message(" These look like degrees: for WGS 84, give {crs} {}.", WGS84)
+            Message(" These look like degrees: for WGS 84, give {}.", Option("crs", WGS84))
             if network.is_geographic
             else ""
         )
         raise input_error(
             "A network file does not say what its coordinates mean. Give their EPSG code, as in "
-            "{crs} EPSG:27700, or {crs} local for a schematic map.{}",
+            "{}, or {crs='local'} for a schematic map.{}",
+            Option("crs", "EPSG:27700"),
             hint,
         )
     return parse_crs(given)
@@ -51,7 +52,7 @@ def mention_other_units(crs: str, network: Network, *, is_in_degrees: bool) -> N
         log.warning(
             Message(
                 "Judged by the pipe lengths, the coordinates are {}degrees. Check that they are in {}, "
-                "or the map will lie in the wrong place. For a schematic map, give {crs} local.",
+                "or the map will lie in the wrong place. For a schematic map, give {crs='local'}.",
                 "" if network.is_geographic else "not ",
                 crs,
             )

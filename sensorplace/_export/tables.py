@@ -10,31 +10,31 @@ from sensorplace._base.arrays import Indices
 from sensorplace._base.drafts import Drafts
 from sensorplace._base.errors import listing, log
 from sensorplace._base.units import S_PER_H
-from sensorplace._export.job import Export
+from sensorplace._export.job import ExportJob
 from sensorplace._formats.csv_text import csv_line, rounded
 from sensorplace._model.network import Network, NodeKind
 
 Columns = dict[str, Sequence[Any]]  # None stands for no value
 
 
-def write_sensor_csv(job: Export, drafts: Drafts) -> None:
+def write_sensor_csv(job: ExportJob, drafts: Drafts) -> None:
     drafts.reserve(job.out)
     _write(job, drafts, sensor_columns(job))
     mention_unplaced(job.source.network, job.only_layout().nodes)
 
 
-def write_node_csv(job: Export, drafts: Drafts) -> None:
+def write_node_csv(job: ExportJob, drafts: Drafts) -> None:
     drafts.reserve(job.out)
     _write(job, drafts, node_columns(job))
     mention_unplaced(job.source.network, job.nodes)
 
 
-def write_scenario_csv(job: Export, drafts: Drafts) -> None:
+def write_scenario_csv(job: ExportJob, drafts: Drafts) -> None:
     drafts.reserve(job.out)
     _write(job, drafts, scenario_columns(job))
 
 
-def sensor_columns(job: Export) -> Columns:
+def sensor_columns(job: ExportJob) -> Columns:
     layout, network, result = job.only_layout(), job.source.network, job.scores
     roles = result.per_sensor
     return {
@@ -47,8 +47,8 @@ def sensor_columns(job: Export) -> Columns:
     }
 
 
-def node_columns(job: Export) -> Columns:
-    network, layout, outcomes = job.store().study.network, job.only_layout(), job.outcomes
+def node_columns(job: ExportJob) -> Columns:
+    network, layout, outcomes = job.require_store().study.network, job.only_layout(), job.outcomes
     nodes = np.arange(len(network.nodes), dtype=np.int32)
     return {
         **_places(network, nodes),
@@ -59,8 +59,8 @@ def node_columns(job: Export) -> Columns:
     }
 
 
-def scenario_columns(job: Export) -> Columns:
-    study, weights, outcomes = job.store().study, job.source.weights, job.outcomes
+def scenario_columns(job: ExportJob) -> Columns:
+    study, weights, outcomes = job.require_store().study, job.source.weights, job.outcomes
     names, count = study.network.nodes.names, len(study.scenarios)
     return {
         "scenario": range(1, count + 1),
@@ -83,7 +83,7 @@ def _places(network: Network, nodes: Indices) -> Columns:
     return {"node": network.nodes.at(nodes), "kind": kinds, "x": x, "y": y}
 
 
-def _sensor_names(job: Export, places: Indices) -> list[str | None]:
+def _sensor_names(job: ExportJob, places: Indices) -> list[str | None]:
     names = job.source.nodes.at(job.only_layout().nodes)
     return [None if place < 0 else names[place] for place in places.tolist()]
 
@@ -93,7 +93,7 @@ def mention_unplaced(network: Network | None, nodes: Indices) -> None:
         log.warning(f"x and y are empty where the network file has no coordinates: {listing(unplaced)}.")
 
 
-def _write(job: Export, drafts: Drafts, columns: Columns) -> None:
+def _write(job: ExportJob, drafts: Drafts, columns: Columns) -> None:
     # Excel reads UTF-8 only after a byte-order mark, which some other programs stumble over.
     mark = "" if all(name.isascii() for name in job.source.nodes.names) else "\ufeff"
     rows = chain([list(columns)], zip(*columns.values(), strict=True))

@@ -10,14 +10,16 @@ import numpy as np
 
 from sensorplace._base.drafts import Drafts
 from sensorplace._base.errors import log
+from sensorplace._base.messages import Message, Option
 from sensorplace._base.notices import texts
 from sensorplace._base.progress import Progress
 from sensorplace._build.inspect import describe, notices_of
 from sensorplace._export import tables
-from sensorplace._export.job import FITNESS_WEIGHTS, Export
+from sensorplace._export.job import ExportJob
 from sensorplace._export.tables import Columns
 from sensorplace._formats.cells import sheet_text
 from sensorplace._formats.csv_text import rounded
+from sensorplace._model.objectives import DEFAULT_WEIGHTS
 from sensorplace._model.results import Evaluation
 from sensorplace._report.settings import settings_rows, version_rows
 
@@ -31,13 +33,14 @@ _BWSN = {
 }
 
 
-def write_workbook(job: Export, drafts: Drafts) -> None:
+def write_workbook(job: ExportJob, drafts: Drafts) -> None:
     drafts.write(job.out, ())
     # Sensors come first, since that is the sheet to read back as a layout.
     sheets = {"Sensors": tables.sensor_columns(job), "Scores": _scores(job.scores)}
     left_out = []
-    if job.source.store is None:
+    if job.store is None:
         left_out.append("An impact file holds no network, so there are no sheets Nodes and Scenarios.")
+        log.warning(left_out[-1])
     else:
         for title, rows, columns, format in (
             ("Nodes", len(job.source.nodes), tables.node_columns, "node-csv"),
@@ -46,10 +49,9 @@ def write_workbook(job: Export, drafts: Drafts) -> None:
             if rows <= MOST_ROWS:
                 sheets[title] = columns(job)
             else:
-                left_out.append(
-                    f"The sheet {title} was left out: it has {rows:,} rows, and Excel holds {MOST_ROWS:,}. "
-                    f"Export them in the format {format}."
-                )
+                why = f"The sheet {title} was left out: it has {rows:,} rows, and Excel holds {MOST_ROWS:,}."
+                left_out.append(f"{why} Export them in the format {format}.")
+                log.warning(Message("{} Export them with {}.", why, Option("format", format)))
     topics, statements = zip(*_assumptions(job), *(("Left out", each) for each in left_out), strict=True)
     sheets["Assumptions"] = {"topic": topics, "statement": statements}
     try:
@@ -57,8 +59,6 @@ def write_workbook(job: Export, drafts: Drafts) -> None:
     except OSError as error:  # openpyxl keeps each sheet in a temporary file
         raise job.no_scratch_space(error.strerror) from None
     drafts.written[job.out].write_bytes(content)
-    for each in left_out:
-        log.warning(each)
     tables.mention_unplaced(job.source.network, np.arange(len(job.source.nodes), dtype=np.int32))
 
 
@@ -88,20 +88,20 @@ def _scores(result: Evaluation) -> Columns:
     return {"score": names, "value": rounded(values), "unit": units}
 
 
-def _assumptions(job: Export) -> Iterator[tuple[str, str]]:
+def _assumptions(job: ExportJob) -> Iterator[tuple[str, str]]:
     source, result = job.source, job.scores
     yield "Layout", result.name or "Given as a list of nodes"
     yield "Scores", source.assumed()
     unit = result.impacts[result.loss_objective].unit if result.loss_objective in result.impacts else ""
     loss = f"{result.loss_objective}, in {unit}" if unit else result.loss_objective
     yield "Losses", f"loss_if_failed is the rise in the mean of {loss}, without that one sensor."
-    if source.store is None:
+    if job.store is None:
         yield "Impacts", f"From {source.label}"
         return
     yield "Missed events", "Their detection time and volume count until the end of the run."
-    yield from settings_rows(source, describe(source.store), FITNESS_WEIGHTS)
-    yield from (("Notice", text) for text in texts(notices_of(source.store)))
-    yield from version_rows(source)
+    yield from settings_rows(source, job.store.study, describe(job.store), DEFAULT_WEIGHTS)
+    yield from (("Notice", text) for text in texts(notices_of(job.store)))
+    yield from version_rows(job.store)
 
 
 def _book(sheets: dict[str, Columns], progress: Progress) -> bytes:
@@ -134,13 +134,13 @@ def _fill(sheet: Any, columns: Columns, progress: Progress) -> None:
     sheet.auto_filter.ref = f"A1:{get_column_letter(len(columns))}{count + 1}"
     sheet.append(header)
     for done, row in enumerate(zip(*columns.values(), strict=True), 1):
-        sheet.append(list(map(_held, row, text_cells)))
+        sheet.append(list(map(_cell, row, text_cells)))
         if done % 1000 == 0 or done == count:
             progress(f"Writing the sheet {sheet.title}", done, count)
     sheet.close()
 
 
-def _held(value: Any, text_cell: Any) -> Any:
+def _cell(value: Any, text_cell: Any) -> Any:
     if not isinstance(value, str):
         return int(value) if isinstance(value, bool) else value
     text_cell.value = sheet_text(value)

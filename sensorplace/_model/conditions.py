@@ -8,14 +8,15 @@ from numbers import Real
 
 from sensorplace._base.arguments import public
 from sensorplace._base.errors import InputError, OptionError, input_error
-from sensorplace._base.frames import Frame, TableLike
+from sensorplace._base.frames import Frame, TableLike, name_of
 from sensorplace._base.text import FilePath
+from sensorplace._base.units import spoken
 
 Columns = Mapping[str, str | Sequence[str]] | Sequence[str]  # headings by role, or texts ROLE=HEADING
 
 
 def column_texts(columns: Columns | None) -> tuple[str, ...]:
-    """As they are typed after --column."""
+    """The choices of columns, each as ROLE=HEADING."""
     if isinstance(columns, Mapping):
         return tuple(
             f"{role}={heading}"
@@ -93,3 +94,20 @@ class Conditions:
             raise input_error("{imperfect_sc} and {imperfect_jc} work as a pair. Give both.")
         if self.imperfect_sc is not None and chance is not None:
             raise input_error("Give either {detection_probability}, or {imperfect_sc} with {imperfect_jc}.")
+
+
+def assumptions(conditions: Conditions) -> list[str]:
+    """The conditions that are not at their defaults, in words."""
+    words = []
+    if file := conditions.scenario_weights:
+        words.append(f"the event weights in {name_of(file)}")
+    if not conditions.sampling_weights:
+        words.append("no sampling weights")
+    if delay_min := conditions.response_delay_min:
+        words.append(f"a response {spoken(60 * delay_min)} after the alarm")
+    chance = conditions.detection_probability or conditions.imperfect_jc
+    if isinstance(chance, str | os.PathLike | Frame):
+        words.append(f"the detection probabilities in {name_of(chance)}")
+    elif chance:
+        words.append(f"a detection probability of {chance:g}")
+    return words

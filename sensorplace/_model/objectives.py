@@ -4,13 +4,15 @@ from dataclasses import dataclass
 from enum import Enum
 from functools import partial
 
-from sensorplace._base.messages import Message
 from sensorplace._base.units import M3_PER_US_GALLON, S_PER_H
 
 STATISTICS = ("mean", "median", "worst", "var", "tce", "cvar")
 DETECTED_MEAN = "detected-mean"  # over the events that the layout detects, so it needs more than the impacts
 GOAL_STATISTICS = (*STATISTICS, DETECTED_MEAN)
 SOLVERS = ("pso", "swap", "exact")
+DEFAULT_STATISTIC = "mean"
+DEFAULT_GAMMA = 0.05  # the weight of the tail in var, tce and cvar
+DEFAULT_WEIGHTS = (1, 1, 1)  # of blindspot, consumed contamination and localization efficiency in the fitness
 
 # Keys among the measures of an impact table. Those of gathered impacts are stored in databases.
 AMBIGUITY = "ambiguity"
@@ -31,9 +33,9 @@ class Origin(Enum):
     """How an objective is computed."""
 
     PLUMES = "Any database"  # by its function in _objectives/harms.py
-    BUILD = Message("`{build_db} {impacts}`")  # from concentrations, by _simulate/tally.py
+    BUILD = "A build with `impacts`"  # from concentrations, by _simulate/tally.py
     ALARMS = "Which sensors alarm"  # by _objectives/scoring.py
-    RULES = Message("`{build_db} {rules}`")  # as another objective, in the battle's units
+    RULES = "A build with `rules`"  # as another objective, in the battle's units
     FILES = "Impact files only"
     USER = "A function of the layout"
 
@@ -227,7 +229,7 @@ OBJECTIVES = (
     ),
     *BATTLE,
 )
-# What --balance minimizes. It is made of other objectives, so it is not one of them.
+# What a balance minimizes. It is made of other objectives, so it is not one of them.
 BALANCE = Objective(
     name="balance",
     key="balance",
@@ -242,7 +244,7 @@ GATHERED = tuple(each for each in OBJECTIVES if each.origin is Origin.BUILD)
 
 
 def objective_named(word: str) -> Objective | None:
-    """By either of its names, in any letter case."""
+    """The objective that has this name or short name, in any letter case."""
     word = str(word).strip().lower().replace("_", "-")
     return next((each for each in OBJECTIVES if word and word in (each.name, each.short)), None)
 
@@ -252,7 +254,7 @@ def names(objectives: tuple[Objective, ...]) -> str:
 
 
 def dosed_above(level_mg: float) -> str:
-    """There is one such impact for each dose level."""
+    """The key of the population dosed above a level. Each level is an impact of its own."""
     return f"{POPULATION_DOSED}@{float(level_mg)!r}"
 
 

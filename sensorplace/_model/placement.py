@@ -5,10 +5,32 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from sensorplace._base.notebook import Row, Tabular, frame
+from sensorplace._model.objectives import DEFAULT_GAMMA
 from sensorplace._model.results import Evaluation
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+DEFAULT_FRONT_POINTS = 30
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limit:
+    """A limit or a target that a search was given as a number.
+
+    Attributes:
+        option: The one that set it: target, limits or max_blindspot.
+        objective: Its name in full.
+        statistic: Of the objective over the scenarios.
+        value: The worst allowed, in `unit`.
+        unit: As in Placement.
+    """
+
+    option: str
+    objective: str
+    statistic: str
+    value: float
+    unit: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +62,9 @@ class Placement(Evaluation):
         no_sensors: For a balance, each objective with no sensors. None for a mean over detected events.
         blindspot_limit: For a balance of means over detected events, the most that it and its `bests` may miss,
             if the user set no such limit.
+        gamma: The weight of the tail, in any var, tce or cvar that was minimized or limited.
+        limits: The target and the limits that were given as numbers.
+        is_constrained: Whether fixed sites, a budget, a spacing or a limit narrowed the search and its proofs.
     """
 
     statistic: str
@@ -60,6 +85,9 @@ class Placement(Evaluation):
     reached: dict[str, float] = field(default_factory=dict, repr=False, hash=False)
     no_sensors: dict[str, float | None] = field(default_factory=dict, repr=False, hash=False)
     blindspot_limit: float | None = field(default=None, repr=False)
+    gamma: float = field(default=DEFAULT_GAMMA, repr=False, compare=False)
+    limits: tuple[Limit, ...] = field(default=(), repr=False, compare=False)
+    is_constrained: bool = field(default=False, repr=False, compare=False)
 
     def _score_rows(self) -> list[Row]:
         (row,) = super()._score_rows()
@@ -108,6 +136,11 @@ class ParetoFront(Tabular):
         stopping_reason: Why the search ended, in words.
         candidates: As in Placement.
         assumed: What the values rest on, in words.
+        gamma: As in Placement.
+        is_constrained: As in Placement.
+        dose_level_mg: As in Evaluation.
+        unit_system: As in Evaluation.
+        from_impact_files: As in Evaluation.
     """
 
     name: str | None
@@ -121,12 +154,17 @@ class ParetoFront(Tabular):
     stopping_reason: str
     candidates: str = ""
     assumed: str = field(default="", repr=False, compare=False)
+    gamma: float = field(default=DEFAULT_GAMMA, repr=False, compare=False)
+    is_constrained: bool = field(default=False, repr=False, compare=False)
+    dose_level_mg: float | None = field(default=None, repr=False, compare=False)
+    unit_system: str = field(default="si", repr=False, compare=False)
+    from_impact_files: bool = field(default=False, repr=False, compare=False)
 
     def to_frame(self) -> "DataFrame":
         """A row for each layout: its sensors, and a column such as worst_volume_m3 for each objective."""
         axes = zip(self.statistics, self.objectives, self.units, strict=True)
         names = [
-            "_".join(filter(None, [kind * (kind != "mean"), name, unit])).replace("-", "_")
+            "_".join(filter(None, ["" if kind == "mean" else kind, name, unit])).replace("-", "_")
             for kind, name, unit in axes
         ]
         return frame(
@@ -136,3 +174,6 @@ class ParetoFront(Tabular):
     def _sentences(self) -> Sequence[str]:
         claim = "The whole front, proven" if self.complete else "Not proven to be the whole front"
         return [f"{claim} among {self.candidates}.", self.assumed]
+
+
+AnyResult = Evaluation | ParetoFront | tuple[Evaluation, ...]  # of a search, or of scoring layouts

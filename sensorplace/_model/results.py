@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
+from sensorplace._base.arrays import Doubles, Indices
 from sensorplace._base.notebook import Row, Tabular, flat, frame
 
 if TYPE_CHECKING:
@@ -112,6 +113,9 @@ class Evaluation(Tabular):
             that of the layouts compared, and in a balance that of the objective alone. Otherwise empty.
         bwsn: Z1 to Z4, if the database was built with `rules`.
         assumed: What the scores rest on, in words.
+        dose_level_mg: The level of population-dosed, if a database was scored on it.
+        unit_system: "si" or "us": that of the network file, which text and plots default to. Values ignore it.
+        from_impact_files: Whether impact files or tables were scored, in their own units, and not a database.
     """
 
     name: str | None
@@ -132,13 +136,16 @@ class Evaluation(Tabular):
     regrets: dict[str, float | None] = field(default_factory=dict, repr=False, compare=False)
     bwsn: BwsnScores | None = field(default=None, repr=False)
     assumed: str = field(default="", repr=False, compare=False)
+    dose_level_mg: float | None = field(default=None, repr=False, compare=False)
+    unit_system: str = field(default="si", repr=False, compare=False)
+    from_impact_files: bool = field(default=False, repr=False, compare=False)
 
     def to_frame(self) -> "DataFrame":
         """A row for each sensor, with the fields of `SensorRole`."""
         return frame(map(flat, self.per_sensor), index="node")
 
     def _score_rows(self) -> list[Row]:
-        """For a table of layouts. What the source cannot give is left out."""
+        """Its rows in a table of layouts. What the source cannot give is left out."""
         row = {"layout": self.name} | {
             name: getattr(self, name) for name in _SCORES if getattr(self, name) is not None
         }
@@ -154,3 +161,47 @@ class Evaluation(Tabular):
 
     def _sentences(self) -> Sequence[str]:
         return [self.assumed]
+
+
+Result = TypeVar("Result", bound=Evaluation, covariant=True)
+
+
+class Layouts(Tabular, tuple[Result, ...]):
+    """Several scored layouts, which are a tuple and also a table."""
+
+    __slots__ = ()
+
+    def to_frame(self) -> "DataFrame":
+        """A row of scores for each layout, by its name. A recommended one comes before its SPSO one."""
+        rows = [row for each in self for row in each._score_rows()]
+        return frame(
+            (
+                row | {"layout": row["layout"] or f"layout {number}"}
+                for number, row in enumerate(rows, start=1)
+            ),
+            index="layout",
+        )
+
+    def _sentences(self) -> Sequence[str]:
+        return [each.assumed for each in self[:1]]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Outcomes:
+    """How each scenario ends under one layout, if every sensor works.
+
+    Sensors are given as places in the layout, and a tie goes to the first.
+
+    Arrays by node cover the scenarios injected at that node, under their weights. A scenario with several
+    sources counts for each. They hold NaN or -1 where no such scenario has any weight.
+    """
+
+    # By scenario, in the order of the study's scenarios.
+    first_sensor: Indices  # -1 if missed
+    detection_time_s: Doubles  # from injection to the first alarm; if missed, to the end of the run
+    volume_m3: Doubles  # consumed until the response; if missed, until the end of the run
+
+    # By node.
+    node_missed_share: Doubles
+    node_detection_time_s: Doubles  # the mean over the detected scenarios; NaN if there are none
+    node_first_sensor: Indices  # the one that most often sees them first; -1 if none does

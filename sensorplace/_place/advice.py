@@ -10,19 +10,19 @@ from sensorplace._base.messages import Message, Option, joined
 from sensorplace._model.objectives import BLINDSPOT
 from sensorplace._model.results import Evaluation
 from sensorplace._objectives.scoring import score_layouts
-from sensorplace._place.pose import Posed
+from sensorplace._place.task import PlacementTask
 from sensorplace._solvers.problem import Problem, Solution
 
 # On Net3 the published layouts repeat about half of each other's alarms, and the best fitness nine tenths.
 _LARGELY = 0.75
 
 
-def unmet_constraints(posed: Posed, problem: Problem, nearest: Solution) -> Message:
+def unmet_constraints(task: PlacementTask, problem: Problem, nearest: Solution) -> Message:
     """Say what the nearest layout breaks, and what to change."""
-    table, layout, network = problem.table, nearest.layout, posed.source.network
+    table, layout, network = problem.table, nearest.layout, task.source.network
     scores = score_layouts(table, layout[None])[0]
     faults, options = [], {}
-    for limit in posed.limits:
+    for limit in task.constraints:
         if problem.excess(scores, (measure := limit.measure).key):
             value = measure.stated(measure.of(table, scores))
             faults.append(f"{measure.label} {value} (limit {measure.stated(limit.most)})")
@@ -46,45 +46,41 @@ def unmet_constraints(posed: Posed, problem: Problem, nearest: Solution) -> Mess
         everywhere = score_layouts(replace(table, alarm_times=None), columns[None])[0]
         if problem.excess(everywhere, BLINDSPOT):
             floor = everywhere[table.measures.index(BLINDSPOT)]
-            is_proven, remedy = (
-                True,
-                (
-                    Message(
-                        "Sensors on all {:,} candidates would still leave a blindspot of {:.4f}. Loosen {}, "
-                        "or widen {candidates}.",
-                        table.columns,
-                        floor,
-                        joined(" or ", map(Option, options)),
-                    )
-                ),
+            is_proven = True
+            remedy = Message(
+                "Sensors on all {:,} candidates would still leave a blindspot of {:.4f}. Loosen {}, "
+                "or widen {candidates}.",
+                table.columns,
+                floor,
+                joined(" or ", map(Option, options)),
             )
-    if not is_proven and not posed.options.polish:
+    if not is_proven and not task.options.polish:
         remedy += Message(" The search is stronger without {polish=False}.")
     elif not is_proven:
         remedy += Message(
             " {} may settle it.",
-            Message("A longer {time_limit_s}") if posed.solver == "exact" else Message("{solver='exact'}"),
+            Message("A longer {time_limit_s}") if task.solver == "exact" else Message("{solver='exact'}"),
         )
     size = "" if problem.up_to_count else f" of {counted(problem.count, 'sensor')}"
     return Message(
         "No layout{} {} the constraints, among {}. The nearest found ({}) has {}. {}",
         size,
         "can meet" if is_proven else "was found that meets",
-        posed.candidates,
-        listing(posed.names(layout), 8),
+        task.candidates,
+        listing(task.names(layout), 8),
         " and ".join(faults),
         remedy,
     )
 
 
-def rewarded_misses(posed: Posed) -> Message | None:
+def rewarded_misses(task: PlacementTask) -> Message | None:
     """A line if nothing that is minimized or limited counts a miss against a layout."""
-    if BLINDSPOT in posed.problem.limits or not all(each.rewards_misses for each in posed.measures):
+    if BLINDSPOT in task.problem.limits or not all(each.rewards_misses for each in task.measures):
         return None
     return Message(
         "Minimizing {} alone rewards missing events, since a miss adds nothing. Add {max_blindspot}, "
         "or use {balance} with missed.",
-        listing([each.spelling for each in posed.measures]),
+        listing([each.spelling for each in task.measures]),
     )
 
 

@@ -2,18 +2,16 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 from sensorplace._base.errors import OptionError, listing, log
 from sensorplace._base.progress import Progress
 from sensorplace._model.objectives import BATTLE, BLINDSPOT
 from sensorplace._objectives.measure import Measure
 from sensorplace._objectives.statistics import regret
-from sensorplace._place.limits import find_measure
+from sensorplace._place.measures import find_measure
 from sensorplace._place.options import Options, parse_measure
-from sensorplace._place.pose import Posed
-from sensorplace._place.solve import prove, search
+from sensorplace._place.task import PlacementTask, prove, search
 from sensorplace._scoring.sources import Source
 from sensorplace._solvers.balance import Balance, Solve, alone, solve_balance
 from sensorplace._solvers.problem import Problem, Solution
@@ -24,54 +22,71 @@ LEAST_OF_BEST_DETECTION = 0.9
 _MOST_STEPS_UNASKED = 10**9  # layouts times scenarios: about a second
 
 
+@dataclass(frozen=True, kw_only=True)
+class BalanceScores:
+    """The fields of a `Placement` that a balance sets. That class describes them."""
+
+    value: float
+    bound: float | None
+    regrets: dict[str, float | None]
+    bests: dict[str, float]
+    bests_proven: bool
+    reached: dict[str, float]
+    no_sensors: dict[str, float | None]
+    blindspot_limit: float | None
+
+
 def find_parts(source: Source, options: Options) -> list[Measure]:
+    """The objectives to balance, if any."""
     parts = [find_measure(source, *parse_measure(text), options) for text in options.balance or ()]
     if len({each.key for each in parts}) < len(parts):
         raise OptionError("balance", "names one objective twice. Give different ones.")
     return parts
 
 
-def balance(posed: Posed, problem: Problem, progress: Progress) -> Balance:
+def balance(task: PlacementTask, problem: Problem, progress: Progress) -> Balance:
     titles = iter(
         [
             f"Best {each.label}" if each.entry.is_complement else f"Least {each.label}"
-            for each in posed.measures
+            for each in task.measures
         ]
     )
-    return solve_balance(problem, [each.terms for each in posed.measures], _solver(posed, titles, progress))
+    return solve_balance(problem, [each.terms for each in task.measures], _solver(task, titles, progress))
 
 
-def _solver(posed: Posed, titles: Iterator[str], progress: Progress) -> Solve:
-    """Few layouts are all tried, whichever solver was chosen."""
+def _solver(task: PlacementTask, titles: Iterator[str], progress: Progress) -> Solve:
+    """The solver for each step of a balance. If the layouts are few it tries all, whichever solver was chosen."""
 
     def solve(problem: Problem) -> Solution:
         title, started_s, layouts = next(titles, "Balance"), time.monotonic(), problem.layout_count
         is_quick = layouts <= FEW_LAYOUTS and layouts * problem.table.scenarios <= _MOST_STEPS_UNASKED
 
-        def tell(stage: str, done: int, total: int) -> None:
+        def report(stage: str, done: int, total: int) -> None:
             progress(f"{title}: {stage.lower()}", done, total)
 
-        found = search(posed, problem, tell)
-        is_wanted = posed.solver == "exact" or (is_quick and posed.options.polish)
-        return prove(posed, problem, found, started_s, tell) if is_wanted else found
+        found = search(task, problem, report)
+        is_wanted = task.solver == "exact" or (is_quick and task.options.polish)
+        return prove(task, problem, found, started_s, report) if is_wanted else found
 
     return solve
 
 
-def needs_floor(posed: Posed, problem: Problem) -> bool:
-    is_tempted = any(each.is_over_detected for each in posed.measures)
-    return bool(posed.options.balance) and is_tempted and BLINDSPOT not in problem.limits
+def needs_blindspot_limit(task: PlacementTask, problem: Problem) -> bool:
+    rewards_misses = any(each.is_over_detected for each in task.measures)
+    return bool(task.options.balance) and rewards_misses and BLINDSPOT not in problem.limits
 
 
-def with_floor(posed: Posed, problem: Problem, progress: Progress) -> tuple[Problem, float | None]:
+def with_blindspot_limit(
+    task: PlacementTask, problem: Problem, progress: Progress
+) -> tuple[Problem, float | None]:
     """The problem, with a limit on misses if a balance needs one, and that limit.
 
     Alone, a mean over detected events is least for a layout that detects next to nothing, and a regret against
     that says nothing. So only layouts that detect nearly as much as any are considered.
     """
-    if not needs_floor(posed, problem):
+    if not needs_blindspot_limit(task, problem):
         return problem, None
-    widest = _solver(posed, iter(["Most events detected"]), progress)(alone(problem, {BLINDSPOT: 1.0}))
+    widest = _solver(task, iter(["Most events detected"]), progress)(alone(problem, {BLINDSPOT: 1.0}))
     if not widest.is_feasible:
         return problem, None
     most = 1 - LEAST_OF_BEST_DETECTION * (1 - widest.cost)
@@ -79,8 +94,8 @@ def with_floor(posed: Posed, problem: Problem, progress: Progress) -> tuple[Prob
     return replace(problem, limits=limits, starts=starts), most
 
 
-def balance_fields(parts: Sequence[Measure], found: Balance, blindspot_limit: float | None) -> dict[str, Any]:
-    """What a Placement says of it. The regret in a share detected is that in the share missed."""
+def balance_scores(parts: Sequence[Measure], found: Balance, blindspot_limit: float | None) -> BalanceScores:
+    """A balance in public units. The regret in a share detected is that in the share missed."""
     bests, reached, no_sensors = (
         {part.spelling: part.public(float(value)) for part, value in zip(parts, values, strict=True)}
         for values in (found.bests, found.reached, found.no_sensors)
@@ -98,19 +113,18 @@ def balance_fields(parts: Sequence[Measure], found: Balance, blindspot_limit: fl
     value = max((each for each in regrets.values() if each is not None), default=0.0)
     solution = found.solution
     bound = None if solution.bound is None else min(max(solution.bound - 1, 0.0), value)
-    return {
-        "value": value,
-        "bound": value if solution.proven_optimal else bound,
-        "regrets": regrets,
-        "bests": bests,
-        "bests_proven": found.are_bests_proven,
-        "reached": reached,
-        "no_sensors": no_sensors | {each.spelling: None for each in parts if each.is_over_detected},
-        "blindspot_limit": blindspot_limit,
-    }
+    return BalanceScores(
+        value=value,
+        bound=value if solution.proven_optimal else bound,
+        regrets=regrets,
+        bests=bests,
+        bests_proven=found.are_bests_proven,
+        reached=reached,
+        no_sensors=no_sensors | {each.spelling: None for each in parts if each.is_over_detected},
+        blindspot_limit=blindspot_limit,
+    )
 
 
-def recommending(source: Source, options: Options) -> Options:
-    """The user's constraints, with the objectives that a utility answers for, or those of the battle."""
-    parts = tuple(each.name for each in BATTLE) if source.rules else USUAL_PARTS
-    return replace(options, balance=parts, fewest=False, name=None)
+def recommended_parts(source: Source) -> tuple[str, ...]:
+    """What the recommended layout balances: the objectives that a utility answers for, or those of the battle."""
+    return tuple(each.name for each in BATTLE) if source.rules else USUAL_PARTS

@@ -21,9 +21,9 @@ MEASURES = {
 def bwsn_scores(
     source: Source, table: ImpactTable, columns: Indices, scores: Mapping[str, float], seen: Doubles
 ) -> BwsnScores:
-    """`scores` are the layout's, by measure of the table, and `seen` its chance to detect each scenario."""
-    assert source.store
-    study, weights = source.store.study, table.probabilities
+    """Z1 to Z4, from a layout's `scores` by measure of the table and its chance, `seen`, to detect each scenario."""
+    assert source.study
+    study, weights = source.study, table.probabilities
     values: dict[str, float | None] = {}
     errors: dict[str, float | None] = {}
     for key, measure in MEASURES.items():

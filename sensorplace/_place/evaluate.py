@@ -2,46 +2,58 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
-from numbers import Real
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from sensorplace._base.announcing import announce
 from sensorplace._base.arguments import public
 from sensorplace._base.arrays import Doubles, Indices
-from sensorplace._base.errors import InputError, OptionError, log
+from sensorplace._base.errors import InputError, log
 from sensorplace._base.frames import Frame, TableLike
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
 from sensorplace._base.units import S_PER_H
-from sensorplace._draw.plotting import plot_path, write_plot
-from sensorplace._model.conditions import Conditions
+from sensorplace._model.conditions import Conditions, assumptions
 from sensorplace._model.objectives import (
     AMBIGUITY,
     BLINDSPOT,
     CONSUMED,
+    DEFAULT_GAMMA,
+    DEFAULT_WEIGHTS,
     DETECTION_TIME,
     LOCALIZATION,
     SPSO,
     STATISTICS,
     VOLUME,
 )
-from sensorplace._model.results import Distribution, Evaluation, SensorRole
+from sensorplace._model.results import Distribution, Evaluation, Layouts, SensorRole
 from sensorplace._objectives.measure import ALARM_TIME, Measure
 from sensorplace._objectives.scoring import detection_chances, first_alarms, scenario_impacts, score_layouts
 from sensorplace._objectives.spso import fitness, fitness_shares
 from sensorplace._objectives.statistics import quantile, regret, statistic
 from sensorplace._objectives.table import ImpactTable
 from sensorplace._place import bwsn
-from sensorplace._place.layout_table import Layouts
-from sensorplace._place.own import scored_by
-from sensorplace._place.showing import Showing
+from sensorplace._place.options import check_gamma, tables_in, with_tables
+from sensorplace._place.plot_file import PlotFile
 from sensorplace._scoring.ambiguity import find_named, read_measures
-from sensorplace._scoring.goals import assumptions
 from sensorplace._scoring.layouts import Layout, LayoutLike, find_layout, find_layouts, usual_layouts
-from sensorplace._scoring.measures import require_dose_level_used
+from sensorplace._scoring.measures import dose_level_of, require_dose_level_used
 from sensorplace._scoring.sources import Source, open_source
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScoreOptions:
+    """What to report of a layout. `evaluate` describes the fields."""
+
+    weights: Sequence[float] = DEFAULT_WEIGHTS
+    objective: str | Sequence[str] | None = None
+    gamma: float = DEFAULT_GAMMA
+    dose_level_mg: float | None = None
+
+    def __post_init__(self) -> None:
+        fitness_shares(self.weights)
+        check_gamma(self.gamma)
 
 
 @public
@@ -49,9 +61,9 @@ def evaluate(
     layout: LayoutLike,
     *,
     db: str | os.PathLike[str] | None = None,
-    weights: Sequence[float] = (1, 1, 1),
+    weights: Sequence[float] = DEFAULT_WEIGHTS,
     objective: "TableLike | Sequence[TableLike] | None" = None,
-    gamma: float = 0.05,
+    gamma: float = DEFAULT_GAMMA,
     dose_level_mg: float | None = None,
     conditions: Conditions | None = None,
     plot: FilePath | None = None,
@@ -77,19 +89,15 @@ def evaluate(
     Raises:
         InputError: The database, a file, the layout or an option cannot be used.
     """
-    picture, shares = plot_path(plot), fitness_shares(weights)
-    objective, conditions = scored_by(objective, conditions)
+    plot_file = PlotFile.checked(plot, units)
+    objective, conditions = _without_tables(objective, conditions)
+    options = ScoreOptions(weights=weights, objective=objective, gamma=gamma, dose_level_mg=dose_level_mg)
     with open_source(db, conditions) as source:
-        showing, found = Showing.of(source, units), [find_layout(source, layout)]
+        found = [find_layout(source, layout)]
         _mention_conditions(source, found)
-        (result,) = evaluate_layouts(
-            source, found, shares, progress, objective=objective, gamma=gamma, dose_level_mg=dose_level_mg
-        )
-        announce(result, replace(showing, measures=_Reported(source, found, objective, dose_level_mg).all))
-        if picture:
-            from sensorplace._place.panels import layout_figure
-
-            write_plot(picture, lambda figure: layout_figure(figure, source, result, showing.units, progress))
+        (result,) = evaluate_layouts(source, found, options, progress)
+    if plot_file:
+        plot_file.draw(result, db, conditions, progress)
     return result
 
 
@@ -98,9 +106,9 @@ def compare(
     layouts: Iterable[LayoutLike] | None = None,
     *,
     db: str | os.PathLike[str] | None = None,
-    weights: Sequence[float] = (1, 1, 1),
+    weights: Sequence[float] = DEFAULT_WEIGHTS,
     objective: "TableLike | Sequence[TableLike] | None" = None,
-    gamma: float = 0.05,
+    gamma: float = DEFAULT_GAMMA,
     dose_level_mg: float | None = None,
     conditions: Conditions | None = None,
     plot: FilePath | None = None,
@@ -115,68 +123,68 @@ def compare(
     """
     if isinstance(layouts, str | os.PathLike | Frame | Evaluation):
         raise InputError("compare takes a list of layouts. Use evaluate for a single one.")
-    picture, shares = plot_path(plot), fitness_shares(weights)
-    objective, conditions = scored_by(objective, conditions)
+    plot_file = PlotFile.checked(plot, units)
+    objective, conditions = _without_tables(objective, conditions)
+    options = ScoreOptions(weights=weights, objective=objective, gamma=gamma, dose_level_mg=dose_level_mg)
     with open_source(db, conditions) as source:
-        showing, found = (
-            Showing.of(source, units),
-            find_layouts(source, usual_layouts(source) if layouts is None else layouts),
-        )
+        found = find_layouts(source, usual_layouts(source) if layouts is None else layouts)
         _mention_conditions(source, found)
-        results = _with_regrets(
-            evaluate_layouts(
-                source, found, shares, progress, objective=objective, gamma=gamma, dose_level_mg=dose_level_mg
-            )
-        )
-        announce(results, replace(showing, measures=_Reported(source, found, objective, dose_level_mg).all))
-        if picture:
-            from sensorplace._place.panels import comparison_figure
-
-            write_plot(picture, lambda figure: comparison_figure(figure, source, results, showing.units))
+        results = _with_regrets(evaluate_layouts(source, found, options, progress))
+    if plot_file:
+        plot_file.draw(results, db, conditions, progress)
     return results
 
 
+def _without_tables(
+    objective: Any, conditions: Conditions | None
+) -> tuple[str | Sequence[str] | None, Conditions | None]:
+    """The objectives by name, and the conditions, to which any tables that were given as the objective have moved."""
+    if callable(objective):
+        raise InputError(
+            "Only optimize and benefit_curve take a function. Call it with the layout's sensors."
+        )
+    tables = tables_in(objective)
+    return (None, with_tables(conditions, tables)) if tables else (objective, conditions)
+
+
 def _mention_conditions(source: Source, layouts: Sequence[Layout]) -> None:
-    held = assumptions(vars(source.conditions) | {"response_delay_min": source.response_delay_min})
+    """Note each layout that was chosen under other conditions than it is now scored under."""
+    held = assumptions(replace(source.conditions, response_delay_min=source.response_delay_min))
     for layout in layouts:
-        lacking = [each for each in layout.goal.assumed if each not in held] if layout.goal else []
-        if layout.goal and layout.goal.is_without_delay and source.response_delay_min:
+        if layout.basis is None:
+            continue
+        lacking = [each for each in assumptions(layout.basis.conditions) if each not in held]
+        if layout.basis.conditions.response_delay_min == 0 and source.response_delay_min:
             lacking.append("a response at the first alarm")
         if lacking:
             log.info(f"{layout.name} was chosen assuming {' and '.join(lacking)}. These scores do not.")
 
 
-class _Reported:
-    """What `value` measures, what each layout's losses measure, and by objective, all that is read."""
+class _ReportedMeasures:
+    """The measures of an evaluation: that of `value`, that of each layout's `losses`, and all `impacts` to read."""
 
-    def __init__(
-        self,
-        source: Source,
-        layouts: Sequence[Layout],
-        objective: str | Sequence[str] | None,
-        dose_level_mg: float | None,
-    ) -> None:
-        self._source, self._dose_level_mg = source, dose_level_mg
+    def __init__(self, source: Source, layouts: Sequence[Layout], options: ScoreOptions) -> None:
+        objective = options.objective
+        self._source, self._dose_level_mg = source, options.dose_level_mg
         asked = [
             self._find(each) for each in ([objective] if isinstance(objective, str) else objective or ())
         ]
         default = asked[0] if asked else self._find(source.default_objective)
-        self.losses = [default if asked else self._own(layout) or default for layout in layouts]
+        self.losses = [default if asked else self._designed_for(layout) or default for layout in layouts]
         self.value = self.losses[0] if len(layouts) == 1 else default
         every = [*asked, *self.losses, *map(self._find, source.quick_objectives)]
         self.impacts = {each.objective: each for each in every if each.entry.has_spread}
-        self.all = [Measure.of_result(SPSO, ""), *every]
-        require_dose_level_used(every, dose_level_mg)
+        require_dose_level_used(every, options.dose_level_mg)
 
     def _find(self, objective: str) -> Measure:
         return find_named(self._source, objective, self._dose_level_mg)
 
-    def _own(self, layout: Layout) -> Measure | None:
-        if layout.goal is None:
+    def _designed_for(self, layout: Layout) -> Measure | None:
+        if layout.basis is None:
             return None
         try:
             measure = find_named(
-                self._source, layout.goal.objective, self._dose_level_mg or layout.goal.dose_level_mg
+                self._source, layout.basis.objective, self._dose_level_mg or layout.basis.dose_level_mg
             )
         except InputError:  # it was chosen on other data, which held more
             return None
@@ -187,32 +195,22 @@ class _Reported:
 
 
 def evaluate_layouts(
-    source: Source,
-    layouts: Sequence[Layout],
-    shares: Mapping[str, float],
-    progress: Progress = no_progress,
-    *,
-    objective: str | Sequence[str] | None = None,
-    gamma: float = 0.05,
-    dose_level_mg: float | None = None,
+    source: Source, layouts: Sequence[Layout], options: ScoreOptions, progress: Progress = no_progress
 ) -> tuple[Evaluation, ...]:
+    """Score layouts, with one read of the source."""
     if not layouts:
         raise InputError("There is nothing to compare. Give at least one layout.")
-    if not (isinstance(gamma, Real) and 0 < gamma < 1):
-        raise OptionError(
-            "gamma", f"is the weight of the tail, between 0 and 1, such as 0.05, not {gamma!r}."
-        )
-    reported = _Reported(source, layouts, objective, dose_level_mg)
+    reported, shares = _ReportedMeasures(source, layouts, options), fitness_shares(options.weights)
     focus, impacts = reported.value, reported.impacts
     nodes = np.unique(np.concatenate([layout.nodes for layout in layouts]))
-    names = [*([CONSUMED] if source.store else []), *(impact.name for impact in impacts.values())]
+    names = [*([CONSUMED] if source.is_database else []), *(impact.name for impact in impacts.values())]
     ratios = [focus, *reported.losses, *(bwsn.MEASURES.values() if source.rules else ())]
     names += dict.fromkeys(each.key for each in ratios if each.is_over_detected)
     table = read_measures(source, nodes, [*names, ALARM_TIME], progress)
     scored = _only(table, names)
 
     def value_of(measure: Measure, scores: Mapping[str, float]) -> float:
-        """In public units, but lower is better."""
+        """A measure's value in public units, except that lower is always better."""
         return fitness(scores, shares) if measure.is_fitness else scores[measure.name] * measure.per_unit
 
     evaluations, assumed = [], source.assumed()
@@ -228,20 +226,23 @@ def evaluate_layouts(
         roles, undetected = _roles(table, columns, sensors, losses)
         seen = detection_chances(table, columns)
         spreads = {
-            key: _distribution(source, table, columns, each, gamma, seen) for key, each in impacts.items()
+            key: _distribution(source, table, columns, each, options.gamma, seen)
+            for key, each in impacts.items()
         }
         value = spreads[focus.objective].mean if focus.entry.has_spread else value_of(focus, scores)
-        time_s = scores[DETECTION_TIME] if source.store else 60 * scores["td"] if "td" in scores else None
+        time_s = (
+            scores[DETECTION_TIME] if source.is_database else 60 * scores["td"] if "td" in scores else None
+        )
         evaluations.append(
             Evaluation(
                 name=layout.name,
                 sensors=sensors,
-                fitness=fitness(scores, shares) if source.store else None,
+                fitness=fitness(scores, shares) if source.is_database else None,
                 blindspot=scores[BLINDSPOT],
-                consumed_contamination=min(scores[CONSUMED], 1.0) if source.store else None,
+                consumed_contamination=min(scores[CONSUMED], 1.0) if source.is_database else None,
                 localization_efficiency=scores[LOCALIZATION],
                 mean_detection_time_h=None if time_s is None else time_s / S_PER_H,
-                mean_volume_m3=scores[VOLUME] if source.store else None,
+                mean_volume_m3=scores[VOLUME] if source.is_database else None,
                 scenarios=table.scenarios,
                 undetected=undetected,
                 objective=focus.objective,
@@ -250,6 +251,9 @@ def evaluate_layouts(
                 impacts=spreads,
                 per_sensor=roles,
                 assumed=assumed,
+                dose_level_mg=dose_level_of(list(impacts.values())),
+                unit_system=source.unit_system,
+                from_impact_files=not source.is_database,
                 bwsn=bwsn.bwsn_scores(source, table, columns, scores, seen) if source.rules else None,
             )
         )

@@ -9,9 +9,7 @@ from sensorplace._base.errors import InputError, counted, listing
 from sensorplace._base.messages import Message, Option, joined
 from sensorplace._base.progress import Progress
 from sensorplace._place.advice import unmet_constraints
-from sensorplace._place.limits import checked_limit
-from sensorplace._place.pose import Posed
-from sensorplace._place.solve import prove, search
+from sensorplace._place.task import PlacementTask, prove, search
 from sensorplace._scoring.ambiguity import require_provable
 from sensorplace._solvers.lagrangian import with_bound
 from sensorplace._solvers.problem import Solution
@@ -19,18 +17,17 @@ from sensorplace._solvers.problem import Solution
 _SLACK = 1e-9  # relative: rounding must not push a layout that sits on the target over it
 
 
-def find_fewest(posed: Posed, progress: Progress) -> tuple[Solution, bool]:
+def find_fewest(task: PlacementTask, progress: Progress) -> tuple[Solution, bool]:
     """The best layout of the least size that will do, and whether it is proven that no smaller one does.
 
     Each trial allows *up to* some number of sensors. So one that fails speaks for all smaller numbers too,
     even where a further sensor can make things worse, and the number can be found by doubling and halving.
     """
-    target, whole = posed.options.target, posed.problem
-    most = np.inf if target is None else checked_limit(posed.objective, target, "target").most * (1 + _SLACK)
+    whole, most = task.problem, np.inf if task.target is None else task.target.most * (1 + _SLACK)
     failed = refuted = max(len(whole.fixed), 1) - 1  # the largest counts that did not do, and that cannot
     best, count = None, failed + 1
     while best is None or len(best.layout) > failed + 1:
-        trial = _try(posed, count, most, progress)
+        trial = _try(task, count, most, progress)
         if trial.is_feasible and trial.cost <= most:
             best = trial
         else:
@@ -40,34 +37,34 @@ def find_fewest(posed: Posed, progress: Progress) -> tuple[Solution, bool]:
         if best is not None:
             count = (failed + len(best.layout)) // 2
         elif count == whole.count:
-            raise InputError(_out_of_reach(posed, trial, is_proven=refuted == count))
+            raise InputError(_out_of_reach(task, trial, is_proven=refuted == count))
         else:  # sensors left unused suggest that more will not help, which one trial can settle
             count = min(2 * count, whole.count) if len(trial.layout) == count else whole.count
     return best, refuted == len(best.layout) - 1
 
 
-def _try(posed: Posed, count: int, most: float, progress: Progress) -> Solution:
-    started_s, problem = time.monotonic(), replace(posed.problem, count=count)
-    found = with_bound(problem, search(posed, problem, progress))
-    if posed.solver != "exact" or (found.bound or 0.0) > most:
+def _try(task: PlacementTask, count: int, most: float, progress: Progress) -> Solution:
+    started_s, problem = time.monotonic(), replace(task.problem, count=count)
+    found = with_bound(problem, search(task, problem, progress))
+    if task.solver != "exact" or (found.bound or 0.0) > most:
         return found
-    require_provable(problem, [posed.objective], posed.options.time_limit_s)
-    return prove(posed, problem, found, started_s, progress)
+    require_provable(problem, [task.objective], task.options.time_limit_s)
+    return prove(task, problem, found, started_s, progress)
 
 
-def _out_of_reach(posed: Posed, nearest: Solution, *, is_proven: bool) -> Message:
+def _out_of_reach(task: PlacementTask, nearest: Solution, *, is_proven: bool) -> Message:
     if not nearest.is_feasible:
-        return unmet_constraints(posed, posed.problem, nearest)
-    objective, layout = posed.objective, nearest.layout
+        return unmet_constraints(task, task.problem, nearest)
+    objective, layout = task.objective, nearest.layout
     loosen = "Lower" if objective.entry.is_complement else "Raise"
-    wider = ["candidates", *(["budget"] if posed.problem.has_budget else [])]
+    wider = ["candidates", *(["budget"] if task.problem.has_budget else [])]
     return Message(
         "No layout {} the target, among {}. The best found, with {} ({}), has {} {}. {} {target}, or "
         "widen {}.",
         "reaches" if is_proven else "was found that reaches",
-        posed.candidates,
+        task.candidates,
         counted(len(layout), "sensor"),
-        listing(posed.names(layout), 8),
+        listing(task.names(layout), 8),
         objective.label,
         objective.stated(nearest.cost),
         loosen,

@@ -1,27 +1,24 @@
 """Finding the best places for sensors."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from sensorplace._base.announcing import announce
 from sensorplace._base.arguments import public
+from sensorplace._base.notices import notices_once
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
-from sensorplace._draw.plotting import plot_path, write_plot
 from sensorplace._model.conditions import Conditions
-from sensorplace._model.objectives import BALANCE
 from sensorplace._model.placement import Placement
-from sensorplace._objectives.measure import Measure
-from sensorplace._place.balance import find_parts, recommending
-from sensorplace._place.layout_table import Layouts
-from sensorplace._place.limits import checked_limit, find_limits, find_objective
-from sensorplace._place.options import Options, check_counts, combined, sensor_counts
-from sensorplace._place.own import with_own_table
-from sensorplace._place.place import place
-from sensorplace._place.showing import Showing
-from sensorplace._scoring.sources import Source, open_source
+from sensorplace._model.results import Layouts
+from sensorplace._place.options import Options, check_counts, combined, sensor_counts, tables_in, with_tables
+from sensorplace._place.plot_file import PlotFile
+from sensorplace._place.saving import save_placements
+from sensorplace._place.solving import recommend, solve_placements
+from sensorplace._scoring.sources import open_source_and_store
+from sensorplace._store.address import DbName
+from sensorplace._store.reading import check_result_name
 
 
 @public
@@ -57,19 +54,10 @@ def optimize(
         InputError: The database, a file or an option cannot be used, or no layout found meets the constraints.
     """
     options, counts = combined(options, changes), [] if sensors is None else sensor_counts([sensors])
-    options, conditions = with_own_table(options, conditions)
-    check_counts(counts, options)
-    picture = plot_path(plot)
-    with open_source(db, conditions) as source:
-        showing = _showing(source, options, units)
-        (result,) = place(source, options, counts, is_curve=False, progress=progress)
-        announce(result, showing)
-        if picture:
-            from sensorplace._place.panels import placement_figure
-
-            write_plot(
-                picture, lambda figure: placement_figure(figure, source, result, showing.units, progress)
-            )
+    plot_file = PlotFile.checked(plot, units)
+    (result,) = _place(counts, db, conditions, options, progress, is_curve=False)
+    if plot_file:
+        plot_file.draw(result, db, conditions, progress)
     return result
 
 
@@ -93,28 +81,33 @@ def benefit_curve(
     constraints is left out with a warning; if that is all of them, InputError is raised.
     """
     options, counts = combined(options, changes), sensor_counts(sensors)
-    options, conditions = with_own_table(options, conditions)
-    check_counts(counts, options)
-    picture = plot_path(plot)
-    with open_source(db, conditions) as source:
-        showing = _showing(source, options, units)
-        results = Layouts(place(source, options, counts, is_curve=True, progress=progress))
-        announce(results, showing)
-    if picture:
-        from sensorplace._place.panels import curve_figure
-
-        write_plot(picture, lambda figure: curve_figure(figure, results, showing.units))
+    plot_file = PlotFile.checked(plot, units)
+    results = Layouts(_place(counts, db, conditions, options, progress, is_curve=True))
+    if plot_file:
+        plot_file.draw(results, db, conditions, progress)
     return results
 
 
-def _showing(source: Source, options: Options, units: str | None) -> Showing:
-    objective = Measure(entry=BALANCE) if options.balance else find_objective(source, options)
-    targets = [] if options.target is None else [checked_limit(objective, options.target, "target")]
-    is_recommending = options.names_no_goal and source.store is not None
-    return replace(
-        Showing.of(source, units),
-        measures=[objective],
-        balanced=find_parts(source, recommending(source, options) if is_recommending else options),
-        limits=[*targets, *find_limits(source, options)],
-        is_constrained=options.is_constrained,
-    )
+def _place(
+    counts: Sequence[int],
+    db: DbName,
+    conditions: Conditions | None,
+    options: Options,
+    progress: Progress,
+    *,
+    is_curve: bool,
+) -> tuple[Placement, ...]:
+    """Solve, recommend and save. The placements are complete, but for their names, before anything is saved."""
+    check_counts(counts, options)
+    if options.name and is_curve:
+        check_result_name(f"{options.name}-{max(counts)}")
+    if tables := tables_in(options.objective):
+        options, conditions = replace(options, objective=None), with_tables(conditions, tables)
+
+    with open_source_and_store(db, conditions) as (source, store), notices_once():
+        solved = solve_placements(source, options, counts, progress)
+        if store is None:  # impact files lack what a recommendation needs, and a place to save in
+            return solved.placements
+        if options.names_no_goal:
+            solved = recommend(source, solved, counts, progress)
+        return save_placements(store, solved, is_curve=is_curve)

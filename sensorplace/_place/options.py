@@ -13,17 +13,25 @@ from sensorplace._base.arguments import public
 from sensorplace._base.defaults import Default, DefaultNumbers
 from sensorplace._base.errors import InputError, OptionError, input_error, require_choice, suggestion
 from sensorplace._base.frames import Frame, TableLike
+from sensorplace._base.messages import Option
 from sensorplace._base.text import FilePath
 from sensorplace._formats.layouts import published_layouts
-from sensorplace._model.objectives import GOAL_STATISTICS, SOLVERS, objective_named
+from sensorplace._model.conditions import Conditions
+from sensorplace._model.objectives import (
+    DEFAULT_GAMMA,
+    DEFAULT_STATISTIC,
+    DEFAULT_WEIGHTS,
+    GOAL_STATISTICS,
+    SOLVERS,
+    objective_named,
+)
 from sensorplace._objectives.spso import fitness_shares
-from sensorplace._objectives.statistics import DEFAULT_GAMMA
 from sensorplace._scoring.layouts import LayoutLike, NodeList
 from sensorplace._store.reading import check_result_name
 
 MAX_CURVE_POINTS = 1000
 LayoutFunction = Callable[[tuple[str, ...]], float]
-_UNNAMED_WEIGHTS = DefaultNumbers((1, 1, 1))
+_UNNAMED_WEIGHTS = DefaultNumbers(DEFAULT_WEIGHTS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +77,7 @@ class Options:
     """
 
     objective: "str | LayoutFunction | TableLike | Sequence[TableLike] | None" = None
-    statistic: str = "mean"
+    statistic: str = DEFAULT_STATISTIC
     gamma: float | None = None
     dose_level_mg: float | None = None
     weights: Sequence[float] = _UNNAMED_WEIGHTS
@@ -96,12 +104,12 @@ class Options:
     @public
     def __post_init__(self) -> None:
         if isinstance(self.limits, Mapping) or not isinstance(self.limits, Iterable):
-            raise InputError(f"Give limits as a list, such as ['volume<=500'], not {self.limits!r}.")
+            raise input_error("Give {limits} as a list, such as ['volume<=500'], not {!r}.", self.limits)
         object.__setattr__(
             self, "limits", (self.limits,) if isinstance(self.limits, str) else (*self.limits,)
         )
         self._check_balance()
-        self._check_goal()
+        self._check_objective()
         self._check_constraints()
         self._check_search()
 
@@ -111,11 +119,12 @@ class Options:
 
     @property
     def tail(self) -> float:
+        """`gamma`, or its default."""
         return DEFAULT_GAMMA if self.gamma is None else float(self.gamma)
 
     @property
     def names_no_goal(self) -> bool:
-        """Then the recommended layout is found too. A target is for the fitness, and so names it."""
+        """Whether no objective, weights, solver or target is named, so that a layout is recommended too."""
         named = self.objective, self.balance, self.solver, self.target
         return all(each is None for each in named) and self.polish and isinstance(self.weights, Default)
 
@@ -142,20 +151,20 @@ class Options:
                 "one, use {objective}.",
                 ",".join(texts),
             )
-        if self.objective is not None or self.statistic != "mean":
+        if self.objective is not None or self.statistic != DEFAULT_STATISTIC:
             raise input_error(
                 "{balance} names its own objectives and statistics, as in volume:worst,missed. Drop "
                 "{objective} and {statistic}."
             )
         if self.target is not None:
             raise input_error(
-                "{target} is for one objective. With {balance}, give {fewest=True} and a {limits} instead."
+                "{target} is for one objective. With {balance}, give {fewest=True} and {limits} instead."
             )
         object.__setattr__(self, "balance", texts)
 
-    def _check_goal(self) -> None:
+    def _check_objective(self) -> None:
         if callable(self.objective):
-            if self.solver not in (None, "pso") or self.statistic != "mean":
+            if self.solver not in (None, "pso") or self.statistic != DEFAULT_STATISTIC:
                 raise input_error(
                     "A function is minimized as it is, by the swarm. Drop {solver} and {statistic}, "
                     "or give a table of impacts."
@@ -163,10 +172,8 @@ class Options:
         elif not isinstance(self.objective, str | None) and not tables_in(self.objective):
             raise OptionError("objective", f"takes one name, such as volume, not {self.objective!r}.")
         require_choice("statistic", self.statistic, GOAL_STATISTICS)
-        if self.gamma is not None and not (_is_number(self.gamma) and 0 < self.gamma < 1):
-            raise OptionError(
-                "gamma", f"is the weight of the tail, between 0 and 1, such as 0.05, not {self.gamma!r}."
-            )
+        if self.gamma is not None:
+            check_gamma(self.gamma)
         fitness_shares(self.weights)
 
     def _check_constraints(self) -> None:
@@ -186,7 +193,7 @@ class Options:
             if not isinstance(path, str | os.PathLike | Frame | None):
                 raise OptionError(option, f"takes the path of a file, not a {type(path).__name__}.")
         if self.budget is not None and self.costs is None:
-            raise input_error("{budget} needs the cost of each site. Give {costs} FILE, or use {sensors}.")
+            raise input_error("{budget} needs the cost of each site. Give {costs}, or use {sensors}.")
         goals = self.target, self.max_blindspot, self.no_worse_than
         if self.fewest and not self.limits and all(goal is None for goal in goals):
             raise input_error(
@@ -199,7 +206,8 @@ class Options:
             require_choice("solver", self.solver, SOLVERS)
         if not self.polish and self.solver not in (None, "pso"):
             raise input_error(
-                "{polish=False} is an option of the swarm. Drop it, or drop {solver} {}.", self.solver
+                "{polish=False} is an option of the swarm. Drop it, or drop {}.",
+                Option("solver", self.solver),
             )
         if self.time_limit_s is not None and not (_is_number(self.time_limit_s) and self.time_limit_s > 0):
             raise OptionError(
@@ -217,10 +225,25 @@ class Options:
             _check_name(self.name)
 
 
+def check_gamma(gamma: float) -> None:
+    if not (_is_number(gamma) and 0 < gamma < 1):
+        raise OptionError(
+            "gamma", f"is the weight of the tail, between 0 and 1, such as 0.05, not {gamma!r}."
+        )
+
+
 def tables_in(objective: object) -> tuple[Frame, ...]:
-    """Empty unless the objective is one or more DataFrames."""
+    """The DataFrames that were given as the objective, if any."""
     tables = tuple(objective) if isinstance(objective, list | tuple) else (objective,)
     return tables if all(isinstance(each, Frame) for each in tables) else ()
+
+
+def with_tables(conditions: Conditions | None, tables: tuple[Frame, ...]) -> Conditions:
+    """The conditions under which the user's tables take the place of the database, as impact files do."""
+    conditions = conditions or Conditions()
+    if conditions.impact_files:
+        raise input_error("The objective is a table of impacts. Leave out {impact_files}.")
+    return replace(conditions, impact_files=tables)
 
 
 def combined(options: Options | None, changes: Mapping[str, Any]) -> Options:
@@ -274,7 +297,7 @@ def sensor_counts(sensors: Iterable[int]) -> list[int]:
 
 
 def check_counts(counts: Sequence[int], options: Options) -> None:
-    """With no counts, a budget or a target must settle the number of sensors."""
+    """Check that the number of sensors is settled once: by `counts`, or else by a budget or a target."""
     if counts and options.wants_fewest:
         raise input_error(
             "{fewest=True} and {target} find the number of sensors. Drop them, or drop {sensors}."

@@ -1,11 +1,12 @@
-"""From results to what is drawn: single panels, and the whole figures of --plot."""
+"""From results to what is drawn: single panels, and the whole figures of a plot file."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sensorplace._base.errors import counted
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.units import DisplayUnits, Quantity
 from sensorplace._draw import palette
@@ -13,9 +14,10 @@ from sensorplace._draw.figures.charts import draw_curve, draw_front, draw_roles,
 from sensorplace._draw.figures.layouts import draw_layout, draw_layouts
 from sensorplace._draw.figures.map import NetworkMap, map_inches
 from sensorplace._draw.figures.text import set_heading, shortened
+from sensorplace._model.network import Network
 from sensorplace._model.objectives import BLINDSPOT, SPSO
 from sensorplace._model.placement import ParetoFront, Placement
-from sensorplace._model.results import Evaluation
+from sensorplace._model.results import Evaluation, Outcomes
 from sensorplace._objectives.measure import Measure
 from sensorplace._scoring.layouts import Layout
 from sensorplace._scoring.outcomes import read_outcomes
@@ -23,42 +25,61 @@ from sensorplace._scoring.sources import Source
 
 Inches = tuple[float, float]
 CHART_INCHES = (7.5, 5.2)
+DEFAULT_COLOURING = "detection-time"
 _MOST_LAYOUTS, _MOST_SENSORS = 20, 30  # as bars
 
 
-def layout_figure(
-    figure: Figure, source: Source, result: Evaluation, units: DisplayUnits, progress: Progress
-) -> None:
-    figure.set_size_inches(layout_inches(source, result))
-    show_layout(figure.add_subplot(), source, result, units, "detection-time", progress)
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MapData:
+    """What a map needs from the database, beside a result."""
+
+    network: Network
+    network_name: str
+    outcomes: Outcomes | None  # that colour the nodes
+    is_sample: bool
+    sensors_may_fail: bool
 
 
-def placement_figure(
-    figure: Figure, source: Source, result: Placement, units: DisplayUnits, progress: Progress
-) -> None:
-    if result.recommended:
-        both = replace(result.recommended, name="Recommended"), replace(result, name="SPSO")
-        comparison_figure(figure, source, both, units)
-    else:
-        layout_figure(figure, source, result, units, progress)
+def read_map(
+    source: Source, coloured_by: Evaluation | None, progress: Progress = no_progress
+) -> MapData | None:
+    """The map, with the outcomes of a layout if one is given. None for impact files."""
+    if (study := source.study) is None:
+        return None
+    outcomes, given = None, source.conditions
+    if coloured_by:
+        layout = Layout(name=coloured_by.name, nodes=source.nodes.positions(coloured_by.sensors))
+        (outcomes,) = read_outcomes(source, [layout], progress)
+    return MapData(
+        network=study.network,
+        network_name=study.network_name,
+        outcomes=outcomes,
+        is_sample=bool(study.sampled_from),
+        sensors_may_fail=given.detection_probability not in (None, 1) or bool(given.imperfect_sc),
+    )
+
+
+def layout_figure(figure: Figure, map_data: MapData | None, result: Evaluation, units: DisplayUnits) -> None:
+    figure.set_size_inches(layout_inches(map_data, result))
+    show_layout(figure.add_subplot(), map_data, result, units, DEFAULT_COLOURING)
 
 
 def comparison_figure(
-    figure: Figure, source: Source, results: Sequence[Evaluation], units: DisplayUnits
+    figure: Figure, map_data: MapData | None, results: Sequence[Evaluation], units: DisplayUnits
 ) -> None:
     """The scores, beside a map if there is one and each layout can have a colour."""
     width, height = scores_inches(results, units)
-    if source.network is None or len(results) > len(palette.CATEGORIES):
+    if map_data is None or len(results) > len(palette.CATEGORIES):
         figure.set_size_inches(width, height)
         show_scores(figure.add_subplot(), results, units)
         return
-    map_width, map_height = map_inches(source.network)
+    map_width, map_height = map_inches(map_data.network)
     figure.set_size_inches(map_width + width, max(map_height + 1, height))
     grid = figure.add_gridspec(1, 2, width_ratios=[map_width, width])
     left, right = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
-    plan = NetworkMap(left.add_subplot(anchor="N"), source.network)
-    draw_layouts(plan, [source.nodes.positions(each.sensors) for each in results], _names(results))
-    set_heading(plan.ax, "Where the sensors go", shortened(source.network_name), plan.caveat)
+    plan = NetworkMap(left.add_subplot(anchor="N"), map_data.network)
+    draw_layouts(plan, [map_data.network.nodes.positions(each.sensors) for each in results], _names(results))
+    set_heading(plan.ax, "Where the sensors go", shortened(map_data.network_name), plan.caveat)
     scores = right.add_subplot(anchor="N")
     if 1.8 * height < map_height:  # or the bars would swell to fill the height of a large map
         scores.set_box_aspect(1.8 * height / width)
@@ -66,7 +87,7 @@ def comparison_figure(
 
 
 def curve_figure(figure: Figure, results: Sequence[Placement], units: DisplayUnits) -> None:
-    """Beside the objective go the plain measures, which the fitness may trade away."""
+    """The objective against the number of sensors, beside the plain measures, which the fitness may trade away."""
     first, counts = results[0], [len(each.sensors) for each in results]
     recommended = [each.recommended for each in results if each.recommended]
     if recommended or first.regrets:
@@ -78,7 +99,7 @@ def curve_figure(figure: Figure, results: Sequence[Placement], units: DisplayUni
     others = [
         each for each in _scores(results, units) if each[0] not in (quantity, quantity_of(SPSO, "", units))
     ][:2]
-    figure.set_size_inches(CHART_INCHES[0] + 3.5 * bool(others), CHART_INCHES[1])
+    figure.set_size_inches(CHART_INCHES[0] + (3.5 if others else 0), CHART_INCHES[1])
     grid = figure.add_gridspec(max(len(others), 1), 3, wspace=0.08)
     draw_curve(figure.add_subplot(grid[:, :2] if others else grid[:, :]), results, quantity)
     for row, (other, values) in enumerate(others):
@@ -86,7 +107,7 @@ def curve_figure(figure: Figure, results: Sequence[Placement], units: DisplayUni
 
 
 def _balance_curves(figure: Figure, curves: Mapping[str, Sequence[Placement]], units: DisplayUnits) -> None:
-    """A regret says nothing of what another sensor buys, so each measure gets a panel."""
+    """A panel for each measure, since a regret says nothing of what another sensor buys."""
     every = [(name, each) for name, results in curves.items() for each in results]
     scores = _scores([each for _, each in every], units)[:4]
     figure.set_size_inches(3.3 * len(scores), 3.8)
@@ -108,48 +129,43 @@ def front_figure(figure: Figure, front: ParetoFront, units: DisplayUnits) -> Non
 
 
 def show_layout(
-    ax: Axes,
-    source: Source,
-    result: Evaluation,
-    units: DisplayUnits,
-    colour: str | None,
-    progress: Progress = no_progress,
+    ax: Axes, map_data: MapData | None, result: Evaluation, units: DisplayUnits, colour: str | None
 ) -> None:
     count = len(result.sensors)
-    title = f"{count:,} sensor{'s' * (count > 1)}"
+    title = counted(count, "sensor")
     title = f"{shortened(result.name)}: {title}" if result.name else title
     plain = [each for each in _scores([result], units) if each[0] != quantity_of(SPSO, "", units)][:3]
     scores = [f"{quantity.label} {quantity.shown(value)}" for quantity, (value,) in plain]
     summary = " · ".join(scores[:2]), *scores[2:]  # one line would be wider than a small axis
-    if source.network is None:
+    if map_data is None:
         roles = sorted(result.per_sensor, key=lambda role: -role.sees_first)[:_MOST_SENSORS]
         draw_roles(ax, roles)
         set_heading(
-            ax, title, *summary, f"The {len(roles)} that most often alarm first." * (len(roles) < count)
+            ax,
+            title,
+            *summary,
+            f"The {len(roles)} that most often alarm first." if len(roles) < count else "",
         )
         return
-    layout = Layout(name=result.name, nodes=source.nodes.positions(result.sensors))
-    outcomes = read_outcomes(source, [layout], progress)[0] if colour else None
-    plan, given = NetworkMap(ax, source.network), source.conditions
-    draw_layout(plan, layout.nodes, outcomes, colour)
-    may_fail = colour and (given.detection_probability not in (None, 1) or given.imperfect_sc)
+    plan = NetworkMap(ax, map_data.network)
+    draw_layout(plan, map_data.network.nodes.positions(result.sensors), map_data.outcomes, colour)
+    may_fail = colour and map_data.sensors_may_fail
     failures = "These scores allow for failing sensors. The colours do not." if may_fail else ""
-    is_sample = source.store and source.store.study.sampled_from
-    sample = "Estimated from a sample of the events." if is_sample else ""
+    sample = "Estimated from a sample of the events." if map_data.is_sample else ""
     set_heading(ax, title, *summary, sample, failures, plan.caveat)
 
 
 def show_scores(ax: Axes, results: Sequence[Evaluation], units: DisplayUnits) -> None:
     shown = results[:_MOST_LAYOUTS]
     draw_scores(ax, _names(shown), _scores(shown, units))
-    cut = f" The first {len(shown)} of {len(results):,} layouts." * (len(shown) < len(results))
+    cut = f" The first {len(shown)} of {len(results):,} layouts." if len(shown) < len(results) else ""
     set_heading(ax, "How they score", f"Lower is better.{cut}")
 
 
-def layout_inches(source: Source, result: Evaluation) -> Inches:
-    if source.network is None:
+def layout_inches(map_data: MapData | None, result: Evaluation) -> Inches:
+    if map_data is None:
         return CHART_INCHES[0], 2 + 0.5 * min(len(result.sensors), _MOST_SENSORS)
-    width, height = map_inches(source.network)
+    width, height = map_inches(map_data.network)
     return max(width + 1, 7.0), height + 1
 
 
@@ -165,7 +181,7 @@ def front_quantities(front: ParetoFront, units: DisplayUnits) -> list[Quantity]:
 
 
 def quantity_of(objective: str, unit: str, units: DisplayUnits, statistic: str = "mean") -> Quantity:
-    """`objective` and `unit` are as in a result."""
+    """How to show the values of a result that has this `objective` and `unit`."""
     quantity = Measure.of_result(objective, unit, statistic).quantity(units)
     return replace(quantity, label=shortened(quantity.label, 70))  # an impact file may have any name
 
@@ -183,5 +199,5 @@ def _scores(results: Sequence[Evaluation], units: DisplayUnits) -> list[tuple[Qu
 
 
 def _names(results: Sequence[Evaluation]) -> list[str]:
-    """As `compare` prints them."""
+    """The layouts' labels, as the command compare prints them."""
     return [shortened(each.name or f"layout {number}", 30) for number, each in enumerate(results, start=1)]

@@ -2,22 +2,19 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from sensorplace._base.announcing import announce
 from sensorplace._base.arguments import public
 from sensorplace._base.errors import InputError, OptionError, input_error, log
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
-from sensorplace._draw.plotting import plot_path, write_plot
 from sensorplace._model.conditions import Conditions
-from sensorplace._model.objectives import SPSO
-from sensorplace._model.placement import FrontPoint, ParetoFront
+from sensorplace._model.objectives import DEFAULT_STATISTIC, SPSO
+from sensorplace._model.placement import DEFAULT_FRONT_POINTS, FrontPoint, ParetoFront
 from sensorplace._objectives.measure import Measure
 from sensorplace._place.advice import rewarded_misses, unmet_constraints
-from sensorplace._place.limits import find_measure
+from sensorplace._place.measures import find_measure
 from sensorplace._place.options import (
     Options,
     check_counts,
@@ -26,14 +23,12 @@ from sensorplace._place.options import (
     parse_measure,
     sensor_counts,
 )
-from sensorplace._place.pose import pose
-from sensorplace._place.saving import save
-from sensorplace._place.showing import Showing
-from sensorplace._place.solve import search, solve
-from sensorplace._scoring.sources import Source, open_source
+from sensorplace._place.plot_file import PlotFile
+from sensorplace._place.saving import save_front
+from sensorplace._place.task import PlacementTask, prepare_task, search, solve
+from sensorplace._scoring.measures import dose_level_of
+from sensorplace._scoring.sources import Source, open_source_and_store
 from sensorplace._solvers.front import FrontSearch
-
-DEFAULT_POINTS = 30
 
 
 @public
@@ -41,7 +36,7 @@ def pareto_front(
     sensors: int | None,
     objectives: str | Sequence[str],
     *,
-    points: int = DEFAULT_POINTS,
+    points: int = DEFAULT_FRONT_POINTS,
     db: str | os.PathLike[str] | None = None,
     conditions: Conditions | None = None,
     options: Options | None = None,
@@ -59,20 +54,22 @@ def pareto_front(
 
     The other arguments, and the errors, are those of `optimize`.
     """
-    options, picture = combined(options, changes), plot_path(plot)
+    options, plot_file = combined(options, changes), PlotFile.checked(plot, units)
     counts = [] if sensors is None else sensor_counts(sensors if isinstance(sensors, Iterable) else [sensors])
-    with open_source(db, conditions) as source:
-        showing, axes = Showing.of(source, units), find_axes(source, objectives, options)
-        result = trace_front(source, options, counts, axes, points, progress)
-    announce(result, replace(showing, measures=axes, is_constrained=options.is_constrained))
-    if picture:
-        from sensorplace._place.panels import front_figure
-
-        write_plot(picture, lambda figure: front_figure(figure, result, showing.units))
+    with open_source_and_store(db, conditions) as (source, store):
+        axes = _find_axes(source, objectives, options)
+        _check(options, counts, len(axes), points)
+        measures = sorted(axes, key=lambda axis: axis.objective != SPSO)  # it cannot be limited
+        task = prepare_task(source, options, measures, max(counts, default=None), progress)
+        result = _solve_front(task, axes, points, progress)
+        if store:
+            result = save_front(store, result, task.inputs())
+    if plot_file:
+        plot_file.draw(result, db, conditions, progress)
     return result
 
 
-def find_axes(source: Source, objectives: str | Sequence[str], options: Options) -> list[Measure]:
+def _find_axes(source: Source, objectives: str | Sequence[str], options: Options) -> list[Measure]:
     texts = objectives.split(",") if isinstance(objectives, str) else objectives
     if not isinstance(texts, Sequence) or len(texts) not in (2, 3):
         raise OptionError("objectives", f"takes two or three objectives, such as bs,cc, not {objectives!r}.")
@@ -82,30 +79,23 @@ def find_axes(source: Source, objectives: str | Sequence[str], options: Options)
     return axes
 
 
-def trace_front(
-    source: Source,
-    options: Options,
-    counts: Sequence[int],
-    axes: Sequence[Measure],
-    points: int,
-    progress: Progress = no_progress,
+def _solve_front(
+    task: PlacementTask, axes: Sequence[Measure], points: int, progress: Progress
 ) -> ParetoFront:
-    _check(options, counts, len(axes), points)
-    order = sorted(range(len(axes)), key=lambda place: axes[place].objective != SPSO)  # it cannot be limited
-    measures = [axes[place] for place in order]
-    posed = pose(source, options, measures, max(counts, default=None), progress)
-    if advice := rewarded_misses(posed):
+    """The front, with its values in the order of `axes`. The task has the same measures, maybe in another."""
+    source, options, measures = task.source, task.options, task.measures
+    if advice := rewarded_misses(task):
         log.warning(advice)
-    run = partial(solve if posed.solver == "exact" else search, posed, progress=no_progress)
-    first = run(posed.problem)
+    run = partial(solve if task.solver == "exact" else search, task, progress=no_progress)
+    first = run(task.problem)
     if not first.is_feasible:
-        raise InputError(unmet_constraints(posed, posed.problem, first))
-    tracer = FrontSearch(posed.problem, [measure.key for measure in measures[1:]], run)
+        raise InputError(unmet_constraints(task, task.problem, first))
+    tracer = FrontSearch(task.problem, [measure.key for measure in measures[1:]], run)
     is_finished = tracer.run(first, points, progress)
     front = [
         FrontPoint(
-            sensors=posed.names(point.layout),
-            values=tuple(axis.public(float(point.values[order.index(at)])) for at, axis in enumerate(axes)),
+            sensors=task.names(point.layout),
+            values=tuple(axis.public(float(point.values[measures.index(axis)])) for axis in axes),
         )
         for point in tracer.points
     ]
@@ -113,24 +103,28 @@ def trace_front(
         reason = f"the search stopped at its cap of {points} points, which can be raised"
     else:
         reason = f"no further trade-off {'exists' if tracer.is_proven else 'was found'}"
-    result = ParetoFront(
+    return ParetoFront(
         name=None,
         objectives=tuple(axis.objective for axis in axes),
         statistics=tuple(axis.kind for axis in axes),
         units=tuple(axis.unit for axis in axes),
         front=tuple(sorted(front, key=lambda point: point.values)),
         complete=is_finished and tracer.is_proven,
-        solver=posed.solver,
+        solver=task.solver,
         seed=int(options.seed),
         stopping_reason=reason,
-        candidates=posed.candidates,
+        candidates=task.candidates,
         assumed=source.assumed(),
+        gamma=options.tail,
+        is_constrained=options.is_constrained,
+        dose_level_mg=dose_level_of(axes),
+        unit_system=source.unit_system,
+        from_impact_files=not source.is_database,
     )
-    return save(posed, [result])[0]
 
 
 def _check(options: Options, counts: Sequence[int], axes: int, points: int) -> None:
-    if options.objective is not None or options.statistic != "mean":
+    if options.objective is not None or options.statistic != DEFAULT_STATISTIC:
         raise input_error(
             "{objectives} names its own objectives and statistics, as in volume:worst,missed. Drop "
             "{objective} and {statistic}."

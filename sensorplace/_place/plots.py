@@ -15,13 +15,14 @@ from sensorplace._draw.figures.layouts import COLOURINGS
 from sensorplace._model.conditions import Conditions
 from sensorplace._model.placement import ParetoFront, Placement
 from sensorplace._model.results import Evaluation
-from sensorplace._objectives.spso import fitness_shares
-from sensorplace._place.evaluate import evaluate_layouts
+from sensorplace._place.evaluate import ScoreOptions, evaluate_layouts
 from sensorplace._place.panels import (
     CHART_INCHES,
+    DEFAULT_COLOURING,
     front_quantities,
     layout_inches,
     quantity_of,
+    read_map,
     scores_inches,
     show_layout,
     show_scores,
@@ -37,7 +38,7 @@ def plot_layout(
     layout: LayoutLike,
     *,
     db: str | os.PathLike[str] | None = None,
-    colour: str | None = "detection-time",
+    colour: str | None = DEFAULT_COLOURING,
     conditions: Conditions | None = None,
     units: str | None = None,
     ax: Axes | None = None,
@@ -59,9 +60,10 @@ def plot_layout(
     if colour is not None:
         require_choice("colour", colour, COLOURINGS)
     with open_source(db, conditions) as source:
-        (result,) = evaluate_layouts(source, [find_layout(source, layout)], fitness_shares((1, 1, 1)))
-        ax = _axis(ax, layout_inches(source, result))
-        show_layout(ax, source, result, display_units(units or source.unit_system), colour)
+        (result,) = evaluate_layouts(source, [find_layout(source, layout)], ScoreOptions())
+        map_data = read_map(source, result if colour else None)
+    ax = _axis(ax, layout_inches(map_data, result))
+    show_layout(ax, map_data, result, display_units(units or result.unit_system), colour)
     choose_fonts(ax)
     return ax
 

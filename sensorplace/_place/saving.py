@@ -1,100 +1,101 @@
-"""Keeping results in the database."""
+"""Saving results in the database, as the JSON that `_scoring/saved_results.py` reads."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, fields, replace
 from itertools import chain, count
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any
 
 from sensorplace import __version__
 from sensorplace._base.errors import InputError, log
 from sensorplace._base.frames import Frame
+from sensorplace._base.messages import Message
 from sensorplace._model.placement import ParetoFront, Placement
-from sensorplace._place.own import function_name
-from sensorplace._place.pose import Posed
+from sensorplace._place.measures import function_name
+from sensorplace._place.solving import Solved
+from sensorplace._place.task import SearchInputs
 from sensorplace._scoring.layouts import RECOMMENDED
+from sensorplace._scoring.saved_results import IS_RECOMMENDED
 from sensorplace._store.reading import Store
 
-Result = TypeVar("Result", Placement, ParetoFront)
+# Fields of a result that its row's name, another row, its options or the build already hold.
+_NOT_STORED = (
+    "name",
+    "recommended",
+    "gamma",
+    "limits",
+    "is_constrained",
+    "dose_level_mg",
+    "unit_system",
+    "from_impact_files",
+)
 
 
-def save(posed: Posed, results: Sequence[Result], *, is_curve: bool = False) -> tuple[Result, ...]:
-    """The results with their names."""
+def save_placements(store: Store, solved: Solved, *, is_curve: bool) -> tuple[Placement, ...]:
+    """Save the placements and then their recommended layouts. Returns them with the names that they were given."""
+    results, name = list(solved.placements), solved.inputs.options.name
+    with _warning_if_unwritable():
+        for place, result in enumerate(results):
+            size, method = len(result.sensors), "balanced" if result.regrets else result.solver
+            wanted = f"{name}-{size}" if name and is_curve else name
+            saved_as = store.save_result(_stored(result, solved.inputs), wanted, f"{method}-{size}-sensors")
+            results[place] = replace(result, name=saved_as)
+    with _warning_if_unwritable():
+        for place, result in enumerate(results):
+            if result.recommended and solved.recommended_inputs:
+                saved = _save_recommended(store, result.recommended, solved.recommended_inputs, is_curve)
+                results[place] = replace(result, recommended=saved)
+    return tuple(results)
 
-    def write(store: Store, result: Result, record: dict[str, Any]) -> str:
-        name = posed.options.name
-        if isinstance(result, ParetoFront):
-            return store.save_result(
-                record | {"kind": "front", "sensors": []}, name, f"{result.solver}-front"
-            )
-        size, method = len(result.sensors), "balanced" if result.regrets else result.solver
-        return store.save_result(
-            record, f"{name}-{size}" if name and is_curve else name, f"{method}-{size}-sensors"
+
+def save_front(store: Store, front: ParetoFront, inputs: SearchInputs) -> ParetoFront:
+    """Save a front. Returns it with the name that it was given."""
+    with _warning_if_unwritable():
+        record = _stored(front, inputs) | {"kind": "front", "sensors": []}
+        front = replace(front, name=store.save_result(record, inputs.options.name, f"{front.solver}-front"))
+    return front
+
+
+def _save_recommended(store: Store, result: Placement, inputs: SearchInputs, is_curve: bool) -> Placement:
+    """Replace the last layout that was recommended, but never one that the user gave that name."""
+    wanted = f"{RECOMMENDED}-{len(result.sensors)}" if is_curve else RECOMMENDED
+    names = chain([wanted, f"{wanted}-auto"], (f"{wanted}-auto-{number}" for number in count(2)))
+    name = store.save_in_place_of(_stored(result, inputs) | {IS_RECOMMENDED: True}, names, IS_RECOMMENDED)
+    if name != wanted:
+        log.info(f"'{wanted}' is a layout of your own, so the recommended layout is saved as '{name}'.")
+    return replace(result, name=name)
+
+
+@contextmanager
+def _warning_if_unwritable() -> Iterator[None]:
+    """Turn a refusal to save into a warning, so that it does not cost the user the answer."""
+    try:
+        yield
+    except InputError as error:
+        log.warning(Message("The result was not saved. {}", error))
+
+
+def _stored(result: Placement | ParetoFront, inputs: SearchInputs) -> dict[str, Any]:
+    """The JSON object of a result."""
+    options, conditions = inputs.options, inputs.conditions
+    sites = {name: getattr(inputs, name) for name in ("candidates", "fixed", "costs", "no_worse_than")}
+    # Left out at their defaults, so that a search matches those that were saved before they existed.
+    is_default = {
+        "balance": not options.balance,
+        "sampling_weights": conditions.sampling_weights,
+        "columns": not conditions.columns,
+    }
+    left_out = [name for name in is_default if is_default[name]]
+    return {key: value for key, value in asdict(result).items() if key not in _NOT_STORED} | {
+        "options": _plain_fields(
+            options, *left_out, *sites, "forbidden", "locations", "solver", "seed", "name"
         )
-
-    return _saved(posed, results, write)
-
-
-def save_recommended(posed: Posed, results: Sequence[Placement], *, is_curve: bool) -> tuple[Placement, ...]:
-    """Each replaces the last one that was recommended, and never a layout that the user gave that name."""
-
-    def write(store: Store, result: Placement, record: dict[str, Any]) -> str:
-        wanted = RECOMMENDED + f"-{len(result.sensors)}" * is_curve
-        others = (f"{wanted}-auto" + f"-{number}" * (number > 1) for number in count(1))
-        name = store.save_in_place_of(
-            record | {"is_recommended": True}, chain([wanted], others), "is_recommended"
-        )
-        if name != wanted:
-            log.info(f"'{wanted}' is a layout of your own, so the recommended layout is saved as '{name}'.")
-        return name
-
-    return _saved(posed, results, write)
-
-
-def _saved(
-    posed: Posed, results: Sequence[Result], write: Callable[[Store, Result, dict[str, Any]], str]
-) -> tuple[Result, ...]:
-    """A database that cannot be written must not cost the user the answer."""
-    saved: list[Result] = []
-    if (store := posed.source.store) is None:
-        return tuple(results)
-    conditions = posed.source.conditions
-    # Left out at its default, so that a search matches those that were saved before it existed.
-    unsaid = ["sampling_weights"] if conditions.sampling_weights else []
-    unsaid += [] if conditions.columns else ["columns"]
-    about = {
-        "options": _options(posed),
-        "conditions": _plain_fields(conditions, *unsaid),
+        | sites,
+        "conditions": _plain_fields(conditions, *left_out),
         "version": __version__,
     }
-    try:
-        for result in results:
-            record = {
-                key: value for key, value in asdict(result).items() if key not in ("name", "recommended")
-            }
-            saved.append(replace(result, name=write(store, result, record | about)))
-    except InputError as error:
-        log.warning(f"The result was not saved. {error}")
-    return tuple(saved + list(results[len(saved) :]))
-
-
-def _options(posed: Posed) -> dict[str, Any]:
-    """Enough to repeat the search: nodes and costs are spelt out, since files and saved results may change."""
-    options, problem, names = posed.options, posed.problem, posed.source.nodes.at
-    is_chosen = any(each is not None for each in (options.candidates, options.forbidden, options.locations))
-    costs = problem.site_costs
-    spelt_out = {
-        "candidates": names(posed.nodes) if is_chosen else None,
-        "fixed": posed.names(problem.fixed),
-        "costs": None if costs is None else dict(zip(names(posed.nodes), costs.tolist(), strict=True)),
-        "no_worse_than": None if posed.reference is None else names(posed.reference.nodes),
-    }
-    unsaid = [] if options.balance else ["balance"]
-    return (
-        _plain_fields(options, *spelt_out, *unsaid, "forbidden", "locations", "solver", "seed", "name")
-        | spelt_out
-    )
 
 
 def _plain_fields(record: Any, *left_out: str) -> dict[str, Any]:
@@ -104,7 +105,7 @@ def _plain_fields(record: Any, *left_out: str) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    """Callers may have given paths and numpy's types, which JSON does not take."""
+    """A value as JSON takes it. Callers may have given paths, tables, functions and numpy's types."""
     if isinstance(value, str | bool | None):
         return value
     if isinstance(value, os.PathLike):

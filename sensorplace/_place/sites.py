@@ -16,6 +16,8 @@ from sensorplace._scoring.sources import Source
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Sites:
+    """The candidates of a search."""
+
     nodes: Indices  # the candidates, ascending; the other arrays follow them
     fixed: Indices
     costs: Doubles | None
@@ -26,7 +28,7 @@ class Sites:
 def find_sites(
     source: Source, options: Options, reference: Layout | None, count: int | None, *, on_all_junctions: bool
 ) -> Sites:
-    """A reference layout's sensors join the default candidates. The user's own list gains only fixed nodes."""
+    """The candidates. A reference layout's sensors join the default ones; a user's list gains only fixed nodes."""
     fixed, forbidden = (
         _nodes(source, options.fixed, "fixed"),
         _nodes(source, options.forbidden, "forbidden"),
@@ -102,10 +104,9 @@ def _described(source: Source, nodes: Indices) -> str:
     ):
         added, dropped = len(np.setdiff1d(nodes, usual)), len(np.setdiff1d(usual, nodes))
         if len(usual) and added + dropped <= len(usual) / 10:
-            changes = f" plus {counted(added, 'other site')}" * bool(
-                added
-            ) + f" less {dropped:,} ruled out" * bool(dropped)
-            return f"the {counted(len(usual), 'junction')}{rule}{changes}"
+            plus = f" plus {counted(added, 'other site')}" if added else ""
+            less = f" less {dropped:,} ruled out" if dropped else ""
+            return f"the {counted(len(usual), 'junction')}{rule}{plus}{less}"
     return f"the {counted(count, 'allowed site')} of {len(source.nodes):,} nodes"
 
 

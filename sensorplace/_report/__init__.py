@@ -1,1 +1,3 @@
 """The HTML report."""
+
+DEFAULT_REPORT = "report.html"

@@ -11,7 +11,7 @@ from sensorplace._base.errors import OptionError
 from sensorplace._base.progress import Progress
 from sensorplace._base.units import S_PER_H
 from sensorplace._build.inspect import rows_at, scenario_row
-from sensorplace._model.outcomes import Outcomes
+from sensorplace._model.results import Outcomes
 from sensorplace._model.scenarios import Block
 from sensorplace._model.study import Study
 from sensorplace._store.reading import Store
@@ -91,7 +91,7 @@ def embed_plumes(
 
 
 def _all_plumes(store: Store, progress: Progress) -> dict[int, _Plume] | None:
-    """None if they are too many. They are counted first, which takes no memory."""
+    """Every plume, or None if they are too many. They are counted first, which takes no memory."""
     count = len(store.study.scenarios)
     if count > MOST_SCENARIOS:
         return None

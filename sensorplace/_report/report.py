@@ -14,23 +14,25 @@ from sensorplace._base.errors import InputError, OptionError, input_error, log
 from sensorplace._base.frames import Frame
 from sensorplace._base.messages import Message
 from sensorplace._base.progress import Progress, no_progress
-from sensorplace._base.units import display_units
-from sensorplace._build.inspect import info, notices_of
+from sensorplace._base.units import DisplayUnits, display_units
+from sensorplace._build.inspect import describe, notices_of
 from sensorplace._draw.page import plotly_source, render_page
 from sensorplace._draw.page_map import MAP_SCRIPTS, MAP_STYLES, map_data
 from sensorplace._model.conditions import Conditions
+from sensorplace._model.objectives import DEFAULT_WEIGHTS
 from sensorplace._model.results import Evaluation
-from sensorplace._objectives.spso import fitness_shares
-from sensorplace._place.evaluate import evaluate_layouts
-from sensorplace._report.brief import Brief
-from sensorplace._report.lineup import line_up
+from sensorplace._place.evaluate import ScoreOptions, evaluate_layouts
+from sensorplace._report import DEFAULT_REPORT
+from sensorplace._report.layouts import choose_layouts
 from sensorplace._report.plumes import asked_scenarios, embed_plumes, worst_scenarios
 from sensorplace._report.saved import SavedResults
-from sensorplace._report.scores import Scorecard
+from sensorplace._report.scores import ScoreTable
 from sensorplace._report.settings import assumed, model_warning, settings_rows, version_rows
+from sensorplace._report.summary import Summary
 from sensorplace._scoring.layouts import LayoutLike
 from sensorplace._scoring.outcomes import read_outcomes
-from sensorplace._scoring.sources import Source, open_source
+from sensorplace._scoring.sources import Source, open_source_and_store
+from sensorplace._store.reading import Store
 
 WORST_LISTED = 10
 _ASSETS = Path(__file__).with_name("assets")
@@ -39,13 +41,13 @@ _SCRIPTS = ("report_colours.js", "report_plume.js", "report_charts.js", "report_
 
 @public
 def report(
-    out: str | os.PathLike[str] = "report.html",
+    out: str | os.PathLike[str] = DEFAULT_REPORT,
     *,
     db: str | os.PathLike[str] | None = None,
     layouts: Iterable[LayoutLike] = (),
     existing: LayoutLike | None = None,
     plumes: Iterable[str] = (),
-    weights: Sequence[float] = (1, 1, 1),
+    weights: Sequence[float] = DEFAULT_WEIGHTS,
     units: str | None = None,
     conditions: Conditions | None = None,
     progress: Progress = no_progress,
@@ -79,20 +81,21 @@ def report(
         )
     if isinstance(conditions, Conditions):
         _check_conditions(conditions)
-    with drafting(path, ()) as drafts, open_source(db, conditions) as source:
+    with drafting(path, ()) as drafts, open_source_and_store(db, conditions) as (source, store):
+        assert store
         drafts.reserve(path)
         if not os.access(path.resolve().parent, os.W_OK):
             raise input_error("The folder of {} is write-protected. Give {out} another place.", path)
-        data = _contents(source, list(layouts), existing, list(plumes), weights, units, progress)
-        assert source.store
-        held, notices = info(db=db), notices_of(source.store)
+        options, shown = ScoreOptions(weights=weights), display_units(units or source.unit_system)
+        data = _contents(source, store, list(layouts), existing, list(plumes), options, shown, progress)
+        held, notices = describe(store), notices_of(store)
         data |= {
-            "assumed": assumed(source),
-            "settings": settings_rows(source, held, weights),
+            "assumed": assumed(source, store.study),
+            "settings": settings_rows(source, store.study, held, weights),
             "warning": model_warning(notices),
             "warnings": [each.text for each in notices if each.needs_action],
             "notes": [each.text for each in notices if not each.needs_action],
-            "versions": version_rows(source),
+            "versions": version_rows(store),
         }
         drafts.write(path, [_page(data)])
     return path
@@ -110,32 +113,31 @@ def _check_conditions(conditions: Conditions) -> None:
 
 def _contents(
     source: Source,
+    store: Store,
     named: Sequence[LayoutLike],
     existing: LayoutLike | None,
     plumes: Sequence[str],
-    weights: Sequence[float],
-    units: str | None,
+    options: ScoreOptions,
+    shown: DisplayUnits,
     progress: Progress,
 ) -> dict[str, Any]:
-    assert source.store
-    study, shown = source.store.study, display_units(units or source.unit_system)
-    shares, asked = fitness_shares(weights), asked_scenarios(study, plumes)
+    """The data of the page's layouts, map and charts."""
+    study, asked = store.study, asked_scenarios(store.study, plumes)
     saved = SavedResults(source, shown)
-    entries = line_up(source, saved, named, existing, shares)
+    entries = choose_layouts(source, saved, named, existing, options)
     objectives, dose_level_mg = saved.objectives([each.layout for each in entries])
     layouts = [replace(each.layout, name=each.title) for each in entries]
-    evaluations = evaluate_layouts(
-        source, layouts, shares, progress, objective=["volume", *objectives], dose_level_mg=dose_level_mg
-    )
+    options = replace(options, objective=["volume", *objectives], dose_level_mg=dose_level_mg)
+    evaluations = evaluate_layouts(source, layouts, options, progress)
     outcomes = read_outcomes(source, layouts, progress)
-    card = Scorecard(source, shown, evaluations, outcomes)
-    worst = [worst_scenarios(study, each, card.weights) for each in outcomes]
-    embedded = embed_plumes(source.store, asked, worst, outcomes, progress)
+    table = ScoreTable(store, source.weights, shown, evaluations, outcomes)
+    worst = [worst_scenarios(study, each, table.weights) for each in outcomes]
+    embedded = embed_plumes(store, asked, worst, outcomes, progress)
     if len(embedded["rows"]) < len(study.scenarios):
         log.info(
             Message(
                 "The report can play {:,} of the {:,} events, the worst among them. Add others with "
-                "{plumes} NODE@HOUR.",
+                "{plumes='NODE@HOUR'}.",
                 len(embedded["rows"]),
                 len(study.scenarios),
             )
@@ -153,8 +155,8 @@ def _contents(
         "run": {"stepS": study.settings.step_s, "steps": study.settings.steps, "clockS": study.start_clock_s},
         "volumeUnit": shown.volume,
         "layouts": [
-            card.layout(place, worst[place][:WORST_LISTED])
-            | Brief(card, entries, place).data()
+            table.layout(place, worst[place][:WORST_LISTED])
+            | Summary(table, entries, place).data()
             | {
                 "savedAs": entry.layout.name if saved.is_known(entry.layout) else None,
                 "nodes": entry.layout.nodes.astype(np.int32),
@@ -165,8 +167,8 @@ def _contents(
             }
             for place, entry in enumerate(entries)
         ],
-        "noSensors": card.no_sensors(),
-        "comparison": card.comparison([source.impact(each, dose_level_mg) for each in objectives]),
+        "noSensors": table.no_sensors(),
+        "comparison": table.comparison([source.impact(each, dose_level_mg) for each in objectives]),
         "curves": saved.curves(),
         "fronts": saved.fronts(),
         "plumes": embedded,

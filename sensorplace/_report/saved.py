@@ -1,23 +1,21 @@
 """What a report makes of saved results. Their values are shown with the search and conditions that gave them."""
 
-import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
 from sensorplace._base.arrays import Indices
-from sensorplace._base.errors import InputError, input_error, listing
+from sensorplace._base.errors import InputError, counted, input_error, listing
 from sensorplace._base.units import DisplayUnits, Quantity
-from sensorplace._draw.map_report import counted
 from sensorplace._formats.layouts import published_layouts
 from sensorplace._objectives.measure import Measure
-from sensorplace._report.searches import Record, Search
+from sensorplace._report.searches import SearchDescription
 from sensorplace._report.wording import percent
 from sensorplace._scoring.layouts import RECOMMENDED, Layout, published_here
 from sensorplace._scoring.measures import metric_of
+from sensorplace._scoring.saved_results import SavedFront, SavedLayout
 from sensorplace._scoring.sources import Source
-from sensorplace._store.replacing import OLDER_SCENARIOS
 
 MOST_SAVED_LAYOUTS = 8
 MOST_CHARTS = 3  # of curves, and of fronts
@@ -25,56 +23,57 @@ _SHORTEST_RANGE = 3
 
 
 class SavedResults:
+    """The layouts and fronts in a database, as titles, captions and charts."""
+
     def __init__(self, source: Source, units: DisplayUnits) -> None:
-        assert source.store
         self._source, self._units = source, units
-        records = source.store.results()
-        self._fronts = {name: each for name, each in records.items() if each.get("kind") == "front"}
-        self._placements = {name: each for name, each in records.items() if name not in self._fronts}
+        records = source.saved_results()
+        self._fronts = {name: each for name, each in records.items() if isinstance(each, SavedFront)}
+        self._placements = {name: each for name, each in records.items() if isinstance(each, SavedLayout)}
         self.left_out: list[str] = []  # sentences for the page
 
         self._front_of: dict[str, str] = {}  # by the name that one of its ends is shown under
-        if older := [name for name, each in records.items() if each.get(OLDER_SCENARIOS)]:
+        if older := [name for name, each in records.items() if each.is_from_older_build]:
             self.left_out.append(
                 f"Chosen on an earlier simulation, so their saved values are not charted: {listing(older)}."
             )
 
     def recommended(self) -> str | None:
-        """The user's own choice, else a current one before an older, and a single one before a range's last."""
+        """The recommended layout: the user's own choice, else current before older, and single before a range."""
         names = [
             name
             for name, each in reversed(self._placements.items())
-            if (name == RECOMMENDED or each.get("is_recommended")) and self._fits(each["sensors"])
+            if (name == RECOMMENDED or each.is_recommended) and self._fits(each.sensors)
         ]
 
         def rank(name: str) -> tuple[bool, bool, bool]:
             record = self._placements[name]
-            in_range = name.startswith(f"{RECOMMENDED}-{len(record['sensors'])}")
-            return bool(record.get("is_recommended")), bool(record.get(OLDER_SCENARIOS)), in_range
+            in_range = name.startswith(f"{RECOMMENDED}-{len(record.sensors)}")
+            return record.is_recommended, record.is_from_older_build, in_range
 
         return min(names, key=rank, default=None)
 
     def default_layouts(self) -> list[Layout]:
-        """The recommended one, then newest first. A range of sizes is left to its chart, but for one of them."""
+        """The recommended layout, then the newest. A range of sizes is left to its chart, but for one of them."""
         first = self.recommended()
         names = [name for name in self._without_ranges() if name != first] + ([first] if first else [])
-        names = [name for name in names if self._fits(self._placements[name]["sensors"])]
+        names = [name for name in names if self._fits(self._placements[name].sensors)]
         names = self._newest(names, MOST_SAVED_LAYOUTS, "layouts")
-        sensors = {name: self._placements[name]["sensors"] for name in names}
+        sensors = {name: self._placements[name].sensors for name in names}
         if not sensors and self._fronts:
             name, front = list(self._fronts.items())[-1]
             for place, axis in enumerate(self._search(front).axes):
-                values = [point["values"][place] for point in front["front"]]
+                values = [point.values[place] for point in front.front]
                 word, best = ("most", max(values)) if axis.is_higher_better else ("least", min(values))
-                if self._fits(end := front["front"][values.index(best)]["sensors"]):
+                if self._fits(end := front.front[values.index(best)].sensors):
                     label = f"{name}, {word} {axis.in_sentence}"
                     sensors[label], self._front_of[label] = end, name
         source = self._source
         sensors |= {name: published_layouts()[name].sensors for name in published_here(source)}
         if not sensors:
             raise input_error(
-                "{} has no saved layouts to report on. Run sensorplace optimize {sensors=5} first, "
-                "or name a layout, as in sensorplace report A,B,C.",
+                "{} has no saved layouts to report on. Run optimize with {sensors=5} first, "
+                "or name a layout, such as A,B,C.",
                 source.label,
             )
         return [Layout(name=name, nodes=source.nodes.positions(each)) for name, each in sensors.items()]
@@ -91,16 +90,16 @@ class SavedResults:
         )
 
     def title(self, layout: Layout) -> str:
-        """Empty if it was not saved. A name that the user chose is kept."""
+        """A layout's title, or empty if it was not saved. A name that the user chose is kept."""
         name, size = layout.name or "", counted(len(layout.nodes), "sensor")
         if name in self._front_of:
             return f"Trade-off with the {name.removeprefix(f'{self._front_of[name]}, ')}, {size}"
         if not (record := self._placement(layout)):
             return ""
-        if name == RECOMMENDED or record.get("is_recommended"):
+        if name == RECOMMENDED or record.is_recommended:
             is_second = name != RECOMMENDED and "-auto" in name
-            return f"Recommended{' by the search' * is_second}, {size}"
-        if re.fullmatch(rf"({record['solver']}|balanced)-[0-9]+-sensors(-[0-9]+)?", name):
+            return f"Recommended by the search, {size}" if is_second else f"Recommended, {size}"
+        if re.fullmatch(rf"({record.solver}|balanced)-[0-9]+-sensors(-[0-9]+)?", name):
             return f"{self._search(record).title()}, {size}"
         return name
 
@@ -109,8 +108,8 @@ class SavedResults:
         return layout.name is not None and layout.name not in self._front_of
 
     def fixed(self, layout: Layout) -> Indices | None:
-        names = (self._record(layout) or {}).get("options", {}).get("fixed")
-        return self._source.nodes.positions(names) if names else None
+        record = self._record(layout)
+        return self._source.nodes.positions(record.options.fixed) if record and record.options.fixed else None
 
     def origin(self, layout: Layout) -> str:
         if not (record := self._record(layout)):
@@ -118,12 +117,12 @@ class SavedResults:
         search = self._search(record)
         older = "That was on an earlier simulation, so nothing is proven for this one."
         return (
-            f"{search.described()} {older if record.get(OLDER_SCENARIOS) else search.proof()} "
+            f"{search.described()} {older if record.is_from_older_build else search.proof()} "
             f"Saved as “{self._front_of.get(layout.name or '', layout.name)}”."
         )
 
     def warning(self, layout: Layout) -> str:
-        if not (self._record(layout) or {}).get(OLDER_SCENARIOS):
+        if not (record := self._record(layout)) or not record.is_from_older_build:
             return ""
         return (
             "This layout was chosen on an earlier simulation. The figures here are current, "
@@ -132,21 +131,21 @@ class SavedResults:
 
     def swarm(self, layout: Layout) -> dict[str, Any] | None:
         record = self._placement(layout)
-        if not record or not record.get("convergence") or record.get(OLDER_SCENARIOS):
+        if not record or not record.convergence or record.is_from_older_build:
             return None
         if (search := self._search(record)).is_balance:  # its runs are not in the units of its value
             return None
         (axis,) = search.axes
-        runs = [_scaled(axis, run) for run in record["convergence"]]
-        return {"axis": axis.title, "runs": runs, "final": record["value"] * axis.scale}
+        runs = [_scaled(axis, run) for run in record.convergence]
+        return {"axis": axis.title, "runs": runs, "final": record.value * axis.scale}
 
     def curves(self) -> list[dict[str, Any]]:
-        """One for each search that was saved with more than one number of sensors."""
+        """A benefit curve for each search that was saved with more than one number of sensors."""
         searches: dict[str, dict[int, str]] = {}
         for name, record in self._placements.items():
-            if not record.get(OLDER_SCENARIOS):
-                key = _search_key(record)
-                searches[key] = searches.pop(key, {}) | {len(record["sensors"]): name}
+            if not record.is_from_older_build:
+                key = record.search_key
+                searches[key] = searches.pop(key, {}) | {len(record.sensors): name}
         members = {
             list(sizes.values())[-1]: [sizes[count] for count in sorted(sizes)]
             for sizes in searches.values()
@@ -155,37 +154,42 @@ class SavedResults:
         return [self._curve(members[name]) for name in self._newest(list(members), MOST_CHARTS, "curves")]
 
     def fronts(self) -> list[dict[str, Any]]:
-        names = [name for name, each in self._fronts.items() if not each.get(OLDER_SCENARIOS)]
+        names = [name for name, each in self._fronts.items() if not each.is_from_older_build]
         return [self._front(name) for name in self._newest(names, MOST_CHARTS, "fronts")]
 
     def _curve(self, names: Sequence[str]) -> dict[str, Any]:
         records = [self._placements[name] for name in names]
-        search, counts = self._search(records[0]), [len(each["sensors"]) for each in records]
+        search, counts = self._search(records[0]), [len(each.sensors) for each in records]
         # The default candidates widen when they are too few for a size.
         candidates = " or ".join(dict.fromkeys(self._search(each).candidates for each in records))
         curve = {"caption": search.described(candidates), "candidates": candidates, "counts": counts}
         if search.is_balance:
-            parts = zip(records[0]["reached"], search.measures, search.axes, strict=True)
-            base, words = records[0]["no_sensors"], "no sensors"
+            parts = zip(records[0].reached, search.measures, search.axes, strict=True)
+            base: Mapping[str, float | None] = records[0].no_sensors
+            words = "no sensors"
             if None in base.values():
-                base, words = records[0]["reached"], counted(counts[0], "sensor")
+                base, words = records[0].reached, counted(counts[0], "sensor")
             lines = [self._part_line(records, key, measure, axis, base[key]) for key, measure, axis in parts]
             return curve | {"axis": f"Share of the level with {words}, %", "lines": lines, "bounds": []}
         (axis,), (measure,) = search.axes, search.measures
         notes = [
-            f"{counted(count, 'sensor')}: {measure.shown(each['value'], self._units)}, "
-            f"{percent(1 - each['blindspot'])} of events caught"
+            f"{counted(count, 'sensor')}: {measure.shown(each.value, self._units)}, "
+            f"{percent(1 - each.blindspot)} of events caught"
             for count, each in zip(counts, records, strict=True)
         ]
-        values, bounds = (_scaled(axis, [each.get(key) for each in records]) for key in ("value", "bound"))
+        values = _scaled(axis, [each.value for each in records])
+        bounds = _scaled(axis, [each.bound for each in records])
         line = {"name": "Best found", "values": values, "notes": notes}
         return curve | {"axis": axis.title, "lines": [line], "bounds": bounds}
 
     def _part_line(
-        self, records: Sequence[Record], key: str, measure: Measure, axis: Quantity, base: float
-    ) -> Record:
-        """Regret says nothing of what a sensor brings, since each size has its own bests."""
-        values, whole = [each["reached"][key] for each in records], measure.in_table(base)
+        self, records: Sequence[SavedLayout], key: str, measure: Measure, axis: Quantity, base: float | None
+    ) -> dict[str, Any]:
+        """The curve of one balanced objective. Regret would not do, since each size has its own bests."""
+        values, whole = (
+            [each.reached[key] for each in records],
+            None if base is None else measure.in_table(base),
+        )
         return {
             "name": "Events missed" if axis.is_higher_better else axis.label,
             "values": [100 * measure.in_table(each) / whole if whole else None for each in values],
@@ -195,20 +199,18 @@ class SavedResults:
     def _front(self, name: str) -> dict[str, Any]:
         record = self._fronts[name]
         search = self._search(record)
-        axes, points = search.axes, record["front"]
+        axes, points = search.axes, record.front
         return {
             "name": name,
             "caption": f"{search.described()} {search.proof()}",
             "axes": [axis.title for axis in axes],
             "higher": [axis.is_higher_better for axis in axes],
-            "values": [
-                _scaled(axis, [each["values"][at] for each in points]) for at, axis in enumerate(axes)
-            ],
-            "sensors": [each["sensors"] for each in points],
+            "values": [_scaled(axis, [each.values[at] for each in points]) for at, axis in enumerate(axes)],
+            "sensors": [each.sensors for each in points],
         }
 
-    def _search(self, record: Record) -> Search:
-        return Search(self._source, self._units, record)
+    def _search(self, record: SavedLayout | SavedFront) -> SearchDescription:
+        return SearchDescription(self._source, self._units, record)
 
     def _fits(self, sensors: Sequence[str]) -> bool:
         return all(sensor in self._source.nodes for sensor in sensors)
@@ -216,20 +218,18 @@ class SavedResults:
     def _can_score(self, objective: str, dose_level_mg: float | None) -> bool:
         try:
             self._source.impact(objective, dose_level_mg)
-        except InputError:  # only an earlier build tallied it
+        except InputError:  # only an earlier build gathered it
             return False
         return True
 
-    def _record(self, layout: Layout) -> Record | None:
+    def _record(self, layout: Layout) -> SavedLayout | SavedFront | None:
         front = self._front_of.get(layout.name or "")
         return self._fronts[front] if front else self._placement(layout)
 
-    def _placement(self, layout: Layout) -> Record | None:
-        """A name alone is not enough: a result from another database may bear it."""
+    def _placement(self, layout: Layout) -> SavedLayout | None:
+        """The saved layout of this name and these sensors. A result from another database may bear the name."""
         record = self._placements.get(layout.name or "")
-        return (
-            record if record and set(record["sensors"]) == set(self._source.nodes.at(layout.nodes)) else None
-        )
+        return record if record and set(record.sensors) == set(self._source.nodes.at(layout.nodes)) else None
 
     def _newest(self, names: Sequence[str], most: int, kind: str) -> list[str]:
         newest = list(reversed(names))
@@ -238,12 +238,12 @@ class SavedResults:
         return newest[:most]
 
     def _without_ranges(self) -> list[str]:
-        """Nothing marks a range such as --sensors 3-8, but its results are adjacent, and alike in name."""
+        """The layouts' names, with at most one from each benefit curve, whose results are adjacent and named alike."""
         saved = self._placements
-        size = {name: len(record["sensors"]) for name, record in saved.items()}
+        size = {name: len(record.sensors) for name, record in saved.items()}
 
         def family(name: str) -> tuple[str, str]:
-            return _search_key(saved[name]), re.sub(rf"-{size[name]}((-sensors|-auto)(-[0-9]+)?)?$", "", name)
+            return saved[name].search_key, re.sub(rf"-{size[name]}((-sensors|-auto)(-[0-9]+)?)?$", "", name)
 
         ranges = []
         for _, adjacent in groupby(saved, family):
@@ -253,9 +253,9 @@ class SavedResults:
             if len(names) - start >= _SHORTEST_RANGE:
                 ranges.append(names[start:])
         kept = set(saved).difference(*ranges)
-        searches, sizes = {_search_key(saved[name]) for name in kept}, {size[name] for name in kept}
+        searches, sizes = {saved[name].search_key for name in kept}, {size[name] for name in kept}
         for names in ranges:
-            if _search_key(saved[names[0]]) not in searches:
+            if saved[names[0]].search_key not in searches:
                 kept.add(max(names, key=lambda name: (size[name] in sizes, size[name])))
         ranged = set().union(*ranges)
         return sorted((name for name in saved if name in kept), key=lambda name: name not in ranged)
@@ -263,18 +263,3 @@ class SavedResults:
 
 def _scaled(axis: Quantity, values: Sequence[float | None]) -> list[float | None]:
     return [None if value is None else value * axis.scale for value in values]
-
-
-def _search_key(record: Record) -> str:
-    """Equal for results that differ only in the number of sensors."""
-    keys = (
-        "objective",
-        "statistic",
-        "solver",
-        "seed",
-        "options",
-        "conditions",
-        "is_recommended",
-        OLDER_SCENARIOS,
-    )
-    return json.dumps([record.get(key) for key in keys], sort_keys=True)

@@ -6,41 +6,40 @@ from typing import Any
 
 import numpy as np
 
-from sensorplace._base.arrays import Longs
+from sensorplace._base.arrays import Doubles, Longs
 from sensorplace._base.units import S_PER_H, DisplayUnits
-from sensorplace._model.outcomes import Outcomes
-from sensorplace._model.results import Evaluation
+from sensorplace._model.results import Evaluation, Outcomes
 from sensorplace._objectives.measure import Measure
 from sensorplace._objectives.statistics import quantile
 from sensorplace._report.wording import amount, change, duration, percent
-from sensorplace._scoring.sources import Source
+from sensorplace._store.reading import Store
 
 _MOST_COMPARED = 4
 _TIMES_CHARTED = 200
 
 
-class Scorecard:
-    """Layouts are known by their place in `evaluations`, whose objective is the volume."""
+class ScoreTable:
+    """The scores of layouts, each known by its place in `evaluations`, whose objective is the volume."""
 
     def __init__(
         self,
-        source: Source,
+        store: Store,
+        weights: Doubles | None,
         units: DisplayUnits,
         evaluations: Sequence[Evaluation],
         outcomes: Sequence[Outcomes],
     ) -> None:
-        assert source.store
-        self.study, self.units = source.store.study, units
+        self.study, self.units = store.study, units
         self.evaluations, self.outcomes = evaluations, outcomes
         order = self.study.order
         self.weights = np.full(len(order), 1 / len(order))  # in the order of the study's scenarios
-        if source.weights is not None:
-            self.weights[order] = source.weights / source.weights.sum()
-        totals_m3 = np.concatenate([summary.total_volume_m3 for summary in source.store.summaries()])
-        self.unguarded_m3 = float(self.weights[order] @ totals_m3)
-        self.worst_unguarded_m3 = float(totals_m3[self.weights[order] > 0].max())
+        if weights is not None:
+            self.weights[order] = weights / weights.sum()
+        totals_m3 = np.concatenate([summary.total_volume_m3 for summary in store.summaries()])
+        self.no_sensors_m3 = float(self.weights[order] @ totals_m3)
+        self.no_sensors_worst_m3 = float(totals_m3[self.weights[order] > 0].max())
         to_end_s = self.study.settings.duration_s - self.study.scenarios.start_s
-        self.unguarded_h = float(self.weights @ to_end_s) / S_PER_H
+        self.no_sensors_h = float(self.weights @ to_end_s) / S_PER_H
         self.medians_s = [self._median_s(each) for each in outcomes]
 
     def layout(self, place: int, worst_rows: Longs) -> dict[str, Any]:
@@ -61,7 +60,7 @@ class Scorecard:
         }
 
     def no_sensors(self) -> dict[str, Any]:
-        return {"volume": self.unguarded_m3 / self.units.m3_per_volume}
+        return {"volume": self.no_sensors_m3 / self.units.m3_per_volume}
 
     def comparison(self, impacts: Sequence[Measure]) -> dict[str, Any]:
         """A row for each layout, and a last one for no sensors."""
@@ -86,8 +85,8 @@ class Scorecard:
                     *(f"{value:.4f}" for value in (scores.fitness, *parts)),
                 ]
             )
-        bare = ["No sensors", "0", "0%", "–", f"{self.unguarded_h:.2f}"]
-        bare += [self._amount(self.unguarded_m3), self._amount(self.worst_unguarded_m3)]
+        bare = ["No sensors", "0", "0%", "–", f"{self.no_sensors_h:.2f}"]
+        bare += [self._amount(self.no_sensors_m3), self._amount(self.no_sensors_worst_m3)]
         return {"header": header, "rows": [*rows, bare + ["–"] * (len(header) - len(bare))]}
 
     def _median_s(self, outcomes: Outcomes) -> float | None:

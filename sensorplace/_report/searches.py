@@ -1,113 +1,109 @@
 """A saved search in words: what it aimed at, where it could put sensors, and what it proved."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
-from sensorplace._base.errors import InputError, listing
+from sensorplace._base.errors import InputError, counted, listing
 from sensorplace._base.units import DisplayUnits, Quantity
-from sensorplace._draw.map_report import counted
+from sensorplace._model.conditions import assumptions
 from sensorplace._model.network import MIN_CANDIDATE_LINKS
 from sensorplace._objectives.measure import Measure
 from sensorplace._objectives.statistics import TAIL_STATISTICS
-from sensorplace._place.balance import recommending
-from sensorplace._place.limits import find_measure
+from sensorplace._place.balance import recommended_parts
+from sensorplace._place.measures import find_measure
 from sensorplace._place.options import Options, parse_measure
-from sensorplace._report.wording import joined, percent
-from sensorplace._scoring.goals import assumptions
+from sensorplace._report.wording import percent, with_and
+from sensorplace._scoring.saved_results import SavedFront, SavedLayout
 from sensorplace._scoring.sources import Source
 
-Record = Mapping[str, Any]
 
+class SearchDescription:
+    """The words and chart axes for one saved layout or front."""
 
-class Search:
-    def __init__(self, source: Source, units: DisplayUnits, record: Record) -> None:
-        self._source, self._units, self._record = source, units, record
-        self._options = record.get("options", {})
-        self.is_balance = bool(record.get("reached"))
-        if self.is_balance:
-            aims = [parse_measure(each) for each in record["reached"]]
-        elif "front" in record:
-            aims = list(zip(record["objectives"], record["statistics"], strict=True))
+    def __init__(self, source: Source, units: DisplayUnits, saved: SavedLayout | SavedFront) -> None:
+        self._source, self._units, self._saved, self._options = source, units, saved, saved.options
+        self.is_balance = isinstance(saved, SavedLayout) and bool(saved.reached)
+        if isinstance(saved, SavedFront):
+            aims = list(zip(saved.objectives, saved.statistics, strict=True))
         else:
-            aims = [(record["objective"], record.get("statistic", "mean"))]
+            aims = [parse_measure(each) for each in saved.reached] or [(saved.objective, saved.statistic)]
         self.measures = [self._measure(*each) for each in aims]
         self.axes = [self._axis(each) for each in self.measures]
 
     @property
     def candidates(self) -> str:
-        """The first release saved no words for them."""
-        if words := self._record.get("candidates"):
-            return str(words)
-        if listed := self._options.get("candidates"):
-            return f"the {counted(len(listed), 'allowed site')}"
-        also = " and the sites named" * any(map(self._options.get, ("fixed", "no_worse_than")))
+        """The candidates in words, which are worked out for a result of the first release."""
+        options = self._options
+        if self._saved.candidates:
+            return self._saved.candidates
+        if options.candidates:
+            return f"the {counted(len(options.candidates), 'allowed site')}"
+        also = " and the sites named" if options.fixed or options.no_worse_than else ""
         return f"the junctions with {MIN_CANDIDATE_LINKS} links or more{also}"
 
     def title(self) -> str:
-        if self.is_balance:
-            is_usual = set(self._record["reached"]) == set(
-                recommending(self._source, Options()).balance or ()
-            )
-            return (
-                "Balanced" if is_usual else f"Balance of {joined([each.in_sentence for each in self.axes])}"
-            )
-        return f"Chosen for {'SPSO fitness' if self.measures[0].is_fitness else self.axes[0].in_sentence}"
+        if not self.is_balance:
+            return f"Chosen for {'SPSO fitness' if self.measures[0].is_fitness else self.axes[0].in_sentence}"
+        if {each.spelling for each in self.measures} == set(recommended_parts(self._source)):
+            return "Balanced"
+        return f"Balance of {with_and([each.in_sentence for each in self.axes])}"
 
     def described(self, candidates: str = "") -> str:
         has_higher = any(each.is_higher_better for each in self.axes)
         aim = "the best balance of" if self.is_balance else "the best" if has_higher else "the lowest"
         words = [
-            f"Chosen among {candidates or self.candidates} by the {self._record['solver']} solver for {aim} "
-            f"{joined([each.in_sentence for each in self.axes])}"
+            f"Chosen among {candidates or self.candidates} by the {self._saved.solver} solver for {aim} "
+            f"{with_and([each.in_sentence for each in self.axes])}"
         ]
-        given = {key: value for key, value in self._options.items() if value is not None}
-        if constraints := _constraints({"max_blindspot": self._record.get("blindspot_limit")} | given):
+        if constraints := _constraints(self._saved):
             words.append(f"with {', '.join(constraints)}")
-        if assumed := assumptions(self._record.get("conditions", {})):
+        if assumed := assumptions(self._saved.conditions):
             words.append(f"assuming {' and '.join(assumed)}")
         return ", ".join(words) + "."
 
     def proof(self) -> str:
-        record, among = self._record, f"among {self.candidates}"
-        if "front" in record:
-            return f"{'Proven' if record['complete'] else 'Not proven'} to be the whole front {among}."
-        is_proven = record.get("proven_optimal") and record.get("bests_proven") is not False
+        saved, among = self._saved, f"among {self.candidates}"
+        if isinstance(saved, SavedFront):
+            return f"{'Proven' if saved.complete else 'Not proven'} to be the whole front {among}."
+        is_proven = saved.proven_optimal and saved.bests_proven is not False
         proof = f"{'Proven' if is_proven else 'Not proven'} optimal {among}."
-        if not self.is_balance or None in record["regrets"].values():
+        if not self.is_balance or None in saved.regrets.values():
             return proof
-        best = "the best possible" if record.get("bests_proven") else "the best found"
+        best = "the best possible" if saved.bests_proven else "the best found"
         # A regret can pass 100%, which a share cannot.
-        regret = percent(record["value"]) if record["value"] < 1 else f"{record['value']:.0%}"
-        near = f"is within {regret} of" if record["value"] else "matches"
+        regret = percent(saved.value) if saved.value < 1 else f"{saved.value:.0%}"
+        near = f"is within {regret} of" if saved.value else "matches"
         return f"On each aim it {near} {best} for that aim alone, among the same candidates. {proof}"
 
     def _measure(self, objective: str, statistic: str) -> Measure:
-        options = Options(gamma=self._options.get("gamma"), dose_level_mg=self._options.get("dose_level_mg"))
+        options = Options(gamma=self._options.gamma, dose_level_mg=self._options.dose_level_mg)
         try:
             return find_measure(self._source, objective, statistic, options)
-        except InputError:  # an earlier build tallied it, and this one does not
-            return Measure.of_result(objective, self._record.get("unit", ""), statistic)
+        except InputError:  # an earlier build gathered it, and this one does not
+            unit = self._saved.unit if isinstance(self._saved, SavedLayout) else ""
+            return Measure.of_result(objective, unit, statistic)
 
     def _axis(self, measure: Measure) -> Quantity:
-        quantity, weights = measure.quantity(self._units), self._options.get("weights") or (1, 1, 1)
+        quantity, weights = measure.quantity(self._units), self._options.weights
         if measure.is_fitness and len(set(weights)) > 1:
             return replace(quantity, label=f"Fitness weighted {':'.join(f'{each:g}' for each in weights)}")
         tail = f" (worst {100 * measure.gamma:g}%)" if measure.kind in TAIL_STATISTICS else ""
         return replace(quantity, label=quantity.label + tail)
 
 
-def _constraints(options: Record) -> list[str]:
-    words = [f"the limit {limit}" for limit in options.get("limits") or ()]
-    if fixed := options.get("fixed"):
-        words.append(f"fixed sensors at {listing(fixed)}")
-    if reference := options.get("no_worse_than"):
-        words.append(f"no score worse than that of {listing(reference)}")
+def _constraints(saved: SavedLayout | SavedFront) -> list[str]:
+    options, max_blindspot = saved.options, saved.options.max_blindspot
+    if max_blindspot is None and isinstance(saved, SavedLayout):
+        max_blindspot = saved.blindspot_limit
+    words = [f"the limit {limit}" for limit in options.limits]
+    if options.fixed:
+        words.append(f"fixed sensors at {listing(options.fixed)}")
+    if options.no_worse_than:
+        words.append(f"no score worse than that of {listing(options.no_worse_than)}")
     amounts = {
-        "budget": "a budget of {:,.9g}",
-        "max_blindspot": "at most {:.1%} of events missed",
-        "min_spacing": "sensors at least {:,.9g} apart",
-        "target": "as few sensors as reach a target of {:,.9g}",
+        "a budget of {:,.9g}": options.budget,
+        "at most {:.1%} of events missed": max_blindspot,
+        "sensors at least {:,.9g} apart": options.min_spacing,
+        "as few sensors as reach a target of {:,.9g}": options.target,
     }
-    words += [text.format(options[key]) for key, text in amounts.items() if options.get(key) is not None]
-    return words + ["as few sensors as possible"] * bool(options.get("fewest"))
+    words += [text.format(amount) for text, amount in amounts.items() if amount is not None]
+    return [*words, "as few sensors as possible"] if options.fewest else words

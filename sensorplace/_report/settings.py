@@ -7,16 +7,16 @@ from pathlib import PurePath
 import numpy as np
 
 from sensorplace import __version__
-from sensorplace._base.errors import listing
+from sensorplace._base.errors import counted, listing
 from sensorplace._base.notices import Kind, Notice
 from sensorplace._base.units import S_PER_H
 from sensorplace._build.inspect import DatabaseInfo
-from sensorplace._draw.map_report import counted
+from sensorplace._model.conditions import Conditions, assumptions
 from sensorplace._model.settings import DEFAULT_MASS_MG_PER_MIN
 from sensorplace._model.study import Study
-from sensorplace._report.wording import joined
-from sensorplace._scoring.goals import assumptions
+from sensorplace._report.wording import with_and
 from sensorplace._scoring.sources import Source
+from sensorplace._store.reading import Store
 
 Rows = list[tuple[str, str]]
 _TROUBLES = {
@@ -34,17 +34,18 @@ _TROUBLES = {
 
 
 def model_warning(notices: Sequence[Notice]) -> str:
-    """Empty unless there is something to act on."""
+    """A sentence on the faults of the network model. Empty unless there is something to act on."""
     troubles = dict.fromkeys(_TROUBLES.get(each.kind, "a warning") for each in notices if each.needs_action)
     if not troubles:
         return ""
-    return f"Have the network model checked before relying on these figures: it has {joined(list(troubles))}."
+    return (
+        f"Have the network model checked before relying on these figures: it has {with_and(list(troubles))}."
+    )
 
 
-def assumed(source: Source) -> list[str]:
-    assert source.store
-    study = source.store.study
-    nodes, starts = _source_count(source), len(np.unique(study.scenarios.start_s))
+def assumed(source: Source, study: Study) -> list[str]:
+    """What the figures rest on, in sentences."""
+    nodes, starts = _source_count(study), len(np.unique(study.scenarios.start_s))
     return [
         f"They come from {counted(len(study.scenarios), 'simulated event')}, in which a contaminant enters "
         f"the network: {counted(nodes, 'entry point')} and {counted(starts, 'start time')}. "
@@ -82,10 +83,9 @@ def _drawn(study: Study) -> Rows:
     return rows
 
 
-def settings_rows(source: Source, held: DatabaseInfo, weights: Sequence[float]) -> Rows:
-    assert source.store
+def settings_rows(source: Source, study: Study, held: DatabaseInfo, weights: Sequence[float]) -> Rows:
     settings, check = held.settings, held.cross_check
-    starts = [f"{each / S_PER_H:.4g}" for each in np.unique(source.store.study.scenarios.start_s).tolist()]
+    starts = [f"{each / S_PER_H:.4g}" for each in np.unique(study.scenarios.start_s).tolist()]
     if settings.tsg is None:
         unit = "mg/min" if settings.source_type == "mass" else "mg/L"
         lasting = (
@@ -107,8 +107,8 @@ def settings_rows(source: Source, held: DatabaseInfo, weights: Sequence[float]) 
             "Network",
             f"{held.network}: {held.nodes:,} nodes, {held.junctions:,} junctions, {held.links:,} links",
         ),
-        ("Events", f"{held.scenarios:,}, at {counted(_source_count(source), 'node')}"),
-        *_drawn(source.store.study),
+        ("Events", f"{held.scenarios:,}, at {counted(_source_count(study), 'node')}"),
+        *_drawn(study),
         ("Start hours", listing(starts, 24)),
         ("Injection", injection),
         ("Decay", f"{settings.decay_per_day:g} per day" if settings.decay_per_day else "None"),
@@ -121,10 +121,9 @@ def settings_rows(source: Source, held: DatabaseInfo, weights: Sequence[float]) 
     return rows + ([] if held.population is None else [("Population", f"{held.population:,.0f}")])
 
 
-def version_rows(source: Source) -> Rows:
-    """The page adds that of plotly.js."""
-    assert source.store
-    built = source.store.facts.get("versions", {})
+def version_rows(store: Store) -> Rows:
+    """The versions of the programs that simulated and wrote it. The page adds that of plotly.js."""
+    built = store.facts.get("versions", {})
     tools = [
         f"{name} {built[name.lower()]}" for name in ("sensorplace", "EPANET", "WNTR") if name.lower() in built
     ]
@@ -136,15 +135,14 @@ def version_rows(source: Source) -> Rows:
 
 def _assumed(source: Source) -> str:
     conditions = source.conditions
-    weighted = assumptions({"scenario_weights": conditions.scenario_weights})
-    weighted += ["the sampling weights"] * source.has_sampling_weights
+    weighted = assumptions(Conditions(scenario_weights=conditions.scenario_weights))
+    weighted += ["the sampling weights"] if source.has_sampling_weights else []
     likely = f"Shares and means use {' times '.join(weighted)}" if weighted else "All events count equally"
-    likely += " (the sampling weights are off)" * (not conditions.sampling_weights)
+    likely += "" if conditions.sampling_weights else " (the sampling weights are off)"
     delay = f"{source.response_delay_min:g} min after" if source.response_delay_min else "at"
     return f"{likely}, sensors never fail, and water use stops {delay} the first alarm."
 
 
-def _source_count(source: Source) -> int:
-    assert source.store
-    nodes = source.store.study.scenarios.source_nodes
+def _source_count(study: Study) -> int:
+    nodes = study.scenarios.source_nodes
     return len(np.unique(nodes[nodes >= 0]))

@@ -6,7 +6,7 @@ from sensorplace._base.units import S_PER_H, DisplayUnits
 
 
 def percent(share: float, decimals: int = 1) -> str:
-    """Only all is 100%, and only none is 0%."""
+    """A share as a percentage, in which only all is 100%, and only none is 0%."""
     share = min(max(0.0, round(share, 9)), 1.0)
     if share in (0, 1):
         return f"{share:.0%}"
@@ -16,7 +16,7 @@ def percent(share: float, decimals: int = 1) -> str:
 
 
 def duration(time_s: float | None) -> str:
-    """As `duration` in page.js."""
+    """A time in words, as `duration` in page.js writes it."""
     if time_s is None:
         return "–"
     hours, minutes, seconds = round(time_s) // S_PER_H, round(time_s) // 60 % 60, round(time_s) % 60
@@ -25,13 +25,13 @@ def duration(time_s: float | None) -> str:
 
 
 def amount(volume_m3: float | None, units: DisplayUnits) -> str:
-    """Without its unit."""
+    """A volume in the units shown, without their name."""
     volume = (volume_m3 or 0.0) / units.m3_per_volume
     return f"{volume:,.0f}" if volume >= 100 else f"{volume:.3g}"
 
 
 def change(value: float, before: float) -> str:
-    """Fits before a noun, as in "40% less" water."""
+    """A change in words that fit before a noun, as in "40% less" water."""
     if abs(value - before) <= 0.005 * before:
         return "about as much"
     if value >= 2 * before:
@@ -39,5 +39,5 @@ def change(value: float, before: float) -> str:
     return f"{percent(abs(value / before - 1), 0)} {'more' if value > before else 'less'}"
 
 
-def joined(words: Sequence[str]) -> str:
+def with_and(words: Sequence[str]) -> str:
     return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)

@@ -8,7 +8,7 @@ import numpy as np
 from sensorplace._base.arrays import Indices
 from sensorplace._base.errors import InputError, input_error
 from sensorplace._base.limits import require_memory
-from sensorplace._base.messages import Message
+from sensorplace._base.messages import Message, Option
 from sensorplace._base.progress import Progress
 from sensorplace._model.objectives import AMBIGUITY, DETECTION_TIME, Origin
 from sensorplace._objectives.ambiguity import with_ambiguity
@@ -22,7 +22,7 @@ _FEWEST_STEPS_PER_LAYOUT = 2000
 
 
 def find_named(source: Source, objective: str, dose_level_mg: float | None) -> Measure:
-    """As `source.impact`, and also the objectives that depend on a whole layout."""
+    """The measure of a named objective: an impact, or one that depends on a whole layout."""
     measure = Measure.named(objective)
     if measure is None or measure.entry.is_impact:
         return source.impact(objective, dose_level_mg)
@@ -34,20 +34,20 @@ def find_named(source: Source, objective: str, dose_level_mg: float | None) -> M
             source.label,
         )
     if measure.name != AMBIGUITY:
-        if measure.entry.needs_database and source.store is None:
+        if measure.entry.needs_database and not source.is_database:
             raise input_error(
-                "{} needs a database. With {impact_files}, use {objective} {} or another file's metric.",
+                "{} needs a database. With {impact_files}, use {} or another file's metric.",
                 objective,
-                source.default_objective,
+                Option("objective", source.default_objective),
             )
         return measure
-    if source.store is None:
+    if source.study is None:
         raise input_error(
             "Ambiguity needs a database: an impact file does not say where its events start. Drop "
             "{impact_files}, or use {}.",
             source.default_objective,
         )
-    if source.store.study.sampled_from:
+    if source.study.sampled_from:
         raise input_error(
             "Ambiguity counts the sources that look alike, and {} holds only a sample of them. Build "
             "without {sample}, or choose another objective.",
@@ -73,10 +73,10 @@ def require_provable(problem: Problem, measures: Sequence[Measure], time_limit_s
 
 
 def read_measures(source: Source, nodes: Indices, names: Sequence[str], progress: Progress) -> ImpactTable:
-    """As `source.table`, for the names that `find_named` gives."""
+    """A table as `source.table` gives, which also scores ambiguity if that is among `names`."""
     if AMBIGUITY not in names:
         return source.table(nodes, names, progress)
-    assert source.store
+    assert source.study
     impacts = [name for name in names if name != AMBIGUITY] or [DETECTION_TIME]
     table = source.table(nodes, [*impacts, DETECTION_TIME], progress)
     if table.detection_probability is not None:
@@ -87,7 +87,7 @@ def read_measures(source: Source, nodes: Indices, names: Sequence[str], progress
     require_memory(
         16 * table.pairs, f"Ambiguity at {len(nodes):,} nodes", Message("Give fewer with {candidates}.")
     )
-    study = source.store.study
+    study = source.study
     # Nodes that are injected together count as one source.
     _, sources = np.unique(np.sort(study.scenarios.source_nodes[study.order]), axis=0, return_inverse=True)
     table = with_ambiguity(table, table.impacts[DETECTION_TIME].if_detected, sources.ravel().astype(np.int32))

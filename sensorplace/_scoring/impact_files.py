@@ -15,7 +15,7 @@ from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
 from sensorplace._formats.teva.impact import ImpactFile, read_impact
 from sensorplace._formats.teva.nodes import read_nodemap
 from sensorplace._model.network import NodeNames
-from sensorplace._model.objectives import SPSO
+from sensorplace._model.objectives import BLINDSPOT, LOCALIZATION, SPSO
 from sensorplace._objectives.measure import ALARM_TIME
 from sensorplace._objectives.table import Impact, ImpactTable
 from sensorplace._scoring.measures import split_file_name
@@ -23,6 +23,8 @@ from sensorplace._scoring.measures import split_file_name
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ImpactFiles:
+    """The contents of the impact files of one run."""
+
     metrics: tuple[str, ...]  # one for each file
     table: ImpactTable  # a column for every node; also has ALARM_TIME and nfd
     written: dict[str, Doubles]  # by metric, the impacts of detection before they were rounded to float32
@@ -69,12 +71,11 @@ def _read_teva_files(
 
 
 def _metric(path: TableFile) -> str:
+    """The key of a file's impact, which must not be that of a score that every table has."""
     if isinstance(path, Frame):
         return "impact"
     prefix, known = split_file_name(path)
-    return known or (
-        f"{prefix}.impact" if prefix in (SPSO, ALARM_TIME, "blindspot", "localization_efficiency") else prefix
-    )
+    return known or (f"{prefix}.impact" if prefix in (SPSO, ALARM_TIME, BLINDSPOT, LOCALIZATION) else prefix)
 
 
 def _joined(files: dict[str, ImpactFile], label: TableFile, nodes: NodeNames) -> ImpactFiles:
@@ -119,7 +120,7 @@ def _difference(one: ImpactFile, other: ImpactFile) -> str | None:
 
 
 def beside(impact_file: FilePath, suffix: str) -> Path:
-    """Net3_ec.impact goes with Net3.nodemap and Net3.scenariomap."""
+    """The file with this suffix that goes with an impact file, as Net3.nodemap does with Net3_ec.impact."""
     return Path(impact_file).parent / (split_file_name(impact_file)[0] + suffix)
 
 
@@ -148,7 +149,7 @@ def _find_nodes(paths: Sequence[FilePath], nodemap: FilePath | None, count: int)
 
 
 def find_weights(paths: Sequence[TableFile]) -> Path | None:
-    """TEVA-SPOT takes weights from <impact file>.prob, unasked."""
+    """The <impact file>.prob that TEVA-SPOT would take weights from unasked, if there is one."""
     found = [place for path in paths if is_file(place := Path(f"{path}.prob"))]
     for other in found[1:]:
         if read_bytes(other).split() != read_bytes(found[0]).split():

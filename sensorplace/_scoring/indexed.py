@@ -43,7 +43,7 @@ def suits_index(study: Study, impacts: Sequence[str], response_delay_s: float) -
 def read_indexed(
     store: Store, study: Study, nodes: Indices, impacts: Sequence[str], gather: Gather, progress: Progress
 ) -> ImpactTable:
-    """The same table to the last bit, whatever the index holds."""
+    """The table that `gather` would give, to the last bit, read from the index as far as that holds it."""
     totals, detects = _totals(store)
     stored = sorted({name for name in map(_STORED_AS.get, impacts) if name})
     require_memory(
@@ -93,12 +93,12 @@ def _add(store: Store, nodes: Indices, table: ImpactTable, progress: Progress) -
             records.append((int(nodes[column]), encode_column(table.scenario[pairs], values)))
         return records
 
-    def told() -> Iterator[range]:
+    def with_progress() -> Iterator[range]:
         for batch in _batches(table.first_pair):
             progress("Indexing for later questions", batch.stop, len(nodes))
             yield batch
 
-    _write(store, _COLUMNS, map_on_threads(encode, told()))
+    _write(store, _COLUMNS, map_on_threads(encode, with_progress()))
 
 
 def _write(store: Store, name: str, batches: Iterator[list[tuple[int, bytes]]]) -> None:
@@ -112,7 +112,7 @@ def _write(store: Store, name: str, batches: Iterator[list[tuple[int, bytes]]]) 
 def _read(
     store: Store, nodes: Indices, detects: Longs, stored: Sequence[str], progress: Progress
 ) -> ImpactTable | None:
-    """None if a node is missing or damaged. Damaged ones are dropped, so that the next question renews them."""
+    """A table from the index, or None if a node is missing or damaged. The next question renews damaged ones."""
     first_pair = np.r_[0, np.cumsum(detects)]
     scenario = np.empty(first_pair[-1], np.int32)
     values = {name: np.empty(len(scenario), np.float32) for name in stored}

@@ -17,11 +17,12 @@ from sensorplace._base.text import is_file
 from sensorplace._formats.columns.choices import ColumnChoices
 from sensorplace._formats.layouts import published_layouts, read_layout
 from sensorplace._formats.teva.nodes import read_sensors
+from sensorplace._model.conditions import Conditions
 from sensorplace._model.network import Network, NodeNames, TypedNodes
 from sensorplace._model.objectives import BALANCE
 from sensorplace._model.placement import Placement
 from sensorplace._model.results import Evaluation
-from sensorplace._scoring.goals import Goal
+from sensorplace._scoring.saved_results import SavedFront, SavedLayout
 from sensorplace._scoring.sources import Source
 
 NodeList = TableFile | Sequence[str]
@@ -32,11 +33,22 @@ _MOST_UNNAMED = 8
 _SENSORS_FILE = re.compile(r"(.*\.sensors)(?:#(-?[0-9]{1,18}))?", re.IGNORECASE)  # and a design's id
 
 
+@dataclass(frozen=True, kw_only=True)
+class DesignBasis:
+    """What a layout was chosen for, as far as its result remembers."""
+
+    objective: str  # what the loss of a sensor is measured in
+    dose_level_mg: float | None = None
+    conditions: Conditions = field(default_factory=Conditions)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Layout:
+    """The nodes that have a sensor."""
+
     name: str | None  # None for a bare list of nodes
     nodes: Indices  # distinct, in the order given
-    goal: Goal | None = None  # of a result
+    basis: DesignBasis | None = None  # only a search's result has one
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -53,7 +65,10 @@ class BareNetwork:
 
 
 def find_layout(source: Source, layout: LayoutLike) -> Layout:
-    """Text is tried as a published name, a saved result, a file, and lastly as node names with commas."""
+    """The layout that the user means.
+
+    Text is tried as a published name, a saved result, a file, and lastly as node names with commas.
+    """
     first, *others = find_layouts(source, [layout])
     if others:
         raise InputError(f"{layout} holds {1 + len(others):,} designs. Choose one, as in {first.name}.")
@@ -70,7 +85,7 @@ def find_layouts(source: Source, layouts: Iterable[LayoutLike]) -> list[Layout]:
         if repeated := [node for node, times in Counter(names).items() if times > 1]:
             raise InputError(f"The layout lists {listing(repeated)} more than once. Give each node once.")
         nodes = source.nodes.positions(names, where)
-        found.append(Layout(name=name, nodes=nodes, goal=_goal(source, given, name, names)))
+        found.append(Layout(name=name, nodes=nodes, basis=_design_basis(source, given, name, names)))
     return found
 
 
@@ -86,8 +101,7 @@ def published_here(source: Source) -> list[str]:
 
 def usual_layouts(source: Source) -> list[str]:
     """The newest saved layouts, any recommended one first, and then the published ones."""
-    saved = source.store.results() if source.store else {}
-    names = [name for name in reversed(saved) if saved[name].get("sensors")]
+    names = list(reversed(source.saved_layouts()))
     names.sort(key=lambda name: not name.startswith(RECOMMENDED))
     if len(names) > _MOST_UNNAMED:
         log.info(
@@ -96,18 +110,26 @@ def usual_layouts(source: Source) -> list[str]:
     return [*names[:_MOST_UNNAMED], *published_here(source)]
 
 
-def _goal(source: Source, given: LayoutLike, name: str | None, sensors: Sequence[str]) -> Goal | None:
-    """A name alone is not enough: a file, or a result from another database, may bear it."""
-    record = source.store.results().get(name) if source.store and name else None
-    if record and list(record["sensors"]) == list(sensors):
-        if record.get("older_scenarios"):
+def _design_basis(
+    source: Source, given: LayoutLike, name: str | None, sensors: Sequence[str]
+) -> DesignBasis | None:
+    saved = source.saved_layouts().get(name) if name else None
+    # A name alone is not enough: a file, or a result from another database, may bear it.
+    if saved and list(saved.sensors) == list(sensors):
+        if saved.is_from_older_build:
             log.info(
                 f"{name} was chosen on the scenarios of an earlier build, and may not be the best for these."
             )
-        return Goal.of_record(record)
-    if isinstance(given, Placement):
-        return Goal(objective=given.loss_objective if given.objective == BALANCE.name else given.objective)
-    return None
+        return DesignBasis(
+            objective=_loss_objective(saved),
+            dose_level_mg=saved.options.dose_level_mg,
+            conditions=saved.conditions,
+        )
+    return DesignBasis(objective=_loss_objective(given)) if isinstance(given, Placement) else None
+
+
+def _loss_objective(result: Placement | SavedLayout) -> str:
+    return result.loss_objective if result.objective == BALANCE.name else result.objective
 
 
 def _names_and_sensors(source: Source, layout: LayoutLike) -> list[_Named]:
@@ -122,11 +144,11 @@ def _names_and_sensors(source: Source, layout: LayoutLike) -> list[_Named]:
     if not isinstance(layout, str):
         return [(None, _as_names(layout))]
     published, known = published_layouts(), source.nodes
-    saved = source.store.results() if source.store else {}
+    saved = source.saved_results()
     if layout in published:
         network, sensors = published[layout].network, published[layout].sensors
         if not all(sensor in known for sensor in sensors):
-            held = source.network_name if source.store else "another network"
+            held = source.network_name if source.is_database else "another network"
             raise InputError(
                 f"{layout} is a layout for {network}, and {source.label} holds {held}. "
                 "Give a layout of this network's nodes."
@@ -134,13 +156,13 @@ def _names_and_sensors(source: Source, layout: LayoutLike) -> list[_Named]:
         if network.casefold() not in source.network_name.casefold():
             log.warning(f"{layout} was published for {network}, not for {source.network_name}.")
         return [(layout, sensors)]
-    if layout in saved:
-        if front := saved[layout].get("front"):
+    if result := saved.get(layout):
+        if isinstance(result, SavedFront):
             raise InputError(
                 f"{layout} is a front of trade-offs, not one layout. "
-                f"Give the sensors of one of its points, such as {','.join(front[0]['sensors'])}."
+                f"Give the sensors of one of its points, such as {','.join(result.front[0].sensors)}."
             )
-        return [(layout, saved[layout]["sensors"])]
+        return [(layout, result.sensors)]
     if layout not in known and (is_file(layout) or _SENSORS_FILE.fullmatch(layout)):
         return _read_file(source, layout)
     if layout.strip() and "," not in layout and layout.strip() not in known:
@@ -197,12 +219,12 @@ def find_candidates(
 
 
 def split_names(text: str, known: NodeNames) -> list[str]:
-    """EPANET allows a comma in a name, so text that is itself a node stays whole."""
+    """The names in A,B,C. EPANET allows a comma in a name, so text that is itself a node stays whole."""
     return [text] if text in known else [name.strip() for name in text.split(",") if name.strip()]
 
 
 def is_path(text: str, known: NodeNames) -> bool:
-    """Also when the file is missing, so that the message is about a file and not about a node."""
+    """Whether text names a file, even a missing one, so that an error is about a file and not about a node."""
     looks_like_one = "," not in text and Path(text).suffix[1:].isalpha()
     return text not in known and (is_file(text) or looks_like_one)
 

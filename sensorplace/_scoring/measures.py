@@ -6,6 +6,7 @@ from numbers import Real
 from pathlib import Path
 
 from sensorplace._base.errors import InputError, input_error, listing, suggestion
+from sensorplace._base.messages import Option
 from sensorplace._base.text import FilePath
 from sensorplace._model import objectives
 from sensorplace._model.objectives import IN_DATABASES, POPULATION_DOSED, STORED_IMPACTS
@@ -44,10 +45,10 @@ def stored_impact(objective: str, level_mg: float | None, held: Sequence[str], l
     if measure.name.removeprefix(DETECTED) not in held:
         raise input_error(
             "{} does not hold the impact {}, which needs concentrations. Run {build_db} again with "
-            "{overwrite=True} and {impacts} {}.",
+            "{overwrite=True} and {}.",
             label,
             measure.entry.name,
-            measure.entry.name,
+            Option("impacts", measure.entry.name),
         )
     return measure
 
@@ -67,6 +68,11 @@ def file_impact(objective: str, held: Sequence[str]) -> Measure:
     )
 
 
+def dose_level_of(measures: Sequence[Measure]) -> float | None:
+    """The level in mg of any population-dosed among measures that were read together."""
+    return next((each.dose_level_mg for each in measures if each.dose_level_mg is not None), None)
+
+
 def require_dose_level_used(measures: Sequence[Measure], dose_level_mg: float | None) -> None:
     if dose_level_mg is not None and not any(each.entry.key == POPULATION_DOSED for each in measures):
         raise input_error("{dose_level_mg} is for {objective='population-dosed'}. Give both, or neither.")
@@ -76,9 +82,9 @@ def require_fit_for_chama(impact: Measure) -> None:
     if impact.is_detected_only:
         raise input_error(
             "Chama may always choose to leave a scenario undetected, so every layout would score 0 "
-            "on {}. Use {objective} {}.",
+            "on {}. Use {}.",
             impact.objective,
-            impact.entry.name,
+            Option("objective", impact.entry.name),
         )
 
 

@@ -8,7 +8,7 @@ from sensorplace._base.arrays import Doubles, Indices, Longs
 from sensorplace._base.errors import input_error
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._model.objectives import DETECTION_TIME, VOLUME
-from sensorplace._model.outcomes import Outcomes
+from sensorplace._model.results import Outcomes
 from sensorplace._model.study import Study
 from sensorplace._objectives.scoring import first_alarms
 from sensorplace._objectives.table import ImpactTable
@@ -20,7 +20,7 @@ def read_outcomes(
     source: Source, layouts: Sequence[Layout], progress: Progress = no_progress
 ) -> list[Outcomes]:
     """The outcomes of each layout, from one read of the database."""
-    if source.store is None:
+    if source.study is None:
         raise input_error(
             "An impact file holds no map of the network. Use a database, without {impact_files}."
         )
@@ -28,7 +28,7 @@ def read_outcomes(
         return []
     nodes = np.unique(np.concatenate([layout.nodes for layout in layouts]))
     table = source.table(nodes, [DETECTION_TIME, VOLUME], progress)
-    return [_outcomes(source.store.study, table, np.searchsorted(nodes, each.nodes)) for each in layouts]
+    return [_outcomes(source.study, table, np.searchsorted(nodes, each.nodes)) for each in layouts]
 
 
 def _outcomes(study: Study, table: ImpactTable, columns: Longs) -> Outcomes:
@@ -59,7 +59,7 @@ def _means(node: Indices, values: Doubles, weight: Doubles, count: int) -> Doubl
 
 
 def _commonest(node: Indices, sensor: Indices, weight: Doubles, count: int) -> Indices:
-    """Only the pairs that occur are tallied: nodes times sensors may be too many."""
+    """By node, the sensor of most weight, or -1. Only pairs that occur are summed, as all may be too many."""
     sensors = int(sensor.max(initial=0)) + 1
     pairs, pair_of = np.unique(node.astype(np.int64) * sensors + sensor, return_inverse=True)
     ranked = pairs[np.argsort(-np.bincount(pair_of, weight), kind="stable")]

@@ -11,22 +11,23 @@ import numpy as np
 from sensorplace._base.arrays import Doubles, Flags, Indices, Longs
 from sensorplace._base.errors import InputError, input_error, listing, log
 from sensorplace._base.frames import Frame
-from sensorplace._base.messages import Message, Text
+from sensorplace._base.messages import Message, Option, Text
 from sensorplace._base.notices import Kind
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
 from sensorplace._base.units import spoken
 from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices, choosing
 from sensorplace._formats.teva.chances import read_imperfect, read_probabilities, read_weights
-from sensorplace._model.conditions import Conditions
+from sensorplace._model.conditions import Conditions, assumptions
 from sensorplace._model.network import Network, NodeNames
 from sensorplace._model.objectives import CONSUMED, DETECTION_TIME, SPSO
 from sensorplace._model.rules import RULES, Rules
+from sensorplace._model.study import Study
 from sensorplace._objectives.measure import ALARM_TIME, DETECTED, OVER_DETECTED, Measure
 from sensorplace._objectives.table import Impact, ImpactTable
-from sensorplace._scoring.goals import assumptions
 from sensorplace._scoring.impact_files import find_weights, read_impact_files
 from sensorplace._scoring.measures import file_impact, stored_impact
+from sensorplace._scoring.saved_results import SavedFront, SavedLayout, parse_result
 from sensorplace._scoring.stored_impacts import available_impacts, read_table
 from sensorplace._store.address import DbName
 from sensorplace._store.reading import Store, open_store
@@ -38,7 +39,16 @@ _ROLES = ("node", "cost", "scenario", "weight", "probability", "sensor", "impact
 def open_source(
     db: DbName, conditions: Conditions | None = None, *, takes_columns: bool = True
 ) -> Iterator["Source"]:
-    """The impact files of `conditions` if it has any, and then no database is touched. Else the database."""
+    """Open the impact files of `conditions` if it has any, and then touch no database. Else open the database."""
+    with open_source_and_store(db, conditions, takes_columns=takes_columns) as (source, _):
+        yield source
+
+
+@contextmanager
+def open_source_and_store(
+    db: DbName, conditions: Conditions | None = None, *, takes_columns: bool = True
+) -> Iterator[tuple["Source", Store | None]]:
+    """As `open_source`, for a caller that also saves, or reads more than impacts. Impact files have no store."""
     conditions = Conditions() if conditions is None else conditions
     if not isinstance(conditions, Conditions):
         raise InputError(f"conditions must be a sensorplace.Conditions, not a {type(conditions).__name__}.")
@@ -46,10 +56,10 @@ def open_source(
         if conditions.impact_files:
             if db is not None:
                 log.info(Message("The impacts come from {impact_files}, so the database is not used."))
-            yield _Files(conditions, choices)
+            yield _Files(conditions, choices), None
         else:
             with open_store(db) as store:
-                yield _Database(store, conditions, choices)
+                yield _Database(store, conditions, choices), store
 
 
 class Source(ABC):
@@ -57,7 +67,7 @@ class Source(ABC):
 
     label: str
     nodes: NodeNames
-    store: Store | None = None
+    study: Study | None = None  # what was simulated; impact files have neither it nor a network
     network: Network | None = None
     network_name: str
     code_page: str | None = None  # to try first on a list of node names that is not Unicode
@@ -100,10 +110,10 @@ class Source(ABC):
         for name, stored in plain.items():
             impact = table.impacts[stored]
             if name.endswith(OVER_DETECTED):
-                unguarded = float(np.average(impact.if_missed, weights=self.weights))
-                impact = replace(impact, if_none_detected=unguarded)
+                no_sensors = float(np.average(impact.if_missed, weights=self.weights))
+                impact = replace(impact, if_none_detected=no_sensors)
             impacts[name] = impact if name == stored else replace(impact, if_missed=np.zeros(table.scenarios))
-        if self.store and self.weights is not None and CONSUMED in impacts:
+        if self.is_database and self.weights is not None and CONSUMED in impacts:
             # It is a share of the harm with no sensors, which the weights change too.
             consumed = impacts[CONSUMED]
             whole = float(self.weights @ consumed.if_missed) or 1.0
@@ -122,8 +132,19 @@ class Source(ABC):
         )
         if not self.has_times:
             response = "whatever response delay the impacts include"
-        sensors = ["sensors that never fail"] * (self._chances is None)
+        sensors = [] if self.may_fail else ["sensors that never fail"]
         return f"Assumed: {', '.join([events, *own, *sensors, response])}."
+
+    def saved_results(self) -> dict[str, SavedLayout | SavedFront]:
+        """The saved layouts and fronts by name, oldest first."""
+        return {}
+
+    def saved_layouts(self) -> dict[str, SavedLayout]:
+        return {name: each for name, each in self.saved_results().items() if isinstance(each, SavedLayout)}
+
+    @property
+    def is_database(self) -> bool:
+        return self.study is not None
 
     @property
     def may_fail(self) -> bool:
@@ -138,7 +159,7 @@ class Source(ABC):
         return values
 
     def _weights(self, file: FilePath | None) -> Doubles | None:
-        """By row of a table, summing to 1. None if all are alike."""
+        """The scenarios' weights by row of a table, summing to 1. None if all are alike."""
         return None if file is None else read_weights(file, self.scenario_numbers, choices=self.choices)
 
     def _plain(self, name: str) -> str:
@@ -168,17 +189,15 @@ class Source(ABC):
 
 
 class _Database(Source):
-    store: Store
+    """The scenarios of a database's build."""
+
+    study: Study
 
     def __init__(self, store: Store, conditions: Conditions, choices: ColumnChoices) -> None:
         self.choices = choices
-        study = store.study
-        self.store, self.label, self.network, self.nodes = (
-            store,
-            store.label,
-            study.network,
-            study.network.nodes,
-        )
+        self._store, self.label = store, store.label
+        self.study = study = store.study
+        self.network, self.nodes = study.network, study.network.nodes
         self.network_name, self.code_page = study.network_name, study.network_encoding
         self.unit_system = study.unit_system
         self.default_candidates = study.network.default_candidates
@@ -195,12 +214,12 @@ class _Database(Source):
                 "{sampling_weights=False} has no effect on {}: {}. Leave it out.", self.label, why
             )
         self.has_sampling_weights = is_uneven and bool(conditions.sampling_weights)
-        self._has_told_of_sample = False
+        self._has_mentioned_sample = False
         super().__init__(conditions, conditions.scenario_weights)
 
     def _weights(self, file: FilePath | None) -> Doubles | None:
-        """The user's say how likely a scenario is, and sampling weights how many it stands for."""
-        study, weights = self.store.study, None
+        """The user's weights, of how likely a scenario is, times the sampling weights, of how many it stands for."""
+        study, weights = self.study, None
         if file is not None:
             try:
                 given = read_weights(
@@ -220,7 +239,7 @@ class _Database(Source):
         return np.asarray(combined / combined.sum())
 
     def assumed(self) -> str:
-        study, sentences = self.store.study, [super().assumed()]
+        study, sentences = self.study, [super().assumed()]
         if (hazard := study.settings.hazard_mg_per_l) is not None:
             sentences.append(
                 f"Sensors alarm above {study.settings.threshold_mg_per_l:g} mg/L, and volume counts above {hazard:g}."
@@ -234,7 +253,7 @@ class _Database(Source):
         return " ".join(sentences)
 
     def _numbering(self) -> Message:
-        study = self.store.study
+        study = self.study
         return Message(
             "Scenario weights go by the numbers 1 to {:,} that export {format='scenario-csv'} gives {}{}.",
             study.scenarios_per_draw,
@@ -242,11 +261,11 @@ class _Database(Source):
             ", and hold for every demand draw" if study.draws > 1 else "",
         )
 
-    def _tell_of_sample(self) -> None:
-        study = self.store.study
-        if not study.sampled_from or self._has_told_of_sample:
+    def _mention_sample(self) -> None:
+        study = self.study
+        if not study.sampled_from or self._has_mentioned_sample:
             return
-        self._has_told_of_sample = True
+        self._has_mentioned_sample = True
         if self.has_sampling_weights:
             how: Text = Message(
                 "Sampling weights keep its means unbiased; {sampling_weights=False} turns them off."
@@ -266,18 +285,21 @@ class _Database(Source):
         )
 
     def impact(self, objective: str, dose_level_mg: float | None = None) -> Measure:
-        return stored_impact(objective, dose_level_mg, available_impacts(self.store), self.label)
+        return stored_impact(objective, dose_level_mg, available_impacts(self._store), self.label)
 
     def detections(self) -> Longs:
-        return self.store.detections()
+        return self._store.detections()
+
+    def saved_results(self) -> dict[str, SavedLayout | SavedFront]:
+        return {name: parse_result(each) for name, each in self._store.results().items()}
 
     def _read(self, nodes: Indices, names: Sequence[str], progress: Progress) -> ImpactTable:
-        study = self.store.study
+        study = self.study
         delay_s = round(min(60 * self.response_delay_min, study.settings.duration_s))
         stored = list(dict.fromkeys(DETECTION_TIME if name == ALARM_TIME else name for name in names))
-        self._tell_of_sample()
+        self._mention_sample()
         table = read_table(
-            self.store,
+            self._store,
             nodes,
             stored,
             progress,
@@ -295,6 +317,8 @@ class _Database(Source):
 
 
 class _Files(Source):
+    """The scenarios of TEVA-SPOT's impact files, or of Chama's tables."""
+
     def __init__(self, conditions: Conditions, choices: ColumnChoices) -> None:
         self.choices = choices
         paths = conditions.impact_files
@@ -337,8 +361,8 @@ class _Files(Source):
         whole = self._files.table
         if not set(names) <= whole.impacts.keys():
             raise input_error(
-                "The SPSO fitness needs a database. With {impact_files}, use {objective} {}.",
-                self.default_objective,
+                "The SPSO fitness needs a database. With {impact_files}, use {}.",
+                Option("objective", self.default_objective),
             )
         runs = [slice(0), *(slice(*whole.first_pair[node : node + 2]) for node in nodes)]
 

@@ -7,7 +7,7 @@ from functools import partial
 
 from sensorplace._base.arrays import Indices
 from sensorplace._base.errors import InputError, listing
-from sensorplace._base.messages import Message, Text
+from sensorplace._base.messages import Message, Option, Text
 from sensorplace._base.progress import Progress
 from sensorplace._model.objectives import GATHERED, POPULATION_DOSED, dose_level_mg
 from sensorplace._objectives.gather import gather_table
@@ -18,7 +18,7 @@ from sensorplace._store.reading import Store
 
 
 def available_impacts(store: Store) -> tuple[str, ...]:
-    """Those that every database gives, then those that its build gathered. Dose levels ascend."""
+    """The keys of the impacts that every database gives, then of those that its build gathered. Dose levels ascend."""
     stored = set(store.curve_names()).difference(FROM_PLUMES)
     return (*FROM_PLUMES, *sorted(stored, key=lambda name: (dose_level_mg(name) or 0, name)))
 
@@ -68,18 +68,17 @@ def read_table(
 
 
 def _not_built(label: str, name: str, available: Sequence[str]) -> Text:
-    again = Message("Run {build_db} again with {overwrite=True} and {impacts}")
+    again = Message("Run {build_db} again with {overwrite=True} and")
     if (level_mg := dose_level_mg(name)) is not None:
         levels = [f"{each:.10g}" for each in map(dose_level_mg, available) if each is not None]
         holds = f", only above {listing(levels, 12)} mg" if levels else ""
         return Message(
-            "{} does not hold the population dosed above {:.10g} mg{}. {} population-dosed "
-            "{dose_levels_mg} {:.10g}.",
+            "{} does not hold the population dosed above {:.10g} mg{}. {} {impacts='population-dosed'} {}.",
             label,
             level_mg,
             holds,
             again,
-            level_mg,
+            Option("dose_levels_mg", level_mg),
         )
     if name == POPULATION_DOSED:
         return f"The population dosed needs a dose level. {label} was built with: {', '.join(available)}."
@@ -89,6 +88,6 @@ def _not_built(label: str, name: str, available: Sequence[str]) -> Text:
             label,
             gathered,
             again,
-            gathered,
+            Option("impacts", gathered),
         )
     return f"Unknown impact '{name}'. {label} gives {', '.join(available)}."

@@ -91,3 +91,15 @@ def test_compare_keeps_the_order_given(cli):
 )
 def test_bad_input_gets_one_message(cli, command, message):
     assert message in cli(*command.split()).refusal
+
+
+def test_limits_are_printed_with_their_flags_in_the_units_they_were_read_in(cli, net3_db):
+    words = (
+        "optimize --objective td --target 30 --limit vc:cvar=90000 --gamma 0.2 --max-blindspot 0.9 --units us"
+    )
+    lines = [" ".join(line.split()) for line in cli(*words.split(), "--db", net3_db).out.splitlines()]
+    assert [line for line in lines if line.startswith("--")] == [
+        "--target: mean detection time at most 30 h",
+        "--limit: CVaR of volume, worst 20% at most 90,000 m³",
+        "--max-blindspot: blindspot at most 0.9000",
+    ]

@@ -5,6 +5,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+import sensorplace
 from sensorplace._place import panels as plot_panels
 from tests.engines import CASES
 from tests.tiers import quick_then_slow
@@ -114,3 +115,17 @@ def test_a_saved_front_is_not_a_layout(cli):
     for command in ("evaluate f", "compare f 15", "optimize --sensors 2 --no-worse-than f"):
         message = cli(*command.split()).refusal
         assert "f is a front" in message and ",".join(front["front"][0]["sensors"]) in message
+
+
+def test_drawing_adds_no_notice(cli):
+    Path("costs.csv").write_text("node,Total,Other\n15,1,2\n35,2,1\n")
+    words = "optimize --sensors 1 --objective vc --candidates 15,35 --costs costs.csv --column cost=Total"
+    assert cli(*words.split(), "--plot", "a.svg").err == cli(*words.split()).err + "Wrote a.svg.\n"
+
+
+def test_python_checks_the_file_first_and_draws_the_same_picture(cli):
+    with pytest.raises(sensorplace.InputError, match="`plot` needs a file name"):
+        sensorplace.optimize(2, db="absent.db", plot="a.jpg")
+    sensorplace.evaluate("spso-paper", plot="a.svg", units="si")
+    cli("evaluate", "spso-paper", "--plot", "b.svg", "--units", "si")
+    assert Path("a.svg").read_bytes() == Path("b.svg").read_bytes()

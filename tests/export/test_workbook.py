@@ -84,8 +84,8 @@ def test_a_sheet_that_is_too_long_is_left_out(cli, monkeypatch, most_rows):
     monkeypatch.setattr(workbook, "MOST_ROWS", most_rows)
     done, book = cli("export", "007", "--out", "a.xlsx"), sheets("a.xlsx")
     assert ("Scenarios" in book, "Nodes" in book) == (most_rows == 14, True)
-    for text in (done.err, dict(book["Assumptions"]).get("Left out", "")):
-        assert ("--format scenario-csv" in text) == (most_rows == 13)
+    assert ("--format scenario-csv" in done.err) == (most_rows == 13)
+    assert ("the format scenario-csv" in dict(book["Assumptions"]).get("Left out", "")) == (most_rows == 13)
 
 
 def test_impact_files_give_a_shorter_workbook(cli):

@@ -17,7 +17,7 @@ FEW = ["111", "141", "181", "201", "217", "247", "119"]
 
 def test_evaluate_matches_the_definition_under_weights(net3_db, tmp_path):
     with open_source(net3_db) as source:
-        study = source.store.study
+        study = source.study
         table = source.table(source.nodes.positions(FEW), [DETECTION_TIME])
     alarms = [{} for _ in study.order]
     for pair, column in enumerate(np.repeat(np.arange(table.columns), table.detects)):

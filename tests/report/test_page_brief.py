@@ -8,6 +8,7 @@ import pytest
 import sensorplace
 from sensorplace._base.notices import Kind, Notice
 from sensorplace._report import report as writing
+from sensorplace._store.reading import open_store
 from tests.engines import CASES
 from tests.report.test_page_command import contents
 
@@ -166,5 +167,7 @@ def test_results_of_a_release_name_their_candidates(released, tmp_path):
     db = Path(shutil.copy(released, tmp_path))
     saved = [each for each in page_of(db)["layouts"] if each["savedAs"]]
     assert saved
-    for each in saved:
-        assert "optimal among the " in each["origin"]
+    with open_store(db) as store:
+        stored = store.results()
+    for each in saved:  # the first release stored no words for them
+        assert f"optimal among {stored[each['savedAs']].get('candidates', 'the ')}" in each["origin"]

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from sensorplace import Conditions, compare, evaluate
+from sensorplace import Conditions, compare, evaluate, optimize
 
 BEST_EC, BEST_MC = "119,141,193,207,239", "15,35,203,219,253"
 SMALL = (
@@ -144,3 +144,12 @@ def test_bad_input_gets_one_message(small, options, message):
 def test_a_missing_nodemap_is_asked_for(small):
     Path("s.nodemap").unlink()
     assert "--nodemap" in small("evaluate a").refusal
+
+
+@pytest.mark.parametrize("stem", ["blindspot", "localization_efficiency", "spso"])
+def test_a_file_named_after_a_score_of_every_table_can_be_optimized(stem, tmp_path):
+    file = tmp_path / f"{stem}.impact"
+    file.write_text("2\n1 0\n1 1 5 30\n1 2 9 40\n1 -1 60 100\n2 2 5 10\n2 -1 60 100\n")
+    file.with_suffix(".nodemap").write_text("1 A\n2 B\n")
+    found = optimize(1, conditions=Conditions(impact_files=[file]))
+    assert (found.sensors, found.objective, found.value, found.blindspot) == (("B",), file.name, 25, 0)

@@ -101,9 +101,9 @@ def test_a_delay_changes_neither_detection_time_nor_misses(base_db):
 def test_an_impact_that_was_not_built_names_its_option(base_db):
     with open_store(base_db) as store:
         assert available_impacts(store)[-4:] == (EXTENT, MASS, dosed_above(2), dosed_above(10))
-    with pytest.raises(InputError, match="--impacts population-affected"):
+    with pytest.raises(InputError, match="`impacts='population-affected'`"):
         table_of(base_db, [POPULATION_AFFECTED])
-    with pytest.raises(InputError, match=r"only above 2, 10 mg.*--dose-levels 0\.5"):
+    with pytest.raises(InputError, match=r"only above 2, 10 mg.*`dose_levels_mg=0\.5`"):
         table_of(base_db, [dosed_above(0.5)])
 
 

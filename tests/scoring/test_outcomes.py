@@ -9,7 +9,7 @@ import sensorplace
 from sensorplace import Conditions, InputError, Settings
 from sensorplace._scoring.layouts import find_layouts
 from sensorplace._scoring.outcomes import read_outcomes
-from sensorplace._scoring.sources import open_source
+from sensorplace._scoring.sources import open_source, open_source_and_store
 from tests.engines import CASES
 
 # J6 and J7 are dead ends, R1 sees nothing, and orders differ so that ties go both ways.
@@ -71,10 +71,11 @@ def test_outcomes_match_their_definition(db, tmp_path, is_weighted, delay_min):
         rng, file = np.random.default_rng(0), tmp_path / "weights.txt"
         weights = rng.random(count) * (rng.random(count) < 0.7)
         file.write_text("".join(f"{row + 1} {weight}\n" for row, weight in enumerate(weights)))
-    with open_source(db, Conditions(scenario_weights=file, response_delay_min=delay_min)) as source:
-        layouts, study = find_layouts(source, LAYOUTS), source.store.study
+    conditions = Conditions(scenario_weights=file, response_delay_min=delay_min)
+    with open_source_and_store(db, conditions) as (source, store):
+        layouts, study = find_layouts(source, LAYOUTS), store.study
         for layout, outcomes in zip(layouts, read_outcomes(source, layouts), strict=True):
-            scenarios = slow_by_scenario(source.store, layout.nodes, 60 * delay_min)
+            scenarios = slow_by_scenario(store, layout.nodes, 60 * delay_min)
             first, time_s, volume_m3 = zip(*scenarios, strict=True)
             assert outcomes.first_sensor.tolist() == list(first)
             assert outcomes.detection_time_s.tolist() == list(time_s)

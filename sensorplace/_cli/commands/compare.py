@@ -1,19 +1,15 @@
 """sensorplace compare"""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sensorplace
-from sensorplace._cli.asking import ask
+from sensorplace._base.units import DisplayUnits
 from sensorplace._cli.flags import common, scoring
 from sensorplace._cli.flags.declaring import USUAL, Example, takes
 from sensorplace._cli.output import paragraph, print_table, say
-from sensorplace._cli.scores import print_comparison
+from sensorplace._cli.scores import answer, measure_of, print_comparison
 from sensorplace._model.objectives import SPSO
 from sensorplace._model.results import Evaluation
-
-if TYPE_CHECKING:
-    from sensorplace._place.showing import Showing
 
 
 @takes(
@@ -41,18 +37,17 @@ if TYPE_CHECKING:
 )
 def command(**arguments: Any) -> None:
     """Score layouts side by side."""
-    ask(sensorplace.compare, _print, **arguments)
+    answer(sensorplace.compare, _print, **arguments)
 
 
-def _print(results: Sequence[Evaluation], showing: "Showing") -> None:
-    measures, units = {each.objective: each for each in showing.measures}, showing.units
+def _print(results: tuple[Evaluation, ...], units: DisplayUnits) -> None:
     labels = [result.name or f"layout {number}" for number, result in enumerate(results, start=1)]
     print_comparison("Layout", labels, results, units)
     rows = []
     for label, result in zip(labels, results, strict=True):
         means = {SPSO: result.fitness or 0.0} | {key: each.mean for key, each in result.impacts.items()}
         shown = [
-            f"{measures[key].shown(means[key], units)} {_excess(regret):>9}"
+            f"{measure_of(result, key).shown(means[key], units)} {_excess(regret):>9}"
             for key, regret in result.regrets.items()
         ]
         rows.append([label, *shown])
@@ -61,7 +56,7 @@ def _print(results: Sequence[Evaluation], showing: "Showing") -> None:
     )
     print_table(["Layout", *results[0].regrets], rows)
     say()
-    paragraph(showing.assumed)
+    paragraph(results[0].assumed)
 
 
 def _excess(regret: float | None) -> str:

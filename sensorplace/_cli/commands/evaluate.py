@@ -1,19 +1,16 @@
 """sensorplace evaluate"""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sensorplace
-from sensorplace._cli.asking import ask
+from sensorplace._base.units import DisplayUnits
 from sensorplace._cli.flags import common, scoring
 from sensorplace._cli.flags.declaring import USUAL, Example, takes
 from sensorplace._cli.output import paragraph, print_table, say
-from sensorplace._cli.scores import print_scores
+from sensorplace._cli.scores import answer, measure_of, print_scores
 from sensorplace._model.results import Evaluation
-
-if TYPE_CHECKING:
-    from sensorplace._place.showing import Showing
 
 
 @takes(
@@ -38,21 +35,19 @@ if TYPE_CHECKING:
 )
 def command(nodes: Sequence[str] = (), layout: str | None = None, **arguments: Any) -> None:
     """Score one layout."""
-    ask(sensorplace.evaluate, _print, layout=common.one_layout("evaluate", nodes, layout), **arguments)
+    answer(sensorplace.evaluate, _print, layout=common.one_layout("evaluate", nodes, layout), **arguments)
 
 
-def _print(result: Evaluation, showing: "Showing") -> None:
-    measures = {each.objective: each for each in showing.measures}
-    printers = {name: partial(each.shown, units=showing.units) for name, each in measures.items()}
-    loss = measures[result.loss_objective]
-    print_scores(result, showing.units)
+def _print(result: Evaluation, units: DisplayUnits) -> None:
+    loss = measure_of(result, result.loss_objective)
+    print_scores(result, units)
     say()
-    _print_spread(result, printers)
+    _print_spread(result, units)
     say()
     _print_roles(
         result,
         f"{'fall' if loss.entry.is_complement else 'rise'} in\n{loss.label}",
-        printers[result.loss_objective],
+        partial(loss.shown, units=units),
     )
     say()
     if any(role.loss_if_failed < 0 for role in result.per_sensor):
@@ -60,10 +55,10 @@ def _print(result: Evaluation, showing: "Showing") -> None:
             "A negative rise means that this score prefers the layout without that sensor, not that the water is "
             "safer. --objective volume gives the loss in contaminated water."
         )
-    paragraph(showing.assumed)
+    paragraph(result.assumed)
 
 
-def _print_spread(result: Evaluation, printers: Mapping[str, Callable[[float], str]]) -> None:
+def _print_spread(result: Evaluation, units: DisplayUnits) -> None:
     tail = f"worst {100 * next(iter(result.impacts.values())).gamma:g}%"
     titles = {
         "mean": "Mean",
@@ -80,7 +75,13 @@ def _print_spread(result: Evaluation, printers: Mapping[str, Callable[[float], s
         else {}
     )
     rows = [
-        [title, *(printers[name](getattr(spread, key)) for name, spread in result.impacts.items())]
+        [
+            title,
+            *(
+                measure_of(result, name).shown(getattr(spread, key), units)
+                for name, spread in result.impacts.items()
+            ),
+        ]
         for key, title in titles.items()
     ]
     print_table(["Per event", *result.impacts], rows)

@@ -75,7 +75,7 @@ def command(
 
 @contextmanager
 def _unwinding_when_killed() -> Iterator[None]:
-    """By default, kill and a closed terminal end the process at once, which would leave its drafts behind."""
+    """Turn kill and a closed terminal into SystemExit. By default they would leave the unfinished files behind."""
     in_main_thread = threading.current_thread() is threading.main_thread()
     known = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
     # nohup sets SIGHUP to be ignored, and that must hold.

@@ -7,11 +7,12 @@ from typing import Any
 
 import sensorplace
 from sensorplace._base.errors import InputError
-from sensorplace._cli.asking import ask
 from sensorplace._cli.flags import common, parsing, scoring
 from sensorplace._cli.flags.declaring import USUAL, Example, Flag, switch, takes
 from sensorplace._cli.placements import print_curve, print_front, print_placement
+from sensorplace._cli.scores import answer
 from sensorplace._model.objectives import SOLVERS
+from sensorplace._model.placement import DEFAULT_FRONT_POINTS
 
 _NODES = "a file or A,B,C"
 _IN_UNITS = (
@@ -103,7 +104,7 @@ _OPTIONS = (
         joins=True,
         argument="objectives",
     ),
-    Flag("--points", "N", "The most layouts on a --pareto front.", int, unset="30"),
+    Flag("--points", "N", "The most layouts on a --pareto front.", int, unset=str(DEFAULT_FRONT_POINTS)),
     common.DB,
     scoring.CONDITIONS,
     common.PLOT,
@@ -135,13 +136,13 @@ def command(sensors: str | None = None, **arguments: Any) -> None:
     counts = None if sensors is None else _parse_counts(sensors)
     count = int(sensors) if sensors and sensors.strip().isdigit() else None
     if "objectives" in arguments:
-        ask(sensorplace.pareto_front, print_front, sensors=counts, **arguments)
+        answer(sensorplace.pareto_front, print_front, sensors=counts, **arguments)
     elif "points" in arguments:
         raise InputError("--points is for --pareto. Give both, or neither.")
     elif counts is not None and count is None:
-        ask(sensorplace.benefit_curve, print_curve, sensors=counts, **arguments)
+        answer(sensorplace.benefit_curve, print_curve, sensors=counts, **arguments)
     else:
-        ask(sensorplace.optimize, print_placement, sensors=count, **arguments)
+        answer(sensorplace.optimize, print_placement, sensors=count, **arguments)
 
 
 def _parse_counts(text: str) -> Iterable[int]:

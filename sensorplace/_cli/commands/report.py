@@ -6,6 +6,7 @@ import sensorplace
 from sensorplace._cli.flags import common, parsing, scoring
 from sensorplace._cli.flags.declaring import USUAL, Example, Flag, takes
 from sensorplace._cli.output import print_json, progress_bar, say
+from sensorplace._report import DEFAULT_REPORT
 
 
 @takes(
@@ -21,7 +22,7 @@ from sensorplace._cli.output import print_json, progress_bar, say
         repeats=True,
         parse=parsing.nodes,
     ),
-    common.OUT.but(default="report.html"),
+    common.OUT.but(default=DEFAULT_REPORT),
     Flag(
         "--plume",
         "NODE@HOUR",

@@ -4,7 +4,15 @@ from sensorplace._base.errors import InputError
 from sensorplace._cli.flags import common, parsing
 from sensorplace._cli.flags.declaring import Flag, Record, switch
 from sensorplace._model.conditions import Conditions
-from sensorplace._model.objectives import GOAL_STATISTICS, IN_DATABASES, STORED_IMPACTS, names
+from sensorplace._model.objectives import (
+    DEFAULT_GAMMA,
+    DEFAULT_STATISTIC,
+    DEFAULT_WEIGHTS,
+    GOAL_STATISTICS,
+    IN_DATABASES,
+    STORED_IMPACTS,
+    names,
+)
 
 
 def _weights(text: str, flag: str) -> list[float]:
@@ -33,10 +41,12 @@ STATISTIC = Flag(
     "--statistic",
     "|".join(GOAL_STATISTICS),
     "How to sum up the objective over the events. detected-mean leaves out those that are missed.",
-    default="mean",
+    default=DEFAULT_STATISTIC,
     parse=parsing.lower,
 )
-GAMMA = Flag("--gamma", "SHARE", "The weight of the tail in VaR, TCE and CVaR.", float, unset="0.05")
+GAMMA = Flag(
+    "--gamma", "SHARE", "The weight of the tail in VaR, TCE and CVaR.", float, unset=str(DEFAULT_GAMMA)
+)
 DOSE_LEVEL = Flag(
     "--dose-level",
     "MG",
@@ -48,7 +58,7 @@ WEIGHTS = Flag(
     "--weights",
     "BS,CC,LE",
     "Weights of blindspot, consumed contamination and localization efficiency in the fitness.",
-    unset="1,1,1",
+    unset=",".join(map(str, DEFAULT_WEIGHTS)),
     parse=_weights,
 )
 CANDIDATES = Flag(

@@ -1,5 +1,6 @@
-"""From a user's options to the problem that solvers take."""
+"""From a user's options to the problem that solvers take, and running the chosen solver on it."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -9,32 +10,51 @@ from sensorplace._base.arrays import Indices
 from sensorplace._base.errors import OptionError, input_error
 from sensorplace._base.messages import Message
 from sensorplace._base.progress import Progress
+from sensorplace._model.conditions import Conditions
 from sensorplace._model.objectives import MISSED
+from sensorplace._model.placement import Limit
 from sensorplace._objectives.measure import Measure
 from sensorplace._objectives.scoring import score_layouts
 from sensorplace._objectives.spso import SPSO_OBJECTIVES
 from sensorplace._objectives.statistics import TAIL_STATISTICS
 from sensorplace._objectives.table import ImpactTable
-from sensorplace._place.limits import Limit, find_limits, find_measure
+from sensorplace._place.measures import Constraint, find_limits, find_measure, on_columns
 from sensorplace._place.options import Options
-from sensorplace._place.own import on_columns
 from sensorplace._place.sites import Sites, find_sites
 from sensorplace._scoring.ambiguity import read_measures, require_provable
 from sensorplace._scoring.layouts import Layout, find_layout
 from sensorplace._scoring.measures import require_dose_level_used
 from sensorplace._scoring.sources import Source
-from sensorplace._solvers.problem import Problem
+from sensorplace._solvers.lagrangian import with_bound
+from sensorplace._solvers.problem import Problem, Solution
+from sensorplace._solvers.swap import solve_by_swaps
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchInputs:
+    """Enough to repeat a search. Nodes and costs are spelt out, since files and saved results may change."""
+
+    options: Options
+    conditions: Conditions
+    candidates: tuple[str, ...] | None  # None for the default ones
+    fixed: tuple[str, ...]
+    costs: dict[str, float] | None
+    no_worse_than: tuple[str, ...] | None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Posed:
+class PlacementTask:
+    """A solver's problem, with the options that it came from and the names of its columns."""
+
     source: Source
     options: Options
     solver: str
     problem: Problem
     measures: Sequence[Measure]  # the objective, or the parts of a balance, or the axes of a front
     candidates: str  # in words
-    limits: Sequence[Limit]
+    limits: tuple[Limit, ...]  # as the user gave them
+    constraints: Sequence[Constraint]  # the tightest on each measure
+    target: Constraint | None
     nodes: Indices  # of each column of the problem's table, ascending
     reference: Layout | None  # the layout to be no worse than
 
@@ -48,8 +68,22 @@ class Posed:
     def names(self, columns: Indices) -> tuple[str, ...]:
         return self.source.nodes.at(self.nodes[columns])
 
+    def inputs(self) -> SearchInputs:
+        options, costs, nodes = self.options, self.problem.site_costs, self.source.nodes
+        is_chosen = any(
+            each is not None for each in (options.candidates, options.forbidden, options.locations)
+        )
+        return SearchInputs(
+            options=options,
+            conditions=self.source.conditions,
+            candidates=nodes.at(self.nodes) if is_chosen else None,
+            fixed=self.names(self.problem.fixed),
+            costs=None if costs is None else dict(zip(nodes.at(self.nodes), costs.tolist(), strict=True)),
+            no_worse_than=None if self.reference is None else nodes.at(self.reference.nodes),
+        )
 
-def pose(
+
+def prepare_task(
     source: Source,
     options: Options,
     measures: Sequence[Measure],
@@ -57,20 +91,21 @@ def pose(
     progress: Progress,
     *,
     on_all_junctions: bool = False,
-) -> Posed:
-    """Minimize the first of `measures`, on a table that scores them all. With no count, it is left free."""
-    if options.name is not None and source.store is None:
-        raise input_error(
-            "With {impact_files} there is no database to save in. Drop {name}, and keep the {json} output."
-        )
-    solver, limits = _choose_solver(source, options, measures[0], count), find_limits(source, options)
-    scored = [*measures, *(limit.measure for limit in limits)]
+) -> PlacementTask:
+    """The task of minimizing the first of `measures`, on a table that scores them all. None leaves the count free."""
+    if options.name is not None and not source.is_database:
+        raise input_error("With {impact_files} there is no database to save in. Drop {name}.")
+    limits = find_limits(source, options, measures[0])
+    target = next((each for each in limits.values() if each.option == "target"), None)
+    constraints = [each for each in limits.values() if each is not target]
+    solver = _choose_solver(source, options, measures[0], count)
+    scored = [*measures, *(each.measure for each in constraints)]
     require_dose_level_used(scored, options.dose_level_mg)
     if options.gamma is not None and not any(measure.kind in TAIL_STATISTICS for measure in scored):
         raise OptionError("gamma", "is for the statistics var, tce and cvar. Choose one of them, or drop it.")
     reference, parts = None, []
     if options.no_worse_than is not None:
-        if source.store is None:
+        if not source.is_database:
             raise input_error(
                 "{no_worse_than} compares SPSO scores, which need a database. Use {limits} instead."
             )
@@ -95,15 +130,15 @@ def pose(
             own = _table(source, np.sort(reference.nodes), parts, progress)
             columns = np.arange(own.columns, dtype=np.int32)
         scores = score_layouts(own, columns[None])[0]
-        limits += [Limit(part, part.of(own, scores), "no_worse_than") for part in parts]
-    tightest = {limit.measure.key: limit for limit in sorted(limits, key=lambda each: -each.most)}
+        constraints += [Constraint(part, part.of(own, scores), "no_worse_than") for part in parts]
+    tightest = {each.measure.key: each for each in sorted(constraints, key=lambda each: -each.most)}
     problem = Problem(
         table=table,
         xy=source.network.plane_xy()[sites.nodes] if source.network else np.zeros((table.columns, 2)),
         count=sites.most if count is None else count,
         up_to_count=count is None,
         objective=measures[0].terms,
-        limits={key: limit.most for key, limit in tightest.items()},
+        limits={key: each.most for key, each in tightest.items()},
         min_spacing=float(options.min_spacing or 0),
         fixed=sites.fixed,
         site_costs=sites.costs,
@@ -115,14 +150,16 @@ def pose(
     )
     if solver == "exact" and not options.wants_fewest:
         require_provable(problem, measures, options.time_limit_s)
-    return Posed(
+    return PlacementTask(
         source=source,
         options=options,
         solver=solver,
         problem=problem,
         measures=measures,
         candidates=sites.words,
-        limits=list(tightest.values()),
+        limits=tuple(limits),
+        constraints=list(tightest.values()),
+        target=target,
         nodes=sites.nodes,
         reference=reference,
     )
@@ -135,7 +172,7 @@ def _choose_solver(source: Source, options: Options, objective: Measure, count: 
     solver = options.solver or ("pso" if suits_swarm or callable(options.objective) else "swap")
     if solver == "pso" and source.network is None:
         raise input_error(
-            "The swarm flies over a map, and an impact file has none. Use {solver='swap'} or exact."
+            "The swarm searches a map, and an impact file has none. Use {solver='swap'} or exact."
         )
     if solver == "pso" and count is None:
         other = "" if callable(options.objective) else Message(", or use {solver='swap'} or exact")
@@ -155,6 +192,40 @@ def _table(source: Source, nodes: Indices, measures: Sequence[Measure], progress
     spread_first = sorted(measures, key=lambda each: not each.entry.has_spread)
     names = [name for each in spread_first if (name := each.impact_name)]
     # Blindspot and localization need no impact, but a table has at least one.
-    names = names or [MISSED if source.store else source.impact(source.default_objective).name]
+    names = names or [MISSED if source.is_database else source.impact(source.default_objective).name]
     table = read_measures(source, nodes, list(dict.fromkeys(names)), progress)
     return replace(table, statistics={each.key: each.statistic for each in measures if each.statistic})
+
+
+def solve(task: PlacementTask, problem: Problem, progress: Progress) -> Solution:
+    """The chosen solver's answer, with a bound if there is one. `problem` is the task's, or a variant of it."""
+    started_s = time.monotonic()
+    found = search(task, problem, progress)
+    if task.solver == "exact":
+        return prove(task, problem, found, started_s, progress)
+    return found if problem.own else with_bound(problem, found)
+
+
+def search(task: PlacementTask, problem: Problem, progress: Progress) -> Solution:
+    """The heuristic's answer, with no bound."""
+    options = task.options
+    if task.solver != "pso":
+        return solve_by_swaps(problem, seed=options.seed, progress=progress)
+    if problem.own:
+        from sensorplace._solvers.pso import solve_black_box
+
+        return solve_black_box(problem, seed=options.seed, polish=options.polish, progress=progress)
+    from sensorplace._solvers.pso import solve_by_swarm  # loading scipy.spatial takes longer than most solves
+
+    return solve_by_swarm(problem, seed=options.seed, polish=options.polish, progress=progress)
+
+
+def prove(
+    task: PlacementTask, problem: Problem, start: Solution, started_s: float, progress: Progress
+) -> Solution:
+    """The exact solver's answer. The search for `start`, begun at `started_s`, counts against the time limit."""
+    from sensorplace._solvers.exact import solve_exactly  # as does loading HiGHS
+
+    limit_s, gap = task.options.time_limit_s, float(task.options.gap or 0)
+    left_s = None if limit_s is None else max(limit_s - (time.monotonic() - started_s), 0.0)
+    return solve_exactly(problem, start, time_limit_s=left_s, gap=gap, progress=progress)

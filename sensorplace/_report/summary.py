@@ -5,25 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from sensorplace._base.errors import listing
+from sensorplace._base.errors import counted, listing
 from sensorplace._base.units import S_PER_H
-from sensorplace._draw.map_report import counted
-from sensorplace._report.lineup import Entry
-from sensorplace._report.scores import Scorecard
+from sensorplace._report.layouts import ReportLayout
+from sensorplace._report.scores import ScoreTable
 from sensorplace._report.wording import amount, change, duration, percent
 
 _MOST_SITES_NAMED = 12
 _MOST_BLIND_SPOTS_NAMED = 4
 
 
-class Brief:
-    """Of the layout at `place` in `entries`, which are in the order of the scorecard."""
+class Summary:
+    """The summary of the layout at `place` in `entries`, which are in the order of the table."""
 
-    def __init__(self, card: Scorecard, entries: Sequence[Entry], place: int) -> None:
-        self._card, self._place = card, place
-        self._scores, self._outcomes = card.evaluations[place], card.outcomes[place]
+    def __init__(self, table: ScoreTable, entries: Sequence[ReportLayout], place: int) -> None:
+        self._table, self._place = table, place
+        self._scores, self._outcomes = table.evaluations[place], table.outcomes[place]
         self._alone = alone = entries[place].existing
-        existing, sensors = () if alone is None else card.evaluations[alone].sensors, self._scores.sensors
+        existing, sensors = () if alone is None else table.evaluations[alone].sensors, self._scores.sensors
         self._kept = [each for each in sensors if each in existing]
         self._new = [each for each in sensors if each not in existing]
         self._dropped = [each for each in existing if each not in sensors]
@@ -40,7 +39,7 @@ class Brief:
 
     def _proposal(self) -> str:
         def at(names: Sequence[str]) -> str:
-            return f"at node{'s' * (len(names) > 1)} {listing(names, _MOST_SITES_NAMED)}"
+            return f"at {'nodes' if len(names) > 1 else 'node'} {listing(names, _MOST_SITES_NAMED)}"
 
         new, kept, dropped = self._new, self._kept, self._dropped
         lead = "Alternative" if self._place else "Proposed"
@@ -56,48 +55,48 @@ class Brief:
         return " ".join(sentences)
 
     def _tiles(self) -> list[tuple[str, str]]:
-        card, scores, new = self._card, self._scores, len(self._new)
-        sensors = f"{new:,}", "sensor" + "s" * (new != 1)
+        table, scores, new = self._table, self._scores, len(self._new)
+        sensors = f"{new:,}", "sensor" if new == 1 else "sensors"
         if self._kept:
             sensors = f"{new:,} + {len(self._kept):,}", "new and existing sensors"
-        # Impacts are held in single precision, so a layout that saves nothing can come out a hair off 0.
-        left = (scores.mean_volume_m3 or 0.0) / card.unguarded_m3 if card.unguarded_m3 else 1.0
+        # Impacts are held in single precision, so a layout that saves nothing can come out slightly off 0.
+        left = (scores.mean_volume_m3 or 0.0) / table.no_sensors_m3 if table.no_sensors_m3 else 1.0
         return [
             sensors,
             (percent(1 - scores.blindspot), "of contamination events caught"),
-            (duration(card.medians_s[self._place]), "to the alarm in a typical caught event"),
+            (duration(table.medians_s[self._place]), "to the alarm in a typical caught event"),
             (percent(round(1 - left, 6), 0), "less contaminated water used than with no sensors"),
         ]
 
     def _gains(self) -> dict[str, Any]:
         """A column for no sensors, for the existing ones if they differ, and for the layout."""
-        card = self._card
-        columns = {"No sensors": (0.0, card.unguarded_h, card.unguarded_m3, card.worst_unguarded_m3)}
+        table = self._table
+        columns = {"No sensors": (0.0, table.no_sensors_h, table.no_sensors_m3, table.no_sensors_worst_m3)}
         for title, place in (("Existing sensors", self._before), ("This layout", self._place)):
             if place is not None:
-                each = card.evaluations[place]
+                each = table.evaluations[place]
                 hours, mean_m3 = each.mean_detection_time_h or 0.0, each.mean_volume_m3 or 0.0
                 columns[title] = 1 - each.blindspot, hours, mean_m3, each.impacts["volume"].worst
         caught, times_h, means_m3, worst_m3 = zip(*columns.values(), strict=True)
-        unit = card.units.volume
+        unit = table.units.volume
         rows = [
             ["Events caught", *map(percent, caught)],
             ["Average time unnoticed", *(f"{each:.1f} h" for each in times_h)],
-            [f"Contaminated water used, average ({unit})", *(amount(each, card.units) for each in means_m3)],
-            [f"In the worst event ({unit})", *(amount(each, card.units) for each in worst_m3)],
+            [f"Contaminated water used, average ({unit})", *(amount(each, table.units) for each in means_m3)],
+            [f"In the worst event ({unit})", *(amount(each, table.units) for each in worst_m3)],
         ]
         return {"header": ["", *columns], "rows": rows}
 
     def _buys(self) -> list[str]:
-        card, scores = self._card, self._scores
+        table, scores = self._table, self._scores
         volume_m3 = scores.mean_volume_m3 or 0.0
         sentences = [
             f"It catches {percent(1 - scores.blindspot)} of events, and customers use "
-            f"{change(volume_m3, card.unguarded_m3)} contaminated water{_than(volume_m3, card.unguarded_m3)} "
+            f"{change(volume_m3, table.no_sensors_m3)} contaminated water{_than(volume_m3, table.no_sensors_m3)} "
             "with no sensors."
         ]
         if self._before is not None:
-            before = card.evaluations[self._before]
+            before = table.evaluations[self._before]
             before_m3 = before.mean_volume_m3 or 0.0
             sentences.append(
                 f"What exists today catches {percent(1 - before.blindspot)}. Against that, customers use "
@@ -106,14 +105,14 @@ class Brief:
         return sentences
 
     def _misses(self) -> list[str]:
-        card, outcomes = self._card, self._outcomes
-        missed = np.flatnonzero((outcomes.first_sensor < 0) & (card.weights > 0))
+        table, outcomes = self._table, self._outcomes
+        missed = np.flatnonzero((outcomes.first_sensor < 0) & (table.weights > 0))
         if not len(missed):
             return ["Every simulated event raises an alarm."]
-        scenarios, names = card.study.scenarios, card.study.network.nodes
+        scenarios, names = table.study.scenarios, table.study.network.nodes
         sources = scenarios.source_nodes[missed]
         events, _ = np.nonzero(sources >= 0)
-        harm_m3 = np.bincount(sources[sources >= 0], (card.weights * outcomes.volume_m3)[missed][events])
+        harm_m3 = np.bincount(sources[sources >= 0], (table.weights * outcomes.volume_m3)[missed][events])
         spots = np.unique(sources[sources >= 0])
         spots = spots[np.argsort(-harm_m3[spots], kind="stable")]
         named = ", ".join(names.at(spots[:_MOST_BLIND_SPOTS_NAMED]))
@@ -131,8 +130,8 @@ class Brief:
             nodes = scenarios.source_nodes[worst]
             harm = (
                 f"The worst missed event starts at node {listing(names.at(nodes[nodes >= 0]))} at hour "
-                f"{scenarios.start_s[worst] / S_PER_H:g}. Customers use {amount(volume_m3, card.units)} "
-                f"{card.units.volume} of contaminated water."
+                f"{scenarios.start_s[worst] / S_PER_H:g}. Customers use {amount(volume_m3, table.units)} "
+                f"{table.units.volume} of contaminated water."
             )
         return [f"{percent(self._scores.blindspot)} of events raise no alarm. {where}", harm]
 

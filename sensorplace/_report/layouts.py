@@ -1,7 +1,7 @@
 """The layouts that a report shows: their order, their names, and which of their sensors exist already."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import inf
 from pathlib import PurePath
@@ -12,7 +12,7 @@ from sensorplace._base.arrays import Indices
 from sensorplace._base.errors import InputError, listing, log
 from sensorplace._formats.layouts import published_layouts
 from sensorplace._objectives.statistics import ratio
-from sensorplace._place.evaluate import evaluate_layouts
+from sensorplace._place.evaluate import ScoreOptions, evaluate_layouts
 from sensorplace._report.saved import SavedResults
 from sensorplace._scoring.layouts import Layout, LayoutLike, find_layout, find_layouts
 from sensorplace._scoring.sources import Source
@@ -25,21 +25,23 @@ _NOT_RECOMMENDED = (
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Entry:
+class ReportLayout:
+    """A layout as the page presents it."""
+
     layout: Layout  # its name is the one that commands know
     title: str
     existing: int | None = None  # the place of the entry that holds the existing sensors alone
     why_first: str = ""
 
 
-def line_up(
+def choose_layouts(
     source: Source,
     saved: SavedResults,
     named: Sequence[LayoutLike],
     existing: LayoutLike | None,
-    shares: Mapping[str, float],
-) -> list[Entry]:
-    """The page opens on the first. Existing sensors come last, unless they were among the layouts."""
+    options: ScoreOptions,
+) -> list[ReportLayout]:
+    """The layouts to show. The page opens on the first, and existing sensors are added last if they are absent."""
     layouts = find_layouts(source, named) if named else saved.default_layouts()
     if len(layouts) > MOST_LAYOUTS:
         raise InputError(
@@ -47,11 +49,11 @@ def line_up(
         )
     why_first, own = "", [each for each in layouts if each.name not in published_layouts()]
     if not named and saved.recommended() is None and len(own) > 1:
-        first, why_first = _most_balanced(source, own, shares), _NOT_RECOMMENDED
+        first, why_first = _most_balanced(source, own, options), _NOT_RECOMMENDED
         layouts = [first, *(each for each in layouts if each is not first)]
         log.info(f"No layout is recommended, so the report opens on {first.name}, the most balanced.")
     given = None if existing is None else find_layout(source, existing).nodes
-    entries = [Entry(layout=each, title=_title(source, saved, each)) for each in layouts]
+    entries = [ReportLayout(layout=each, title=_title(source, saved, each)) for each in layouts]
     for place, layout in enumerate(layouts):
         # A search that fixed nothing is still a proposal for the same city.
         choices = given, saved.fixed(layout), saved.fixed(layouts[0])
@@ -59,15 +61,15 @@ def line_up(
             alone = _place_of(entries, nodes)
             entries[place] = replace(entries[place], existing=alone)
     entries[0] = replace(entries[0], why_first=why_first)
-    return _told_apart(source, entries)
+    return _with_distinct_titles(source, entries)
 
 
-def _most_balanced(source: Source, layouts: Sequence[Layout], shares: Mapping[str, float]) -> Layout:
-    """By the worst regret, then the next worst, then the fewest sensors."""
+def _most_balanced(source: Source, layouts: Sequence[Layout], options: ScoreOptions) -> Layout:
+    """The best layout by the worst regret, then the next worst, then the fewest sensors."""
     scores = np.array(
         [
             (each.blindspot, each.mean_detection_time_h, each.mean_volume_m3)
-            for each in evaluate_layouts(source, layouts, shares, objective="volume")
+            for each in evaluate_layouts(source, layouts, replace(options, objective="volume"))
         ]
     )
     ranks = [
@@ -77,34 +79,34 @@ def _most_balanced(source: Source, layouts: Sequence[Layout], shares: Mapping[st
     return layouts[ranks.index(min(ranks))]
 
 
-def _place_of(entries: list[Entry], existing: Indices) -> int:
-    """Adds an entry if none has just these sensors."""
+def _place_of(entries: list[ReportLayout], existing: Indices) -> int:
+    """The place of the entry that has just these sensors. One is added if there is none."""
     for place, entry in enumerate(entries):
         if set(entry.layout.nodes) == set(existing):
             if entry.layout.name is None:
                 entries[place] = replace(entry, title="Existing sensors")
             return place
     layout = Layout(name=None, nodes=existing)
-    entries.append(Entry(layout=layout, title="Existing sensors", existing=len(entries)))
+    entries.append(ReportLayout(layout=layout, title="Existing sensors", existing=len(entries)))
     return len(entries) - 1
 
 
 def _title(source: Source, saved: SavedResults, layout: Layout) -> str:
     if layout.name is None:
-        return f"Sensor{'s' * (len(layout.nodes) > 1)} at {listing(source.nodes.at(layout.nodes), 3)}"
+        return f"{'Sensors' if len(layout.nodes) > 1 else 'Sensor'} at {listing(source.nodes.at(layout.nodes), 3)}"
     if published := published_layouts().get(layout.name):
         return published.title
     return saved.title(layout) or PurePath(layout.name).name or layout.name
 
 
-def _told_apart(source: Source, entries: Sequence[Entry]) -> list[Entry]:
-    times, told = Counter(each.title for each in entries), []
+def _with_distinct_titles(source: Source, entries: Sequence[ReportLayout]) -> list[ReportLayout]:
+    times, distinct = Counter(each.title for each in entries), []
     for entry in entries:
-        twins = [set(each.layout.nodes) for each in entries if each.title == entry.title]
-        own = [node for node in entry.layout.nodes if not all(node in twin for twin in twins)]
+        namesakes = [set(each.layout.nodes) for each in entries if each.title == entry.title]
+        own = [node for node in entry.layout.nodes if not all(node in other for other in namesakes)]
         if own:
             mark = f"with {listing(source.nodes.at(np.array(own)), 2)}"
         else:
             mark = entry.layout.name or f"{len(entry.layout.nodes):,} in all"
-        told.append(replace(entry, title=f"{entry.title} ({mark})") if times[entry.title] > 1 else entry)
-    return told
+        distinct.append(replace(entry, title=f"{entry.title} ({mark})") if times[entry.title] > 1 else entry)
+    return distinct

@@ -1,0 +1,180 @@
+"""Solving for the best layouts and for the recommended ones, and scoring both. Nothing here saves or draws."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from sensorplace._base.errors import InputError, log
+from sensorplace._base.messages import Message, Option
+from sensorplace._base.progress import Progress
+from sensorplace._model.objectives import BALANCE, VOLUME
+from sensorplace._model.placement import Placement
+from sensorplace._model.results import Evaluation
+from sensorplace._objectives.measure import Measure
+from sensorplace._place.advice import repeated_alarms, rewarded_misses, unmet_constraints
+from sensorplace._place.balance import (
+    BalanceScores,
+    balance,
+    balance_scores,
+    find_parts,
+    needs_blindspot_limit,
+    recommended_parts,
+    with_blindspot_limit,
+)
+from sensorplace._place.evaluate import ScoreOptions, evaluate_layouts
+from sensorplace._place.fewest import find_fewest
+from sensorplace._place.measures import find_measure, find_objective
+from sensorplace._place.options import Options
+from sensorplace._place.task import PlacementTask, SearchInputs, prepare_task, solve
+from sensorplace._scoring.layouts import Layout
+from sensorplace._scoring.sources import Source
+from sensorplace._solvers.problem import Solution
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solved:
+    """Finished placements that are not saved yet, and the inputs to save with them."""
+
+    placements: tuple[Placement, ...]
+    inputs: SearchInputs
+    recommended_inputs: SearchInputs | None = None  # set if each placement has its `recommended`
+
+
+@dataclass(frozen=True)
+class _Found:
+    """A solver's answer for one number of sensors."""
+
+    solution: Solution
+    balance: BalanceScores | None = None
+    proven_fewest: bool | None = None
+
+
+def solve_placements(source: Source, options: Options, counts: Sequence[int], progress: Progress) -> Solved:
+    """The best layout for each count that can meet the constraints. With none, a budget or a target sets the count."""
+    measures = find_parts(source, options) or [find_objective(source, options)]
+    task = prepare_task(source, options, measures, max(counts, default=None), progress)
+    if not needs_blindspot_limit(task, task.problem) and (advice := rewarded_misses(task)):
+        log.warning(advice)
+    found = [_solve_fewest(task, progress)] if options.wants_fewest else _solve_each(task, counts, progress)
+    placements = _scored(task, found, progress)
+    if not options.balance and task.objective.is_fitness and (advice := repeated_alarms(placements)):
+        which = " This is the SPSO layout, not the recommended one." if options.names_no_goal else ""
+        log.warning(advice + which)
+    return Solved(placements=placements, inputs=task.inputs())
+
+
+def recommend(source: Source, solved: Solved, counts: Sequence[int], progress: Progress) -> Solved:
+    """Give each placement its `recommended` layout: a second optimization, for a balance under the same constraints.
+
+    If that fails, the placements are returned as they are, with a warning.
+    """
+    asked = solved.inputs.options
+    options = replace(asked, balance=recommended_parts(source), fewest=False, name=None)
+    keeps_size = bool(counts) or asked.fewest  # a budget alone leaves the number of sensors free
+    most = max(len(each.sensors) for each in solved.placements) if keeps_size else None
+    try:
+        task = prepare_task(
+            source, options, find_parts(source, options), most, progress, on_all_junctions=True
+        )
+        found = []
+        for placement in solved.placements:
+            start = task.columns(placement.sensors)  # it meets the constraints, so a layout is always found
+            problem = replace(task.problem, starts=(*task.problem.starts, start))
+            found += _solve_each(replace(task, problem=problem), [len(start)] if keeps_size else [], progress)
+        recommended = _scored(task, found, progress)
+    except InputError as error:
+        log.warning(Message("There is no recommended layout. {}", error))
+        return solved
+    pairs = zip(solved.placements, recommended, strict=True)
+    placements = tuple(replace(each, recommended=other) for each, other in pairs)
+    return replace(solved, placements=placements, recommended_inputs=task.inputs())
+
+
+def _solve_fewest(task: PlacementTask, progress: Progress) -> _Found:
+    solution, is_proven = find_fewest(task, progress)
+    found = _Found(solution)
+    if task.options.balance:
+        problem = replace(task.problem, up_to_count=False, starts=(solution.layout,))
+        (found,) = _solve_each(replace(task, problem=problem), [len(solution.layout)], progress)
+    return replace(found, proven_fewest=is_proven)
+
+
+def _solve_each(task: PlacementTask, counts: Sequence[int], progress: Progress) -> list[_Found]:
+    """The solutions that meet the constraints; there is at least one."""
+    found: list[_Found] = []
+    failures: list[Message] = []
+    for count in counts or [task.problem.count]:
+        if count < len(task.problem.fixed):
+            failures.append(
+                Message(
+                    "{} is left out: it is less than the number of fixed sensors.", Option("sensors", count)
+                )
+            )
+            continue
+        problem, blindspot_limit = with_blindspot_limit(task, replace(task.problem, count=count), progress)
+        balanced = balance(task, problem, progress) if task.options.balance else None
+        solution = balanced.solution if balanced else solve(task, problem, progress)
+        if solution.is_feasible:
+            scores = balance_scores(task.measures, balanced, blindspot_limit) if balanced else None
+            found.append(_Found(solution, scores))
+        else:
+            failures.append(unmet_constraints(task, problem, solution))
+    if not found:
+        raise InputError(
+            failures[-1] + (" No smaller number in the range did either." if failures[1:] else "")
+        )
+    for failure in failures:
+        log.warning(failure)
+    return found
+
+
+def _scored(task: PlacementTask, found: Sequence[_Found], progress: Progress) -> tuple[Placement, ...]:
+    """The solutions with all their scores, including the impacts that are limited or balanced."""
+    source, options = task.source, task.options
+    measures = sorted(task.measures, key=lambda each: each.entry.key != VOLUME)  # the plainest loss to read
+    if callable(options.objective) or (options.balance and source.rules and not measures[0].entry.has_spread):
+        measures = [find_measure(source, "volume", "mean", options), *(measures if options.balance else ())]
+    measures += [each.measure for each in task.constraints]
+    scoring = ScoreOptions(
+        weights=options.weights,
+        objective=[each.objective for each in measures],
+        gamma=options.tail,
+        dose_level_mg=options.dose_level_mg,
+    )
+    layouts = [Layout(name=None, nodes=task.nodes[each.solution.layout]) for each in found]
+    evaluations = evaluate_layouts(source, layouts, scoring, progress)
+    return tuple(_placement(task, *pair) for pair in zip(found, evaluations, strict=True))
+
+
+def _placement(task: PlacementTask, found: _Found, evaluation: Evaluation) -> Placement:
+    solution, balanced, costs = found.solution, found.balance, task.problem.site_costs
+    objective = Measure(entry=BALANCE) if balanced else task.objective
+    value = evaluation.value if objective.is_fitness else objective.public(solution.cost)
+    tighter = max if objective.entry.is_complement else min
+    bound = None if solution.bound is None else tighter(objective.public(solution.bound), value)
+    offset = 1 if balanced else 0  # a balance's cost is 1 + its worst regret
+    placement = Placement(
+        **vars(replace(evaluation, objective=objective.objective, value=value)),
+        statistic=objective.kind,
+        unit=objective.unit,
+        bound=value if solution.proven_optimal else bound,
+        gap=None,
+        proven_optimal=solution.proven_optimal,
+        proven_fewest=found.proven_fewest,
+        candidates=task.candidates,
+        site_cost=None if costs is None else float(costs[solution.layout].sum()),
+        solver=task.solver,
+        seed=int(task.options.seed),
+        stopping_reason=solution.stopping_reason,
+        convergence=tuple(
+            tuple(None if cost is None else objective.public(cost) - offset for cost in run)
+            for run in solution.convergence
+        ),
+        gamma=task.options.tail,
+        limits=task.limits,
+        is_constrained=task.options.is_constrained,
+    )
+    if balanced:
+        placement = replace(placement, **vars(balanced))
+    if placement.bound is None:
+        return placement
+    return replace(placement, gap=abs(placement.value - placement.bound) / (placement.value or 1.0))
