@@ -70,7 +70,7 @@ test-activemq: $(READY)
 	SENSORPLACE_TEST_BROKER=activemq $(BIN)/pytest -q tests/live/feeds/test_mqtt.py tests/live/feeds/test_crashes.py
 
 # The oldest libraries that pyproject.toml allows, in an environment of their own. Needs uv on the PATH.
-LOWEST_TESTS ?= tests/notebook/test_frames_in.py tests/notebook/test_frames_out.py tests/releases tests/base tests/store tests/cli/test_flags.py tests/report/test_page_command.py \
+LOWEST_TESTS ?= tests/releases tests/base tests/store tests/cli/test_flags.py tests/report/test_page_command.py \
 	tests/cli/test_plot_option.py::test_a_picture_is_repeatable_and_leaves_the_output_alone \
 	tests/solvers/test_bounds.py tests/solvers/test_exact.py::test_two_threads_can_prove_at_once
 test-lowest:

@@ -8,12 +8,12 @@ from unittest.mock import patch
 
 import numpy as np
 from scipy.stats import sem
-from sensorplace._place.measures import find_objective
 
 import sensorplace
 from benchmarks._common import show
 from sensorplace._base.progress import no_progress
-from sensorplace._place.pose import pose
+from sensorplace._place.measures import find_objective
+from sensorplace._place.task import prepare_task
 from sensorplace._scoring.sources import open_source
 from sensorplace._solvers import pso
 from sensorplace._solvers.problem import Problem
@@ -42,7 +42,9 @@ def random_search(problem: Problem, seed: int) -> float:
 def default_problem(db: Path) -> Problem:
     options = sensorplace.Options()
     with open_source(db, None) as source:
-        return pose(source, options, [find_objective(source, options)], max(COUNTS), no_progress).problem
+        return prepare_task(
+            source, options, [find_objective(source, options)], max(COUNTS), no_progress
+        ).problem
 
 
 def with_error(values: np.ndarray) -> str:

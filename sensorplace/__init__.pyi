@@ -30,6 +30,7 @@ from ._locate.survey import CoverageBand as CoverageBand
 from ._locate.survey import coverage as coverage
 from ._model.conditions import Conditions as Conditions
 from ._model.placement import FrontPoint as FrontPoint
+from ._model.placement import Limit as Limit
 from ._model.placement import ParetoFront as ParetoFront
 from ._model.placement import Placement as Placement
 from ._model.results import BwsnScores as BwsnScores

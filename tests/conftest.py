@@ -96,6 +96,13 @@ def net3_db(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def net1_db(tmp_path_factory):
+    db = tmp_path_factory.mktemp("net1") / "net1.db"
+    sensorplace.build_db("Net1", db=db, settings=sensorplace.Settings(hours=24, start_hours=[0, 6]))
+    return db
+
+
+@pytest.fixture(scope="session")
 def db_server():
     with shared_server(Path(os.environ["SENSORPLACE_TEST_SERVER_FOLDER"])) as running:
         yield running

@@ -21,7 +21,7 @@ from sensorplace._live.options import Options
 from sensorplace._model.network import Network
 from sensorplace._model.study import Study
 from sensorplace._scoring.layouts import find_layout
-from sensorplace._scoring.sources import open_source
+from sensorplace._scoring.sources import open_source_and_store
 from sensorplace._simulate.epanet.read_network import stored_file
 from sensorplace._store.live.record import open_record
 
@@ -39,11 +39,11 @@ class Parts:
 @contextmanager
 def assembled(options: Options) -> Iterator[Parts]:
     require_choice("clock", options.clock, CLOCKS)
-    with open_source(options.db) as source:
-        assert source.store is not None
-        study, hydraulics = source.store.study, source.store.hydraulics()
+    with open_source_and_store(options.db) as (source, store):
+        assert store is not None
+        study, hydraulics = store.study, store.hydraulics()
         layout = study.network.nodes.at(find_layout(source, options.layout).nodes)
-        file = stored_file(study, source.store.network_content())
+        file = stored_file(study, store.network_content())
     clock = Clock(options.clock, options.model_start, study.start_clock_s)
     clock.mention_shift(study.network_name)
     tags = (

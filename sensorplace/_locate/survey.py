@@ -30,7 +30,8 @@ from sensorplace._locate.views import files as alarm_maps
 from sensorplace._model.network import TypedNodes
 from sensorplace._model.study import Study
 from sensorplace._scoring.layouts import LayoutLike, find_layout
-from sensorplace._scoring.sources import Source, open_source
+from sensorplace._scoring.sources import Source, open_source_and_store
+from sensorplace._store.reading import Store
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -98,9 +99,9 @@ def coverage(
         InputError: The database, the layout, a time or a file name cannot be used.
     """
     files = CoverageFiles.checked(csv, plot, report, layout)
-    with open_source(db, takes_columns=False) as source, telling_of_compilation():
+    with open_source_and_store(db, takes_columns=False) as (source, store), telling_of_compilation():
         progress("Following the water", 0, 1)
-        survey = survey_coverage(source, layout, now, model_start)
+        survey = survey_coverage(source, store, layout, now, model_start)
     result = survey.result()
     announce(result, survey.clock.show(survey.now_s))
     files.write(survey)
@@ -132,10 +133,14 @@ class Survey:
 
 
 def survey_coverage(
-    source: Source, layout: LayoutLike, now: When | None, model_start: str | dt.date | dt.time | None
+    source: Source,
+    store: Store | None,
+    layout: LayoutLike,
+    now: When | None,
+    model_start: str | dt.date | dt.time | None,
 ) -> Survey:
-    assert source.store is not None
-    study, sensors = source.store.study, find_layout(source, layout).nodes
+    assert store is not None
+    study, sensors = store.study, find_layout(source, layout).nodes
     clock = ModelClock.starting(model_start, study.settings.duration_s, study.start_clock_s)
     now_s = clock.duration_s
     if now is not None:
@@ -144,9 +149,7 @@ def survey_coverage(
         now_s = moment.time_s
         if moment.lacks_date and now_s + S_PER_DAY <= clock.duration_s:
             log.info(Message("{now} has no date, and was taken to be {} into the model.", elapsed(now_s)))
-    return Survey(
-        study, sensors, last_seen_ago_s(study, source.store.hydraulics(), sensors, now_s), now_s, clock
-    )
+    return Survey(study, sensors, last_seen_ago_s(study, store.hydraulics(), sensors, now_s), now_s, clock)
 
 
 @dataclass(frozen=True)

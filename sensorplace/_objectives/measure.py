@@ -9,6 +9,7 @@ from sensorplace._model.objectives import (
     BALANCE,
     BLINDSPOT,
     CONSUMED,
+    DEFAULT_GAMMA,
     DETECTED_MEAN,
     MISSED,
     SPSO,
@@ -17,7 +18,7 @@ from sensorplace._model.objectives import (
     dosed_above,
     objective_named,
 )
-from sensorplace._objectives.statistics import DEFAULT_GAMMA, TAIL_STATISTICS
+from sensorplace._objectives.statistics import TAIL_STATISTICS
 from sensorplace._objectives.table import ImpactTable, Statistic
 
 DETECTED = "detected-"  # before an objective or an impact's key: a miss costs nothing

@@ -9,9 +9,8 @@ import numpy as np
 
 from sensorplace._base.arrays import Doubles
 from sensorplace._base.errors import require_choice
-from sensorplace._model.objectives import STATISTICS
+from sensorplace._model.objectives import DEFAULT_GAMMA, STATISTICS
 
-DEFAULT_GAMMA = 0.05
 TAIL_STATISTICS = ("var", "tce", "cvar")  # those that take a gamma
 SPREAD = "spread"  # not TEVA-SPOT's, and not offered as a --statistic: no proof covers it
 _SLACK = 1e-7  # a running sum of weights that is this near a share has reached it

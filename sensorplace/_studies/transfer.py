@@ -197,16 +197,16 @@ def load_ensemble(
     An ensemble that only scores is cheapest with the nodes of its layouts as `candidates`.
     """
     with open_source(db, conditions) as source:
-        if source.store is None:
+        if source.study is None:
             raise InputError("A study needs a database, not impact files.")
         impacts = {
             replace(goal, statistic="mean"): source.impact(goal.objective, goal.dose_level_mg)
             for goal in goals
         }
         names = list(dict.fromkeys([*(impact.name for impact in impacts.values()), DETECTION_TIME]))
-        network = source.store.study.network
+        network = source.study.network
         nodes = network.candidates_for(sensors) if candidates is None else find_candidates(source, candidates)
-        study, table = source.store.study, source.table(nodes, names, progress)
+        study, table = source.study, source.table(nodes, names, progress)
 
     def read(others: Sequence[str]) -> ImpactTable:
         with open_source(db, conditions) as again:

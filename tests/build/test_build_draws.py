@@ -18,7 +18,7 @@ from sensorplace._base.progress import no_progress
 from sensorplace._build import prepare, realizations
 from sensorplace._model.objectives import CONSUMED
 from sensorplace._report.plumes import _read, asked_scenarios
-from sensorplace._scoring.sources import open_source
+from sensorplace._scoring.sources import open_source_and_store
 from sensorplace._scoring.stored_impacts import available_impacts
 from sensorplace._simulate.drinkers import population
 from sensorplace._simulate.epanet.demand_noise import DemandNoise
@@ -68,8 +68,8 @@ def single_dbs(nominal_db):
 
 def harms(db):
     """By impact, shaped (scenarios, nodes + 1): the harm with one sensor at each node, then with none."""
-    with open_source(db) as source:
-        names = [name for name in available_impacts(source.store) if name != CONSUMED]
+    with open_source_and_store(db) as (source, store):
+        names = [name for name in available_impacts(store) if name != CONSUMED]
         table = source.table(np.arange(len(source.nodes), dtype=np.int32), names)
         rows = np.argsort(source.scenario_numbers)
     found = {}

@@ -36,7 +36,7 @@ H = 3600
 @pytest.fixture(scope="module")
 def study(net3_db):
     with open_source(net3_db) as source:
-        study = source.store.study
+        study = source.study
     names = tuple(HOSTILE if name == "101" else name for name in study.network.nodes.names)
     return replace(study, network=replace(study.network, nodes=NodeNames(names)))
 

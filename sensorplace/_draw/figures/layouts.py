@@ -12,7 +12,7 @@ from sensorplace._base.units import S_PER_H
 from sensorplace._draw import palette
 from sensorplace._draw.figures.labels import MOST_LABELS
 from sensorplace._draw.figures.map import SENSOR_PT, NetworkMap, swatch
-from sensorplace._model.outcomes import Outcomes
+from sensorplace._model.results import Outcomes
 
 COLOURINGS = ("detection-time", "missed", "first-sensor")
 _NEAR = 0.01  # of the map's longer side: about a disc's radius
