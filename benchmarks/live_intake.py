@@ -23,7 +23,7 @@ import psutil
 
 from benchmarks._common import show
 from benchmarks._measure import command_cost
-from sensorplace._live.hub.clock import stamp
+from sensorplace._live.state.clock import stamp
 from sensorplace._store.reading import open_store
 
 START_S = 1_772_582_400

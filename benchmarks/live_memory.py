@@ -19,9 +19,9 @@ import psutil
 
 from benchmarks._common import public_file, show
 from benchmarks._measure import command_cost
-from sensorplace._live.assembly import Parts, assembled
-from sensorplace._live.hub.clock import stamp
-from sensorplace._live.options import Options
+from sensorplace._live.options import AnalysisOptions, InputOptions
+from sensorplace._live.service import Components, assembled
+from sensorplace._live.state.clock import stamp
 from sensorplace._store.reading import open_store
 
 START_S = 1_772_582_400
@@ -33,7 +33,7 @@ HEADER = [
     "Resident, MB",
     "Database, MB",
     "Alarms dismissed",
-    "Intake CPU, s",
+    "MessageSink CPU, s",
     "Analysis CPU, s",
 ]
 
@@ -51,17 +51,17 @@ def minute_of_messages(minute: int, sensors: list[str], draw: random.Random) -> 
     ]
 
 
-def analyse(parts: Parts) -> None:
-    parts.worker.analyse()
-    parts.desk.keep()
-    state = parts.desk.snapshot().state
+def analyse(components: Components) -> None:
+    components.worker.analyse()
+    components.publisher.keep()
+    state = components.publisher.snapshot().state
     assert state["is_current"] and bool(state["location"]) == bool(state["alarms"]), state["notices"]
     assert state["hydraulics"]["uses_scada"]
     for alarm in state["alarms"]:
-        parts.hub.act(alarm["id"], "dismiss")
+        components.intake.act(alarm["id"], "dismiss")
 
 
-def watch(parts: Parts, db: Path, sensors: list[str], days: int) -> list[list[str]]:
+def monitor(components: Components, db: Path, sensors: list[str], days: int) -> list[list[str]]:
     draw, rows, count, analysis_s, intake_s = random.Random(0), [], 0, 0.0, 0.0
     for end in range(BATCH_MIN, days * DAY_MIN + 1, BATCH_MIN):
         batch = [
@@ -70,14 +70,16 @@ def watch(parts: Parts, db: Path, sensors: list[str], days: int) -> list[list[st
             for each in minute_of_messages(minute, sensors, draw)
         ]
         payload, began_s = json.dumps(batch).encode(), time.process_time()
-        parts.hub.submit(parts.hub.parse(payload), "http")
+        components.intake.submit(components.intake.parse(payload), "http")
         count, intake_s = count + len(batch), intake_s + time.process_time() - began_s
         if end % ANALYSIS_MIN == 0:
             began_s = time.process_time()
-            analyse(parts)
+            analyse(components)
             analysis_s += time.process_time() - began_s
         if end % DAY_MIN == 0:
-            dismissed = sum(not each["repeats"] for each in parts.desk.snapshot().state["dismissed"])
+            dismissed = sum(
+                not each["repeats"] for each in components.publisher.snapshot().state["dismissed"]
+            )
             sizes_mb = psutil.Process().memory_info().rss / 1e6, db.stat().st_size / 1e6
             figures = end // DAY_MIN, count, *sizes_mb, dismissed, intake_s, analysis_s
             rows.append([f"{each:,.0f}" for each in figures])
@@ -99,17 +101,9 @@ def main() -> None:
             nodes = store.study.network.nodes.names
         sensors = random.Random(0).sample(nodes, asked.sensors)
         tags.write_text("tag,what,element,unit\nlevel,level,T-1,ft\n")
-        options = Options(
-            layout=sensors,
-            db=db,
-            tags=tags,
-            clock="messages",
-            model_start=stamp(START_S),
-            sets=asked.sets,
-            hydrants=1,
-        )
-        with assembled(options) as parts:
-            rows = watch(parts, db, sensors, asked.days)
+        inputs = InputOptions(layout=sensors, db=db, tags=tags, clock="messages", model_start=stamp(START_S))
+        with assembled(inputs, AnalysisOptions(sets=asked.sets, hydrants=1)) as components:
+            rows = monitor(components, db, sensors, asked.days)
     show(f"{asked.sensors} sensors on ky14, of {len(nodes):,} nodes", HEADER, rows)
 
 

@@ -19,9 +19,9 @@ import sensorplace
 from benchmarks import _plain_plans as plain
 from benchmarks._alarm_events import DEMAND_CV, MAX_DELAY_S, SENSORS, WATCH_S
 from benchmarks._common import show
-from sensorplace._live.model.analyst import Analyst
-from sensorplace._live.model.records import Options, Situation
+from sensorplace._live.model.analysis import AnalysisInput, LiveModel
 from sensorplace._live.model.tags import read_tags
+from sensorplace._live.options import AnalysisOptions
 from sensorplace._simulate.epanet.read_network import stored_file
 from sensorplace._store.reading import open_store
 
@@ -38,7 +38,7 @@ _TIMER, _ELEVATION, _HEAD, _STATUS, _CONTROLS = 2, 0, 10, 11, 5
 @dataclass(frozen=True)
 class Event:
     node: str
-    situation: Situation
+    inputs: AnalysisInput
 
 
 def detected_event(seed: int, number: int) -> Event:
@@ -95,16 +95,16 @@ def _event(random: np.random.Generator) -> Event | None:
     alarm_s = {sensor: time_s for sensor, time_s in reports_s.items() if time_s <= now_s}
     clean_s = {sensor: now_s for sensor in SENSORS if sensor not in alarm_s}
     so_far = {tag: [point for point in series if point[0] <= now_s] for tag, series in scada.items()}
-    return Event(node, Situation(now_s=now_s, alarm_s=alarm_s, clean_s=clean_s, scada=so_far))
+    return Event(node, AnalysisInput(now_s=now_s, alarm_s=alarm_s, clean_s=clean_s, scada=so_far))
 
 
-def scores(analyst: Analyst, events: list[Event], *, has_scada: bool) -> list[str]:
+def scores(model: LiveModel, events: list[Event], *, has_scada: bool) -> list[str]:
     found = []
-    for event in sorted(events, key=lambda each: each.situation.now_s):
-        situation = event.situation if has_scada else replace(event.situation, scada={})
+    for event in sorted(events, key=lambda each: each.inputs.now_s):
+        inputs = event.inputs if has_scada else replace(event.inputs, scada={})
         if not has_scada:  # then the events of a window share their draws
-            analyst.prepare(situation)
-        location = next(analyst.assess(situation)).location
+            model.prepare(inputs)
+        location = next(model.assess(inputs)).location
         likely = location["likely_suspects"]
         found.append((event.node in likely, likely[:1] == [event.node], location["explained"], len(likely)))
     held, first, explained, size = np.array(found).T
@@ -123,16 +123,23 @@ def main() -> None:
         sensorplace.build_db("Net3", db=db)
         table.write_text(TAGS)
         with open_store(db) as store:
-            study, options = store.study, Options(tags=read_tags(table, store.study.network))
-            analyst = Analyst(study, stored_file(study, store.network_content()), store.hydraulics(), options)
+            study, tags = store.study, read_tags(table, store.study.network)
+            model = LiveModel(
+                study,
+                stored_file(study, store.network_content()),
+                store.hydraulics(),
+                AnalysisOptions(),
+                tags=tags,
+                stale_after_s=3600,
+            )
     events = [detected_event(asked.seed, number) for number in range(asked.events)]
-    late = sum(each.situation.now_s > study.settings.duration_s for each in events)
+    late = sum(each.inputs.now_s > study.settings.duration_s for each in events)
     show(
         f"Net3 off schedule: {len(events)} events, {late} of them asked about after the stored run",
         ["Hydraulics", "In the 90% set\n(95% interval)", "First", "Explained", "Median size\nof the set"],
         [
-            ["With SCADA", *scores(analyst, events, has_scada=True)],
-            ["The model alone", *scores(analyst, events, has_scada=False)],
+            ["With SCADA", *scores(model, events, has_scada=True)],
+            ["The model alone", *scores(model, events, has_scada=False)],
         ],
     )
 

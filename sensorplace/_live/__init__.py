@@ -1,1 +1,1 @@
-"""The service that watches a network live."""
+"""The service that monitors a network live."""

@@ -1,4 +1,4 @@
-"""The drill's made-up event, simulated in EPANET, as the messages that a utility's instruments would send."""
+"""The demo's made-up event, simulated in EPANET, as the messages that a utility's instruments would send."""
 
 import ctypes
 import datetime as dt
@@ -34,16 +34,16 @@ TAGS = "".join(
 
 
 @dataclass(frozen=True)
-class Report:
-    """All that is sent at one time."""
+class TimeStep:
+    """The messages that are sent at one report time."""
 
     time_s: int
     states: list[dict[str, Any]]
     readings: list[dict[str, Any]]
 
 
-def simulate_event(model_start: dt.datetime) -> list[Report]:
-    settings, rng, reports = Settings(hours=END_S / S_PER_H), np.random.default_rng(0), []
+def simulate_event(model_start: dt.datetime) -> list[TimeStep]:
+    settings, rng, steps = Settings(hours=END_S / S_PER_H), np.random.default_rng(0), []
     with open_project(load_network_file(NETWORK), settings) as project:
         network = read_network(project)
         node, link = network.nodes.position, network.link_names.index
@@ -60,8 +60,8 @@ def simulate_event(model_start: dt.datetime) -> list[Report]:
                 *({"tag": f"LT-{name}", "value": level_ft[node(name)].round(2)} for name in _TANKS),
                 *({"tag": f"PUMP-{name}", "value": status[link(name)]} for name in _PUMPS),
             ]
-            reports.append(Report(time_s, states, [each | when for each in readings]))
-    return reports
+            steps.append(TimeStep(time_s, states, [each | when for each in readings]))
+    return steps
 
 
 def _report_times(project: Project, network: Network, settings: Settings) -> Iterator[int]:

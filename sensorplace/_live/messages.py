@@ -1,13 +1,18 @@
-"""What reaches the service, and what an input may ask of it. Times are whole seconds since 1970, UTC."""
+"""The messages that reach the service, and the interface between it and its feeds.
+
+Times are whole seconds since 1970, UTC.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Protocol
 
+from sensorplace._base.messages import Message, Option
 
-class Kind(IntEnum):
-    """Databases store these values."""
+
+class MessageKind(IntEnum):
+    """What a message reports. Databases store these values."""
 
     STATE = 0  # of a contamination sensor: 1 is positive and 0 negative
     CHLORINE = 1  # mg/L at a sensor
@@ -16,9 +21,9 @@ class Kind(IntEnum):
 
 @dataclass(frozen=True, slots=True)
 class InputMessage:
-    """Two that are equal are one message, however often and by whatever way they come."""
+    """A sensor's state, a chlorine reading or a SCADA value. Equal ones are one message, however they come."""
 
-    kind: Kind
+    kind: MessageKind
     name: str  # a sensor's node, or a tag
     time_s: int
     value: float | None  # None is unknown, or of bad quality
@@ -27,18 +32,20 @@ class InputMessage:
 
 @dataclass(frozen=True, kw_only=True)
 class InputHealth:
+    """The state of an input's connection."""
+
     is_connected: bool
     detail: str = ""  # why not, with no credentials in it
 
 
-class Intake(Protocol):
-    """For any thread."""
+class MessageSink(Protocol):
+    """What a feed needs of the service. Safe to call from any thread."""
 
     def parse(self, payload: bytes, *, is_retained: bool = False) -> list[InputMessage]:
-        """One JSON object, or a list of them. Raises InputError, with the cause."""
+        """Read one JSON object, or a list of them. Raises InputError, with the cause."""
 
     def submit(self, messages: Sequence[InputMessage], origin: str) -> None:
-        """Returns once they are stored, so acknowledge only then.
+        """Store messages. Acknowledge them only once this has returned.
 
         Raises:
             InputError: One is bad, and none was stored. Set it aside.
@@ -57,8 +64,18 @@ class Feed(Protocol):
 
     name: str
 
-    def start(self, intake: Intake) -> None: ...
+    def start(self, intake: MessageSink) -> None: ...
 
     def stop(self) -> None: ...
 
     def health(self) -> InputHealth: ...
+
+
+def in_words(text: object) -> str:
+    """An error or a notice as clients and the page get it. They give no arguments, so options become plain words."""
+
+    def written(option: Option) -> str:
+        name = option.name.replace("_", " ")
+        return name if option.value is None else f"{name} set to {option.value}"
+
+    return Message("{}", text).render(written)

@@ -1,24 +1,36 @@
-"""What a service is asked to do."""
+"""The options of `serve`, a record for each group. Its signature and its flags take their defaults from here."""
 
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
+from sensorplace._base.errors import OptionError
 from sensorplace._base.text import FilePath
-from sensorplace._formats.alarms_time import Duration
-from sensorplace._scoring.layouts import LayoutLike
-from sensorplace._store.address import DbName
+from sensorplace._formats.alarms_time import Duration, duration_s
+
+if TYPE_CHECKING:  # the command line imports this module for its help
+    from sensorplace._scoring.layouts import LayoutLike
+    from sensorplace._store.address import DbName
+
+DEFAULT_TOPIC = "sensorplace/#"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
-    """The arguments of `serve`. URLs may hold passwords."""
+class ListenOptions:
+    """Where the service listens, and by which other names clients may reach it."""
 
-    layout: LayoutLike
-    db: DbName = field(default=None, repr=False)
     host: str = "127.0.0.1"
     port: int = 8000
     allow_host: Sequence[str] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputOptions:
+    """The database, the sensors, and the sources and times of messages. URLs may hold passwords."""
+
+    layout: "LayoutLike"
+    db: "DbName" = field(default=None, repr=False)
     model_start: str | dt.date | dt.time | None = None
     clock: str = "wall"
     stale_after: Duration = "1:00"
@@ -26,6 +38,22 @@ class Options:
     mqtt: str | None = field(default=None, repr=False)
     mqtt_topic: str | None = None
     opcua: str | None = field(default=None, repr=False)
+    is_demo: bool = False
+
+    @property
+    def stale_after_s(self) -> int:
+        """How long a sensor's report or a SCADA value holds."""
+        if not (seconds := duration_s(self.stale_after, "stale_after")):
+            raise OptionError(
+                "stale_after", "must be above 0. Give a few times the sensors' interval, like 15min."
+            )
+        return seconds
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnalysisOptions:
+    """How to find the source and plan the response, as in `locate` and `respond`."""
+
     max_delay: Duration = "2:00"
     demand_cv: float = 0.2
     sets: int | None = None
@@ -33,6 +61,5 @@ class Options:
     look_ahead: Duration = "2:00"
     response_delay: Duration = 0
     valves: FilePath | None = None
-    hydrants: int = 3
+    hydrants: int = 3  # the most to open; with 0 there is no plan
     units: str | None = None
-    is_drill: bool = False

@@ -1,21 +1,19 @@
-"""Watch a network live."""
+"""`serve`: monitor a network live."""
 
 import datetime as dt
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from importlib.util import find_spec
 
-from sensorplace._base.announcing import announce
 from sensorplace._base.arguments import public
 from sensorplace._base.errors import InputError, OptionError, input_error, log
 from sensorplace._base.frames import TableLike
 from sensorplace._base.messages import Message, Option
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._formats.alarms_time import Duration
-from sensorplace._live.options import Options
+from sensorplace._live.options import AnalysisOptions, InputOptions, ListenOptions
 from sensorplace._scoring.layouts import LayoutLike
 from sensorplace._store.address import DbName
 
@@ -26,24 +24,24 @@ def serve(
     *,
     db: DbName = None,
     demo: bool = False,
-    host: str = "127.0.0.1",
-    port: int = 8000,
+    host: str = ListenOptions.host,
+    port: int = ListenOptions.port,
     allow_host: str | Sequence[str] = (),
     model_start: str | dt.date | dt.time | None = None,
-    clock: str = "wall",
-    stale_after: Duration = "1:00",
+    clock: str = InputOptions.clock,
+    stale_after: Duration = InputOptions.stale_after,
     tags: "TableLike | None" = None,
     mqtt: str | None = None,
     mqtt_topic: str | None = None,
     opcua: str | None = None,
-    max_delay: Duration = "2:00",
-    demand_cv: float = 0.2,
+    max_delay: Duration = AnalysisOptions.max_delay,
+    demand_cv: float = AnalysisOptions.demand_cv,
     sets: int | None = None,
-    seed: int = 0,
-    look_ahead: Duration = "2:00",
-    response_delay: Duration = 0,
+    seed: int = AnalysisOptions.seed,
+    look_ahead: Duration = AnalysisOptions.look_ahead,
+    response_delay: Duration = AnalysisOptions.response_delay,
     valves: "TableLike | None" = None,
-    hydrants: int = 3,
+    hydrants: int = AnalysisOptions.hydrants,
     units: str | None = None,
     on_ready: Callable[[str], object] | None = None,
     stop: threading.Event | None = None,
@@ -77,12 +75,12 @@ def serve(
         raise OptionError("demo", Message("brings its own network and inputs. Leave out {}.", given[0]))
     if not demo and layout is None:
         raise input_error("Say where the sensors are with {layout}, as A,B,C or a saved name. Or try {demo}.")
-    options = Options(
+    listening = ListenOptions(
+        host=host, port=port, allow_host=[allow_host] if isinstance(allow_host, str) else allow_host
+    )
+    inputs = InputOptions(
         layout=() if layout is None else layout,
         db=db,
-        host=host,
-        port=port,
-        allow_host=[allow_host] if isinstance(allow_host, str) else allow_host,
         model_start=model_start,
         clock=clock,
         stale_after=stale_after,
@@ -90,6 +88,8 @@ def serve(
         mqtt=mqtt,
         mqtt_topic=mqtt_topic,
         opcua=opcua,
+    )
+    analysis = AnalysisOptions(
         max_delay=max_delay,
         demand_cv=demand_cv,
         sets=sets,
@@ -100,45 +100,30 @@ def serve(
         hydrants=hydrants,
         units=units,
     )
-    _run(options, demo, on_ready, stop or threading.Event(), progress)
+    stop = stop or threading.Event()
 
-
-def _run(
-    options: Options,
-    demo: bool,
-    on_ready: Callable[[str], object] | None,
-    stop: threading.Event,
-    progress: Progress,
-) -> None:
-    from sensorplace._live.service import running
+    from sensorplace._live.service import running  # needs the extra
 
     with ExitStack() as stack:
         if demo:
-            from sensorplace._live.demo import prepared_drill
+            from sensorplace._live.demo import prepared_demo
 
-            drill = stack.enter_context(prepared_drill(progress))
-            own = {
-                "db": drill.db,
-                "layout": drill.layout,
-                "tags": drill.tags,
-                "model_start": drill.model_start,
-            }
-            options = replace(options, **own, clock="messages", is_drill=True)  # type: ignore[arg-type]
-        service = stack.enter_context(running(options))
+            player = stack.enter_context(prepared_demo(progress))
+            inputs = player.inputs(inputs)
+        service = stack.enter_context(running(listening, inputs, analysis))
         stack.enter_context(_ending_on_sigterm(stop))
-        announce(service.url, len(service.hub.layout), demo)
         if on_ready:
             on_ready(service.url)
         if demo:
             arguments = service.url, service.access.token, service.stopping, log.info
-            threading.Thread(target=drill.play, args=arguments, name="drill", daemon=True).start()
+            threading.Thread(target=player.play, args=arguments, name="demo", daemon=True).start()
         while not stop.wait(0.5):  # on Windows, Ctrl-C does not end an endless wait
             pass
 
 
 def _require_extra(mqtt: str | None, opcua: str | None) -> None:
-    for module in ["fastapi", "uvicorn", *["paho"] * bool(mqtt), *["asyncua"] * bool(opcua)]:
-        if find_spec(module) is None:
+    for module, is_needed in {"fastapi": True, "uvicorn": True, "paho": mqtt, "asyncua": opcua}.items():
+        if is_needed and find_spec(module) is None:
             raise InputError(
                 f"serve needs {module}. Install sensorplace[live]: pip install '.[live]' in the source folder."
             )

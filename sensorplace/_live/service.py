@@ -1,60 +1,74 @@
-"""A running service: its threads, its feeds and its port."""
+"""Assembling a service from its options, and running its threads, its feeds and its port."""
 
 import gc
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from hashlib import sha256
 
-from sensorplace._live.assembly import assembled
-from sensorplace._live.hub.hub import Hub
-from sensorplace._live.options import Options
+from sensorplace._base.errors import input_error, listing, require_choice
+from sensorplace._live.messages import Feed
+from sensorplace._live.model.analysis import LiveModel
+from sensorplace._live.model.tags import Tag, read_tags
+from sensorplace._live.options import DEFAULT_TOPIC, AnalysisOptions, InputOptions, ListenOptions
+from sensorplace._live.state.clock import CLOCKS, Clock
+from sensorplace._live.state.intake import Intake
+from sensorplace._live.state.publisher import StatePublisher
+from sensorplace._live.state.worker import AnalysisWorker
 from sensorplace._live.web.access import Access
 from sensorplace._live.web.routes import make_app
 from sensorplace._live.web.server import listen, serving, url_of
+from sensorplace._model.network import Network
+from sensorplace._scoring.layouts import find_layout
+from sensorplace._scoring.sources import open_source
+from sensorplace._simulate.epanet.read_network import stored_file
+from sensorplace._store.live.record import open_record
 
-_FAREWELL_S = 10
+_SHUTDOWN_S = 10
 _SWITCH_S = 0.0005
 
 
 @dataclass(frozen=True)
 class Service:
+    """A running service."""
+
     url: str
-    hub: Hub
+    intake: Intake
     access: Access
     stopping: threading.Event
 
 
 @contextmanager
-def running(options: Options) -> Iterator[Service]:
-    """It takes messages from the start of the block, while the first analysis may still be under way."""
-    access = Access(options.host, options.allow_host)
+def running(listening: ListenOptions, inputs: InputOptions, analysis: AnalysisOptions) -> Iterator[Service]:
+    """Run a service. It takes messages from the start of the block, even during the first analysis."""
+    access = Access(listening.host, listening.allow_host)
     with ExitStack() as stack:
-        listener = stack.enter_context(listen(options.host, options.port))
-        parts = stack.enter_context(assembled(options))
+        listener = stack.enter_context(listen(listening.host, listening.port))
+        components = stack.enter_context(assembled(inputs, analysis))
         stack.enter_context(_tuned_interpreter())
-        app = make_app(parts.desk, parts.network, access, parts.stopping)
+        app = make_app(components.publisher, components.network, access, components.stopping)
         for name, job in (
-            ("analysis", parts.worker.run),
-            ("results", lambda: parts.desk.run(parts.stopping)),
+            ("analysis", components.worker.run),
+            ("results", lambda: components.publisher.run(components.stopping)),
         ):
             thread = threading.Thread(target=job, name=name, daemon=True)
             thread.start()
-            stack.callback(thread.join, _FAREWELL_S)
-        stack.callback(parts.stopping.set)
-        for feed in parts.feeds:
-            feed.start(parts.hub)
+            stack.callback(thread.join, _SHUTDOWN_S)
+        stack.callback(components.stopping.set)
+        for feed in components.feeds:
+            feed.start(components.intake)
             stack.callback(feed.stop)
-        stack.enter_context(serving(app, listener, parts.stopping))
-        yield Service(url_of(listener), parts.hub, access, parts.stopping)
+        stack.enter_context(serving(app, listener, components.stopping))
+        yield Service(url_of(listener), components.intake, access, components.stopping)
 
 
 @contextmanager
 def _tuned_interpreter() -> Iterator[None]:
-    """A request waits for the analysis to let go of the interpreter dozens of times, by default 5 ms each.
+    """Switch threads and collect garbage more often than a short command does.
 
-    And a short command puts off collecting garbage, which a service cannot.
+    A request waits for the analysis to release the interpreter dozens of times, by default 5 ms each.
     """
     switch_s, thresholds = sys.getswitchinterval(), gc.get_threshold()
     sys.setswitchinterval(_SWITCH_S)
@@ -64,3 +78,90 @@ def _tuned_interpreter() -> Iterator[None]:
     finally:
         sys.setswitchinterval(switch_s)
         gc.set_threshold(*thresholds)
+
+
+@dataclass(frozen=True)
+class Components:
+    """The parts of a service, checked and joined, with no thread running yet."""
+
+    network: Network
+    intake: Intake
+    worker: AnalysisWorker
+    publisher: StatePublisher
+    feeds: list[Feed]
+    stopping: threading.Event
+
+
+@contextmanager
+def assembled(inputs: InputOptions, analysis: AnalysisOptions) -> Iterator[Components]:
+    """Check the options, open the live record and join the components."""
+    require_choice("clock", inputs.clock, CLOCKS)
+    with open_source(inputs.db) as source:
+        assert source.store is not None
+        study, hydraulics = source.store.study, source.store.hydraulics()
+        layout = study.network.nodes.at(find_layout(source, inputs.layout).nodes)
+        file = stored_file(study, source.store.network_content())
+    clock = Clock(inputs.clock, inputs.model_start, study.start_clock_s)
+    clock.mention_shift(study.network_name)
+    tags = (
+        () if inputs.tags is None else read_tags(inputs.tags, study.network, code_page=study.network_encoding)
+    )
+    if strays := [each.element for each in tags if each.is_sensor and each.element not in layout]:
+        raise input_error(
+            "{tags} has sensors that {layout} lacks: {}. Add them, or drop their rows.", listing(strays)
+        )
+    model = LiveModel(
+        study,
+        file,
+        hydraulics,
+        analysis,
+        tags=tags,
+        stale_after_s=inputs.stale_after_s,
+        show_time=clock.show_elapsed,
+    )
+
+    with open_record(inputs.db) as record:
+        feeds = open_feeds(
+            mqtt=inputs.mqtt,
+            mqtt_topic=inputs.mqtt_topic,
+            opcua=inputs.opcua,
+            tags=tags,
+            identity=record.identity,
+            is_replay=clock.follows_messages,
+        )
+        stopping = threading.Event()
+        intake = Intake(record, clock, model, layout=layout, tags=tags, stale_after_s=inputs.stale_after_s)
+        worker = AnalysisWorker(intake, model, stopping)
+        publisher = StatePublisher(intake, worker, feeds, network=study.network_name, is_demo=inputs.is_demo)
+        yield Components(study.network, intake, worker, publisher, feeds, stopping)
+
+
+def open_feeds(
+    *,
+    mqtt: str | None = None,
+    mqtt_topic: str | None = None,
+    opcua: str | None = None,
+    tags: Sequence[Tag] = (),
+    identity: str,
+    is_replay: bool = False,
+) -> list[Feed]:
+    """The feeds that the options ask for, checked but not yet connected. Only their own libraries are imported.
+
+    `identity` is the same at each start of one service, and differs between services. `is_replay` says that the
+    clock follows the messages.
+    """
+    feeds: list[Feed] = []
+    if mqtt is not None:
+        from sensorplace._live.feeds.mqtt import MqttFeed
+
+        topic = DEFAULT_TOPIC if mqtt_topic is None else mqtt_topic
+        # A session keeps its subscriptions, so another topic needs another. Every broker takes 23 characters.
+        digest = sha256(f"{identity}\n{topic}".encode(errors="replace")).hexdigest()
+        feeds.append(MqttFeed(mqtt, topic, f"sensorplace{digest[:12]}"))
+    elif mqtt_topic not in (None, DEFAULT_TOPIC):
+        raise input_error("{mqtt_topic} needs a broker. Give it with {mqtt}.")
+    if opcua is not None:
+        from sensorplace._live.feeds.opcua import OpcUaFeed
+
+        feeds.append(OpcUaFeed(opcua, tags, is_replay=is_replay))
+    return feeds

@@ -1,4 +1,4 @@
-"""A service on a small network: as bare parts, on a thread, or as a process that can be killed."""
+"""A service on a small network: as bare components, on a thread, or as a process that can be killed."""
 
 import os
 import re
@@ -7,14 +7,14 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import contextmanager
+from dataclasses import fields
 from pathlib import Path
 
 import httpx
 
-from sensorplace._live.assembly import assembled
-from sensorplace._live.hub.clock import stamp
-from sensorplace._live.options import Options
-from sensorplace._live.service import running
+from sensorplace._live.options import AnalysisOptions, InputOptions, ListenOptions
+from sensorplace._live.service import assembled, running
+from sensorplace._live.state.clock import stamp
 from tests.waiting import wait_until
 
 TOWN = Path(__file__).parents[1] / "data/databases/0003.db"
@@ -42,9 +42,19 @@ def said(sensor, minute, state="positive", **more):
     return {"sensor": sensor, "time": at(minute), "state": state, **more}
 
 
-def parts_of(db, **options):
+def grouped(**options):
+    """Arguments of `serve`, as its records: listening, inputs and analysis."""
+    records = [
+        record(**{each.name: options.pop(each.name) for each in fields(record) if each.name in options})
+        for record in (ListenOptions, InputOptions, AnalysisOptions)
+    ]
+    assert not options
+    return records
+
+
+def components_of(db, **options):
     """With no threads and no port."""
-    return assembled(Options(**QUICK | {"db": db} | options))
+    return assembled(*grouped(**QUICK | {"db": db} | options)[1:])
 
 
 def client_of(url, **settings):
@@ -53,7 +63,7 @@ def client_of(url, **settings):
 
 @contextmanager
 def served(db, **options):
-    with running(Options(**QUICK | {"db": db} | options)) as service, client_of(service.url) as client:
+    with running(*grouped(**QUICK | {"db": db} | options)) as service, client_of(service.url) as client:
         yield client
 
 

@@ -4,10 +4,9 @@ import threading
 import pytest
 
 from sensorplace._live import demo_event
-from sensorplace._live.demo import prepared_drill
-from sensorplace._live.options import Options
+from sensorplace._live.demo import prepared_demo
 from sensorplace._live.service import running
-from tests.live.serving import client_of, current_state
+from tests.live.serving import client_of, current_state, grouped
 
 
 def test_the_event_is_quiet_until_its_plume_arrives_and_a_pump_is_off_schedule():
@@ -23,18 +22,18 @@ def test_the_event_is_quiet_until_its_plume_arrives_and_a_pump_is_off_schedule()
 
 
 @pytest.mark.slow
-def test_the_drill_finds_its_source_through_every_input_and_leaves_nothing(tmp_path, monkeypatch):
+def test_the_demo_finds_its_source_through_every_input_and_leaves_nothing(tmp_path, monkeypatch):
     token, said = "a-token-for-this-test-only", []
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("SENSORPLACE_DB", str(tmp_path / "mine.db"))
     monkeypatch.setenv("SENSORPLACE_TOKEN", token)
-    with prepared_drill() as drill:
-        options = Options(**vars(drill), clock="messages", is_drill=True, port=0, hydrants=0, sets=20)
+    with prepared_demo() as demo:
+        listening, inputs, analysis = grouped(layout=(), port=0, hydrants=0, sets=20)
         with (
-            running(options) as service,
+            running(listening, demo.inputs(inputs), analysis) as service,
             client_of(service.url, headers={"Authorization": f"Bearer {token}"}) as client,
         ):
-            drill.play(service.url, token, threading.Event(), said.append, speed=1e6)
+            demo.play(service.url, token, threading.Event(), said.append, speed=1e6)
             state = current_state(client)
 
     assert state["is_drill"] and state["hydraulics"]["uses_scada"]
@@ -43,5 +42,5 @@ def test_the_drill_finds_its_source_through_every_input_and_leaves_nothing(tmp_p
         *((name, "chlorine") for name in demo_event.CHLORINE_SENSORS),
     }
     assert state["location"]["explained"] and demo_event.SOURCE in state["location"]["likely_suspects"]
-    assert len(said) == 7 and all(line.startswith("DRILL") for line in said)
-    assert not drill.db.parent.exists() and not list(tmp_path.iterdir())
+    assert len(said) == 7 and all(line.startswith("DEMO") for line in said)
+    assert not demo.db.parent.exists() and not list(tmp_path.iterdir())

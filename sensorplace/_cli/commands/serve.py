@@ -1,14 +1,14 @@
 """sensorplace serve"""
 
+import sys
+from contextlib import ExitStack
 from typing import Any
 
 import sensorplace
-from sensorplace._base.errors import counted
-from sensorplace._cli.asking import ask
 from sensorplace._cli.flags import alarms, common, parsing
 from sensorplace._cli.flags.declaring import USUAL, Example, Flag, switch, takes
-from sensorplace._cli.flags.feeds import FEEDS
-from sensorplace._cli.output import say
+from sensorplace._cli.output import progress_bar, say
+from sensorplace._live.options import DEFAULT_TOPIC, AnalysisOptions, InputOptions, ListenOptions
 
 
 @takes(
@@ -19,9 +19,9 @@ from sensorplace._cli.output import say
         "--host",
         "ADDRESS",
         "Where to listen. Any address but loopback needs a token in $SENSORPLACE_TOKEN.",
-        default="127.0.0.1",
+        default=ListenOptions.host,
     ),
-    Flag("--port", "N", "The port of the page. 0 takes a free one.", int, 8000),
+    Flag("--port", "N", "The port of the page. 0 takes a free one.", int, ListenOptions.port),
     Flag(
         "--allow-host", "NAME", "Another name by which clients reach the service. May repeat.", repeats=True
     ),
@@ -34,18 +34,37 @@ from sensorplace._cli.output import say
         "--clock",
         "wall|messages",
         "What gives the time now: the computer's clock, or for replays the newest message.",
-        default="wall",
+        default=InputOptions.clock,
     ),
     parsing.duration(
         "--stale-after", "h", "A sensor that is silent for longer is out of service.", unset="1 h"
     ),
     Flag("--tags", "FILE", "A table of SCADA tags, with the columns tag,what,element,unit,opcua."),
-    *FEEDS,
+    Flag(
+        "--mqtt",
+        "URL",
+        "A broker: mqtt://HOST, or with TLS mqtts://HOST?ca=FILE&cert=FILE&key=FILE, each file optional. "
+        "The login is USER:PASSWORD@ before the host, or $SENSORPLACE_MQTT_USER and $SENSORPLACE_MQTT_PASSWORD.",
+    ),
+    Flag("--mqtt-topic", "FILTER", "The topics to read.", unset=DEFAULT_TOPIC),
+    Flag(
+        "--opcua",
+        "URL",
+        "A server from which to read the nodes of --tags: opc.tcp://HOST:PORT, encrypted with "
+        "?ca=FILE&cert=FILE&key=FILE. The login is in the URL, or $SENSORPLACE_OPCUA_USER and "
+        "$SENSORPLACE_OPCUA_PASSWORD.",
+    ),
     *alarms.LOCATING,
-    Flag("--hydrants", "N", "The most hydrants that a plan opens. 0 makes no plan.", int, 3),
+    Flag(
+        "--hydrants",
+        "N",
+        "The most hydrants that a plan opens. 0 makes no plan.",
+        int,
+        AnalysisOptions.hydrants,
+    ),
     common.UNITS,
     examples=(
-        Example("Watch a drill in your browser.", "sensorplace serve --demo"),
+        Example("See a made-up event in your browser.", "sensorplace serve --demo"),
         Example("Take in the alarms of three sensors in Net3.", "sensorplace serve --layout 119,141,193"),
     ),
     groups={
@@ -57,9 +76,14 @@ from sensorplace._cli.output import say
     },
 )
 def command(**arguments: Any) -> None:
-    """Watch the network live: take in alarms and SCADA values, and serve a control room's page."""
-    ask(sensorplace.serve, _print_address, **arguments)
+    """Monitor the network live: take in alarms and SCADA values, and serve a control room's page."""
+    with ExitStack() as starting:
 
+        def print_address(url: str) -> None:
+            starting.close()  # takes the progress bar away
+            say(f"Serving {'the demo ' if arguments.get('demo') else ''}at {url}/ (Ctrl-C stops it)")
+            sys.stdout.flush()
 
-def _print_address(url: str, sensors: int, is_drill: bool) -> None:
-    say(f"{'DRILL: w' if is_drill else 'W'}atching {counted(sensors, 'sensor')} at {url}/ (Ctrl-C stops it)")
+        sensorplace.serve(
+            **arguments, on_ready=print_address, progress=starting.enter_context(progress_bar())
+        )

@@ -1,3 +1,1 @@
 """Inputs that connect by themselves: an MQTT broker and an OPC UA server."""
-
-TOPIC = "sensorplace/#"

@@ -17,10 +17,9 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from sensorplace._base.errors import InputError, OptionError, SensorplaceError, input_error, log
-from sensorplace._live.feeds.address import FILES, Address, read_address
 from sensorplace._live.feeds.backlog import Backlog
-from sensorplace._live.feeds.link import Link
-from sensorplace._live.messages import InputHealth, InputMessage, Intake
+from sensorplace._live.feeds.connection import FILES, ConnectionStatus, FeedAddress, read_address
+from sensorplace._live.messages import InputHealth, InputMessage, MessageSink, in_words
 
 _KEEPALIVE_S = 20  # a dead connection is noticed within twice this
 _TICK_S = 0.1
@@ -29,7 +28,7 @@ _SESSION_REMARK_S = 3600
 
 
 class MqttFeed:
-    """One thread does everything, so an acknowledgement can only go to the connection that it belongs to."""
+    """An MQTT subscriber. One thread does everything, so an acknowledgement can only go to its own connection."""
 
     name = "mqtt"
 
@@ -41,15 +40,15 @@ class MqttFeed:
         _require_filter(topic)
         self._topic, self._client_id = topic, self._address.options.get("client_id", client_id)
         self._tls = _tls_context(self._address)
-        self._link, self._stopping = Link(self._address), threading.Event()
+        self._status, self._stopping = ConnectionStatus(self._address), threading.Event()
         self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
         self._backlog: Backlog | None = None
         self._client: Client | None = None
-        self._refusal = self._weak_service = ""
+        self._refusal = self._qos_warning = ""
         self._has_kept_session = False
         self._session_lost_at_s: float | None = None
 
-    def start(self, intake: Intake) -> None:
+    def start(self, intake: MessageSink) -> None:
         self._intake, self._backlog = intake, Backlog(intake, self.name)
         self._thread.start()
 
@@ -61,8 +60,8 @@ class MqttFeed:
     def health(self) -> InputHealth:
         lost_at_s = self._session_lost_at_s
         is_recent = lost_at_s is not None and time.monotonic() - lost_at_s < _SESSION_REMARK_S
-        trouble = self._backlog.trouble if self._backlog else ""
-        return self._link.health(trouble, self._weak_service, _SESSION_LOST * is_recent)
+        problem = self._backlog.problem if self._backlog else ""
+        return self._status.health(problem, self._qos_warning, _SESSION_LOST if is_recent else "")
 
     def _run(self) -> None:
         assert self._backlog
@@ -70,7 +69,7 @@ class MqttFeed:
             try:
                 self._listen(self._backlog)
             except Exception as error:
-                resume_at_s = time.monotonic() + self._link.lost(_explained(error))
+                resume_at_s = time.monotonic() + self._status.lost(_explained(error))
                 # What is held is still stored: the broker may have lost it, or never kept it.
                 while time.monotonic() < resume_at_s or self._backlog.is_full:
                     self._backlog.store()
@@ -78,7 +77,7 @@ class MqttFeed:
                         return
 
     def _listen(self, backlog: Backlog) -> None:
-        """One connection, until it fails or the feed stops."""
+        """Run one connection, until it fails or the feed stops."""
         client = self._client = self._new_client()
         self._refusal = ""
         try:
@@ -104,7 +103,7 @@ class MqttFeed:
                 connection.close()
 
     def _why_closed(self) -> str:
-        if self._link.health().is_connected:
+        if self._status.health().is_connected:
             return "The connection was lost: the broker stopped, or another client has the same client_id."
         needs = "a client certificate (?cert=FILE&key=FILE)" if self._tls else "TLS (mqtts://)"
         return f"The broker closed the connection, or did not answer. It may need {needs}."
@@ -143,10 +142,10 @@ class MqttFeed:
         if reasons[0].is_failure:
             self._refusal = f"The broker refused the subscription to '{self._topic}'. Let this user read it."
             return
-        self._weak_service = "The broker grants only QoS 0, so messages can be lost." * (
-            reasons[0].value == 0
+        self._qos_warning = (
+            "The broker grants only QoS 0, so messages can be lost." if reasons[0].value == 0 else ""
         )
-        self._link.made()
+        self._status.made()
 
     def _on_message(self, client: Client, _data: Any, packet: MQTTMessage) -> None:
         assert self._backlog
@@ -155,7 +154,7 @@ class MqttFeed:
             if packet.payload:  # an empty one only clears a retained message
                 messages = self._intake.parse(bytes(packet.payload), is_retained=bool(packet.retain))
         except InputError as error:
-            self._intake.set_aside(self.name, str(error))
+            self._intake.set_aside(self.name, in_words(error))
         except SensorplaceError:
             raise  # not the message's fault: it comes again with the next connection
         except Exception as error:  # it would come again for ever, and block all after it
@@ -190,7 +189,7 @@ def _require_filter(topic: str) -> None:
         )
 
 
-def _tls_context(address: Address) -> ssl.SSLContext | None:
+def _tls_context(address: FeedAddress) -> ssl.SSLContext | None:
     files = address.options
     if address.scheme == "mqtt":
         if set(FILES) & set(files):

@@ -15,12 +15,11 @@ from typing import Any
 from asyncua import Client, Node, ua
 
 from sensorplace._base.errors import InputError, SensorplaceError, input_error, listing
-from sensorplace._live.feeds.address import read_address
 from sensorplace._live.feeds.backlog import MOST_HELD, Backlog
-from sensorplace._live.feeds.link import Link
+from sensorplace._live.feeds.connection import ConnectionStatus, read_address
 from sensorplace._live.feeds.opcua_security import Security
-from sensorplace._live.feeds.stamping import Stamper
-from sensorplace._live.messages import InputHealth, InputMessage, Intake
+from sensorplace._live.feeds.timestamps import Timestamper
+from sensorplace._live.messages import InputHealth, InputMessage, MessageSink
 from sensorplace._live.model.tags import Tag, What
 
 REFRESH_S = 60.0
@@ -33,7 +32,7 @@ _NODES_A_REQUEST = 100  # servers limit it
 
 
 class OpcUaFeed:
-    """Changes come by subscription. A server says nothing of a steady value, so all are also read each `refresh_s`.
+    """An OPC UA client. It subscribes to changes, and reads all nodes each `refresh_s` to confirm steady values.
 
     One thread talks to the server and another stores, so that a slow database does not cost the connection.
     """
@@ -45,10 +44,10 @@ class OpcUaFeed:
     ) -> None:
         """`is_replay` says that the service's clock follows the messages, so that only the source knows the time."""
         self._address = read_address(url, "opcua", {"opc.tcp": 4840})
-        self._stampers: dict[ua.NodeId, list[Stamper]] = {}
+        self._stampers: dict[ua.NodeId, list[Timestamper]] = {}
         for tag in tags:
             if tag.node_id:
-                stamper = Stamper(
+                stamper = Timestamper(
                     tag.tag, is_discrete=tag.what in (What.STATE, What.STATUS), is_replay=is_replay
                 )
                 self._stampers.setdefault(_node_id(tag), []).append(stamper)
@@ -59,9 +58,13 @@ class OpcUaFeed:
         self._security = Security(self._address) if self._address.options else None
         if not self._security:
             self._address.warn_of_open_password(_ENCRYPT)
-        self._refresh_s, self._link, self._stopping = refresh_s, Link(self._address), threading.Event()
+        self._refresh_s, self._status, self._stopping = (
+            refresh_s,
+            ConnectionStatus(self._address),
+            threading.Event(),
+        )
         self._threads = [
-            threading.Thread(target=job, name="opcua", daemon=True) for job in (self._talk, self._store)
+            threading.Thread(target=job, name="opcua", daemon=True) for job in (self._run_client, self._store)
         ]
         self._arrived: deque[InputMessage] = deque()
         self._backlog: Backlog | None = None
@@ -70,7 +73,7 @@ class OpcUaFeed:
         self._changed: set[ua.NodeId] = set()
         self._has_lapsed = False
 
-    def start(self, intake: Intake) -> None:
+    def start(self, intake: MessageSink) -> None:
         # Its log has a traceback for each lost connection and, at lower levels, whole requests with their logins.
         logging.getLogger("asyncua").setLevel(logging.CRITICAL)
         self._intake, self._backlog = intake, Backlog(intake, self.name)
@@ -85,14 +88,14 @@ class OpcUaFeed:
 
     def health(self) -> InputHealth:
         faults = list(self._faults.copy().values())
-        return self._link.health(
-            self._backlog.trouble if self._backlog else "",
+        return self._status.health(
+            self._backlog.problem if self._backlog else "",
             f"No good value: {listing(faults)}." if faults else "",
             f"{self._dropped:,} values were dropped while none could be stored." if self._dropped else "",
         )
 
     def datachange_notification(self, node: Node, _value: Any, data: Any) -> None:
-        """asyncua calls this and the next by name."""
+        """Take a changed value. asyncua calls this and the next by name."""
         self._changed.add(node.nodeid)
         sample = data.monitored_item.Value
         value, now_s = self._value(node.nodeid, sample), self._intake.now_s()
@@ -117,7 +120,7 @@ class OpcUaFeed:
         else:
             self._dropped += len(messages)
 
-    def _talk(self) -> None:
+    def _run_client(self) -> None:
         async def until_stopped() -> None:
             task = asyncio.create_task(self._reconnect())
             while not self._stopping.is_set():
@@ -134,12 +137,12 @@ class OpcUaFeed:
                 await self._connect(client)
                 await self._follow(client)
             except Exception as error:
-                if self._link.health().is_connected:  # the last values no longer speak for the present
+                if self._status.health().is_connected:  # the last values no longer speak for the present
                     for stampers in self._stampers.values():
                         for stamper in stampers:
                             self._queue(stamper.change(None, None, self._intake.now_s()))
                 self._faults = {}
-                pause_s = self._link.lost(self._explained(error))
+                pause_s = self._status.lost(self._explained(error))
             finally:
                 with suppress(Exception):
                     await asyncio.wait_for(client.disconnect(), 2)
@@ -160,7 +163,7 @@ class OpcUaFeed:
         await client.connect()
 
     async def _follow(self, client: Client) -> None:
-        """Until the connection fails."""
+        """Subscribe and refresh, until the connection fails."""
         nodes = [client.get_node(node_id) for node_id in self._stampers]
         groups = [nodes[start : start + _NODES_A_REQUEST] for start in range(0, len(nodes), _NODES_A_REQUEST)]
         await _require_running(client)
@@ -170,7 +173,7 @@ class OpcUaFeed:
             await subscription.subscribe_data_change(
                 group, queuesize=_QUEUED_CHANGES, sampling_interval=ua.Double(_PUBLISH_MS)
             )
-        self._link.made()
+        self._status.made()
         refresh_at_s = 0.0
         while True:
             await asyncio.sleep(min(_CHECK_S, self._refresh_s))
@@ -196,7 +199,7 @@ class OpcUaFeed:
                     self._queue(stamper.confirm(value, now_s))
 
     def _value(self, node_id: ua.NodeId, sample: ua.DataValue) -> float | None:
-        """None unless it is a number whose status is Good."""
+        """A sample's value. None unless it is a number whose status is Good."""
         value, status = sample.Value.Value if sample.Value else None, sample.StatusCode
         if status is not None and status.value >> 30:  # the top two bits: Uncertain or Bad
             fault = status.name
@@ -244,7 +247,7 @@ def _node_id(tag: Tag) -> ua.NodeId:
 
 
 def _seconds(moment: dt.datetime | None) -> int | None:
-    """A server without a source time may send the year 1601."""
+    """A source time in seconds since 1970, if there is one. A server without it may send the year 1601."""
     if moment is None or not 1971 <= moment.year < 3000:
         return None
     return int(moment.replace(tzinfo=moment.tzinfo or dt.UTC).timestamp())

@@ -11,7 +11,7 @@ from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives import serialization
 
 from sensorplace._base.errors import SensorplaceError, input_error
-from sensorplace._live.feeds.address import FILES, Address
+from sensorplace._live.feeds.connection import FILES, FeedAddress
 
 _POLICIES = ("Aes256Sha256RsaPss", "Aes128Sha256RsaOaep", "Basic256Sha256")  # the best first
 _MODE = ua.MessageSecurityMode.SignAndEncrypt
@@ -19,9 +19,9 @@ _DER = serialization.Encoding.DER
 
 
 class Security:
-    """The files are read at once, so that a bad one stops the start."""
+    """The client's certificate and key, and those it trusts. They are read at once, so a bad one stops the start."""
 
-    def __init__(self, address: Address) -> None:
+    def __init__(self, address: FeedAddress) -> None:
         if missing := [name for name in FILES if name not in address.options]:
             raise input_error(
                 "To encrypt, {opcua} also needs {}: ca is the server's certificate or its "
@@ -34,7 +34,7 @@ class Security:
         self._key = _key(address, self._own)
 
     async def apply(self, client: Client) -> None:
-        """Before connecting, so that no login goes to a server that is not trusted."""
+        """Check the server and set up encryption. Call it before connecting, so no login goes to an untrusted one."""
         endpoints = await client.connect_and_get_server_endpoints()
         offered = {each.SecurityPolicyUri: each for each in endpoints if each.SecurityMode == _MODE}
         policies = [getattr(security_policies, f"SecurityPolicy{name}") for name in _POLICIES]
@@ -87,7 +87,7 @@ def _names(certificate: x509.Certificate, kind: type) -> list[str]:
     return []
 
 
-def _certificates(address: Address, name: str) -> list[x509.Certificate]:
+def _certificates(address: FeedAddress, name: str) -> list[x509.Certificate]:
     data = Path(address.options[name]).read_bytes()
     try:
         return (
@@ -103,7 +103,7 @@ def _certificates(address: Address, name: str) -> list[x509.Certificate]:
         ) from None
 
 
-def _key(address: Address, certificate: x509.Certificate) -> bytes:
+def _key(address: FeedAddress, certificate: x509.Certificate) -> bytes:
     data = Path(address.options["key"]).read_bytes()
     load = serialization.load_pem_private_key if b"-----" in data else serialization.load_der_private_key
     with suppress(ValueError, TypeError):

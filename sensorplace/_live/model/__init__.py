@@ -1,1 +1,1 @@
-"""The hydraulic model behind the service: what SCADA tells it, and what it makes of the alarms."""
+"""The hydraulic model behind the service: its boundary values from SCADA, and the analysis of alarms."""

@@ -19,9 +19,10 @@ _MOST_TIMES_PEAK = 20  # the network's peak demand
 
 
 class Gauges:
-    """Reading it changes the tanks' levels in the project."""
+    """The elements, limits and tank curves of the tags. Making it changes the tanks' levels in the project."""
 
     def __init__(self, project: Project, study: Study, tags: Sequence[Tag]) -> None:
+        self.tags = tags
         self._network = network = study.network
         self._links = {name: place for place, name in enumerate(network.link_names)}
         peak_m3_per_s = float(study.consumption.m3_per_step.sum(axis=0).max()) / study.settings.step_s
@@ -53,7 +54,7 @@ class Gauges:
         )
 
     def limits(self, tag: Tag) -> tuple[float, float]:
-        """Of what it can truly read, in SI units."""
+        """The least and the most that a tag can truly read, in SI units."""
         if tag.what == What.LEVEL:
             top_m = float(self._curves[self.place(tag)][0][-1])
             return -_LEVEL_SLACK * top_m, (1 + _LEVEL_SLACK) * top_m

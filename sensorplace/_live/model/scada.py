@@ -5,7 +5,7 @@ Set aside are a level over 5% outside its tank, a speed over 200%, and a total u
 Totals are taken to leave out what the model has as emitters and leaks.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,12 +14,14 @@ from sensorplace._base.arrays import Doubles, Longs
 from sensorplace._base.errors import counted, listing
 from sensorplace._base.units import M_PER_FT, S_PER_H
 from sensorplace._live.model.gauges import Gauges
-from sensorplace._live.model.records import Options, Series
 from sensorplace._live.model.tags import Tag, What
 from sensorplace._live.model.window import Window
 from sensorplace._model.hydraulics import Hydraulics
 from sensorplace._model.network import Network
-from sensorplace._simulate.steering.course import Boundary
+from sensorplace._simulate.operation.conditions import Boundary
+
+# Times in order, each with a value in the tag's own unit. None is bad quality, and ends the value before it.
+Series = Sequence[tuple[int, float | None]]
 
 _BALANCE_S = S_PER_H  # over less, a level's noise would swamp the demand
 _FACTORS = (0.2, 5.0)
@@ -45,15 +47,15 @@ class Scada:
     def __init__(
         self,
         gauges: Gauges,
-        options: Options,
+        stale_after_s: int,
         step_s: int,
         window: Window,
         now_s: int,
         series: Mapping[str, Series],
     ) -> None:
-        self._gauges, self._options, self._step_s, self._now_s = gauges, options, step_s, now_s
+        self._gauges, self._stale_after_s, self._step_s, self._now_s = gauges, stale_after_s, step_s, now_s
         self._time_s = np.arange(window.origin_s, window.end_s + 1, step_s)
-        self._tags = [tag for tag in options.tags if not tag.is_sensor]
+        self._tags = [tag for tag in gauges.tags if not tag.is_sensor]
         self.notices: list[str] = []
         self._logs = {tag: log for tag in self._tags if (log := self._log(tag, series.get(tag.tag, ())))}
         by_tag = {tag: self._by_step(tag, log) for tag, log in self._logs.items()}
@@ -63,7 +65,7 @@ class Scada:
         self.lapsed = lapsed = [
             tag.tag
             for tag in self._tags
-            if tag not in self._logs or np.isnan(self._logs[tag].at(now, options.stale_after_s)[0])
+            if tag not in self._logs or np.isnan(self._logs[tag].at(now, stale_after_s)[0])
         ]
         if lapsed and self._logs:
             self.notices.append(f"No current SCADA value for {listing(lapsed)}. The model stands in.")
@@ -74,7 +76,7 @@ class Scada:
         return [tag.tag for tag in self._values if has_factor or not self._is_total(tag)]
 
     def drift_notices(self, network: Network, hydraulics: Hydraulics) -> Iterator[str]:
-        """Transport fills and empties a tank by the flows, which a measured level does not correct."""
+        """Warn of tanks that drift from their measured levels. Transport fills and empties them by the flows alone."""
         for tank, level_m in self.boundary.level_m.items():
             sign = np.diff((network.link_nodes == tank).astype(np.float64), axis=1)[:, 0]
             links = np.flatnonzero(sign)
@@ -94,23 +96,23 @@ class Scada:
 
     def _log(self, tag: Tag, series: Series) -> _Log | None:
         time_s, values = np.array(series, np.float64).reshape(-1, 2).T
-        is_needed = (self._time_s[0] - self._options.stale_after_s <= time_s) & (time_s <= self._now_s)
+        is_needed = (self._time_s[0] - self._stale_after_s <= time_s) & (time_s <= self._now_s)
         if not is_needed.any():
             return None
         time_s, values = time_s[is_needed].astype(np.int64), values[is_needed] * tag.scale
         low, high = self._gauges.limits(tag)
-        is_wild = (values < low) | (values > high) | ((tag.what == What.STATUS) & (values > 0) & (values < 1))
-        if is_wild.any():
+        is_bad = (values < low) | (values > high) | ((tag.what == What.STATUS) & (values > 0) & (values < 1))
+        if is_bad.any():
             span = f"from {low / tag.scale:.4g} to {high / tag.scale:.4g} {tag.unit}".rstrip()
             self.notices.append(
-                f"Set aside {counted(int(is_wild.sum()), 'value')} of {tag.tag}, last "
-                f"{values[is_wild][-1] / tag.scale:g}. It must be {'0 or 1' if tag.what == What.STATUS else span}. "
+                f"Set aside {counted(int(is_bad.sum()), 'value')} of {tag.tag}, last "
+                f"{values[is_bad][-1] / tag.scale:g}. It must be {'0 or 1' if tag.what == What.STATUS else span}. "
                 "Check the instrument, and the unit in the table of tags."
             )
-        return _Log(time_s, np.where(is_wild, np.nan, values))
+        return _Log(time_s, np.where(is_bad, np.nan, values))
 
     def _by_step(self, tag: Tag, log: _Log) -> Doubles:
-        time_s, step_s, stale_s = self._time_s, self._step_s, self._options.stale_after_s
+        time_s, step_s, stale_s = self._time_s, self._step_s, self._stale_after_s
         if tag.what == What.LEVEL:  # between readings the tank fills and empties as the model says
             fresh_s = np.where(time_s == time_s[0], stale_s, step_s - 1)
             return np.where(time_s <= self._now_s, log.at(time_s, fresh_s), np.nan)
@@ -132,12 +134,12 @@ class Scada:
                 groups[tag.what][self._gauges.place(tag)] = -values if tag.what == What.INFLOW else values
         factor = self._factor_by_demand()
         factor = np.where(np.isnan(factor), self._factor_by_balance(), factor)
-        if (is_wild := (factor < _FACTORS[0]) | (factor > _FACTORS[1])).any():
+        if (is_bad := (factor < _FACTORS[0]) | (factor > _FACTORS[1])).any():
             self.notices.append(
-                f"In {counted(int(is_wild.sum()), 'step')} SCADA puts the demand under {_FACTORS[0]:g} or over "
+                f"In {counted(int(is_bad.sum()), 'step')} SCADA puts the demand under {_FACTORS[0]:g} or over "
                 f"{_FACTORS[1]:g} times the model's, and the model's was kept. Check the meters, and their units."
             )
-            factor[is_wild] = np.nan
+            factor[is_bad] = np.nan
         return boundary if np.isnan(factor).all() else replace(boundary, demand_factor=factor)
 
     def _sum(self, tags: list[Tag]) -> Doubles:
@@ -154,7 +156,7 @@ class Scada:
         return _ratio(rest, self._gauges.unmetered_m3_per_s(self._time_s, is_net=False))
 
     def _factor_by_balance(self) -> Doubles:
-        """What came in and was not stored has been drawn."""
+        """The demand factor by mass balance: what came in and was not stored has been drawn."""
         factor, steps = np.full(len(self._time_s), np.nan), max(_BALANCE_S // self._step_s, 1)
         if not any(map(self._gauges.is_reservoir, self._tags)) or len(factor) <= steps:
             return factor
@@ -175,7 +177,7 @@ class Scada:
         if log is None or not (is_good := ~np.isnan(log.values)).any():
             return np.full(len(self._time_s), np.nan)
         level_m = np.interp(self._time_s, log.time_s[is_good], log.values[is_good], np.nan, np.nan)
-        level_m[np.isnan(log.at(self._time_s, self._options.stale_after_s))] = np.nan
+        level_m[np.isnan(log.at(self._time_s, self._stale_after_s))] = np.nan
         return self._gauges.volume_m3(self._gauges.place(tag), level_m)
 
 

@@ -7,19 +7,18 @@ from functools import cached_property
 from itertools import groupby
 
 from sensorplace._base.errors import InputError
-from sensorplace._live.model.records import Options
+from sensorplace._live.options import AnalysisOptions
 from sensorplace._locate.adjoint import cut_at
 from sensorplace._locate.draws import affordable_sets, longest_s, solve_draws, usable_draws
 from sensorplace._model.hydraulics import Hydraulics
 from sensorplace._model.study import Study
 from sensorplace._simulate.epanet.demand_noise import DemandNoise
 from sensorplace._simulate.epanet.inp_text import NetworkFile
-from sensorplace._simulate.epanet.solve_hydraulics import Draw, DrawSolver, Steering
+from sensorplace._simulate.epanet.solve_hydraulics import Draw, DrawSolver
 from sensorplace._simulate.epanet.toolkit import Project, open_project
+from sensorplace._simulate.operation.conditions import ConditionSetter, RunConditions
 from sensorplace._simulate.plans.actions import Actions
 from sensorplace._simulate.plans.supply import Waterworks
-from sensorplace._simulate.steering.course import Course
-from sensorplace._simulate.steering.helm import Helm
 from sensorplace._simulate.transport.trace import TracedHydraulics
 
 # What does not fit is computed when it is needed.
@@ -29,21 +28,21 @@ _TRACE_BYTES_PER_NODE_PERIOD = 32
 
 
 class Solutions:
-    """Times count from the window's origin. `check` may raise, to end any run."""
+    """A cache of one window's hydraulics. Times count from its origin. `check` may raise, to end any run."""
 
     def __init__(
         self,
         study: Study,
         file: NetworkFile,
-        course: Course,
-        options: Options,
+        conditions: RunConditions,
+        options: AnalysisOptions,
         check: Callable[[], None],
         stored: Hydraulics | None,
     ) -> None:
         """`stored` is the solution under the model's own demands, if the database has it."""
-        self.study, self.course = study, course
+        self.study, self.conditions = study, conditions
         self._file, self._options, self._check, self._stored = file, options, check, stored
-        self.works = Waterworks(study, file, self._steer)
+        self.works = Waterworks(study, file, self._period_hook)
         self._draws: dict[int, Draw] = {}
         self._prepared_s = self._traced_bytes = 0
 
@@ -53,16 +52,16 @@ class Solutions:
             return Draw(hydraulics=self._stored, is_balanced=True)  # its build has told of any trouble
         network, settings = self.study.network, self.study.settings
         with open_project(self._file, settings) as project:
-            return DrawSolver(project, network, settings, settings.duration_s, self._steer).solve(None)
+            return DrawSolver(project, network, settings, settings.duration_s, self._period_hook).solve(None)
 
     def draws(self, sets: int, until_s: int) -> Iterator[Hydraulics]:
-        """As `demand_draws` gives them."""
+        """The hydraulics under random demands, as `demand_draws` gives them."""
         if not self._options.demand_cv:
             return iter([self.nominal.hydraulics])
         return usable_draws(self._each(sets, max(until_s, 1)), sets)
 
     def prepare(self, soonest_s: int, latest_s: int) -> None:
-        """For an alarm that needs the draws up to some time between these two."""
+        """Solve ahead for an alarm that needs the draws up to some time between these two."""
         options, study = self._options, self.study
         sets = (options.sets or affordable_sets(study, soonest_s)) if options.demand_cv else 0
         if latest_s > self._prepared_s:
@@ -118,13 +117,13 @@ class Solutions:
 
     def _solved(self, draws: list[int], until_s: int) -> Generator[Draw | InputError, None, None]:
         noises = [DemandNoise(self._options.demand_cv, self._options.seed, draw) for draw in draws]
-        return solve_draws(self._file, self.study, noises, until_s, self._steer)
+        return solve_draws(self._file, self.study, noises, until_s, self._period_hook)
 
-    def _steer(self, project: Project, actions: Actions | None = None) -> Steering:
-        helm = Helm(project, self.study, self.course, actions)
+    def _period_hook(self, project: Project, actions: Actions | None = None) -> Callable[[int], None]:
+        setter = ConditionSetter(project, self.study, self.conditions, actions)
 
-        def steer(time_s: int) -> None:
+        def before_period(time_s: int) -> None:
             self._check()
-            helm(time_s)
+            setter(time_s)
 
-        return steer
+        return before_period

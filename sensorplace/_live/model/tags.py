@@ -12,6 +12,8 @@ from sensorplace._model.network import LinkKind, Network, NodeKind
 
 
 class What(StrEnum):
+    """The quantity that a tag measures."""
+
     LEVEL = auto()  # of a tank, above its bottom
     STATUS = auto()  # of a link: 0 is closed, 1 is open
     SPEED = auto()  # of a pump, as a share of that of its curve
@@ -24,6 +26,8 @@ class What(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Tag:
+    """A row of the table of tags."""
+
     tag: str
     what: What
     element: str  # a node's or link's ID; empty for the demand of the whole network
@@ -88,7 +92,7 @@ _LINKS = {
 
 
 def read_tags(path: FilePath, network: Network, *, code_page: str | None = None) -> tuple[Tag, ...]:
-    """Columns tag, what, element, unit and optionally opcua."""
+    """Read a table with the columns tag, what, element, unit and optionally opcua."""
     tags: dict[str, Tag] = {}
     measured: dict[tuple[str, str], Tag] = {}
     links = dict(zip(network.link_names, network.link_kind.tolist(), strict=True))
@@ -142,7 +146,7 @@ def _check_element(row: Row, what: What, element: str, network: Network, links: 
 
 
 def _require_a_balance(path: FilePath, network: Network, tags: dict[str, Tag]) -> None:
-    """A reservoir's inflow tells the demand only together with all else that comes in or is stored."""
+    """Refuse a reservoir's inflow without all else that comes in or is stored: alone it gives no demand."""
     given = {tag.element for tag in tags.values() if tag.what in (What.INFLOW, What.LEVEL)}
     kinds = dict(zip(network.nodes.names, network.node_kind.tolist(), strict=True))
     missing = [name for name, kind in kinds.items() if kind != NodeKind.JUNCTION and name not in given]

@@ -14,6 +14,8 @@ from sensorplace._model.settings import Settings
 
 @dataclass(frozen=True)
 class Window:
+    """A stretch of model time."""
+
     origin_s: int
     length_s: int
 
@@ -22,11 +24,11 @@ class Window:
         return self.origin_s + self.length_s
 
 
-class Calendar:
-    """While all is quiet the window is as long as the stored run, and moves a day at a time.
+class WindowSchedule:
+    """Chooses the window for each time.
 
-    An alarm pins its origin, since the source lies before the alarm. It then grows, to twice that length,
-    before it moves on.
+    Without an alarm the window is as long as the stored run, and moves a day at a time. An alarm pins its origin,
+    since the source lies before the alarm. It then grows, to twice that length, before it moves on.
     """
 
     def __init__(self, settings: Settings, ahead_s: int) -> None:
@@ -42,7 +44,7 @@ class Calendar:
         )
 
     def window(self, now_s: int, alarms_s: Iterable[int] = ()) -> Window:
-        """Alarms that are too old to hold have no say."""
+        """The window at `now_s`. Alarms that are too old for it are ignored."""
         earliest_s = self.earliest_origin_s(now_s)
         first_s = min([now_s, *(time_s for time_s in alarms_s if time_s >= earliest_s)])
         origin_s = max(self.quiet_origin_s(first_s), earliest_s)

@@ -1,4 +1,4 @@
-"""Who may ask: the token, and the checks that keep other sites' pages out."""
+"""Who may ask: the token, the checks that keep other sites' pages out, and the middleware that applies them."""
 
 import hashlib
 import hmac
@@ -6,25 +6,46 @@ import ipaddress
 import os
 import re
 import socket
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, MutableMapping, Sequence
 from contextlib import suppress
+from typing import Any
 
-from sensorplace._base.errors import InputError, OptionError, input_error, log
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.responses import JSONResponse
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from sensorplace._base.errors import InputError, OptionError, SensorplaceError, input_error, log
 from sensorplace._base.messages import Message, Option
+from sensorplace._live.messages import in_words
+from sensorplace._live.state.intake import NoSuchAlarm
+from sensorplace._live.state.parsing import TooLarge
 
 TOKEN_VARIABLE = "SENSORPLACE_TOKEN"
 OPEN_PATHS = ("/", "/openapi.json")  # they hold no data
 _SHORT_TOKEN = 16
 _HOST = re.compile(r"(?:\[(?P<six>[0-9a-f:.]+)\]|(?P<name>[a-z0-9._-]+))(?::\d{1,5})?")
+_HEADERS = {
+    "cache-control": "no-store",
+    "content-security-policy": "default-src 'none'; frame-ancestors 'none'",
+    "cross-origin-opener-policy": "same-origin",
+    "cross-origin-resource-policy": "same-origin",
+    "referrer-policy": "same-origin",  # with none at all, a browser sends the page's own Origin as null
+    "x-content-type-options": "nosniff",
+    "x-frame-options": "DENY",
+}
 
 
 class Refusal(Exception):
+    """An HTTP error to answer with."""
+
     def __init__(self, status: int, cause: str, headers: Mapping[str, str] | None = None) -> None:
         super().__init__(cause)
         self.status, self.headers = status, headers
 
 
 class Access:
+    """The token and the host names that the service accepts."""
+
     def __init__(self, host: str, allowed_hosts: Sequence[str] = ()) -> None:
         """Raises InputError if others could reach the service and there is no token."""
         self.token = os.environ.get(TOKEN_VARIABLE, "").strip() or None
@@ -53,7 +74,7 @@ class Access:
         self._names |= {host.lower(), socket.gethostname().lower()}
 
     def check(self, method: str, path: str, headers: Mapping[str, str]) -> None:
-        """Raises Refusal. No cause repeats what was sent, which may be a token."""
+        """Raise Refusal unless the request is allowed. No cause repeats what was sent, which may be a token."""
         host = headers.get("host", "").lower()
         if not self._is_ours(host):
             raise Refusal(
@@ -78,7 +99,7 @@ class Access:
             )
 
     def _is_ours(self, host: str) -> bool:
-        """Another site can point its own name at this machine, but a bare address belongs to no site."""
+        """Whether Host names this service. Another site can point its name here, but an address belongs to no site."""
         if not (found := _HOST.fullmatch(host)):
             return False
         name = found["name"] or found["six"]
@@ -97,3 +118,42 @@ def _is_loopback(host: str) -> bool:
     with suppress(ValueError):
         return ipaddress.ip_address(host).is_loopback
     return host.lower() == "localhost"
+
+
+class AccessMiddleware:
+    """Checks every request, so that no route is left open by mistake. It adds headers, and answers errors in JSON."""
+
+    def __init__(self, app: ASGIApp, access: Access) -> None:
+        self._app, self._access = app, access
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        has_begun = False
+
+        async def send_with_headers(message: MutableMapping[str, Any]) -> None:
+            nonlocal has_begun
+            if message["type"] == "http.response.start":
+                has_begun, headers = True, MutableHeaders(scope=message)
+                for name, value in _HEADERS.items():
+                    headers.setdefault(name, value)
+            await send(message)
+
+        try:
+            self._access.check(scope["method"], scope["path"], Headers(scope=scope))
+            await self._app(scope, receive, send_with_headers)
+        except Exception as error:
+            refusal = _refusal(error)
+            if not has_begun:
+                answer = JSONResponse({"detail": str(refusal)}, refusal.status, refusal.headers)
+                await answer(scope, receive, send_with_headers)
+
+
+def _refusal(error: Exception) -> Refusal:
+    if isinstance(error, Refusal):
+        return error
+    if isinstance(error, InputError):
+        status = 404 if isinstance(error, NoSuchAlarm) else 413 if isinstance(error, TooLarge) else 422
+        return Refusal(status, in_words(error))
+    if isinstance(error, SensorplaceError):
+        return Refusal(503, in_words(error), {"Retry-After": "2"})
+    log.warning(f"A request failed: {error!r}. The service goes on.")
+    return Refusal(500, "The service failed at this request. Its log says why.")

@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable
 
 from starlette.requests import ClientDisconnect, Request
 
-from sensorplace._live.hub.parsing import MOST_BYTES
+from sensorplace._live.state.parsing import MOST_BYTES
 from sensorplace._live.web.access import Refusal
 
 BURST = 2_000
@@ -17,8 +17,8 @@ _MOST_CLIENTS = 10_000
 _MOST_DRAINED_BYTES = 50 * MOST_BYTES
 
 
-class Rate:
-    """Each sender has an allowance of its own, so one that runs wild does not shut out the others."""
+class RateLimiter:
+    """A token bucket for each sender, so that one that floods the service does not shut out the others."""
 
     def __init__(self, now_s: Callable[[], float] = time.monotonic) -> None:
         self._now_s = now_s
@@ -41,7 +41,7 @@ class Rate:
 
 
 async def read_body(request: Request) -> bytes:
-    """A page can post a form or plain text to any site unasked, but not JSON."""
+    """A request's body, within the limits. It must be JSON, which another site's page cannot post unasked."""
     kind = request.headers.get("content-type", "").partition(";")[0].strip().lower()
     body, size_bytes = bytearray(), 0
     try:

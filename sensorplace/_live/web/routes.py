@@ -15,31 +15,36 @@ from starlette.responses import HTMLResponse, JSONResponse, Response, StreamingR
 
 import sensorplace
 from sensorplace._base.errors import InputError
-from sensorplace._live.hub.alarms import ACKNOWLEDGE, DISMISS, message_id
-from sensorplace._live.hub.desk import Desk
-from sensorplace._live.hub.hub import HTTP
-from sensorplace._live.hub.parsing import read_json, read_messages, read_note
-from sensorplace._live.page.shell import network_json, page_html, page_policy
+from sensorplace._live.messages import in_words
+from sensorplace._live.state.alarms import ACKNOWLEDGE, DISMISS, message_id
+from sensorplace._live.state.intake import HTTP
+from sensorplace._live.state.parsing import read_json, read_messages, read_note
+from sensorplace._live.state.publisher import StatePublisher
 from sensorplace._live.web import schemas
-from sensorplace._live.web.access import Access, Refusal
-from sensorplace._live.web.guard import Guard
-from sensorplace._live.web.limits import MOST_STREAMS, Rate, read_body
+from sensorplace._live.web.access import Access, AccessMiddleware, Refusal
+from sensorplace._live.web.limits import MOST_STREAMS, RateLimiter, read_body
+from sensorplace._live.web.page import network_json, page_html, page_policy
 from sensorplace._live.web.schemas import described
 from sensorplace._model.network import Network
 
 HEARTBEAT_S = 4
-_LOOK_S = 0.1
+_POLL_S = 0.1
 _LAST_VERSION = 2**31 - 1
 
 
-def make_app(desk: Desk, network: Network, access: Access, stopping: threading.Event) -> FastAPI:
-    """What waits for the database uses Starlette's threads, and the rest asyncio's: an outage blocks no page."""
+def make_app(
+    publisher: StatePublisher, network: Network, access: Access, stopping: threading.Event
+) -> FastAPI:
+    """The web application.
+
+    What waits for the database uses Starlette's threads, and the rest asyncio's, so an outage blocks no page.
+    """
     app = FastAPI(title="sensorplace", version=sensorplace.__version__, docs_url=None, redoc_url=None)
-    app.add_middleware(Guard, access=access)
+    app.add_middleware(AccessMiddleware, access=access)
     app.add_exception_handler(RequestValidationError, _bad_parameter)
-    _add_inputs(app, desk)
-    _add_outputs(app, desk, network)
-    _add_stream(app, desk, stopping)
+    _add_inputs(app, publisher)
+    _add_outputs(app, publisher, network)
+    _add_stream(app, publisher, stopping)
     app.openapi().setdefault("components", {})["securitySchemes"] = {
         "token": {"type": "http", "scheme": "bearer"}
     }
@@ -54,15 +59,16 @@ def _json(content: bytes) -> Response:
     return Response(content, media_type="application/json")
 
 
-def _add_inputs(app: FastAPI, desk: Desk) -> None:
-    hub, rate = desk.hub, Rate()
+def _add_inputs(app: FastAPI, publisher: StatePublisher) -> None:
+    intake, rate = publisher.intake, RateLimiter()
 
     def store(body: bytes) -> Response:
         content = read_json(body)
-        messages = read_messages(content, hub.clock.read)
-        hub.submit(messages, HTTP)
+        messages = read_messages(content, intake.clock.read)
+        intake.submit(messages, HTTP)
         ids = [
-            message_id(each.kind, each.name, each.time_s, each.value) for each in map(hub.resolve, messages)
+            message_id(each.kind, each.name, each.time_s, each.value)
+            for each in map(intake.resolve, messages)
         ]
         return JSONResponse({"ids": ids} if isinstance(content, list) else {"id": ids[0]})
 
@@ -71,13 +77,13 @@ def _add_inputs(app: FastAPI, desk: Desk) -> None:
             rate.spend((request.client and request.client.host, allowance))
             return await run_in_threadpool(store, await read_body(request))
         except (InputError, Refusal) as error:
-            hub.set_aside(HTTP, str(error))
+            intake.set_aside(HTTP, in_words(error))
             raise
 
     async def act(request: Request, alarm_id: str, action: str) -> Response:
         rate.spend((request.client and request.client.host, "actions"))
         operator, comment = read_note(read_json(await read_body(request) or b"{}"))
-        return JSONResponse(await run_in_threadpool(hub.act, alarm_id, action, operator, comment))
+        return JSONResponse(await run_in_threadpool(intake.act, alarm_id, action, operator, comment))
 
     @app.post("/api/alarms", **described(schemas.IDS, schemas.MESSAGES))
     async def post_states(request: Request) -> Response:
@@ -100,7 +106,7 @@ def _add_inputs(app: FastAPI, desk: Desk) -> None:
         return await act(request, id, DISMISS)
 
 
-def _add_outputs(app: FastAPI, desk: Desk, network: Network) -> None:
+def _add_outputs(app: FastAPI, publisher: StatePublisher, network: Network) -> None:
     network_content = cache(lambda: json.dumps(network_json(network)).encode())
     page, policy = page_html(), {"content-security-policy": page_policy()}
 
@@ -111,17 +117,17 @@ def _add_outputs(app: FastAPI, desk: Desk, network: Network) -> None:
     @app.get("/api/state", **described(schemas.STATE))
     async def state() -> Response:
         """The alarms, the sensors and the analysis."""
-        return _json((await asyncio.to_thread(desk.snapshot)).content)
+        return _json((await asyncio.to_thread(publisher.snapshot)).content)
 
     @app.get("/api/alarms/{id}", **described(schemas.ALARM))
     def alarm(id: str) -> Response:
         """Any alarm, also one that the state no longer lists."""
-        return JSONResponse(desk.hub.alarm(id))
+        return JSONResponse(publisher.intake.alarm(id))
 
     @app.get("/api/health", **described(schemas.HEALTH))
     async def health() -> Response:
         """Each input and the database. The HTTP status is 200 whenever the service runs."""
-        return JSONResponse(await asyncio.to_thread(desk.health))
+        return JSONResponse(await asyncio.to_thread(publisher.health))
 
     @app.get("/api/map", **described({"type": "object"}))
     async def network_map() -> Response:
@@ -131,36 +137,36 @@ def _add_outputs(app: FastAPI, desk: Desk, network: Network) -> None:
     @app.get("/api/view", **described({"type": ["object", "null"]}))
     async def view() -> Response:
         """What the page draws on the network."""
-        return _json(await asyncio.to_thread(desk.view))
+        return _json(await asyncio.to_thread(publisher.view))
 
     @app.get("/api/history", **described(schemas.HISTORY))
     def history(before: Annotated[int, Query(ge=0, le=_LAST_VERSION)] = _LAST_VERSION) -> Response:
         """The newest stored states before a version, oldest first."""
-        return JSONResponse({"versions": desk.history(before)})
+        return JSONResponse({"versions": publisher.history(before)})
 
     @app.get("/api/history/{version}", **described(schemas.PAST))
     def past(version: Annotated[int, Path(ge=0, le=_LAST_VERSION)]) -> Response:
         """A stored state, and its view."""
-        if (content := desk.past(version)) is None:
+        if (content := publisher.past(version)) is None:
             raise Refusal(404, f"Version {version} was not stored. /api/history lists those that were.")
         return _json(content)
 
 
-def _add_stream(app: FastAPI, desk: Desk, stopping: threading.Event) -> None:
+def _add_stream(app: FastAPI, publisher: StatePublisher, stopping: threading.Event) -> None:
     listeners = 0
 
     async def events() -> AsyncIterator[str]:
         nonlocal listeners
-        told, told_s = None, 0.0
+        sent, sent_s = None, 0.0
         listeners += 1
         try:
             while not stopping.is_set():
-                version = (desk.recent() or await asyncio.to_thread(desk.snapshot)).version
-                if version != told or time.monotonic() - told_s >= HEARTBEAT_S:
-                    kind = "event: heartbeat\n" if version == told else ""
+                version = (publisher.recent() or await asyncio.to_thread(publisher.snapshot)).version
+                if version != sent or time.monotonic() - sent_s >= HEARTBEAT_S:
+                    kind = "event: heartbeat\n" if version == sent else ""
                     yield f'{kind}data: {{"version": {version}}}\n\n'
-                    told, told_s = version, time.monotonic()
-                await asyncio.sleep(_LOOK_S)
+                    sent, sent_s = version, time.monotonic()
+                await asyncio.sleep(_POLL_S)
         finally:
             listeners -= 1
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sensorplace._live.hub.parsing import MOST_COMMENT, MOST_MESSAGES, MOST_NAME
+from sensorplace._live.state.parsing import MOST_COMMENT, MOST_MESSAGES, MOST_NAME
 
 Schema = dict[str, Any]
 

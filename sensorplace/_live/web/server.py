@@ -12,11 +12,11 @@ from starlette.types import ASGIApp
 
 from sensorplace._base.errors import OptionError, SensorplaceError, input_error
 
-_FAREWELL_S = 5
+_SHUTDOWN_S = 5
 
 
 def listen(host: str, port: int) -> socket.socket:
-    """Port 0 takes a free one."""
+    """Open the listening socket. Port 0 takes a free one."""
     if not 0 <= port <= 65_535:
         raise OptionError("port", f"must be from 0 to 65535, not {port}.")
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -35,7 +35,7 @@ def listen(host: str, port: int) -> socket.socket:
 
 
 def url_of(listener: socket.socket) -> str:
-    """As seen from this machine."""
+    """The service's URL, as seen from this machine."""
     host, port = listener.getsockname()[:2]
     if ipaddress.ip_address(host).is_unspecified:
         host = "::1" if ":" in host else "127.0.0.1"
@@ -54,7 +54,7 @@ def serving(app: ASGIApp, listener: socket.socket, stopping: threading.Event) ->
         proxy_headers=False,
         server_header=False,
         timeout_keep_alive=75,  # longer than a sender's minute, so that its connection is not closed under it
-        timeout_graceful_shutdown=_FAREWELL_S,
+        timeout_graceful_shutdown=_SHUTDOWN_S,
     )
     server = uvicorn.Server(config)
     thread = threading.Thread(target=server.run, args=([listener],), name="http", daemon=True)
@@ -68,4 +68,4 @@ def serving(app: ASGIApp, listener: socket.socket, stopping: threading.Event) ->
     finally:
         stopping.set()
         server.should_exit = True
-        thread.join(_FAREWELL_S + 1)
+        thread.join(_SHUTDOWN_S + 1)

@@ -1,4 +1,4 @@
-"""Writing and reading a watch's messages, alarms, actions and results."""
+"""Writing and reading a live record's messages, alarms, actions and results."""
 
 import json
 import time
@@ -15,8 +15,8 @@ from sensorplace._base.errors import log
 from sensorplace._store import builds, rows, versions
 from sensorplace._store.address import DbName, resolve
 from sensorplace._store.database import Database, require_writable, write_number
-from sensorplace._store.live import watches
-from sensorplace._store.live.claim import Claim
+from sensorplace._store.live import headers
+from sensorplace._store.live.lock import ServiceLock
 from sensorplace._store.packing import Damaged, pack, unpack
 from sensorplace._store.schema import live_actions, live_alarms, live_messages, live_results, live_versions
 
@@ -45,8 +45,8 @@ class ActionRow(NamedTuple):
 
 
 @contextmanager
-def open_record(db: DbName) -> Iterator["Record"]:
-    """Take the open watch of a database that has a build, or begin one. Refused if a service has it."""
+def open_record(db: DbName) -> Iterator["LiveRecord"]:
+    """Take the open record of a database that has a build, or begin one. Refused if a service has it."""
     address = resolve(db)
     require_writable(address)
     with closing(Database(address)) as database:
@@ -55,96 +55,100 @@ def open_record(db: DbName) -> Iterator["Record"]:
         limits = {"read_timeout": _STALL_S, "write_timeout": _STALL_S}
         address = replace(address, arguments=limits | address.arguments)
     with closing(Database(address, lock_wait_s=_LOCK_WAIT_S)) as database:
-        claim = Claim(database)
+        lock = ServiceLock(database)
         try:
-            yield Record(database, claim)
+            yield LiveRecord(database, lock)
         finally:
-            claim.release()
+            lock.release()
 
 
-class Record:
-    """For any thread."""
+class LiveRecord:
+    """The record that this service holds. Safe to call from any thread."""
 
-    def __init__(self, database: Database, claim: Claim) -> None:
-        self._database, self._claim, self.label = database, claim, database.label
+    def __init__(self, database: Database, lock: ServiceLock) -> None:
+        self._database, self._lock, self.label = database, lock, database.label
         with database.writing() as connection:
-            self._watch = watches.take_watch(connection)
+            self._header = headers.take_record(connection)
             self._build_id = builds.id_in_use(connection)
             if not database.address.file:
                 _check_durability(connection, self.label)
-        self.identity = self._watch.identity
+        self.identity = self._header.identity
         self.damaged: set[str] = set()  # tables in which a row was passed over
 
     @contextmanager
     def reading(self) -> Iterator["Session"]:
         with self._database.reading() as connection:
-            yield Session(connection, self._watch, self.damaged)
+            yield Session(connection, self._header, self.damaged)
 
     @contextmanager
     def writing(self) -> Iterator["Session"]:
         """One transaction. If it raises, it may still have been committed."""
         with self._database.writing() as connection:
-            yield Session(connection, watches.require_held(connection, self._watch, self.label), self.damaged)
+            yield Session(
+                connection, headers.require_held(connection, self._header, self.label), self.damaged
+            )
 
     def check(self) -> bool:
-        """Raises if the database is away or is no longer ours. False if it has been rebuilt."""
+        """Whether the build is still the same. Raises if the database is away, or the record is no longer ours."""
         with self._database.reading() as connection:
-            watches.require_held(connection, self._watch, self.label)
+            headers.require_held(connection, self._header, self.label)
             is_same = builds.id_in_use(connection) == self._build_id
-        self._claim.renew()
+        self._lock.renew()
         return is_same
 
 
 class Session:
-    def __init__(self, connection: sa.Connection, watch: watches.Watch, damaged: set[str]) -> None:
-        self._connection, self._watch, self._damaged = connection, watch, damaged
+    """Queries and writes of a live record, on one connection."""
+
+    def __init__(self, connection: sa.Connection, header: headers.RecordHeader, damaged: set[str]) -> None:
+        self._connection, self._header, self._damaged = connection, header, damaged
 
     def model_start_s(self) -> int | None:
-        stored = watches.require_held(self._connection, self._watch, "The database").model_start_s
-        return None if stored == watches.NOT_STARTED else stored
+        stored = headers.require_held(self._connection, self._header, "The database").model_start_s
+        return None if stored == headers.NOT_STARTED else stored
 
     def set_model_start(self, time_s: int) -> None:
-        watches.save_watch(self._connection, replace(self._watch, model_start_s=time_s))
+        headers.save_header(self._connection, replace(self._header, model_start_s=time_s))
 
     def add_messages(self, messages: Iterable[tuple[int, str, int, float | None, str]]) -> None:
-        """Each is a kind, a name, a time, a value and an origin. One that is there already is left as it is."""
-        watch_id, now_s = self._watch.id, int(time.time())
+        """Store messages, each a kind, a name, a time, a value and an origin. One that is there already stays."""
+        record_id, now_s = self._header.id, int(time.time())
         self._add_new(
             live_messages,
             (
                 # Adding 0.0 turns -0.0 into what a database would give back.
-                (watch_id, kind, time_s, int(value is not None), (value or 0) + 0.0, now_s, name, origin)
+                (record_id, kind, time_s, int(value is not None), (value or 0) + 0.0, now_s, name, origin)
                 for kind, name, time_s, value, origin in messages
             ),
         )
 
     def add_alarms(self, alarms: Iterable[AlarmRow]) -> None:
-        self._add_new(live_alarms, ((self._watch.id, *alarm) for alarm in alarms))
+        self._add_new(live_alarms, ((self._header.id, *alarm) for alarm in alarms))
 
     def remove_alarm(self, alarm_id: str) -> None:
-        own = live_alarms.c.watch_id == self._watch.id
+        own = live_alarms.c.watch_id == self._header.id
         self._connection.execute(live_alarms.delete().where(own, live_alarms.c.id == alarm_id))
 
     def add_action(self, action: ActionRow) -> None:
         rows.insert(
-            self._connection, live_actions, [(self._watch.id, write_number(self._connection), *action)]
+            self._connection, live_actions, [(self._header.id, write_number(self._connection), *action)]
         )
 
     def add_result(self, version: int, time_s: int, alarms: int, result: dict[str, Any]) -> None:
-        """In place of one with this version, which a commit in doubt may have left."""
-        watch_id, content = self._watch.id, np.frombuffer(json.dumps(result).encode(), np.uint8)
+        """Store a result, in place of any with this version, which a commit in doubt may have left."""
+        record_id, content = self._header.id, np.frombuffer(json.dumps(result).encode(), np.uint8)
         for table, column in ((live_versions, "version"), (live_results, "item")):
             of_result = [table.c.name == _RESULT] if table is live_results else []
             self._connection.execute(
-                table.delete().where(table.c.watch_id == watch_id, *of_result, table.c[column] == version)
+                table.delete().where(table.c.watch_id == record_id, *of_result, table.c[column] == version)
             )
-        rows.insert(self._connection, live_versions, [(watch_id, version, time_s, alarms)])
+        rows.insert(self._connection, live_versions, [(record_id, version, time_s, alarms)])
         rows.insert_records(
-            self._connection, watch_id, [(_RESULT, version, pack({"json": content}))], live_results
+            self._connection, record_id, [(_RESULT, version, pack({"json": content}))], live_results
         )
 
     def series(self, kind: int, name: str, first_s: int, last_s: int = 2**62) -> Iterator[Point]:
-        """In time order, and in pieces, so that a long one neither fills the memory nor holds a lock."""
+        """Messages in time order. They are read in pieces, so as neither to fill the memory nor to hold a lock."""
         columns = live_messages.c
         while True:
             query = self._messages(kind, name).where(columns.time_s.between(first_s, last_s))
@@ -176,7 +180,7 @@ class Session:
         return next((AlarmRow(*row[1:-1]) for row in self._intact(live_alarms, found)), None)
 
     def actions(self) -> list[ActionRow]:
-        """Oldest first."""
+        """The operators' actions, oldest first."""
         found = self._connection.execute(self._own(live_actions).order_by(live_actions.c.sequence)).all()
         return [ActionRow(*row[2:-1]) for row in self._intact(live_actions, found)]
 
@@ -189,24 +193,24 @@ class Session:
         ][::-1]
 
     def result(self, version: int) -> bytes | None:
-        """As JSON."""
+        """A stored result, as JSON."""
         if not self._connection.execute(
             self._own(live_versions).where(live_versions.c.version == version)
         ).first():
             return None
-        (record,) = rows.read_records(self._connection, self._watch.id, _RESULT, [version], live_results)
+        (record,) = rows.read_records(self._connection, self._header.id, _RESULT, [version], live_results)
         if "json" not in (arrays := unpack(record)):
             raise Damaged(f"result {version} is empty")
         return arrays["json"].tobytes()
 
     def _own(self, table: sa.Table) -> sa.Select[Any]:
-        return table.select().where(table.c.watch_id == self._watch.id)
+        return table.select().where(table.c.watch_id == self._header.id)
 
     def _messages(self, kind: int, name: str) -> sa.Select[Any]:
         return self._own(live_messages).where(live_messages.c.kind == int(kind), live_messages.c.name == name)
 
     def _intact(self, table: sa.Table, found: Sequence[Any]) -> list[Any]:
-        """One damaged row must not keep the service from starting."""
+        """The rows that pass their checksum. One damaged row must not keep the service from starting."""
         intact = [row for row in found if rows.is_intact(table, row)]
         if len(intact) < len(found):
             self._damaged.add(table.name)
@@ -221,7 +225,7 @@ class Session:
 
 @cache
 def _insert_new(table: sa.Table, is_sqlite: bool) -> str:
-    """Written out, since SQLAlchemy takes longer over a row than the database does."""
+    """An INSERT that skips duplicates. It is plain SQL, as SQLAlchemy takes longer over a row than the database."""
     marks = ", ".join(["?" if is_sqlite else "%s"] * len(table.columns))
     repeat = "ON CONFLICT DO NOTHING" if is_sqlite else "ON DUPLICATE KEY UPDATE watch_id = watch_id"
     return f"INSERT INTO {table.name} VALUES ({marks}) {repeat}"

@@ -4,7 +4,7 @@ import json
 import time
 
 from sensorplace._base.errors import InputError, SensorplaceError
-from sensorplace._live.messages import InputMessage, Kind
+from sensorplace._live.messages import InputMessage, MessageKind
 
 
 class ListIntake:
@@ -20,7 +20,7 @@ class ListIntake:
         except ValueError:
             raise InputError("not JSON") from None
         self.parsed.append((number, is_retained))
-        return [InputMessage(Kind.STATE, "A", int(number), 1.0)]
+        return [InputMessage(MessageKind.STATE, "A", int(number), 1.0)]
 
     def submit(self, messages, origin):
         if self.is_away:

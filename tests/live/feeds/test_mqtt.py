@@ -1,7 +1,7 @@
 import pytest
 
 from sensorplace._live.feeds import backlog, mqtt
-from sensorplace._live.feeds.opening import open_feeds
+from sensorplace._live.service import open_feeds
 from tests.waiting import wait_until
 
 pytestmark = pytest.mark.slow

@@ -1,9 +1,9 @@
 import pytest
 
 import sensorplace
-from sensorplace._live.model.analyst import Analyst
-from sensorplace._live.model.records import Options
+from sensorplace._live.model.analysis import LiveModel
 from sensorplace._live.model.tags import read_tags
+from sensorplace._live.options import AnalysisOptions
 from sensorplace._simulate.epanet.read_network import stored_file
 from sensorplace._store.reading import open_store
 
@@ -59,12 +59,19 @@ def stored():
 
 
 @pytest.fixture
-def analyst_of(stored, tmp_path):
+def model_of(stored, tmp_path):
     def make(db, tags="", **options):
         study, file, hydraulics = stored(db)
         (tmp_path / "tags.csv").write_text(f"tag,what,element,unit\n{tags}")
         table = read_tags(tmp_path / "tags.csv", study.network) if tags else ()
-        return Analyst(study, file, hydraulics, Options(**{"tags": table, "hydrants": 0} | options))
+        return LiveModel(
+            study,
+            file,
+            hydraulics,
+            AnalysisOptions(**{"hydrants": 0} | options),
+            tags=table,
+            stale_after_s=3600,
+        )
 
     return make
 

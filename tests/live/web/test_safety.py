@@ -93,7 +93,7 @@ def test_every_route_with_data_needs_the_token(client, caplog):
         (
             {"json": [said("J3", 1), said("J9\ud800", 1)]},
             422,
-            "is not known. Those of --layout are J3, J6, J7",
+            "is not known. The service has J3, J6, J7",
         ),
         ({}, 422, "not JSON"),
     ],
@@ -130,7 +130,7 @@ def test_the_allowance_is_as_stated():
                 return count
 
     now_s = 0
-    rate = limits.Rate(lambda: now_s)
+    rate = limits.RateLimiter(lambda: now_s)
     assert (taken("a"), taken("b")) == (2000, 2000)
     now_s = 2
     assert taken("a") == 400
@@ -149,5 +149,5 @@ def test_a_name_must_be_allowed_and_an_address_need_not_be(monkeypatch):
     access = Access("0.0.0.0", ["Water.invalid"])
     for host in ("water.invalid:8000", "192.0.2.1:8000", "[::1]"):
         access.check("GET", "/api/state", BEARER | {"host": host})
-    with pytest.raises(Refusal, match="--allow-host"):
+    with pytest.raises(Refusal, match="that name as an allowed host"):
         access.check("GET", "/api/state", BEARER | {"host": "other.invalid"})

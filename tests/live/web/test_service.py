@@ -9,11 +9,13 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import sensorplace
+from sensorplace._base.errors import input_error
 from sensorplace._base.shipped import shipped
 from sensorplace._live import serve
-from sensorplace._live.model.analyst import Analyst
+from sensorplace._live.model.analysis import LiveModel
 from sensorplace._live.web import routes, schemas
 from tests.live.serving import QUICK, at, client_of, current_state, said, served, town
+from tests.waiting import wait_until
 
 
 def test_from_quiet_to_an_alarm_and_back(tmp_path):
@@ -63,14 +65,14 @@ def test_the_location_is_that_of_locate(demand_cv, net3_db, cli, tmp_path):
 
 @pytest.mark.slow
 def test_intake_and_the_page_do_not_wait_for_an_analysis(tmp_path, monkeypatch):
-    has_begun, may_end, assess = threading.Event(), threading.Event(), Analyst.assess
+    has_begun, may_end, assess = threading.Event(), threading.Event(), LiveModel.assess
 
     def held(*arguments):
         has_begun.set()
         may_end.wait()
         return assess(*arguments)
 
-    monkeypatch.setattr(Analyst, "assess", held)
+    monkeypatch.setattr(LiveModel, "assess", held)
     with served(town(tmp_path)) as client:
         client.post("/api/alarms", json=said("J6", 570))
         has_begun.wait()
@@ -131,3 +133,17 @@ def test_bad_options(words, cause, cli, tmp_path, monkeypatch):
 def test_without_the_extra(cli, monkeypatch):
     monkeypatch.setattr(serve, "find_spec", lambda name: None)
     assert "sensorplace[live]" in cli("serve", "--demo").refusal
+
+
+def test_what_clients_read_names_no_argument(tmp_path, monkeypatch):
+    def refuse(*arguments):
+        raise input_error("Shorten {look_ahead}.")
+
+    monkeypatch.setattr(LiveModel, "assess", refuse)
+    with served(town(tmp_path), clock="wall") as client:
+        answer = client.post("/api/alarms", json=said("J6", 0) | {"time": "2199-01-01T00:00Z"})
+        wait_until(
+            lambda: "The analysis failed: Shorten look ahead." in client.get("/api/state").json()["notices"]
+        )
+        cause = client.get("/api/state").json()["inputs"][0]["last_cause"]
+    assert cause == answer.json()["detail"] and "A replay needs" in cause and "`" not in cause

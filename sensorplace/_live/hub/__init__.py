@@ -1,1 +1,0 @@
-"""From messages and operators' actions to the state of the watch."""

@@ -1,0 +1,90 @@
+"""A sensor's chlorine readings, as a state and as alarms."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from sensorplace._base.units import S_PER_DAY, S_PER_H
+from sensorplace._chlorine.persistent import DipWatch, Verdict
+from sensorplace._live.messages import MessageKind
+from sensorplace._store.live.record import Point, Session
+
+MOST_LATE_S = 2 * S_PER_DAY  # an older reading is stored and not judged
+_LONGEST_DIP_S = 12 * S_PER_H  # the detector takes a level as the new normal well within this
+_WARM_UP_S = 2 * S_PER_DAY  # twice the length of its baseline
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """A sensor's newest chlorine reading, and the detector's verdict on it."""
+
+    time_s: int
+    mg_per_l: float | None
+    verdict: Verdict
+    clear_s: int | None
+
+
+class DipTracker:
+    """Raises and undoes the chlorine alarms of one sensor.
+
+    An alarm goes by the time of its dip's first low reading, which a late reading can move or undo.
+    """
+
+    def __init__(self, sensor: str, alarms_s: Collection[int]) -> None:
+        self._sensor, self._detector = sensor, DipWatch()
+        self.alarms_s = set(alarms_s)
+        self._newest: Point | None = None
+        self._trusted_s = (
+            0  # dips that began earlier were judged with a better baseline than the detector has
+        )
+        self._dips_s: set[int] = set()
+
+    def reading(self) -> Reading | None:
+        return self._newest and Reading(*self._newest, self._detector.verdict, self._detector.clear_s)
+
+    def restore(self, session: Session) -> None:
+        """Replay the stored readings. This never undoes an alarm that is stored."""
+        if newest := session.last(MessageKind.CHLORINE, self._sensor):
+            self._replay(session, newest[0][0])
+
+    def add(self, points: Sequence[Point], session: Session) -> None:
+        """Judge readings that have just been stored."""
+        too_late_s = [
+            point[0] for point in sorted(points, key=lambda point: point[0]) if not self._take(*point)
+        ]
+        newest_s = self._detector.newest_s or 0
+        if judged_s := [time_s for time_s in too_late_s if time_s >= newest_s - MOST_LATE_S]:
+            self._replay(session, judged_s[0])
+            self._dips_s = {time_s for time_s in self.alarms_s if time_s >= self._trusted_s}
+
+    def settle(self, decided_s: Collection[int]) -> tuple[set[int], set[int]]:
+        """The alarms raised and undone since the last call. One that an operator has decided on stays."""
+        if not (self._detector.dips or self._dips_s):
+            return set(), set()
+        oldest_s = max(self._trusted_s, (self._detector.newest_s or 0) - MOST_LATE_S - _LONGEST_DIP_S)
+        dips = {int(dip.since_s): dip for dip in self._detector.dips}
+        undone = {each for each in self._dips_s - dips.keys() if each >= oldest_s and each not in decided_s}
+        undone &= self.alarms_s
+        self.alarms_s -= undone
+        raised = {
+            since_s
+            for since_s in dips.keys() - self._dips_s
+            if since_s >= self._trusted_s
+            and not any(since_s <= each <= dips[since_s].until_s for each in self.alarms_s)
+        }
+        self.alarms_s |= raised
+        self._dips_s = set(dips)
+        return raised, undone
+
+    def _replay(self, session: Session, from_s: int) -> None:
+        self._detector, self._trusted_s = DipWatch(), from_s - _LONGEST_DIP_S
+        for point in session.series(MessageKind.CHLORINE, self._sensor, self._trusted_s - _WARM_UP_S):
+            self._take(*point)
+
+    def _take(self, time_s: int, mg_per_l: float | None) -> bool:
+        last_s, last = self._newest or (-1, None)
+        # Of two at one time, the lower counts.
+        if time_s > last_s or (
+            time_s == last_s and mg_per_l is not None and (last is None or mg_per_l < last)
+        ):
+            self._newest = time_s, mg_per_l
+        return self._detector.add(time_s, mg_per_l)

@@ -1,0 +1,102 @@
+"""The observations at one time, reduced to what the analysis needs."""
+
+from dataclasses import dataclass, field
+
+from sensorplace._base.errors import listing
+from sensorplace._base.units import spoken
+from sensorplace._live.model.analysis import AnalysisInput
+from sensorplace._live.state.alarms import Episode
+from sensorplace._live.state.history import NEGATIVE
+from sensorplace._live.state.intake import Intake
+from sensorplace._live.state.observations import Status
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputSummary:
+    """The alarms and clean reports in force at one time. Two that are equal have the same analysis.
+
+    Times are seconds since 1970.
+    """
+
+    now_s: int | None
+    start_s: int | None
+    alarm_s: dict[str, int]
+    clean_s: dict[str, int]
+    scada_revision: int
+    statuses: dict[str, Status] = field(compare=False)
+    episodes: list[Episode] = field(compare=False)
+    notices: list[str] = field(compare=False)
+    alarms: tuple[tuple[str, int], ...] = field(compare=False)  # as reported, even if ahead of the clock
+
+    @property
+    def has_begun(self) -> bool:
+        return self.now_s is not None and self.start_s is not None and self.now_s >= self.start_s
+
+    def has_same_sensors(self, other: "InputSummary") -> bool:
+        return self.alarms == other.alarms and self.clean_s.keys() == other.clean_s.keys()
+
+
+def summarize(intake: Intake) -> InputSummary:
+    with intake.recorder.lock:
+        observations, now_s, start_s = intake.recorder.observations, intake.now_s(), intake.clock.start_s
+        statuses = {
+            name: observations.sensors[name].status(now_s or 0, intake.stale_after_s)
+            for name in intake.layout
+        }
+        episodes, scada_revision = observations.episodes(), observations.scada_revision
+    window_start_s, latest_s = intake.window_start_s(now_s), now_s or 0
+    standing = sorted(
+        (each for each in episodes if not each.is_dismissed), key=lambda each: -each.run.first_s
+    )
+    first = {each.sensor: each for each in standing if each.run.first_s >= window_start_s}
+    runs = {name: first[name].run for name in intake.layout if name in first}
+    clean_s = {name: each.time_s or 0 for name, each in statuses.items() if each.state == NEGATIVE}
+    notices = []
+    for name, run in runs.items():
+        clean_s.pop(name, None)
+        if run.follows_unknown:  # the contaminant may have come at any time while it was out of service
+            clean_s[name] = max(run.clean_s or 0, window_start_s)
+        elif run.clean_s is not None and run.first_s - run.clean_s > intake.stale_after_s:
+            notices.append(
+                f"Sensor {name} was silent for {spoken(run.first_s - run.clean_s)} before its alarm. "
+                "The analysis assumes that it was working."
+            )
+    if old := sorted({each.sensor for each in standing if each.run.first_s < window_start_s}):
+        notices.append(
+            f"Alarms at {listing(old)} began before {intake.clock.show_elapsed(window_start_s - (start_s or 0))}, "
+            "where the model's window starts. They stand, but the analysis leaves them out."
+        )
+    if gone := sorted(first.keys() - intake.layout.keys()):
+        notices.append(
+            f"Alarms at {listing(gone)} stand, but the analysis leaves them out: the layout lacks them."
+        )
+    return InputSummary(
+        now_s=now_s,
+        start_s=start_s,
+        alarm_s={name: min(run.first_s, latest_s) for name, run in runs.items()},
+        clean_s={name: min(time_s, latest_s) for name, time_s in clean_s.items() if time_s >= window_start_s},
+        scada_revision=scada_revision,
+        statuses=statuses,
+        episodes=episodes,
+        notices=notices,
+        alarms=tuple((name, run.first_s) for name, run in runs.items()),
+    )
+
+
+def analysis_input(intake: Intake) -> tuple[InputSummary, AnalysisInput | None]:
+    """The summary for now, and the same in model time, which is None until the model has begun."""
+    with intake.recorder.lock:
+        summary = summarize(intake)
+        scada = {tag: series.copy() for tag, series in intake.recorder.observations.scada.items() if series}
+    if not summary.has_begun:
+        return summary, None
+    start_s, now_s = summary.start_s or 0, summary.now_s or 0
+    return summary, AnalysisInput(
+        now_s=now_s - start_s,
+        alarm_s={name: time_s - start_s for name, time_s in summary.alarm_s.items()},
+        clean_s={name: time_s - start_s for name, time_s in summary.clean_s.items()},
+        scada={
+            tag: [(min(time_s, now_s) - start_s, value) for time_s, value in series]
+            for tag, series in scada.items()
+        },
+    )

@@ -1,1 +1,0 @@
-"""Running a network from a later time, and under measured values."""

@@ -1,0 +1,87 @@
+import json
+
+import pytest
+from hypothesis import given
+
+from sensorplace import InputError
+from sensorplace._live.state.clock import Clock
+from sensorplace._live.state.parsing import read_json, read_messages
+from tests.live.serving import START_S, said
+from tests.properties import damaged, seeded
+
+GOOD = said("J3", 0)
+BERLIN = Clock("messages", "2026-03-01 00:00 Europe/Berlin", 0)
+
+
+def read(payload):
+    content = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
+    return read_messages(read_json(content), BERLIN.read)
+
+
+@pytest.mark.parametrize(
+    "text", ["2026-03-04T00:00:00Z", "2026-03-04 01:00", "2026-03-03t19:00:00.999-05:00", "20260304T000000z"]
+)
+def test_spellings_of_one_time(text):
+    assert read(GOOD | {"time": text})[0].time_s == START_S
+
+
+@pytest.mark.parametrize(
+    ("quality", "value"),
+    [
+        ("Good", 1),
+        (192, 1),
+        ("0x00000000", 1),
+        (None, 1),
+        ("BadSensorFailure", None),
+        (24, None),
+        (2**30, None),
+    ],
+)
+def test_quality(quality, value):
+    assert read(GOOD | {"quality": quality, "gateway": "north"})[0].value == value
+
+
+@pytest.mark.parametrize(
+    ("payload", "cause"),
+    [
+        (b"", "not JSON"),
+        (b"\xff\xfe\xfd", "not JSON"),
+        pytest.param(b"[" * 200_000, "nested too deeply", id="deep"),
+        (b'{"state": "positive", "state": "negative"}', "same key twice"),
+        (3, "must be an object"),
+        ([GOOD, [GOOD]], "Message 2 of the list"),
+        ([{}] * 5001, "at most 5,000"),
+        (GOOD | {"chlorine": 1}, "exactly one"),
+        (GOOD | {"state": "maybe"}, "positive, negative or unknown, not 'maybe'"),
+        (GOOD | {"sensor": None}, "needs a 'sensor'"),
+        (GOOD | {"time": 1772582400}, "needs a 'time'"),
+        (GOOD | {"time": "2026-03-04"}, "cannot be read"),
+        (GOOD | {"time": "0001-01-01T00:00:00+05:00"}, "not in the years"),
+        (GOOD | {"time": "2026-10-25 02:30"}, "comes twice"),
+        (GOOD | {"quality": 0}, "good in some systems"),
+        (GOOD | {"quality": "so-so"}, "good or bad"),
+        (GOOD | {"Qualty": "bad"}, "Write 'quality'"),
+        (GOOD | {"comment": "x" * 1001}, "Shorten"),
+        (GOOD | {"comment": "\ud800"}, "plain text"),
+        ({"sensor": "J3", "chlorine": float("nan")}, "finite number"),
+        ({"sensor": "J3", "chlorine": 10**400}, "finite number"),
+        ({"sensor": "J3", "chlorine": True}, "finite number"),
+        ({"sensor": "J3", "chlorine": 5, "unit": "ppb"}, "must be in mg/L"),
+    ],
+)
+def test_a_bad_message_is_refused_with_its_cause(payload, cause):
+    with pytest.raises(InputError, match=cause):
+        read(payload)
+
+
+@seeded(150)
+@given(
+    damaged(
+        json.dumps(GOOD | {"quality": "good"}), [b"", b"[", b'"', b"9", b"\\ud800", b"\xe9", b"null", b"-"]
+    )
+)
+def test_damage_gives_a_message_or_a_cause(payload):
+    try:
+        assert all(each.value in (1, None) for each in read(payload))
+    except InputError as error:
+        assert str(error).encode()

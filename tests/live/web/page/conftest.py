@@ -1,0 +1,91 @@
+import shutil
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import httpx
+import pytest
+from playwright.sync_api import expect
+
+from sensorplace._live.service import running
+from tests.live.serving import grouped
+from tests.report.conftest import browser  # noqa: F401
+from tests.waiting import wait_until
+
+LAYOUT = ("119", "141", "193", "207", "239")
+PATIENCE_MS = 120_000  # for a busy machine
+
+
+@dataclass
+class Station:
+    """A running service, as its instruments see it."""
+
+    url: str
+    client: httpx.Client
+    stop: object
+    intake: object
+
+    def send(self, time, sensors=LAYOUT, state="negative", **more):
+        messages = [
+            {"sensor": name, "time": f"2026-03-04T{time}Z", "state": state, **more} for name in sensors
+        ]
+        self.client.post("/api/alarms", json=messages).raise_for_status()
+
+    def state(self):
+        return self.client.get("/api/state").raise_for_status().json()
+
+    def wait_for_history(self, alarms):
+        def is_stored():
+            versions = self.client.get("/api/history").json()["versions"]
+            past = versions and self.client.get(f"/api/history/{versions[-1]['version']}").json()["state"]
+            return past and past["is_current"] and past["analysed_at"] and len(past["alarms"]) == alarms
+
+        wait_until(is_stored)
+
+
+@pytest.fixture
+def start(net3_db, tmp_path, monkeypatch):
+    """Starts a service on loopback. It plans no flushing unless asked to, which is slow."""
+    db = shutil.copy(net3_db, tmp_path / "live.db")
+    with ExitStack() as services:
+
+        def call(token="", **changes):
+            monkeypatch.setenv("SENSORPLACE_TOKEN", token)
+            usual = {
+                "layout": ",".join(LAYOUT),
+                "db": db,
+                "port": 0,
+                "clock": "messages",
+                "sets": 10,
+                "hydrants": 0,
+            }
+            own = services.enter_context(ExitStack())
+            service = own.enter_context(
+                running(*grouped(**usual | {"model_start": "2026-03-04T00:00Z"} | changes))
+            )
+            headers = {"Authorization": f"Bearer {token}"} if token else {}
+            client = httpx.Client(base_url=service.url, headers=headers, trust_env=False, timeout=120)
+            return Station(service.url, own.enter_context(client), own.close, service.intake)
+
+        yield call
+
+
+@pytest.fixture
+def requests():
+    return []
+
+
+@pytest.fixture
+def page(browser, requests):  # noqa: F811
+    """Its zone is not the service's. The test fails on a script's error, a dialog or a breach of the policy."""
+    faults = []
+    expect.set_options(timeout=PATIENCE_MS)
+    with browser.new_context(viewport={"width": 1366, "height": 768}, timezone_id="Asia/Tokyo") as context:
+        context.set_default_timeout(PATIENCE_MS)
+        page = context.new_page()
+        page.on("pageerror", lambda error: faults.append(error.stack))
+        page.on("dialog", lambda dialog: faults.append(dialog.message) or dialog.dismiss())
+        page.on("console", lambda message: "Content Security" in message.text and faults.append(message.text))
+        page.on("request", lambda request: requests.append(request))
+        yield page
+    expect.set_options(timeout=None)
+    assert not faults
