@@ -142,8 +142,8 @@ def test_what_clients_read_names_no_argument(tmp_path, monkeypatch):
     monkeypatch.setattr(LiveModel, "assess", refuse)
     with served(town(tmp_path), clock="wall") as client:
         answer = client.post("/api/alarms", json=said("J6", 0) | {"time": "2199-01-01T00:00Z"})
-        wait_until(
-            lambda: "The analysis failed: Shorten look ahead." in client.get("/api/state").json()["notices"]
-        )
-        cause = client.get("/api/state").json()["inputs"][0]["last_cause"]
+        wait_until(lambda: any("failed" in each for each in client.get("/api/state").json()["notices"]))
+        state = client.get("/api/state").json()
+    cause = state["inputs"][0]["last_cause"]
+    assert "The analysis failed: Shorten look ahead." in state["notices"]
     assert cause == answer.json()["detail"] and "A replay needs" in cause and "`" not in cause
