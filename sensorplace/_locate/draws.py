@@ -13,7 +13,7 @@ from sensorplace._model.study import Study
 from sensorplace._simulate.epanet.demand_noise import DemandNoise
 from sensorplace._simulate.epanet.inp_text import NetworkFile
 from sensorplace._simulate.epanet.read_network import stored_file
-from sensorplace._simulate.epanet.solve_hydraulics import Draw, DrawSolver, Steering, solver_threads
+from sensorplace._simulate.epanet.solve_hydraulics import Draw, DrawSolver, PeriodHook, solver_threads
 from sensorplace._simulate.epanet.toolkit import Project, open_project
 from sensorplace._store.reading import Store
 
@@ -60,7 +60,7 @@ def solve_draws(
     study: Study,
     noises: Sequence[DemandNoise],
     until_s: int,
-    steer: Callable[[Project], Steering] | None = None,
+    make_hook: Callable[[Project], PeriodHook] | None = None,
 ) -> Generator[Draw | InputError, None, None]:
     threads = solver_threads(study, min(core_count(), len(noises)))
     own = threading.local()
@@ -69,7 +69,7 @@ def solve_draws(
         def solve(noise: DemandNoise) -> Draw | InputError:
             if not hasattr(own, "solver"):
                 project = projects.enter_context(open_project(file, study.settings))
-                own.solver = DrawSolver(project, study.network, study.settings, until_s, steer)
+                own.solver = DrawSolver(project, study.network, study.settings, until_s, make_hook)
             solver: DrawSolver = own.solver
             try:
                 return solver.solve(noise)

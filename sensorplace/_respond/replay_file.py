@@ -24,9 +24,9 @@ from sensorplace._simulate.epanet.toolkit import (
     Time,
     open_project,
 )
+from sensorplace._simulate.operation.controls import driven_links
 from sensorplace._simulate.plans.actions import Actions, hydrant_base_demand
 from sensorplace._simulate.plans.supply import Waterworks, pressure_limits
-from sensorplace._simulate.steering.controls import driven_links
 
 _PER_LINE = 12
 _NEARLY_OFF = 1e-30  # at exactly 0, EPANET leaves a reservoir contaminated for ever

@@ -21,7 +21,7 @@ from sensorplace._store.address import Address, DbName, resolve
 from sensorplace._store.blocks import CURVE, PLUMES, SUMMARY, EncodedBlock, decode_curve, decode_plumes
 from sensorplace._store.builds import Build
 from sensorplace._store.database import Database, file_exists, require_writable, write_number
-from sensorplace._store.live.watches import close_watch
+from sensorplace._store.live.headers import close_record
 from sensorplace._store.packing import Damaged
 from sensorplace._store.replacing import Incoming, Replacement, carry_over, find_replacement, layout_names
 
@@ -197,17 +197,17 @@ class BuildWriter:
                     "of scenarios. Run the same command again to add them."
                 )
             old, copy = find_replacement(connection, self._incoming), None
-            ends_watch = False
+            ends_record = False
             if old and old.is_complete:
                 if old_copies.needs_copy(self._database.address, old):
                     copy = old_copies.keep_copy(self._database, old)
                 carry_over(connection, old, self._build.id)
-                ends_watch = not old.is_same_network and close_watch(connection)
+                ends_record = not old.is_same_network and close_record(connection)
             builds.save_build(connection, replace(self._build, complete=1, facts=builds.to_json(facts)))
             builds.keep_only(connection, self._build.id)
         if old and old.is_complete:
             _tell_of(self._database.address, old, copy)
-            if ends_watch:
+            if ends_record:
                 log.warning(
                     "The live record of the old network is closed, and serve will begin a new one. "
                     "Its alarms and readings stay in the tables live_*."

@@ -14,12 +14,11 @@ from pathlib import Path
 import pytest
 
 import sensorplace
-from sensorplace._live.assembly import assembled
-from sensorplace._live.options import Options
+from sensorplace._live.service import assembled
 from tests.docs.examples import PAGES, ROOT, examples_in, shows
 from tests.engines import CASES
 from tests.live.feeds import certificates
-from tests.live.serving import client_of
+from tests.live.serving import client_of, grouped
 
 pytestmark = pytest.mark.slow
 
@@ -96,7 +95,7 @@ class Reader:
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(sensorplace, "serve", lambda **arguments: given.update(arguments))
             assert self.cli(*words).code == 0
-        if given.get("demo"):  # tests/live/test_demo.py plays the drill
+        if given.get("demo"):  # tests/live/test_demo.py plays the demo
             return
         if "mqtt" in given:  # this connects to nothing; tests/live/feeds does
             self.check_feeds(given)
@@ -119,8 +118,8 @@ class Reader:
         for name in ("ca", "server", "client"):
             certificates.issue(Path(), name)
         Path("server.der").write_bytes(ssl.PEM_cert_to_DER_cert(Path("server.pem").read_text()))
-        del given["progress"]
-        with assembled(Options(**given)) as parts:
+        del given["progress"], given["on_ready"]
+        with assembled(*grouped(**given)[1:]) as parts:
             assert len(parts.feeds) == 2
 
     def cluster(self):

@@ -34,7 +34,7 @@ _BUILD_BYTES_PER_NODE_PERIOD = 85  # flows, the transport graph and its scratch 
 _NODES_PER_THREAD = 250  # with fewer, threads only wait for the interpreter lock
 _MOST_THREADS = 8  # each holds a project and a solution
 
-Steering = Callable[[int], None]  # is called with each period's time, before it is solved
+PeriodHook = Callable[[int], None]  # is called with each period's time, before it is solved
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,14 +105,14 @@ class DrawSolver:
         network: Network,
         settings: Settings,
         until_s: int,
-        steer: Callable[[Project], Steering] | None = None,
+        make_hook: Callable[[Project], PeriodHook] | None = None,
     ) -> None:
         self._project, self._network, self._settings = project, network, settings
         steps = min(max(-(-until_s // settings.step_s), 1), settings.steps)
         self._until_s = steps * settings.step_s
         override_times(project, network, settings)
         project.call("setreport", b"MESSAGES NO")
-        self._steering = steer(project) if steer else None
+        self._hook = make_hook(project) if make_hook else None
         self._patterns: JunctionPatterns | None = None
 
     def solve(self, noise: DemandNoise | None) -> Draw:
@@ -127,7 +127,7 @@ class DrawSolver:
             self._settings,
             self._until_s,
             lambda _, code, __: warnings.add(code),
-            self._steering,
+            self._hook,
         )
         return Draw(hydraulics=hydraulics, is_balanced=UNBALANCED_WARNING not in warnings)
 
@@ -149,9 +149,9 @@ def solve_periods(
     settings: Settings,
     until_s: int,
     watch: Callable[[int, int, Doubles], None],
-    steer: Steering | None = None,
+    before_period: PeriodHook | None = None,
 ) -> Hydraulics:
-    """`steer` gets each period's time before it is solved. `watch` then gets it too, with the warning and demands."""
+    """`before_period` gets each period's time. `watch` gets it once solved, with the warning and demands."""
     units = file_units(project)
     tanks = np.flatnonzero(network.node_kind == NodeKind.TANK).astype(np.int32)
     now, step = ctypes.c_long(), ctypes.c_long()
@@ -178,8 +178,8 @@ def solve_periods(
         project.call("initH", 0)
         while True:
             try:
-                if steer:
-                    steer(now.value + step.value)
+                if before_period:
+                    before_period(now.value + step.value)
                 warning = run()
             except InputError as error:
                 raise input_error("{}\n  The hydraulics failed at {}.", error, elapsed(now.value)) from None

@@ -8,8 +8,8 @@ import numpy as np
 from sensorplace._model.network import LinkKind, Network
 from sensorplace._simulate.epanet.read_network import file_units
 from sensorplace._simulate.epanet.toolkit import AnalysisOption, LinkValue, Project
+from sensorplace._simulate.operation.controls import NO_SETTING, controls, rule_actions
 from sensorplace._simulate.plans.paths import cut_off
-from sensorplace._simulate.steering.controls import NO_SETTING, controls, rule_actions
 
 _RULE_CLOSES = 2
 _FLUSH_PATTERN = b"\x01flush"  # no network file can hold this name

@@ -16,7 +16,7 @@ from sensorplace._simulate.epanet.inp_text import NetworkFile
 from sensorplace._simulate.epanet.read_network import file_units, pressure_units_per_m
 from sensorplace._simulate.epanet.solve_hydraulics import (
     UNBALANCED_WARNING,
-    Steering,
+    PeriodHook,
     override_times,
     solve_periods,
 )
@@ -66,11 +66,11 @@ class Idle:
 
 @dataclass(frozen=True, eq=False)
 class Waterworks:
-    """A network to try plans on, from any number of threads. `steer` may set a project's boundary values."""
+    """A network to try plans on, from any number of threads. `make_hook` may set a project's boundary values."""
 
     study: Study
     file: NetworkFile
-    steer: Callable[[Project, Actions], Steering] | None = None
+    make_hook: Callable[[Project, Actions], PeriodHook] | None = None
     idle: Idle | None = None  # from `left_alone`
 
     def under(self, actions: Actions, noise: DemandNoise | None = None) -> Supply:
@@ -92,17 +92,19 @@ class Waterworks:
             project.call("setreport", b"MESSAGES NO")
             if limits := pressure_limits(project):
                 project.call("setdemandmodel", _PRESSURE_DRIVEN, *map(ctypes.c_double, limits))
-            steering = self.steer(project, actions) if self.steer else None
+            hook = self.make_hook(project, actions) if self.make_hook else None
             if noise and noise.cv:
                 JunctionPatterns(project, network, settings.duration_s).apply(noise)
             crew, meters = Crew(project, network, actions), _Meters(project, self.study, actions, keeps_heads)
 
-            def steer(time_s: int) -> None:
-                if steering:
-                    steering(time_s)
+            def before_period(time_s: int) -> None:
+                if hook:
+                    hook(time_s)
                 crew.work(time_s)
 
-            hydraulics = solve_periods(project, network, settings, settings.duration_s, meters.read, steer)
+            hydraulics = solve_periods(
+                project, network, settings, settings.duration_s, meters.read, before_period
+            )
         hydraulics.link_flow_cfs[
             np.searchsorted(hydraulics.time_s, actions.start_s) :, list(actions.closed_links)
         ] = 0
