@@ -11,7 +11,7 @@ from sensorplace._base.frames import TableFile
 from sensorplace._base.messages import Option
 from sensorplace._base.text import read_bytes, unicode_encoding
 from sensorplace._base.units import S_PER_DAY
-from sensorplace._formats.alarm_table.rows import Report, read_reports
+from sensorplace._formats.alarm_table.rows import Observation, read_observations
 from sensorplace._formats.alarms_time import ModelClock, Moment, When
 from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
 from sensorplace._formats.teva.text import is_number, read_lines, words_of
@@ -30,47 +30,59 @@ def read_alarms(
     code_page: str | None = None,
     choices: ColumnChoices = NO_CHOICES,
 ) -> Readings:
-    """`now` defaults to the last time given.
+    """Read when each sensor first alarmed and was last clean. `now` defaults to the last time given.
 
     Raises:
         InputError: An unknown sensor, rows that disagree, a time that is unclear or out of range, or no alarm.
     """
     if isinstance(alarms, Mapping):
-        label, reports = "alarms", list(_from_mapping(alarms, network, clock))
+        label, observations = "alarms", list(_from_mapping(alarms, network, clock))
     elif _is_wst(alarms):
-        label, reports = str(alarms), _from_wst(alarms, network, clock, code_page)
+        label, observations = str(alarms), _from_wst(alarms, network, clock, code_page)
     else:
-        label, reports = str(alarms), read_reports(alarms, network, clock, code_page, choices=choices)
-    if not any(report.is_contaminated for report in reports):
+        label, observations = (
+            str(alarms),
+            read_observations(alarms, network, clock, code_page, choices=choices),
+        )
+    if not any(observation.is_contaminated for observation in observations):
         raise InputError(
             f"There is no alarm in {label}, so there is no source to find. Give the time of each alarm in a "
             "column headed 'time'. If all is quiet, 'sensorplace coverage' shows which water the sensors have seen."
         )
-    present = _present(reports, clock, now)
-    clock.mention_clock_change([present, *(report.moment for report in reports if report.moment)])
-    reports = [report if report.moment else replace(report, moment=present) for report in reports]
-    return _readings(_without_repeats(reports, network), present.time_s)
+    present = _present(observations, clock, now)
+    clock.mention_clock_change(
+        [present, *(observation.moment for observation in observations if observation.moment)]
+    )
+    observations = [
+        observation if observation.moment else replace(observation, moment=present)
+        for observation in observations
+    ]
+    return _readings(_without_repeats(observations, network), present.time_s)
 
 
-def _from_mapping(alarms: Mapping[str, When | None], network: Network, clock: ModelClock) -> Iterator[Report]:
+def _from_mapping(
+    alarms: Mapping[str, When | None], network: Network, clock: ModelClock
+) -> Iterator[Observation]:
     for name, time in alarms.items():
         where, node = f"sensor {name}", network.nodes.position(str(name), "the alarms")
         is_silent = time is None or time == "" or time != time  # pandas marks a gap with NaN or NaT
         moment = None if time is None or is_silent else clock.read(time, f"{where}: time")
-        yield Report(where=where, node=node, moment=moment, is_contaminated=not is_silent)
+        yield Observation(where=where, node=node, moment=moment, is_contaminated=not is_silent)
 
 
 def _is_wst(path: TableFile) -> bool:
-    """Its first line of data is a name and two numbers, which no alarm table has."""
+    """Whether the first line of data is a name and two numbers, which no alarm table has."""
     data = read_bytes(path)
     lines = data.decode(unicode_encoding(data) or "ascii", "replace").splitlines()
     first = next(words_of(path, lines), None)
     return first is not None and len(first.words) == 3 and all(map(is_number, first.words[1:]))
 
 
-def _from_wst(path: TableFile, network: Network, clock: ModelClock, code_page: str | None) -> list[Report]:
-    """A node is a sensor if it is read more than once and starts clean. Its readings are otherwise samples."""
-    by_node: dict[int, list[Report]] = {}
+def _from_wst(
+    path: TableFile, network: Network, clock: ModelClock, code_page: str | None
+) -> list[Observation]:
+    """Read WST's measurements. A node that is read more than once and starts clean is a sensor, else a sample."""
+    by_node: dict[int, list[Observation]] = {}
     for line in words_of(path, read_lines(path, code_page)):
         line.expect(3, "node seconds 0|1")
         node, seconds = network.nodes.position(line.words[0], line.where), line.number(1, "the time")
@@ -79,23 +91,25 @@ def _from_wst(path: TableFile, network: Network, clock: ModelClock, code_page: s
         if seconds < 0:
             raise line.fault(f"the time is {line.words[1]}. Write seconds since the model's start.")
         moment = clock.read(f"{seconds:.0f} s", f"{line.where}: time")
-        report = Report(
+        observation = Observation(
             where=line.where, node=node, moment=moment, is_contaminated=value == 1, may_repeat=True
         )
-        by_node.setdefault(node, []).append(report)
-    reports = []
+        by_node.setdefault(node, []).append(observation)
+    observations = []
     for series in by_node.values():
-        first_s = min(report.time_s for report in series)
-        first = [report for report in series if report.time_s == first_s]
+        first_s = min(observation.time_s for observation in series)
+        first = [observation for observation in series if observation.time_s == first_s]
         is_sample = len(first) == len(series) or first[0].is_contaminated
-        reports += [replace(report, is_sample=True) for report in first] if is_sample else series
-    return reports
+        observations += (
+            [replace(observation, is_sample=True) for observation in first] if is_sample else series
+        )
+    return observations
 
 
-def _present(reports: list[Report], clock: ModelClock, now: When | None) -> Moment:
-    """The time now, once every report is known to lie before it on a day that is beyond doubt."""
-    timed = [report for report in reports if report.moment]
-    last = max(timed, key=lambda report: report.time_s)
+def _present(observations: list[Observation], clock: ModelClock, now: When | None) -> Moment:
+    """The time now, once every observation is known to lie before it on a known day."""
+    timed = [observation for observation in observations if observation.moment]
+    last = max(timed, key=lambda observation: observation.time_s)
     present = Moment(last.time_s) if now is None else clock.read(now, Option("now"))
     if last.time_s > present.time_s:
         remedy = "If a day lies between them, give dates." if present.lacks_date else "Correct one of them."
@@ -106,9 +120,9 @@ def _present(reports: list[Report], clock: ModelClock, now: When | None) -> Mome
             clock.show(present.time_s),
             remedy,
         )
-    undated = [report for report in timed if report.moment and report.moment.lacks_date]
+    undated = [observation for observation in timed if observation.moment and observation.moment.lacks_date]
     if undated:
-        first = min(undated, key=lambda report: report.time_s)
+        first = min(undated, key=lambda observation: observation.time_s)
         if first.time_s + S_PER_DAY <= present.time_s:
             raise input_error(
                 "{}: the time has no date, and could be {} or {}. Give a date here and in {model_start}.",
@@ -116,7 +130,7 @@ def _present(reports: list[Report], clock: ModelClock, now: When | None) -> Mome
                 clock.show(first.time_s),
                 clock.show(first.time_s + S_PER_DAY),
             )
-        if max(report.time_s for report in undated) - first.time_s > S_PER_DAY // 2:
+        if max(observation.time_s for observation in undated) - first.time_s > S_PER_DAY // 2:
             log.warning(
                 f"Times without a date are taken to be in the model's first 24 hours, so {first.where} comes "
                 "first, by over 12 hours. If it belongs to the next day, give dates."
@@ -124,30 +138,36 @@ def _present(reports: list[Report], clock: ModelClock, now: When | None) -> Mome
     return present
 
 
-def _without_repeats(reports: Iterable[Report], network: Network) -> list[Report]:
-    kept: dict[tuple[int, bool, int], Report] = {}
-    for report in reports:
-        key = report.node, report.is_sample, report.time_s if report.is_sample or report.may_repeat else NEVER
-        if (earlier := kept.setdefault(key, report)) is report:
-            continue
-        name, place = network.nodes.names[report.node], earlier.where.rpartition(", ")[2]
-        twice = (
-            f"{report.where}: {'the sample at' if report.is_sample else 'sensor'} {name} is also in {place}"
+def _without_repeats(observations: Iterable[Observation], network: Network) -> list[Observation]:
+    kept: dict[tuple[int, bool, int], Observation] = {}
+    for observation in observations:
+        key = (
+            observation.node,
+            observation.is_sample,
+            observation.time_s if observation.is_sample or observation.may_repeat else NEVER,
         )
-        if (report.time_s, report.is_contaminated) != (earlier.time_s, earlier.is_contaminated):
+        if (earlier := kept.setdefault(key, observation)) is observation:
+            continue
+        name, place = network.nodes.names[observation.node], earlier.where.rpartition(", ")[2]
+        twice = f"{observation.where}: {'the sample at' if observation.is_sample else 'sensor'} {name} is also in {place}"
+        if (observation.time_s, observation.is_contaminated) != (earlier.time_s, earlier.is_contaminated):
             remedy = "the right one" if key[2] != NEVER else "only its first alarm"
             raise InputError(f"{twice}, and the two differ. Keep {remedy}.")
         log.warning(f"{twice}. The duplicate was left out.")
     return list(kept.values())
 
 
-def _readings(reports: list[Report], now_s: int) -> Readings:
-    groups: dict[tuple[int, int], list[Report]] = {}
-    for report in reports:
-        groups.setdefault((report.node, report.time_s if report.is_sample else NEVER), []).append(report)
+def _readings(observations: list[Observation], now_s: int) -> Readings:
+    groups: dict[tuple[int, int], list[Observation]] = {}
+    for observation in observations:
+        groups.setdefault(
+            (observation.node, observation.time_s if observation.is_sample else NEVER), []
+        ).append(observation)
     alarm_s, clean_s = [], []
     for group in groups.values():
-        first_s = min((report.time_s for report in group if report.is_contaminated), default=NEVER)
+        first_s = min(
+            (observation.time_s for observation in group if observation.is_contaminated), default=NEVER
+        )
         before = (
             r.time_s for r in group if not r.is_contaminated and (first_s == NEVER or r.time_s < first_s)
         )

@@ -6,11 +6,12 @@ import io
 import math
 import re
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
-from sensorplace._base.errors import InputError, log
+from sensorplace._base.errors import InputError, listing, log
 from sensorplace._base.frames import Frame, TableFile
 from sensorplace._base.text import decodes, guess_code_page, is_binary, read_bytes, unicode_encoding
 from sensorplace._formats.csv_text import is_marked
@@ -35,6 +36,8 @@ class _MarkedText(str):
 
 @dataclass(frozen=True)
 class Line:
+    """A row of cells that is not blank."""
+
     number: int  # as an editor or spreadsheet shows it
     cells: list[str]
 
@@ -43,8 +46,16 @@ class Line:
         return [cell for cell in self.cells if cell]
 
     @property
+    def headings(self) -> list[str]:
+        """The cells up to the last one that is filled."""
+        return self.cells[: max(place for place, cell in enumerate(self.cells) if cell) + 1]
+
+    def cell(self, place: int) -> str:
+        return self.cells[place] if place < len(self.cells) else ""
+
+    @property
     def is_comment(self) -> bool:
-        """An ID may begin with #, so a comment needs a space after it."""
+        """Whether it begins with # and a space. An ID may begin with # alone."""
         first = self.filled[0]
         return not isinstance(first, _MarkedText) and re.match(r"#+(\s|$)", first) is not None
 
@@ -60,6 +71,22 @@ class Grid:
     def mention_sheet(self, path: TableFile, others: int) -> None:
         if self.sheet is not None and others:
             log.info(f"{path} has several sheets. Sheet '{self.sheet}' was read.")
+
+
+def data_lines(lines: Sequence[Line], header: Line | None = None) -> list[Line]:
+    """The lines that are neither comments nor the header again, as after a page break."""
+    return [line for line in lines if not line.is_comment and (header is None or line.cells != header.cells)]
+
+
+def cells_by_column(path: TableFile, lines: Sequence[Line], width: int, remedy: str = "") -> list[list[str]]:
+    """The cells of `width` columns. A short line is padded, and a longer one refused."""
+    remedy = remedy or "Give every column a heading, and put quotes around a cell that holds a separator."
+    for line in lines:
+        if any(line.cells[width:]):
+            raise InputError(
+                f"{path}, row {line.number} has more cells than expected: {listing(line.filled)}. {remedy}"
+            )
+    return [[line.cell(place) for line in lines] for place in range(width)]
 
 
 def read_grids(path: TableFile, code_page: str | None) -> list[Grid]:
@@ -94,7 +121,7 @@ def read_grids(path: TableFile, code_page: str | None) -> list[Grid]:
 
 
 def plain_text(path: TableFile, data: bytes, code_page: str | None, *, if_binary: str) -> str:
-    """Decoded, with one kind of line end and no invisible marks."""
+    """The decoded text, with one kind of line end and no invisible marks."""
     encoding = unicode_encoding(data)
     if not encoding and code_page and not code_page.startswith("utf") and decodes(data, code_page):
         encoding = code_page
@@ -109,7 +136,7 @@ def plain_text(path: TableFile, data: bytes, code_page: str | None, *, if_binary
 
 
 def _mostly_split(grid: Grid) -> bool:
-    """False for a separator that only a title or a remark happens to hold."""
+    """Whether the separator splits most lines, and not just a title or a remark."""
     split = [len(line.cells) > 1 for line in grid.lines if not line.is_comment]
     return 2 * sum(split) > len(split)
 
@@ -176,7 +203,7 @@ def _sheet_cells(data: bytes, *, values: bool) -> dict[str, list[Any]]:
 
 
 def sheet_text(text: str) -> str:
-    """As a cell of a workbook must hold it."""
+    """The text as a cell of a workbook must hold it."""
     return _NOT_IN_XML.sub(lambda found: f"_x{ord(found[0]):04X}_", text)
 
 
@@ -203,7 +230,7 @@ def _number(value: float, digits: int = 0) -> SheetNumber:
 
 
 class _Headings(int):
-    """A DataFrame's rows count from 0, and its headings are in none of them."""
+    """The row number of a DataFrame's headings, which are in none of its rows."""
 
     def __format__(self, spec: str) -> str:
         return "of headings"

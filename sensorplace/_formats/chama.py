@@ -12,19 +12,19 @@ from sensorplace._base.frames import Frame, TableFile
 from sensorplace._base.text import is_file, read_bytes, unicode_encoding
 from sensorplace._formats.cells import frame_cells, frame_grid, read_grids
 from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
-from sensorplace._formats.columns.header import find_header
+from sensorplace._formats.columns.table import find_header
 from sensorplace._formats.columns.units import share
-from sensorplace._formats.tables import NODE, Column, Row, read_table
+from sensorplace._formats.tables import NODE, ColumnSpec, Row, read_table
 from sensorplace._formats.teva.impact import LARGEST_IMPACT, ImpactFile
 from sensorplace._formats.teva.text import is_number, words_of
 from sensorplace._model.network import NodeNames
 
-_SCENARIO = Column("scenario", aliases=("scenario name", "scenario id"))
-_SENSOR = Column("sensor", aliases=(NODE.name, *NODE.aliases))
-_IMPACT = Column("impact", number=True, any_unit=True)
-_MISS = Column("undetected impact", number=True, any_unit=True)
-_PROBABILITY = Column("probability", number=True, required=False, any_unit=True, scale=share)
-_OURS = Column("source", required=False), Column("start h", required=False)  # as `impacts` adds them
+_SCENARIO = ColumnSpec("scenario", aliases=("scenario name", "scenario id"))
+_SENSOR = ColumnSpec("sensor", aliases=(NODE.name, *NODE.aliases))
+_IMPACT = ColumnSpec("impact", number=True, any_unit=True)
+_MISS = ColumnSpec("undetected impact", number=True, any_unit=True)
+_PROBABILITY = ColumnSpec("probability", number=True, required=False, any_unit=True, scale=share)
+_OURS = ColumnSpec("source", required=False), ColumnSpec("start h", required=False)  # as `impacts` adds them
 _ROUNDING = 1e-5  # of impacts written with seven digits
 _START_BYTES = 65_536
 
@@ -38,7 +38,7 @@ class ChamaTables:
 
 
 def is_chama(path: TableFile) -> bool:
-    """A TEVA-SPOT file begins with a number, and has no header."""
+    """Whether it is one of Chama's tables. A TEVA-SPOT file begins with a number, and has no header."""
     if isinstance(path, Frame):
         return True
     data = read_bytes(path)[:_START_BYTES]
@@ -52,7 +52,7 @@ def is_chama(path: TableFile) -> bool:
 def read_chama(
     paths: Sequence[TableFile], nodes: NodeNames | None, choices: ColumnChoices = NO_CHOICES
 ) -> ChamaTables:
-    """`paths` are the impact table and perhaps its scenario table. Without `nodes`, the sensors are all there are."""
+    """Read an impact table and perhaps its scenario table. Without `nodes`, the sensors are all there are."""
     path, scenario_path = _both_tables(paths)
     is_joined = path == scenario_path
     columns = [_SCENARIO, _SENSOR, _IMPACT, *([_MISS, _PROBABILITY, *_OURS] if is_joined else [])]
@@ -121,7 +121,7 @@ def _of_rows(rows: Sequence[Row]) -> _Detections:
 
 
 def _plain_frame(path: TableFile) -> _Detections | None:
-    """A DataFrame of just Chama's columns needs no guesses, and may have millions of rows."""
+    """The fast path for a DataFrame of just Chama's columns, which may have millions of rows."""
     if not isinstance(path, Frame) or list(path.table.columns) != ["Scenario", "Sensor", "Impact"]:
         return None
     table, labels = path.table, []
@@ -166,7 +166,7 @@ def _pairs(
     return node[order], place[order], found.impacts[order]
 
 
-def _columns_of(path: TableFile) -> list[Column]:
+def _columns_of(path: TableFile) -> list[ColumnSpec]:
     header = find_header(
         [frame_grid(path, 10)] if isinstance(path, Frame) else read_grids(path, None),
         [_SCENARIO, _SENSOR, _IMPACT, _MISS],
@@ -227,13 +227,13 @@ def _numbered(names: list[str], path: TableFile) -> tuple[list[str], Longs]:
     return names, np.arange(1, len(names) + 1, dtype=np.int64)
 
 
-def _amount(row: Row, column: Column) -> float:
+def _amount(row: Row, column: ColumnSpec) -> float:
     if (value := row.numbers.get(column.name)) is None or not 0 <= value < LARGEST_IMPACT:
         raise _not_an_amount(row.where, column)
     return value
 
 
-def _not_an_amount(where: str, column: Column) -> InputError:
+def _not_an_amount(where: str, column: ColumnSpec) -> InputError:
     return InputError(f"{where}: the {column.name} is not a number from 0 to {LARGEST_IMPACT:g}. Correct it.")
 
 

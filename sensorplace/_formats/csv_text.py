@@ -21,7 +21,7 @@ def is_marked(cell: str) -> bool:
 
 
 def csv_line(cells: Iterable[Cell]) -> str:
-    """Without a line end. None is an empty cell."""
+    """One row, without a line end. None is an empty cell."""
     return ",".join(map(_written, cells))
 
 
@@ -34,5 +34,5 @@ def _written(cell: Cell) -> str:
 
 
 def rounded(values: Iterable[float]) -> list[float | None]:
-    """To the seven digits that stored impacts have."""
+    """The values to the seven digits that stored impacts have."""
     return [None if math.isnan(value) else float(f"{value:.7g}") for value in map(float, values)]

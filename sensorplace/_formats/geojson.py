@@ -13,7 +13,7 @@ Feature = tuple[list[Any] | None, Mapping[str, Any]]  # coordinates, if known, a
 
 
 def parse_crs(text: str) -> str:
-    """In the form "EPSG:n", or LOCAL."""
+    """The coordinate system in the form "EPSG:n", or LOCAL."""
     if (plain := str(text).strip().lower()) == LOCAL:
         return LOCAL
     code = re.fullmatch(r"(?:epsg: ?)?([1-9][0-9]{3,4})", plain)

@@ -30,7 +30,7 @@ def published_layouts() -> dict[str, PublishedLayout]:
 def read_layout(
     path: TableFile, *, code_page: str | None = None, choices: ColumnChoices = NO_CHOICES
 ) -> list[str]:
-    """Node names from a list, a table, or a .json file that holds the output of `--json`."""
+    """Node names from a list, a table, or a .json file that holds a command's JSON output."""
     if isinstance(path, Frame) or Path(path).suffix.lower() != ".json":
         return read_names(path, code_page=code_page, choices=choices)
     data = read_bytes(path)

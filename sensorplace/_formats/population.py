@@ -7,11 +7,11 @@ from sensorplace._base.errors import InputError, input_error
 from sensorplace._base.frames import TableFile
 from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
 from sensorplace._formats.columns.units import multiple
-from sensorplace._formats.tables import NODE, Column, node_among
+from sensorplace._formats.tables import NODE, ColumnSpec, node_among
 from sensorplace._formats.teva.text import read_pairs
 from sensorplace._model.network import Network, NodeKind
 
-_PEOPLE = Column(
+_PEOPLE = ColumnSpec(
     "population",
     aliases=("people", "persons", "inhabitants", "residents", "pop", "einwohner", "habitants", "población"),
     number=True,

@@ -41,7 +41,7 @@ def pressure_m(written: object, option: str) -> float:
 
 
 def _amount(written: object, option: str, sizes: Mapping[str, float], what: str, examples: str) -> float:
-    """Only 0 needs no unit."""
+    """A number with one of the units of `sizes`, in SI. Only 0 needs no unit."""
     found = re.fullmatch(r"([-+\d.,' ]*\d\.?(?:[eE][-+]?\d+)?)(.*)", str(written).strip(), re.DOTALL)
     values, unit = (set(readings(found[1]).values()), plain_unit(found[2])) if found else (set(), "")
     if values == {0} and not unit:

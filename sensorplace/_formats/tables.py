@@ -5,17 +5,16 @@ from dataclasses import dataclass, field, replace
 
 from sensorplace._base.errors import InputError, log
 from sensorplace._base.frames import TableFile
-from sensorplace._formats.cells import Grid, read_grids
+from sensorplace._formats.cells import Grid, data_lines, read_grids
 from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
-from sensorplace._formats.columns.doubts import refuse_doubtful
-from sensorplace._formats.columns.header import find_header
-from sensorplace._formats.columns.headings import NODE, Column
-from sensorplace._formats.columns.table import Field, Table, data_lines, open_table, with_choices
+from sensorplace._formats.columns.headings import NODE, ColumnSpec
+from sensorplace._formats.columns.table import InputTable, TableColumn, find_header, open_table, with_choices
 from sensorplace._formats.columns.units import is_plain
+from sensorplace._formats.columns.unused import check_unused_columns
 from sensorplace._formats.numbers import decimal_mark, readings
 from sensorplace._model.network import NodeNames
 
-__all__ = ["NODE", "Column", "Row", "node_among", "read_names", "read_table", "rows_of"]
+__all__ = ["NODE", "ColumnSpec", "Row", "node_among", "read_names", "read_table", "rows_of"]
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class Row:
     numbers: dict[str, float] = field(default_factory=dict)
 
 
-def node_among(nodes: NodeNames) -> Column:
+def node_among(nodes: NodeNames) -> ColumnSpec:
     """The node column, which its cells give away under any heading."""
     return replace(NODE, holds=nodes.__contains__)
 
@@ -49,7 +48,7 @@ def read_names(
 
 def read_table(
     path: TableFile,
-    columns: Sequence[Column],
+    columns: Sequence[ColumnSpec],
     *,
     code_page: str | None = None,
     choices: ColumnChoices = NO_CHOICES,
@@ -67,19 +66,19 @@ def read_table(
 
 
 def _checked_rows(
-    path: TableFile, grids: Sequence[Grid], columns: Sequence[Column], choices: ColumnChoices = NO_CHOICES
+    path: TableFile, grids: Sequence[Grid], columns: Sequence[ColumnSpec], choices: ColumnChoices = NO_CHOICES
 ) -> list[Row]:
     table = open_table(path, grids, columns, choices=choices)
     # A row left out of a table of numbers would count as 0.
     if may_drop_rows := not any(column.number for column in columns):
         table.keep_chosen_rows()
     rows = rows_of(table, columns)
-    refuse_doubtful(table, with_choices(columns, grids, choices=choices), may_drop_rows=may_drop_rows)
-    table.tell()
+    check_unused_columns(table, with_choices(columns, grids, choices=choices), may_drop_rows=may_drop_rows)
+    table.log_columns()
     return rows
 
 
-def rows_of(table: Table, columns: Sequence[Column]) -> list[Row]:
+def rows_of(table: InputTable, columns: Sequence[ColumnSpec]) -> list[Row]:
     rows = [Row(where) for where in table.wheres]
     for column in columns:
         if found := table.used.get(column.name):
@@ -87,7 +86,7 @@ def rows_of(table: Table, columns: Sequence[Column]) -> list[Row]:
     return rows
 
 
-def _fill(rows: Sequence[Row], column: Column, found: Field, table: Table) -> None:
+def _fill(rows: Sequence[Row], column: ColumnSpec, found: TableColumn, table: InputTable) -> None:
     mark = decimal_mark(found.cells, table.separator) if column.number else None
     scale = _scale(column, found, table.path) if column.number else 1.0
     for row, cell in zip(rows, found.cells, strict=True):
@@ -99,7 +98,7 @@ def _fill(rows: Sequence[Row], column: Column, found: Field, table: Table) -> No
             raise InputError(f"{row.where}: the {column.name} is missing. Fill it in, or delete the row.")
 
 
-def _scale(column: Column, found: Field, path: TableFile) -> float:
+def _scale(column: ColumnSpec, found: TableColumn, path: TableFile) -> float:
     if is_plain(found.unit):
         return 1.0
     if column.scale is None:

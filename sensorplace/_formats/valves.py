@@ -8,19 +8,19 @@ from sensorplace._base.arrays import Indices
 from sensorplace._base.errors import InputError, suggestion
 from sensorplace._base.frames import TableFile
 from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
-from sensorplace._formats.tables import NODE, Column, Row, read_table
+from sensorplace._formats.tables import NODE, ColumnSpec, Row, read_table
 from sensorplace._model.network import Network
 
 ANYWHERE = -1
 _ENDINGS = ("", "s", " id", " ids", " name", " names", " label", " number", " no")
-_LINK = Column(
+_LINK = ColumnSpec(
     "link",
     aliases=tuple(
         noun + ending for noun in ("link", "pipe", "leitung", "conduite", "tubería") for ending in _ENDINGS
     ),
 )
-_NODE = Column("node", aliases=NODE.aliases, required=False)
-_NAME = Column(
+_NODE = ColumnSpec("node", aliases=NODE.aliases, required=False)
+_NAME = ColumnSpec(
     "valve",
     aliases=tuple(f"valve{ending}" for ending in _ENDINGS),
     vague_aliases=("id", "name", "label"),
@@ -38,7 +38,7 @@ class Valves:
 def read_valves(
     path: TableFile, network: Network, *, code_page: str | None = None, choices: ColumnChoices = NO_CHOICES
 ) -> Valves:
-    """Columns link, and optionally node and valve. Of several valves in one place, the first is kept."""
+    """Read the columns link, and optionally node and valve. Of several valves in one place, the first is kept."""
     positions = {name: position for position, name in enumerate(network.link_names)}
     names: dict[tuple[int, int], str] = {}
     # Pipes and nodes often share numbers, so only headings tell their columns apart.

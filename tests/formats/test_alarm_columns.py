@@ -24,11 +24,13 @@ SAMPLES = SNAPSHOT | {"141": (_, 540), "sample 101": (480, _), "sample 15": (_, 
 
 def minutes(path, columns=None, start=None, now="9:00"):
     """By sensor or sample, the minutes of its alarm and of its last clean reading."""
-    with choosing(columns, ROLES):
-        found = read_alarms(path, NETWORK, ModelClock.starting(start, 48 * 3600, 0), now=now)
+    with choosing(columns, ROLES) as choices:
+        found = read_alarms(path, NETWORK, ModelClock.starting(start, 48 * 3600, 0), now=now, choices=choices)
     rows = zip(NETWORK.nodes.at(found.nodes), found.is_sample, found.alarm_s, found.clean_s, strict=True)
     return {
-        "sample " * bool(is_sample) + name: tuple(None if each == NEVER else each / 60 for each in times)
+        (f"sample {name}" if is_sample else name): tuple(
+            None if each == NEVER else each / 60 for each in times
+        )
         for name, is_sample, *times in rows
     }
 
@@ -122,8 +124,8 @@ def test_a_state_column_however_it_is_written(read, text):
         ),
     ],
 )
-def test_a_doubt_names_the_column_and_an_option_settles_it(read, text, named, choice):
-    with pytest.raises(InputError, match=f"'{named}'.*--column"):
+def test_an_unclear_column_is_named_and_an_option_settles_it(read, text, named, choice):
+    with pytest.raises(InputError, match=f"'{named}'.*`columns`"):
         read(text)
     assert read(text, choice) == SNAPSHOT
 

@@ -21,12 +21,12 @@ NODES = NodeNames(("119", "141", "193", "207"))
 NETWORK = SimpleNamespace(nodes=NODES, node_kind=[NodeKind.JUNCTION] * 4, link_names=("P1", "P2"))
 READERS = {
     "names": read_names,
-    "costs": lambda path: read_costs(path, NODES)[:2].tolist(),
-    "people": lambda path: read_population(path, NETWORK)[:2].tolist(),
-    "chances": lambda path: read_probabilities(path, NODES)[:2].tolist(),
-    "weights": lambda path: read_weights(path, np.array([1, 2])).tolist(),
-    "valves": lambda path: list(read_valves(path, NETWORK).names),
-    "sensors": lambda path: read_sensors(path, NODES),
+    "costs": lambda path, **how: read_costs(path, NODES, **how)[:2].tolist(),
+    "people": lambda path, **how: read_population(path, NETWORK, **how)[:2].tolist(),
+    "chances": lambda path, **how: read_probabilities(path, NODES, **how)[:2].tolist(),
+    "weights": lambda path, **how: read_weights(path, np.array([1, 2]), **how).tolist(),
+    "valves": lambda path, **how: list(read_valves(path, NETWORK, **how).names),
+    "sensors": lambda path, choices: read_sensors(path, NODES),
 }
 
 
@@ -34,8 +34,8 @@ READERS = {
 def read(tmp_path):
     def call(reader, text, columns=None):
         (path := tmp_path / "table.csv").write_text(text, encoding="utf-8")
-        with choosing(columns, ("node", "cost", "population")):
-            return READERS[reader](path)
+        with choosing(columns, ("node", "cost", "population")) as choices:
+            return READERS[reader](path, choices=choices)
 
     return call
 
@@ -70,7 +70,7 @@ def test_units_are_heeded_and_harmless_columns_pass(read, reader, text, right):
 
 def test_costs_in_thousands_tell_what_the_budget_means(read, caplog):
     assert read("costs", "node,cost\n,k$\n119,12\n141,9.5") == [12, 9.5]
-    assert "--budget is in k$ too" in caplog.text
+    assert "`budget` is in k$ too" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -97,7 +97,7 @@ def test_costs_in_thousands_tell_what_the_budget_means(read, caplog):
     ],
 )
 def test_a_column_that_could_change_the_answer_stops_the_reader(read, reader, text, named, choice, right):
-    with pytest.raises(InputError, match=f"column '{named}'.*--column .*'{choice}'"):
+    with pytest.raises(InputError, match=f"column '{named}'.*`columns` .*'{choice}'"):
         read(reader, text)
     assert read(reader, text, [choice]) == right
 

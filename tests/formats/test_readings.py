@@ -179,8 +179,8 @@ def test_zero_throughout_is_good_unless_another_sensor_has_classic_codes(read):
         (wide("time,A,B,X pressure", "{t},{a},{b},4.5"), {"value": ["A", "B"]}, BOTH),
     ],
 )
-def test_a_column_in_doubt_is_named_and_can_be_settled(read, lines, columns, expected):
-    with pytest.raises(InputError, match=r"'X.*--(column|sensors)"):
+def test_an_unclear_column_is_named_and_can_be_settled(read, lines, columns, expected):
+    with pytest.raises(InputError, match=r"'X.*`(columns|sensors)`"):
         read(lines)
     assert levels(read(lines, columns=columns)) == expected
 

@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 
 from sensorplace import InputError
 from sensorplace._formats.csv_text import csv_line
-from sensorplace._formats.tables import NODE, Column, read_names, read_table
+from sensorplace._formats.tables import NODE, ColumnSpec, read_names, read_table
 from tests.properties import damaged, seeded
 
-COST = Column("cost", aliases=("price",), number=True, any_unit=True)
+COST = ColumnSpec("cost", aliases=("price",), number=True, any_unit=True)
 NAMES = st.lists(st.sampled_from("=+-@'\"#,;|a0＝é"), min_size=1, max_size=4).map("".join)
 SCRAPS = [b"", b" ", *(bytes([byte]) for byte in b'\n\r\t,;|".#\0\xff'), b"sep=", b"1e999", b"node"]
 
@@ -146,12 +146,12 @@ def test_names_taken_for_a_title_are_mentioned(file, caplog):
 
 
 def test_optional_columns_and_units(file):
-    hour = Column("hour", number=True, required=False)
+    hour = ColumnSpec("hour", number=True, required=False)
     rows = read_table(file("node,hour\nA,\nB,3\n"), [NODE, hour])
     assert [row.numbers for row in rows] == [{}, {"hour": 3}]
     assert rows[1].where.endswith("table.csv, row 3")
     with pytest.raises(InputError, match="no column 'time'"):
-        read_table(file("node,time (min)\nA,3\n"), [NODE, Column("time", number=True)])
+        read_table(file("node,time (min)\nA,3\n"), [NODE, ColumnSpec("time", number=True)])
 
 
 def test_a_workbook(tmp_path):

@@ -58,7 +58,7 @@ def test_encodings_and_line_endings(read, encoding, ending):
         ("J2 MASS 1 -5 60", "start '-5'"),
         ("J2 MASS 1 0 108.000", "whole number of seconds"),
         ("J2 MASS 1 7200 3600", "not its length"),
-        ("J2 MASS 1 86400 90000", "--hours"),
+        ("J2 MASS 1 86400 90000", "`hours`"),
         ("ALL " * 30 + "MASS 1 0 60", "limit"),
     ],
 )

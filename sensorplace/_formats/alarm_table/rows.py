@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from sensorplace._base.errors import InputError, listing, log
 from sensorplace._base.frames import TableFile
 from sensorplace._formats.alarm_table import states
-from sensorplace._formats.alarm_table.doubts import refuse_doubtful
 from sensorplace._formats.alarm_table.times import DATE, TIME, written_times
+from sensorplace._formats.alarm_table.unused import check_unused_columns
 from sensorplace._formats.alarms_time import ModelClock, Moment
 from sensorplace._formats.cells import read_grids
 from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
-from sensorplace._formats.columns.doubts import refuse_rivals
-from sensorplace._formats.columns.headings import NODE, Column
+from sensorplace._formats.columns.headings import NODE, ColumnSpec
 from sensorplace._formats.columns.table import open_table, with_choices
-from sensorplace._formats.columns.words import State
+from sensorplace._formats.columns.unused import refuse_second_matches
+from sensorplace._formats.columns.words import SensorState
 from sensorplace._formats.tables import rows_of
 from sensorplace._model.network import Network
 
@@ -22,7 +22,9 @@ ROLES = ("sensor", TIME.name, DATE.name, states.STATUS, states.CLEAN, states.SAM
 
 
 @dataclass(frozen=True, kw_only=True)
-class Report:
+class Observation:
+    """What one sensor or grab sample showed at one time."""
+
     where: str
     node: int
     moment: Moment | None  # None is "now"
@@ -36,14 +38,14 @@ class Report:
         return self.moment.time_s
 
 
-def read_reports(
+def read_observations(
     path: TableFile,
     network: Network,
     clock: ModelClock,
     code_page: str | None,
     choices: ColumnChoices = NO_CHOICES,
-) -> list[Report]:
-    sensor = Column(
+) -> list[Observation]:
+    sensor = ColumnSpec(
         "sensor",
         aliases=(NODE.name, *NODE.aliases, "sensors", "sensor id", "sensor name"),
         vague_aliases=(*NODE.vague_aliases, "station"),
@@ -53,67 +55,69 @@ def read_reports(
     table = open_table(path, grids, [sensor, TIME, *states.COLUMNS, DATE], choices=choices)
     table.keep_chosen_rows()
     nodes = [network.nodes.position(row.text[sensor.name], row.where) for row in rows_of(table, [sensor])]
-    refuse_rivals(table, with_choices([sensor], grids, choices=choices))
+    refuse_second_matches(table, with_choices([sensor], grids, choices=choices))
     times = written_times(table)
     states.find_state_columns(table, times)
     found = states.read_states(table, times)
-    refuse_doubtful(
+    check_unused_columns(
         table, [state for state, _ in found], [each for each in table.spare if sensor.fit(each.heading)]
     )
-    table.tell()
-    reports, logs = [], dict[int, list[tuple[Report, State]]]()
+    table.log_columns()
+    observations, logs = [], dict[int, list[tuple[Observation, SensorState]]]()
     for where, node, time, (state, role) in zip(table.wheres, nodes, times, found, strict=True):
         is_sample = role == states.SAMPLE
-        if not time and state != State.OFFLINE and (is_sample or state == State.ALARM):
+        if not time and state != SensorState.OFFLINE and (is_sample or state == SensorState.ALARM):
             raise InputError(f"{where}: the {'sample' if is_sample else 'alarm'} has no time. Fill it in.")
-        report = Report(
+        observation = Observation(
             where=where,
             node=node,
             moment=_moment(time, where, state, clock),
-            is_contaminated=state == State.ALARM,
+            is_contaminated=state == SensorState.ALARM,
             is_sample=is_sample,
             may_repeat=role is not None,
         )
-        if state != State.OFFLINE:
-            reports.append(report)
+        if state != SensorState.OFFLINE:
+            observations.append(observation)
         if not is_sample:
-            logs.setdefault(node, []).append((report, state))
+            logs.setdefault(node, []).append((observation, state))
     for node, entries in logs.items():
         _check_log(network.nodes.names[node], entries)
-    if offline := [network.nodes.names[node] for node in logs.keys() - {report.node for report in reports}]:
+    if offline := [
+        network.nodes.names[node] for node in logs.keys() - {observation.node for observation in observations}
+    ]:
         log.info(f"{path}: out of service, and so left out: {listing(sorted(offline))}.")
-    return reports
+    return observations
 
 
-def _moment(time: str, where: str, state: State, clock: ModelClock) -> Moment | None:
+def _moment(time: str, where: str, state: SensorState, clock: ModelClock) -> Moment | None:
     try:
         return clock.read(time, f"{where}: time", in_table=True) if time else None
     except InputError:
-        if state == State.OFFLINE:  # it may have failed long before the run
+        if state == SensorState.OFFLINE:  # it may have failed long before the run
             return Moment(-1)
         raise
 
 
-def _check_log(name: str, entries: Sequence[tuple[Report, State]]) -> None:
-    """What one sensor reported, in time order. A row without a time is about now."""
+def _check_log(name: str, entries: Sequence[tuple[Observation, SensorState]]) -> None:
+    """Check one sensor's rows in time order. A row without a time is about now."""
     ordered = sorted(entries, key=lambda entry: entry[0].time_s if entry[0].moment else float("inf"))
     has_alarmed, outage = False, None
-    for report, state in ordered:
+    for observation, state in ordered:
         if has_alarmed:
-            if state in (State.CLEAN, State.CLEARED) and report.may_repeat:
-                log.info(f"{report.where}: sensor {name} is clean again. Its first alarm still counts.")
+            if state in (SensorState.CLEAN, SensorState.CLEARED) and observation.may_repeat:
+                log.info(f"{observation.where}: sensor {name} is clean again. Its first alarm still counts.")
                 return
-        elif state == State.CLEARED:
+        elif state == SensorState.CLEARED:
             raise InputError(
-                f"{report.where}: an alarm of sensor {name} has cleared, but no row says when it began. "
+                f"{observation.where}: an alarm of sensor {name} has cleared, but no row says when it began. "
                 "Add that row, or write 'silent' if there was no alarm."
             )
-        elif state == State.OFFLINE:
-            outage = report
+        elif state == SensorState.OFFLINE:
+            outage = observation
         elif outage and outage.moment and outage.time_s >= 0:
             log.warning(
                 f"{outage.where}: sensor {name} was out of service for a time, yet counts as if it had watched "
                 "throughout. If it may have missed the contaminant, delete its later rows."
             )
             outage = None
-        has_alarmed |= state == State.ALARM
+        has_alarmed |= state == SensorState.ALARM

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 
 from sensorplace._base.errors import OptionError, input_error, log
-from sensorplace._formats.columns.headings import Column, key, keys, split_unit, words
-from sensorplace._formats.columns.table import Field, Table
+from sensorplace._formats.columns.headings import ColumnSpec, key, keys, split_unit, words
+from sensorplace._formats.columns.table import InputTable, TableColumn
 from sensorplace._formats.columns.words import (
     ALARM_WORDS,
     LAB_WORDS,
     OFF,
     ON,
-    State,
+    SensorState,
     is_remark,
     state_of,
     yes_or_no,
@@ -18,7 +18,9 @@ from sensorplace._formats.columns.words import (
 from sensorplace._formats.numbers import readings
 
 STATUS, CLEAN, SAMPLE = "status", "clean", "sample"
-MEANS = {f"means-{state.value}": state for state in (State.ALARM, State.CLEAN, State.OFFLINE)}
+MEANS = {
+    f"means-{state.value}": state for state in (SensorState.ALARM, SensorState.CLEAN, SensorState.OFFLINE)
+}
 MEANINGS = {
     STATUS: "if yes or 1 is a sensor's alarm",
     CLEAN: "if yes or 1 is no alarm",
@@ -38,16 +40,16 @@ _OF_SAMPLES = keys(
 _FILLERS = keys("current event is in of the de d du del di")
 _MARKS = keys("x ✓ ✔ ☑ ✗ ✘ ☐")  # under Status, a tick may mean that all is well
 # They help to find the header, and give the order of a table that has none.
-COLUMNS = (Column(SAMPLE, required=False), Column(STATUS, required=False))
+COLUMNS = (ColumnSpec(SAMPLE, required=False), ColumnSpec(STATUS, required=False))
 
 
 def hints_at_states(heading: str) -> bool:
-    """Such as 'Alarm number' or 'Severity', where 0 or 'none' may be a clean reading."""
+    """Whether a heading is like 'Alarm number' or 'Severity', where 0 or 'none' may be a clean reading."""
     return not (_ALARMING | _NEUTRAL | {"severity", "priority"}).isdisjoint(words(heading))
 
 
 def kind_by_heading(heading: str) -> str | None:
-    """Every word must be known: 'Alarm enabled' and 'No alarm' are not 'Alarm'."""
+    """The role that a heading names. Every word must be known: 'Alarm enabled' and 'No alarm' are not 'Alarm'."""
     bare = split_unit(heading)[0]
     parts = set(words(bare)) - _FILLERS
     parts -= {"test"} if "result" in parts else set()
@@ -57,11 +59,11 @@ def kind_by_heading(heading: str) -> str | None:
     return SAMPLE if parts & _OF_SAMPLES else STATUS
 
 
-def meaning(table: Table, found: Field, cell: str, role: str = STATUS) -> State | None:
+def meaning(table: InputTable, found: TableColumn, cell: str, role: str = STATUS) -> SensorState | None:
     for choice, state in MEANS.items():
         for word in table.choices.of(choice):
             if word.casefold() == cell.casefold():
-                table.choices.applied.add((choice, word))
+                table.choices.mark_applied(choice, word)
                 return state
     flag = yes_or_no(cell)
     is_clear = bool(table.choices.of(role)) or not _ALARMING.isdisjoint(words(found.heading))
@@ -71,10 +73,10 @@ def meaning(table: Table, found: Field, cell: str, role: str = STATUS) -> State 
         flag = key(cell) in ON
     if flag is None:
         return None if readings(cell) else state_of(cell)
-    return State.ALARM if flag != (role == CLEAN) else State.CLEAN
+    return SensorState.ALARM if flag != (role == CLEAN) else SensorState.CLEAN
 
 
-def find_state_columns(table: Table, times: Sequence[str]) -> None:
+def find_state_columns(table: InputTable, times: Sequence[str]) -> None:
     """Give out the roles status or clean, and sample."""
     for role in (STATUS, SAMPLE):  # a mere heading does not settle it
         if role in table.used and not table.choices.of(role):
@@ -98,11 +100,11 @@ def find_state_columns(table: Table, times: Sequence[str]) -> None:
                 log.warning(f"{table.path}: '{each.heading}' is empty, so it makes no row a clean reading.")
 
 
-def _share(table: Table, found: Field) -> float:
+def _share(table: InputTable, found: TableColumn) -> float:
     return sum(meaning(table, found, cell) is not None for cell in found.filled) / len(found.filled)
 
 
-def _kind(table: Table, found: Field, times: Sequence[str]) -> str | None:
+def _kind(table: InputTable, found: TableColumn, times: Sequence[str]) -> str | None:
     said = set(map(key, found.filled))
     has_gaps = any(time and not cell for time, cell in zip(times, found.cells, strict=True))
     kind = kind_by_heading(found.heading)
@@ -117,16 +119,16 @@ def _kind(table: Table, found: Field, times: Sequence[str]) -> str | None:
     if kind:
         return kind
     states = {None if yes_or_no(cell) is not None else meaning(table, found, cell) for cell in found.filled}
-    return STATUS if None not in states and State.ALARM in states and not said <= LAB_WORDS else None
+    return STATUS if None not in states and SensorState.ALARM in states and not said <= LAB_WORDS else None
 
 
-def read_states(table: Table, times: Sequence[str]) -> list[tuple[State, str | None]]:
+def read_states(table: InputTable, times: Sequence[str]) -> list[tuple[SensorState, str | None]]:
     """Each row's state, and the role of the column that gave it. With none, a time is an alarm."""
     role = CLEAN if CLEAN in table.used else STATUS
     statuses, samples = _column_states(table, role), _column_states(table, SAMPLE)
-    states: list[tuple[State, str | None]] = []
+    states: list[tuple[SensorState, str | None]] = []
     for where, time, status, sample in zip(table.wheres, times, statuses, samples, strict=True):
-        if status and sample and State.OFFLINE not in (status, sample) and status != sample:
+        if status and sample and SensorState.OFFLINE not in (status, sample) and status != sample:
             raise input_error(
                 "{}: '{}' and '{}' disagree. Give a sensor and a sample a row each, or add {columns} "
                 "'ignore=HEADING'.",
@@ -134,11 +136,11 @@ def read_states(table: Table, times: Sequence[str]) -> list[tuple[State, str | N
                 table.used[role].heading,
                 table.used[SAMPLE].heading,
             )
-        if status == State.OFFLINE or (status and not sample):
+        if status == SensorState.OFFLINE or (status and not sample):
             states.append((status, STATUS))
         elif sample:
             states.append((sample, SAMPLE))
-        elif time and (State.ALARM in statuses or role == CLEAN):
+        elif time and (SensorState.ALARM in statuses or role == CLEAN):
             raise input_error(
                 "{}: '{}' is empty, so the row could be an alarm or a clean reading. Fill it in, or "
                 "add {columns} 'means-clean=' or 'means-alarm='. If the filled rows are grab "
@@ -148,12 +150,12 @@ def read_states(table: Table, times: Sequence[str]) -> list[tuple[State, str | N
                 table.used[role].heading,
             )
         else:
-            states.append((State.ALARM if time else State.CLEAN, None))
+            states.append((SensorState.ALARM if time else SensorState.CLEAN, None))
     _mention_pending_samples(table, states)
     return states
 
 
-def _column_states(table: Table, role: str) -> list[State | None]:
+def _column_states(table: InputTable, role: str) -> list[SensorState | None]:
     if (found := table.used.get(role)) is None:
         return [None] * len(table.wheres)
     states = [meaning(table, found, cell, role) if cell or role != SAMPLE else None for cell in found.cells]
@@ -176,9 +178,9 @@ def _column_states(table: Table, role: str) -> list[State | None]:
     return states
 
 
-def _mention_pending_samples(table: Table, states: Sequence[tuple[State, str | None]]) -> None:
-    """A result that is not back yet looks just like a sensor's alarm."""
-    if SAMPLE in table.used and (count := states.count((State.ALARM, None))):
+def _mention_pending_samples(table: InputTable, states: Sequence[tuple[SensorState, str | None]]) -> None:
+    """Mention rows without a result, since a pending sample looks just like a sensor's alarm."""
+    if SAMPLE in table.used and (count := states.count((SensorState.ALARM, None))):
         log.info(
             f"{table.path}: rows with a time and no '{table.used[SAMPLE].heading}' are sensors in alarm ({count}). "
             "Leave out a sample that has no result yet."

@@ -5,8 +5,8 @@ import re
 
 from sensorplace._base.errors import InputError, input_error
 from sensorplace._base.units import S_PER_DAY
-from sensorplace._formats.columns.headings import Column, keys, words
-from sensorplace._formats.columns.table import Field, Table
+from sensorplace._formats.columns.headings import ColumnSpec, keys, words
+from sensorplace._formats.columns.table import InputTable, TableColumn
 from sensorplace._formats.columns.units import TIME_UNIT_WORDS, is_plain, is_time_pattern, time_unit
 from sensorplace._formats.numbers import decimal_mark, readings
 
@@ -26,7 +26,7 @@ def is_date(cell: str) -> bool:
     return ":" not in cell and len(cell) < 30 and re.search(_DATE_TEXT, cell) is not None
 
 
-TIME = Column(
+TIME = ColumnSpec(
     "time",
     aliases=(
         *(
@@ -51,7 +51,7 @@ TIME = Column(
     any_unit=True,
     holds=is_time,
 )
-DATE = Column(
+DATE = ColumnSpec(
     "date",
     aliases=("alarm date", "event date", "sample date", "day", "datum", "fecha"),
     required=False,
@@ -60,7 +60,7 @@ DATE = Column(
 )
 
 
-def written_times(table: Table) -> list[str]:
+def written_times(table: InputTable) -> list[str]:
     """Each row's time as one text that needs no heading; empty if it has none."""
     _release_guesses(table)
     times, dates = (_spelled_out(table, table.used.get(column.name)) for column in (TIME, DATE))
@@ -74,8 +74,8 @@ def written_times(table: Table) -> list[str]:
     return texts
 
 
-def _release_guesses(table: Table) -> None:
-    """Cells alone do not tell the time of an alarm from that of its end, or its date from a calibration's."""
+def _release_guesses(table: InputTable) -> None:
+    """Drop a time or date found by its cells alone, which may be that of an alarm's end or a calibration."""
     time, date = (table.used.get(column.name) for column in (TIME, DATE))
     if not table.has_header or time is None:
         return
@@ -86,7 +86,7 @@ def _release_guesses(table: Table) -> None:
         table.release(TIME.name)
 
 
-def _spelled_out(table: Table, found: Field | None) -> list[str]:
+def _spelled_out(table: InputTable, found: TableColumn | None) -> list[str]:
     if found is None:
         return [""] * len(table.wheres)
     cells = ["" if cell in ("-", "–", "—") else cell for cell in found.cells]
@@ -117,7 +117,7 @@ def _spelled_out(table: Table, found: Field | None) -> list[str]:
     ]
 
 
-def _with_unit(cell: str, unit: str | None, mark: str | None, found: Field, where: str) -> str:
+def _with_unit(cell: str, unit: str | None, mark: str | None, found: TableColumn, where: str) -> str:
     numbers = readings(cell)
     if unit in ("min", "s") and re.fullmatch(r"\d+:\d\d", cell):
         raise InputError(f"{where}: time '{cell}' is H:MM, but its column is in {unit}. Correct one of them.")

@@ -11,16 +11,24 @@ from sensorplace._model.conditions import Columns, column_texts
 IGNORE, KEEP, DROP = "ignore", "keep", "drop"
 
 
-@dataclass
+@dataclass(frozen=True)
 class ColumnChoices:
     """Pairs of a role and a heading, and which of them a table has used."""
 
-    roles: Sequence[str] = ()  # none where the command has no `columns`
-    pairs: list[tuple[str, str]] = field(default_factory=list)
-    applied: set[tuple[str, str]] = field(default_factory=set)
+    roles: tuple[str, ...] = ()  # none where the command has no `columns`
+    pairs: tuple[tuple[str, str], ...] = ()
+    _applied: set[tuple[str, str]] = field(default_factory=set, init=False, compare=False)
 
     def of(self, role: str) -> list[str]:
         return [value for each, value in self.pairs if each == role]
+
+    def mark_applied(self, role: str, value: str) -> None:
+        """Record that a table used this pair. Only given pairs are recorded, so `NO_CHOICES` never changes."""
+        if (role, value) in self.pairs:
+            self._applied.add((role, value))
+
+    def unapplied(self) -> list[tuple[str, str]]:
+        return [pair for pair in self.pairs if pair not in self._applied]
 
     def remedy(self, heading: str, meanings: Mapping[str, str]) -> Text:
         """A sentence that offers each role, with when it is the right one."""
@@ -37,12 +45,9 @@ def choosing(columns: Columns | None, roles: Sequence[str]) -> Iterator[ColumnCh
     At the end it warns of each choice that fitted no table.
     """
     roles = (*roles, KEEP, DROP, IGNORE)
-    yield (choices := ColumnChoices(roles, role_pairs(columns, roles)))
-    for role, value in choices.pairs:
-        if (role, value) not in choices.applied:
-            log.warning(
-                Message("{columns} '{}={}' fits no table that was read, and had no effect.", role, value)
-            )
+    yield (choices := ColumnChoices(roles, tuple(role_pairs(columns, roles))))
+    for role, value in choices.unapplied():
+        log.warning(Message("{columns} '{}={}' fits no table that was read, and had no effect.", role, value))
 
 
 NO_CHOICES = ColumnChoices()

@@ -11,7 +11,7 @@ _UNIT = re.compile(r"\s*[(\[](.*)[)\]]$")
 
 
 def words(text: str) -> list[str]:
-    """In lower case, without accents or punctuation. AlarmState is two words."""
+    """The words in lower case, without accents or punctuation. AlarmState is two words."""
     spaced = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text)).casefold()
     return re.findall(r"[^\W_]+", "".join(each for each in spaced if not unicodedata.combining(each)))
 
@@ -31,7 +31,7 @@ def split_unit(heading: str) -> tuple[str, str]:
 
 
 @dataclass(frozen=True)
-class Column:
+class ColumnSpec:
     """A column to find. Headings match whatever their case, accents, spaces and punctuation."""
 
     name: str
@@ -47,7 +47,7 @@ class Column:
     def fit(self, heading: str) -> int:
         """How surely a heading names this column; 0 if it does not."""
         if self.chosen is not None:
-            return CHOSEN * is_named(heading, self.chosen)
+            return CHOSEN if is_named(heading, self.chosen) else 0
         bare = split_unit(heading)[0] if self.any_unit else heading
         return self._fits.get(key(bare), 0)
 
@@ -61,7 +61,7 @@ def is_named(heading: str, name: str) -> bool:
     return key(name) in (key(heading), key(split_unit(heading)[0]))
 
 
-NODE = Column(
+NODE = ColumnSpec(
     "node",
     aliases=(
         *(

@@ -7,16 +7,27 @@ from dataclasses import dataclass, field, replace
 from sensorplace._base.errors import InputError, OptionError, counted, input_error, listing, log
 from sensorplace._base.frames import TableFile
 from sensorplace._base.messages import Message, Text
-from sensorplace._formats.cells import Grid, Line
+from sensorplace._formats.cells import Grid, Line, cells_by_column, data_lines
 from sensorplace._formats.columns.choices import DROP, IGNORE, KEEP, ColumnChoices
-from sensorplace._formats.columns.header import Header, find_header
-from sensorplace._formats.columns.headings import Column, is_named, key, split_unit
+from sensorplace._formats.columns.headings import ColumnSpec, is_named, key, split_unit
 from sensorplace._formats.columns.units import bare_unit, is_unit
 from sensorplace._formats.columns.words import is_remark, is_usable, yes_or_no
 
+_HEADER_WITHIN_LINES = 30
+
+
+@dataclass(frozen=True)
+class Header:
+    grid: Grid
+    index: int  # among the grid's lines
+
+    @property
+    def line(self) -> Line:
+        return self.grid.lines[self.index]
+
 
 @dataclass(eq=False)
-class Field:
+class TableColumn:
     """One column of a file."""
 
     heading: str
@@ -36,28 +47,31 @@ class Field:
 
 
 @dataclass(kw_only=True)
-class Table:
+class InputTable:
+    """A file's columns, sorted into those with a role, those ignored and the rest."""
+
     path: TableFile
     separator: str
     has_header: bool
     wheres: list[str]  # file and row, for messages
-    spare: list[Field]  # so far without a role
+    spare: list[TableColumn]  # so far without a role
     choices: ColumnChoices = field(default_factory=ColumnChoices)
-    used: dict[str, Field] = field(default_factory=dict)  # by role
-    ignored: list[Field] = field(default_factory=list)
+    used: dict[str, TableColumn] = field(default_factory=dict)  # by role
+    ignored: list[TableColumn] = field(default_factory=list)
 
-    def use(self, role: str, found: Field) -> None:
+    def use(self, role: str, found: TableColumn) -> None:
         self.spare.remove(found)
         self.used[role] = found
 
-    def chosen(self, role: str) -> list[Field]:
+    def chosen(self, role: str) -> list[TableColumn]:
         """The columns to which the user gave this role."""
         pairs = [(name, each) for name in self.choices.of(role) for each in self.spare]
         pairs = [(name, each) for name, each in pairs if is_named(each.heading, name)]
-        self.choices.applied |= {(role, name) for name, _ in pairs}
+        for name, _ in pairs:
+            self.choices.mark_applied(role, name)
         return list(dict.fromkeys(each for _, each in pairs))
 
-    def doubt(self, about: Field, cause: str, meanings: Mapping[str, str]) -> InputError:
+    def ambiguity(self, about: TableColumn, cause: str, meanings: Mapping[str, str]) -> InputError:
         return input_error(
             "{}: {} {}. {}", self.path, about, cause, self.choices.remedy(about.heading, meanings)
         )
@@ -82,7 +96,7 @@ class Table:
     def release(self, role: str) -> None:
         self.spare.insert(0, self.used.pop(role))
 
-    def tell(self) -> None:
+    def log_columns(self) -> None:
         if not self.has_header and len(self.used) == 1:
             return
         used = [
@@ -94,28 +108,66 @@ class Table:
         log.info(f"{self.path}: columns used: {', '.join(used)}. Not used: {', '.join(unused) or 'none'}.")
 
 
-def data_lines(lines: Sequence[Line]) -> list[Line]:
-    return [line for line in lines if not line.is_comment]
+def find_header(grids: Sequence[Grid], columns: Sequence[ColumnSpec]) -> Header | None:
+    """The line most like a header. A title or a data row may hold a column's name too, but ranks lower."""
+    best, best_rank = None, None
+    for grid in grids:
+        for index, line in enumerate(grid.lines[:_HEADER_WITHIN_LINES]):
+            fits = [max(map(column.fit, line.filled)) for column in columns]
+            found = sum(map(bool, fits))
+            if not found or (grid.separator == " " and (found < 2 or (best_rank and best_rank[0] >= found))):
+                continue
+            others = [cell for cell in line.filled if not any(column.fit(cell) for column in columns)]
+            if not fits[0] and _has_key(others, columns[0]):
+                continue
+            wordy = not any(re.search(r"^\d|\d$", cell) for cell in others)
+            below = grid.lines[index + 1 : index + 2]
+            spans_data = not below or len(line.filled) >= len(below[0].filled) - 1
+            rank = found, not line.is_comment, wordy and spans_data, sum(fits), len(line.filled)
+            if best_rank is None or rank > best_rank:
+                best, best_rank = Header(grid, index), rank
+    if best and (len(best.line.filled) > 1 or len(columns) == 1):
+        return best
+    return _above_the_data(grids[0], columns[0]) or best
 
 
-def with_choices(columns: Sequence[Column], grids: Sequence[Grid], choices: ColumnChoices) -> list[Column]:
-    """Many tables have a node column, so a choice of it holds only for those that have the heading."""
+def _has_key(cells: Sequence[str], first: ColumnSpec) -> bool:
+    return first.holds is not None and any(map(first.holds, cells))
+
+
+def _above_the_data(grid: Grid, first: ColumnSpec) -> Header | None:
+    """Headings in unknown words. One word alone, or a line with digits, could be a mistyped row."""
+    lines = grid.lines[:_HEADER_WITHIN_LINES]
+    start = next((index for index, line in enumerate(lines) if _has_key(line.filled, first)), 0)
+    if not start or (above := lines[start - 1]).is_comment or len(above.filled) < 2:
+        return None
+    return None if re.search(r"\d", "".join(above.filled)) else Header(grid, start - 1)
+
+
+def with_choices(
+    columns: Sequence[ColumnSpec], grids: Sequence[Grid], choices: ColumnChoices
+) -> list[ColumnSpec]:
+    """The columns, with the headings that the user chose.
+
+    Many tables have a node column, so a choice of it holds only for those that have the heading.
+    """
     result = []
     for column in columns:
         names = choices.of(column.name)
         if column.name == "node":
-            names = [name for name in names if find_header(grids, [Column("", chosen=name)])]
+            names = [name for name in names if find_header(grids, [ColumnSpec("", chosen=name)])]
         if len(names) > 1:
             raise OptionError("columns", f"names {listing(names)} as the {column.name}. Keep one of them.")
-        choices.applied |= {(column.name, name) for name in names}
+        if names:
+            choices.mark_applied(column.name, names[0])
         result.append(replace(column, chosen=names[0]) if names else column)
     return result
 
 
 def open_table(
-    path: TableFile, grids: Sequence[Grid], wanted: Sequence[Column], choices: ColumnChoices
-) -> Table:
-    """With the columns found. Without a header, the file has these columns in this order."""
+    path: TableFile, grids: Sequence[Grid], wanted: Sequence[ColumnSpec], choices: ColumnChoices
+) -> InputTable:
+    """The table, with the wanted columns found. Without a header, the file has these columns in this order."""
     columns = with_choices(wanted, grids, choices)
     if header := find_header(grids, columns):
         grid, table = header.grid, replace(_headed(path, header, columns), choices=choices)
@@ -132,16 +184,12 @@ def open_table(
     return table
 
 
-def _headed(path: TableFile, header: Header, columns: Sequence[Column]) -> Table:
-    headings = header.line.cells[: max(place for place, cell in enumerate(header.line.cells) if cell) + 1]
-    lines = [
-        line for line in data_lines(header.grid.lines[header.index + 1 :]) if line.cells != header.line.cells
-    ]
+def _headed(path: TableFile, header: Header, columns: Sequence[ColumnSpec]) -> InputTable:
+    headings, lines = header.line.headings, data_lines(header.grid.lines[header.index + 1 :], header.line)
     units = lines[0].cells if lines and _is_units_row(lines[0], headings, columns) else []
     lines = [line for line in lines if line.cells != units]
     _mention_skipped(path, header)
-    remedy = "Give every column a heading, and put quotes around a cell that holds a separator."
-    table = _table(path, header.grid, lines, headings, columns, remedy)
+    table = _table(path, header.grid, lines, headings, columns)
     for each, unit in zip(table.spare, map(bare_unit, units), strict=False):
         if each.unit and key(unit) not in ("", "-", key(each.unit)):
             raise InputError(f"{path}: '{each.heading}' has the unit '{unit}' under it. Give one unit.")
@@ -152,11 +200,11 @@ def _headed(path: TableFile, header: Header, columns: Sequence[Column]) -> Table
     return table
 
 
-def _headless(path: TableFile, grid: Grid, columns: Sequence[Column]) -> Table:
+def _headless(path: TableFile, grid: Grid, columns: Sequence[ColumnSpec]) -> InputTable:
     lines = data_lines(grid.lines)
     margin = min((line.cells.index(line.filled[0]) for line in lines), default=0)
     names = ", ".join(f"'{column.name}'" for column in columns)
-    remedy = f"Add a header row that names the column{'s' * (len(columns) > 1)} {names}."
+    remedy = f"Add a header row that names the {'columns' if len(columns) > 1 else 'column'} {names}."
     table = _table(path, grid, lines, [""] * (margin + len(columns)), columns, remedy)
     if chosen := [column for column in columns if column.chosen is not None]:
         raise InputError(f"{path} has no heading '{chosen[0].chosen}'. {remedy}")
@@ -169,36 +217,22 @@ def _table(
     grid: Grid,
     lines: list[Line],
     headings: list[str],
-    columns: Sequence[Column],
-    remedy: str,
-) -> Table:
+    columns: Sequence[ColumnSpec],
+    remedy: str = "",
+) -> InputTable:
     if not lines:
         raise InputError(f"{path} has no rows of data. List at least one {columns[0].name}.")
-    for line in lines:
-        if any(line.cells[len(headings) :]):
-            raise InputError(
-                f"{path}, row {line.number} has more cells than expected: {listing(line.filled)}. {remedy}"
-            )
+    by_column = zip(headings, cells_by_column(path, lines, len(headings), remedy), strict=True)
     fields = [
-        Field(
-            heading or f"column {place + 1}",
-            split_unit(heading)[1],
-            [line.cells[place] if place < len(line.cells) else "" for line in lines],
-        )
-        for place, heading in enumerate(headings)
+        TableColumn(heading or f"column {place + 1}", split_unit(heading)[1], cells)
+        for place, (heading, cells) in enumerate(by_column)
     ]
     wheres = [f"{path}, row {line.number}" for line in lines]
-    return Table(
-        path=path,
-        separator=grid.separator,
-        has_header=True,
-        wheres=wheres,
-        spare=fields,
-    )
+    return InputTable(path=path, separator=grid.separator, has_header=True, wheres=wheres, spare=fields)
 
 
-def _is_units_row(line: Line, headings: Sequence[str], columns: Sequence[Column]) -> bool:
-    """A node may be called M or ID, so a row with a name needs more than that to be one."""
+def _is_units_row(line: Line, headings: Sequence[str], columns: Sequence[ColumnSpec]) -> bool:
+    """Whether the line gives units. A node may be called M or ID, so such a name alone is not enough."""
     first, pairs = columns[0], zip(line.cells, headings, strict=False)
     wanted = [cell for cell, heading in pairs if cell and any(column.fit(heading) for column in columns)]
     if (first.holds and any(map(first.holds, line.filled))) or not all(map(is_unit, wanted or line.filled)):
@@ -211,7 +245,7 @@ def _is_units_row(line: Line, headings: Sequence[str], columns: Sequence[Column]
     )
 
 
-def _assign(table: Table, columns: Sequence[Column], where: str) -> None:
+def _assign(table: InputTable, columns: Sequence[ColumnSpec], where: str) -> None:
     headings = [each.heading for each in table.spare]
     for column in sorted(columns, key=lambda column: column.chosen is None):
         ranks = {
@@ -245,18 +279,18 @@ def _assign(table: Table, columns: Sequence[Column], where: str) -> None:
             )
 
 
-def _holds(column: Column, found: Field) -> bool:
+def _holds(column: ColumnSpec, found: TableColumn) -> bool:
     return column.holds is not None and bool(found.filled) and all(map(column.holds, found.filled))
 
 
-def _or_choose(table: Table, column: Column) -> Text:
+def _or_choose(table: InputTable, column: ColumnSpec) -> Text:
     return (
         Message(", or add {columns} '{}=HEADING'", column.name) if column.name in table.choices.roles else ""
     )
 
 
 def _mention_skipped(path: TableFile, header: Header) -> None:
-    """A node may be called Sensor, and then the rows above it are no title."""
+    """Warn of rows above the header that look like data, since a node may be called Sensor."""
     above = data_lines(header.grid.lines[: header.index])
     if like_ids := [line.filled[0] for line in above if re.fullmatch(r"\S*\d\S*", line.filled[0])]:
         log.warning(

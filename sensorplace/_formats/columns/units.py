@@ -34,7 +34,7 @@ def time_unit(text: str) -> str | None:
 
 
 def is_time_pattern(unit: str) -> bool:
-    """Such as h:mm or dd/mm/yyyy hh:mm."""
+    """Whether the unit is a format, such as h:mm or dd/mm/yyyy hh:mm."""
     return re.fullmatch(r"[ydjhms]+(?:[-/.: t]+[ydjhms]+)+(?: am/pm)?", unit.casefold()) is not None
 
 

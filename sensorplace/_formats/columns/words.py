@@ -6,7 +6,7 @@ from sensorplace._formats.columns.headings import key, keys, split_unit, words
 from sensorplace._formats.numbers import readings
 
 
-class State(Enum):
+class SensorState(Enum):
     ALARM = "alarm"
     CLEAN = "clean"
     CLEARED = "cleared"  # clean again, so there was an alarm
@@ -34,15 +34,19 @@ ALARM_WORDS = keys(
     "larm hälytys ausgelöst тревога 报警 警報"
 )
 _STATES = {
-    State.ALARM: ALARM_WORDS | _FOUND | keys("contaminated contamination kontaminiert contaminé contaminado"),
-    State.CLEAN: _NOT_FOUND
+    SensorState.ALARM: ALARM_WORDS
+    | _FOUND
+    | keys("contaminated contamination kontaminiert contaminé contaminado"),
+    SensorState.CLEAN: _NOT_FOUND
     | keys(
         "silent quiet clean clear ok okay normal no_alarm not_in_alarm not_triggered not_contaminated normale "
         "normaal normaali sauber kein_alarm in_ordnung propre pas_d_alarme limpio sin_alarma limpo pulito schoon "
         "geen_alarm норма 正常"
     ),
-    State.CLEARED: keys("cleared alarm_cleared reset rtn return_to_normal returned_to_normal back_to_normal"),
-    State.OFFLINE: keys(
+    SensorState.CLEARED: keys(
+        "cleared alarm_cleared reset rtn return_to_normal returned_to_normal back_to_normal"
+    ),
+    SensorState.OFFLINE: keys(
         "out_of_service oos offline fault faulty sensor_fault comm_fail comms_failure no_data no_signal disabled "
         "maintenance calibration calibrating störung außer_betrieb defekt hors_service défaut panne "
         "fuera_de_servicio avería fuori_servizio guasto storing buiten_dienst 故障"
@@ -53,7 +57,7 @@ _USABLE = keys(
     "good ok valid online in_service working operable operational active enabled installed existing available "
     "feasible selected included approved open 192 gut gültig bon bueno"
 )
-_UNUSABLE = _STATES[State.OFFLINE] | keys(
+_UNUSABLE = _STATES[SensorState.OFFLINE] | keys(
     "bad uncertain questionable invalid failed broken stuck seized inoperable inactive removed retired abandoned "
     "decommissioned unavailable infeasible excluded rejected cancelled schlecht ungültig mauvais malo"
 )
@@ -76,8 +80,8 @@ _EXPORTED = keys(
 )
 
 
-def state_of(cell: str) -> State | None:
-    """Of a word that needs no heading to be understood."""
+def state_of(cell: str) -> SensorState | None:
+    """The state named by a word that needs no heading to be understood."""
     return _STATE_OF.get(key(cell))
 
 
@@ -97,7 +101,7 @@ def is_remark(heading: str) -> bool:
 
 
 def is_describing(heading: str) -> bool:
-    """A heading such as 'Street name', whose column says nothing of whether or how much a row counts."""
+    """Whether a heading is like 'Street name', and says nothing of whether or how much a row counts."""
     bare = split_unit(heading)[0]
     parts = words(bare)
     return key(bare) in _DESCRIBING or (bool(parts) and parts[-1] in _DESCRIBING - {"no", "y"})

@@ -14,9 +14,8 @@ from sensorplace._base.messages import Message, Option
 from sensorplace._formats.alarms_time import ModelClock, Moment, When
 from sensorplace._formats.columns.choices import Columns
 from sensorplace._formats.numbers import readings
-from sensorplace._formats.readings.levels import is_unit
+from sensorplace._formats.readings.levels import CONTAMINANT, is_unit
 from sensorplace._formats.readings.sensor_log import SensorLog, Series, read_sensor_log
-from sensorplace._formats.readings.substances import CONTAMINANT
 from sensorplace._formats.readings.times import TimeKind
 from sensorplace._model.network import NodeNames
 from sensorplace._model.readings import Concentrations, Trace
@@ -30,7 +29,7 @@ _AROUND_A_NAME = re.compile(
 
 @dataclass(frozen=True)
 class _NodeHeadings:
-    """A number inside a tag such as AIT-101 may not be a node's, so little is allowed around a name."""
+    """The headings that name a node. Little is allowed around the name, since AIT-101 may not be at node 101."""
 
     nodes: NodeNames
 
@@ -56,7 +55,9 @@ def read_concentrations(
     sensors: Sequence[str] | None = None,
     columns: Columns | None = None,
 ) -> Concentrations:
-    """`now` defaults to the last reading. Those after it, or before the model starts, are left out with a notice.
+    """Read each sensor's concentrations.
+
+    `now` defaults to the last reading. Those after it, or before the model starts, are left out with a notice.
 
     Raises:
         InputError: The table cannot be read, a sensor is no node, or the times cannot be placed in the run.
@@ -116,7 +117,7 @@ def _places(path: TableFile, series: Sequence[Series], headings: _NodeHeadings) 
 
 
 def _trace(series: Series, node: int, time_s: Longs) -> Trace:
-    """`Series` has half of a detection limit. One that is not stated is the lowest level that was measured."""
+    """The series with whole detection limits in place of halves. One not stated is the lowest level measured."""
     mg_per_l, is_below = series.mg_per_l, series.is_below_limit
     levels = mg_per_l[~is_below & (mg_per_l > 0)]
     limit = np.where(mg_per_l > 0, 2 * mg_per_l, levels.min() if len(levels) else 0.0)
@@ -132,7 +133,7 @@ def _trace(series: Series, node: int, time_s: Longs) -> Trace:
 def _model_times_s(
     path: TableFile, table: SensorLog, series: Series, clock: ModelClock, known: dict[str, Moment]
 ) -> Longs:
-    """They may lie outside the run. `known` spares reading one time again for each sensor."""
+    """The series' times in the model, perhaps outside the run. `known` caches them across sensors."""
     kind = table.time_kind
     if kind is TimeKind.NUMBER:
         raise InputError(

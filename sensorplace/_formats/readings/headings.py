@@ -2,7 +2,7 @@
 
 import re
 
-from sensorplace._formats.columns.headings import Column
+from sensorplace._formats.columns.headings import ColumnSpec
 
 
 def _set(text: str) -> frozenset[str]:
@@ -10,7 +10,7 @@ def _set(text: str) -> frozenset[str]:
 
 
 _TIME_UNITS = ("", *_set("s sec seconds min minutes h hr hour hours days utc gmt local"))
-TIME = Column(
+TIME = ColumnSpec(
     "time",
     aliases=(
         *("date and time", "time of day", "elapsed time"),
@@ -29,13 +29,13 @@ TIME = Column(
     vague_aliases=tuple(_set("timestep step seconds minutes hour hours t ts tstamp epoch unixtime")),
     any_unit=True,
 )
-DATE = Column("date", aliases=("sample date", "event date", "reading date"), any_unit=True)
-ZONE = Column("time zone", aliases=("tz", "tz cd", "utc offset"))
-UNIT = Column(
+DATE = ColumnSpec("date", aliases=("sample date", "event date", "reading date"), any_unit=True)
+ZONE = ColumnSpec("time zone", aliases=("tz", "tz cd", "utc offset"))
+UNIT = ColumnSpec(
     "unit", aliases=("units", "uom", "eu", "eng unit", "eng units", "engineering units", "unit of measure")
 )
 _TAG_NOUNS = _set("tag sensor point item node station site location channel analyzer analyser instrument")
-TAG = Column(
+TAG = ColumnSpec(
     "tag",
     aliases=tuple(
         f"{noun} {ending}" for noun in _TAG_NOUNS for ending in ("", "name", "id", "no", "code", "path")
@@ -63,6 +63,6 @@ QUANTITY_WORDS = _set(
 
 
 def words(heading: str) -> list[str]:
-    """Of B_CL2_VAL, Works.Quality or StatusCode, in lower case."""
+    """The words of B_CL2_VAL, Works.Quality or StatusCode, in lower case."""
     parted = re.sub(r"(?<=[a-z\d]{2})(?=[A-Z][a-z])|(?<=[A-Z]{2})(?=Qual|Stat|Val)", " ", heading)
     return re.findall(r"[^\W_]+", parted.casefold())

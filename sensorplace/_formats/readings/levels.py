@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Container
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -24,7 +25,34 @@ _BOUNDED = re.compile(r"(?P<sign>[<≤>≥])?=? ?(?P<number>[-+−]?[\d.,]+(?:e[
 _STATUS = re.compile(r"\D*|#.*|\[-?\d+\].*|-?1[.,]#.*|\D*[^\W\d]{3}.*")
 
 
+class Substance(NamedTuple):
+    """What a table of readings measures, and the levels that it can have."""
+
+    name: str
+    lowest_mg_per_l: float  # a sensor near zero may read a little below it
+    highest_mg_per_l: float
+    below_limit_notice: str
+    sensors: Container[str] = ()  # headings and tags that are sensors, whatever their words or cells suggest
+
+    @property
+    def has_thousands(self) -> bool:
+        return self.highest_mg_per_l >= 1000
+
+
+CHLORINE = Substance(
+    "chlorine",
+    -0.5,
+    100.0,
+    "Readings below a detection limit were taken as half of it, or as 0 if it is not given",
+)
+CONTAMINANT = Substance(
+    "contaminant", -5.0, math.inf, "Readings below a detection limit were taken as anything from 0 up to it"
+)
+
+
 class Level(NamedTuple):
+    """What one cell of readings says."""
+
     by_mark: dict[str, float]  # the value under each decimal mark that suits; empty for a gap
     is_below_limit: bool = False
     unit: str = ""
@@ -37,7 +65,7 @@ def plain(text: str) -> str:
 
 @lru_cache(maxsize=4096, typed=True)
 def level(cell: str) -> Level | None:
-    """None for what may be a mistyped number. Below a limit, the value is the middle of what it could be."""
+    """The cell's level, or None if it may be a mistyped number. Below a limit, the value is half of it."""
     if found := readings(cell):
         return Level(found)
     text = plain(cell)
@@ -76,7 +104,7 @@ def is_unit(text: str) -> bool:
 
 
 def is_like_unit(text: str) -> bool:
-    """Also true of concentrations that are not known here."""
+    """Whether the text is a known unit, or looks like another unit of concentration."""
     return is_unit(text) or re.search(r"(?i)g ?/|/ ?m?l\b|\bpp[a-z]\b", text) is not None
 
 
@@ -85,7 +113,7 @@ def stated_unit(cell: str) -> str:
 
 
 def unit_in(name: str) -> str:
-    """As in 'School (ug/L)' or 'School_ppb'. Empty if the name has none."""
+    """The unit in a name such as 'School (ug/L)' or 'School_ppb'. Empty if the name has none."""
     for pattern in _PER_MG_PER_L.values():
         if found := re.search(rf"(?<![^\W_])(?:{pattern})(?![^\W_])", plain(name)):
             return found[0]
@@ -94,7 +122,7 @@ def unit_in(name: str) -> str:
 
 
 def settled(found: Level, count_per_mg_per_l: int, mark: str | None, has_thousands: bool) -> float | None:
-    """In mg/L, and NaN for a gap. None if it depends on a decimal mark that is not known."""
+    """The level in mg/L, and NaN for a gap. None if it depends on a decimal mark that is not known."""
     values = set(found.by_mark.values())
     if len(values) < 2 or (count_per_mg_per_l == 1 and not has_thousands):
         return min(values, key=abs, default=math.nan) / count_per_mg_per_l

@@ -20,7 +20,7 @@ from sensorplace._formats.readings.headings import (
     words,
 )
 from sensorplace._formats.readings.levels import per_mg_per_l, plain
-from sensorplace._formats.readings.table import Field, Table
+from sensorplace._formats.readings.table import LogColumn, LogTable
 
 _GOOD = re.compile(r"good.*|ok(ay)?|valid(ated)?|normal|online|approved|verified|pass(ed)?|no ?(error|fault)")
 _BAD = re.compile(
@@ -42,12 +42,12 @@ def verdict(cell: str) -> bool | None:
 
 
 def is_phrase(cell: str) -> bool:
-    """True of 'bad smell', but not of 'Comm Fail'."""
+    """Whether the cell is free text: 'bad smell', but not 'Comm Fail'."""
     first = re.match(r"([^\W\d]+) [^\W\d]", cell)
     return first is not None and (verdict(cell) is None or verdict(first[1]) is not None)
 
 
-def is_flag(field: Field) -> bool:
+def is_flag(field: LogColumn) -> bool:
     return all(cell.lower() in _TRUTHS or _code(cell) in (0, 1) for cell in field.distinct)
 
 
@@ -58,14 +58,14 @@ def _code(cell: str) -> int | None:
     return int(whole[1]) % 2**32 if whole else None
 
 
-def _standard(field: Field) -> str | None:
+def _standard(field: LogColumn) -> str | None:
     codes = {code for cell in field.distinct if (code := _code(cell)) is not None}
     if any(code >> 16 for code in codes):
         return "UA" if all(code >> 16 or code in (0, 1024) for code in codes) else None
     return "DA" if any(code & 0xFF in _DA_GOOD for code in codes) else None
 
 
-def quality_role(field: Field) -> str | None:
+def quality_role(field: LogColumn) -> str | None:
     """By heading or contents: 'quality', or 'good' or 'bad' for a column that is true when readings are so."""
     if field.has_fractions or not field.filled or (field.is_numeric and per_mg_per_l(field.unit)):
         return None
@@ -89,19 +89,19 @@ def quality_role(field: Field) -> str | None:
     return "quality" if is_known and not field.is_numeric and not is_dead_sensor(field) else None
 
 
-def is_dead_sensor(field: Field) -> bool:
+def is_dead_sensor(field: LogColumn) -> bool:
     """Whether every row has a message of failure."""
     return all(field.cells) and all(cell[0] == "#" or verdict(cell) is False for cell in field.distinct)
 
 
-def subject(field: Field) -> str:
+def subject(field: LogColumn) -> str:
     """What a heading is about: the same for 'Works.Value (mg/L)' and 'Works Quality'."""
     said = words(re.sub(r"[(\[].*[)\]]$", "", field.heading))
     return re.sub("(quality|status|value)$", "", "".join(word for word in said if word not in _GENERIC))
 
 
-def good_rows(table: Table, field: Field, role: str, peers: Sequence[Field]) -> NDArray[np.bool_]:
-    """An empty cell has no objection. `peers` are the quality columns of other sensors."""
+def good_rows(table: LogTable, field: LogColumn, role: str, peers: Sequence[LogColumn]) -> NDArray[np.bool_]:
+    """Which rows are good. An empty cell is. `peers` are the quality columns of other sensors."""
     standard = _standard(field) or next(filter(None, map(_standard, peers)), None)
     if role == "quality" and standard is None and {_code(cell) for cell in field.distinct} == {0}:
         log.warning(f"{table.path}: '{field.name}' is 0 throughout, which was taken as good, as in OPC UA.")

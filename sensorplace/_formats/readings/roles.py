@@ -28,7 +28,7 @@ from sensorplace._formats.readings.quality import (
     subject,
     verdict,
 )
-from sensorplace._formats.readings.table import Field, Table
+from sensorplace._formats.readings.table import LogColumn, LogTable
 
 QUALITY_ROLES = ("quality", "good", "bad")
 ROLES = ("time", "date", "zone", "tag", "value", "unit", *QUALITY_ROLES, "ignore")
@@ -37,23 +37,30 @@ _INTERLEAVED = 0.4  # the share of steps in time at which a column changes, from
 
 @dataclass(frozen=True)
 class Roles:
-    tags: list[Field]  # together they name a row's sensor; none in a wide table
-    values: list[Field]
+    """The columns of a table of readings, apart from its times, by what they hold."""
+
+    tags: list[LogColumn]  # together they name a row's sensor; none in a wide table
+    values: list[LogColumn]
     # Columns about other columns, each with its role and the values that it speaks of.
-    notes: dict[Field, tuple[str, list[Field]]]
+    notes: dict[LogColumn, tuple[str, list[LogColumn]]]
 
 
 def assign_roles(
-    table: Table,
-    free: Sequence[Field],
-    given: Mapping[str, Sequence[Field]],
+    table: LogTable,
+    free: Sequence[LogColumn],
+    given: Mapping[str, Sequence[LogColumn]],
     times: Doubles,
     sensors: Sequence[str] | None,
 ) -> Roles:
-    """`free` are the columns that have no role yet. Those that get none here cannot change the answer."""
+    """Give roles to the `free` columns. Those that get none cannot change the answer."""
     notes = {field: role for role in ("unit", *QUALITY_ROLES) for field in given[role]}
     wanted = {name.casefold() for name in sensors or ()}
-    tags, numeric, texts, remarks = list(given["tag"]), list[Field](), list[Field](), list[Field]()
+    tags, numeric, texts, remarks = (
+        list(given["tag"]),
+        list[LogColumn](),
+        list[LogColumn](),
+        list[LogColumn](),
+    )
     for field in free:
         if field.heading.casefold() in wanted and (field.is_numeric or not TAG.fit(field.heading)):
             numeric.append(field)
@@ -101,7 +108,7 @@ def is_other_quantity(name: str) -> bool:
     return bool(said & QUANTITY_WORDS) and not said & CHLORINE_WORDS
 
 
-def _doubt(table: Table, field: Field, question: str, role: str) -> InputError:
+def _ambiguity(table: LogTable, field: LogColumn, question: str, role: str) -> InputError:
     return input_error(
         "{}: column '{}' {}. If so, give {columns} '{}={}', and if not, {columns} 'ignore={}'.",
         table.path,
@@ -113,35 +120,35 @@ def _doubt(table: Table, field: Field, question: str, role: str) -> InputError:
     )
 
 
-def _is_counter(field: Field) -> bool:
+def _is_counter(field: LogColumn) -> bool:
     if not field.is_whole or len(field.distinct) != len(field.cells) or len(field.cells) < 3:
         return False
     numbers = sorted(map(int, field.cells))
     return numbers[-1] - numbers[0] < 1.1 * len(numbers) and not field.unit
 
 
-def _is_serial(field: Field) -> bool:
+def _is_serial(field: LogColumn) -> bool:
     return len(field.distinct) == len(field.cells) > 2 and not field.words & {"tag", "sensor"}
 
 
-def _is_remark(field: Field) -> bool:
-    """Whatever its heading, a column of Good and Bad is none."""
+def _is_remark(field: LogColumn) -> bool:
+    """Whether it holds remarks. A column of Good and Bad does not, whatever its heading."""
     if not field.words & REMARK_WORDS or (field.has_fractions and 2 * len(field.filled) > len(field.cells)):
         return False
     return {plain(cell) for cell in field.distinct} - {"uncertain", "questionable"} != {"good", "bad"}
 
 
-def _keys(tags: Sequence[Field], count: int) -> list[tuple[str, ...]]:
+def _keys(tags: Sequence[LogColumn], count: int) -> list[tuple[str, ...]]:
     return list(zip(*(tag.cells for tag in tags), strict=True)) if tags else [()] * count
 
 
-def _parts_further(field: Field, tags: Sequence[Field]) -> bool:
+def _parts_further(field: LogColumn, tags: Sequence[LogColumn]) -> bool:
     keys = _keys(tags, len(field.cells))
     return len(set(zip(keys, field.cells, strict=True))) > len(set(keys))
 
 
-def _needed(given: Sequence[Field], candidates: Sequence[Field]) -> list[Field]:
-    """A site and a parameter name a sensor together, but a tag's number adds nothing to its name."""
+def _needed(given: Sequence[LogColumn], candidates: Sequence[LogColumn]) -> list[LogColumn]:
+    """The columns that name a sensor together, as a site and a parameter do. A tag's number adds nothing."""
     tags = list(given)
     for field in candidates:
         if field not in tags and (not tags or _parts_further(field, tags)):
@@ -149,14 +156,16 @@ def _needed(given: Sequence[Field], candidates: Sequence[Field]) -> list[Field]:
     return [field for field in tags if field in given or len(field.distinct) > 1] or tags
 
 
-def _is_tag(table: Table, field: Field, tags: Sequence[Field], times: Doubles, n_numeric: int) -> bool:
+def _is_tag(
+    table: LogTable, field: LogColumn, tags: Sequence[LogColumn], times: Doubles, n_numeric: int
+) -> bool:
     """Whether a column with an unknown heading parts the rows into series. Raises if it may matter otherwise."""
     count = len(field.cells)
     if not field.is_numeric and (
         (is_flag(field) and len(set(field.cells)) > 1)
         or any(verdict(cell) is False and not is_phrase(cell) for cell in field.distinct)
     ):
-        raise _doubt(table, field, "may mark readings that are not to be trusted", "bad")
+        raise _ambiguity(table, field, "may mark readings that are not to be trusted", "bad")
     if len(field.filled) < 0.9 * count or 2 * len(field.distinct) > count or not _parts_further(field, tags):
         return False
     keys = _keys(tags, count)
@@ -173,11 +182,11 @@ def _is_tag(table: Table, field: Field, tags: Sequence[Field], times: Doubles, n
         return True
     may_be_names = not tags and (len(changes) < len(field.distinct) or len(changes) > _INTERLEAVED * count)
     if is_parallel or (n_numeric == 1 and (may_be_names or not any(map(is_phrase, field.distinct)))):
-        raise _doubt(table, field, "may say which sensor a row is from", "tag")
+        raise _ambiguity(table, field, "may say which sensor a row is from", "tag")
     return False
 
 
-def _runs_side_by_side(field: Field, times: Doubles) -> bool:
+def _runs_side_by_side(field: LogColumn, times: Doubles) -> bool:
     """Whether its entries take turns, and the commonest comes at even steps, as a sensor's readings do."""
     _, groups = np.unique(field.cells, return_inverse=True)
     turns = np.count_nonzero(np.diff(groups[np.argsort(times, kind="stable")]))
@@ -187,7 +196,9 @@ def _runs_side_by_side(field: Field, times: Doubles) -> bool:
     return bool(np.mean(np.abs(steps - np.median(steps)) <= 0.25 * np.median(steps)) > 0.8)
 
 
-def _values(table: Table, numeric: Sequence[Field], tags: Sequence[Field], wanted: set[str]) -> list[Field]:
+def _values(
+    table: LogTable, numeric: Sequence[LogColumn], tags: Sequence[LogColumn], wanted: set[str]
+) -> list[LogColumn]:
     if any(len(tag.distinct) > 1 for tag in tags):
         return [each for each in numeric if each.heading.casefold() in wanted] or _long_values(
             table, numeric, tags
@@ -196,7 +207,7 @@ def _values(table: Table, numeric: Sequence[Field], tags: Sequence[Field], wante
         return [field for field in numeric if field.heading]
     for field in numeric:
         if not field.heading:
-            raise _doubt(table, field, "has no heading, but may hold readings", "value")
+            raise _ambiguity(table, field, "has no heading, but may hold readings", "value")
         is_named = field.unit or field.words & (CHLORINE_WORDS | QUANTITY_WORDS | VALUE_WORDS)
         if (
             field.is_whole
@@ -215,7 +226,7 @@ def _values(table: Table, numeric: Sequence[Field], tags: Sequence[Field], wante
     return list(numeric)
 
 
-def _long_values(table: Table, numeric: Sequence[Field], tags: Sequence[Field]) -> list[Field]:
+def _long_values(table: LogTable, numeric: Sequence[LogColumn], tags: Sequence[LogColumn]) -> list[LogColumn]:
     if len(numeric) < 2:
         return list(numeric)
     rest = [
@@ -240,14 +251,14 @@ def _long_values(table: Table, numeric: Sequence[Field], tags: Sequence[Field]) 
 
 
 def _spoken_of(
-    table: Table,
-    field: Field,
+    table: LogTable,
+    field: LogColumn,
     role: str,
-    owners: Sequence[Field],
-    notes: Mapping[Field, str],
+    owners: Sequence[LogColumn],
+    notes: Mapping[LogColumn, str],
     *,
     is_told: bool,
-) -> list[Field]:
+) -> list[LogColumn]:
     """The columns of values whose quality or unit a column gives."""
     about = re.sub(r"(units?|uom)$", "", subject(field)) if role == "unit" else subject(field)
     if about and (named := [owner for owner in owners if subject(owner) == about]):
@@ -261,7 +272,7 @@ def _spoken_of(
     if own_words and len(named := [owner for owner in owners if own_words < owner.words]) == 1:
         return named
     if about and role in ("good", "bad") and not is_told:
-        raise _doubt(table, field, "may say which readings can be trusted", role)
+        raise _ambiguity(table, field, "may say which readings can be trusted", role)
     if len(owners) < 2:
         return list(owners)
     alike = [other for other, its in notes.items() if (its == "unit") == (role == "unit")]

@@ -15,12 +15,11 @@ from sensorplace._base.units import S_PER_DAY
 from sensorplace._formats.columns.choices import Columns, role_pairs
 from sensorplace._formats.numbers import decimal_mark
 from sensorplace._formats.readings.clock_changes import steady_times
-from sensorplace._formats.readings.levels import level, per_mg_per_l, settled
+from sensorplace._formats.readings.levels import CHLORINE, Substance, level, per_mg_per_l, settled
 from sensorplace._formats.readings.quality import good_rows
 from sensorplace._formats.readings.roles import ROLES, Roles, assign_roles
-from sensorplace._formats.readings.sensors import Source, find_sources
-from sensorplace._formats.readings.substances import CHLORINE, Substance
-from sensorplace._formats.readings.table import Field, Table, read_fields
+from sensorplace._formats.readings.sensors import SensorRows, find_sensors
+from sensorplace._formats.readings.table import LogColumn, LogTable, read_log_table
 from sensorplace._formats.readings.time_columns import Timeline, read_timeline
 from sensorplace._formats.readings.times import TimeKind
 
@@ -54,12 +53,12 @@ class SensorLog:
     is_date_in_doubt: bool  # day and month could be swapped
 
 
-class _Tally:
+class _Notices:
     """What was done to how many readings, for one notice of each kind."""
 
     def __init__(self, substance: Substance) -> None:
-        self.notices = _NOTICES | {"below": substance.below_limit_notice}
-        self.counts: dict[str, Counter[str]] = {kind: Counter() for kind in self.notices}
+        self.texts = _NOTICES | {"below": substance.below_limit_notice}
+        self.counts: dict[str, Counter[str]] = {kind: Counter() for kind in self.texts}
         self.examples: dict[str, str] = {}
 
     def add(self, kind: str, sensor: str, row: int, cell: str = "") -> None:
@@ -70,7 +69,7 @@ class _Tally:
     def report(self, path: str) -> None:
         for kind, example in self.examples.items():
             counts = [f"{count:,} at {sensor}" for sensor, count in self.counts[kind].items()]
-            log.warning(f"{path}: {self.notices[kind]}: {listing(counts)} (such as {example}).")
+            log.warning(f"{path}: {self.texts[kind]}: {listing(counts)} (such as {example}).")
 
 
 def read_sensor_log(
@@ -82,31 +81,31 @@ def read_sensor_log(
     """Read these sensors, by default all of the substance. `columns` gives headings some of `ROLES`.
 
     Raises:
-        InputError: No times or no readings, a cell or column whose meaning is in doubt, or two different
+        InputError: No times or no readings, a cell or column whose meaning is unclear, or two different
             readings of one sensor at one time.
     """
     pairs = role_pairs(columns, ROLES)
-    table = read_fields(path, [heading for _, heading in pairs])
+    table = read_log_table(path, [heading for _, heading in pairs])
     given = _given(table, pairs)
     free = [field for field in table.fields if not any(field in each for each in given.values())]
     timeline = read_timeline(table, free, given)
     free = [field for field in free if field not in timeline.used and field not in timeline.spare]
     expected = sensors or [field.heading for field in free if field.heading in substance.sensors]
     roles = assign_roles(table, free, given, timeline.times.values, expected)
-    sources = find_sources(
+    sources = find_sensors(
         table, roles, timeline.times.values, sensors, substance, is_told=bool(given["value"])
     )
-    is_good, tally = _good_rows(table, roles, {source.field for source in sources}), _Tally(substance)
-    levels = [_levels(table, source, is_good[source.field], substance, tally) for source in sources]
+    is_good, notices = _good_rows(table, roles, {source.field for source in sources}), _Notices(substance)
+    levels = [_levels(table, source, is_good[source.field], substance, notices) for source in sources]
     times = [timeline.times.values[source.indices] for source in sources]
     if timeline.times.kind is TimeKind.LOCAL:
         times = steady_times(table.path, times, [values for values, _, _ in levels])
     series = tuple(
-        _series(table, timeline, source, its_times, *its_levels, tally)
+        _series(table, timeline, source, its_times, *its_levels, notices)
         for source, its_times, its_levels in zip(sources, times, levels, strict=True)
     )
     _mention_columns(table, timeline, roles, sources, given["ignore"])
-    tally.report(table.path)
+    notices.report(table.path)
     if any((np.diff(each) < 0).any() for each in times):
         log.info(f"The rows of {path} were put in time order.")
     return SensorLog(
@@ -114,8 +113,8 @@ def read_sensor_log(
     )
 
 
-def _given(table: Table, columns: Sequence[tuple[str, str]]) -> dict[str, list[Field]]:
-    given: dict[str, list[Field]] = {role: [] for role in ROLES}
+def _given(table: LogTable, columns: Sequence[tuple[str, str]]) -> dict[str, list[LogColumn]]:
+    given: dict[str, list[LogColumn]] = {role: [] for role in ROLES}
     for role, heading in columns:
         fields = [field for field in table.fields if field.name == heading]
         fields = fields or [field for field in table.fields if field.name.casefold() == heading.casefold()]
@@ -138,7 +137,7 @@ def _given(table: Table, columns: Sequence[tuple[str, str]]) -> dict[str, list[F
     return given
 
 
-def _good_rows(table: Table, roles: Roles, fields: set[Field]) -> dict[Field, NDArray[np.bool_]]:
+def _good_rows(table: LogTable, roles: Roles, fields: set[LogColumn]) -> dict[LogColumn, NDArray[np.bool_]]:
     is_good = {field: np.ones(len(table.rows), np.bool_) for field in fields}
     qualities = {column: note for column, note in roles.notes.items() if note[0] != "unit"}
     for column, (role, spoken_of) in qualities.items():
@@ -151,9 +150,9 @@ def _good_rows(table: Table, roles: Roles, fields: set[Field]) -> dict[Field, ND
 
 
 def _levels(
-    table: Table, source: Source, is_good: NDArray[np.bool_], substance: Substance, tally: _Tally
+    table: LogTable, source: SensorRows, is_good: NDArray[np.bool_], substance: Substance, notices: _Notices
 ) -> tuple[Doubles, NDArray[np.bool_], NDArray[np.bool_]]:
-    """In mg/L, which are below a detection limit, and which above the sensor's range."""
+    """The levels in mg/L, which are below a detection limit, and which above the sensor's range."""
     values, (is_below, is_above) = (
         np.full(len(source.indices), np.nan),
         np.zeros((2, len(source.indices)), np.bool_),
@@ -165,7 +164,7 @@ def _levels(
         found = level(cell)
         if not is_good[index] or (found and not found.by_mark):
             kind = "bad" if not is_good[index] else "text" if cell else "empty"
-            tally.add(kind, source.sensor, row, cell if kind == "text" else "")
+            notices.add(kind, source.sensor, row, cell if kind == "text" else "")
             continue
         what = f"{table.where(index)}: {source.sensor} reads '{cell}'"
         if found is None:
@@ -190,19 +189,19 @@ def _levels(
         values[place], is_below[place], is_above[place] = value, found.is_below_limit, found.is_above_range
         for kind, applies in (("below", found.is_below_limit), ("converted", count != 1)):
             if applies:
-                tally.add(kind, source.sensor, row, cell)
+                notices.add(kind, source.sensor, row, cell)
     return values, is_below, is_above
 
 
 def _series(
-    table: Table,
+    table: LogTable,
     timeline: Timeline,
-    source: Source,
+    source: SensorRows,
     times: Doubles,
     values: Doubles,
     is_below: NDArray[np.bool_],
     is_above: NDArray[np.bool_],
-    tally: _Tally,
+    notices: _Notices,
 ) -> Series:
     indices = np.array(source.indices)
     if timeline.times.kind is TimeKind.ELAPSED and times.max() <= S_PER_DAY and ":" in timeline.labels[0]:
@@ -222,7 +221,7 @@ def _series(
                 table.rows[indices[earlier]],
                 source.sensor,
             )
-        tally.add("repeated", source.sensor, table.rows[indices[later]])
+        notices.add("repeated", source.sensor, table.rows[indices[later]])
     kept = np.delete(order, repeats)
     return Series(
         sensor=source.sensor,
@@ -236,8 +235,8 @@ def _series(
     )
 
 
-def _require_one_day(table: Table, labels: Sequence[str], indices: Longs, times: Doubles) -> None:
-    """Sorting times of day would mix one day into another."""
+def _require_one_day(table: LogTable, labels: Sequence[str], indices: Longs, times: Doubles) -> None:
+    """Refuse times of day that step back, since sorting them would mix one day into another."""
     steps = np.diff(times)
     if (steps > 0).any() and (steps < 0).any():
         before, after = indices[np.argmax(steps < 0) :][:2]
@@ -248,7 +247,11 @@ def _require_one_day(table: Table, labels: Sequence[str], indices: Longs, times:
 
 
 def _mention_columns(
-    table: Table, timeline: Timeline, roles: Roles, sources: Sequence[Source], ignored: Sequence[Field]
+    table: LogTable,
+    timeline: Timeline,
+    roles: Roles,
+    sources: Sequence[SensorRows],
+    ignored: Sequence[LogColumn],
 ) -> None:
     used = timeline.used | dict.fromkeys(roles.tags, "tag") | {source.field: "value" for source in sources}
     for column, (role, spoken_of) in roles.notes.items():

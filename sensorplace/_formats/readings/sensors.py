@@ -10,35 +10,36 @@ from sensorplace._base.arrays import Doubles
 from sensorplace._base.errors import InputError, input_error, listing, log, suggestion
 from sensorplace._base.messages import Message
 from sensorplace._formats.readings.headings import CHLORINE_WORDS, QUANTITY_WORDS, VALUE_WORDS, words
-from sensorplace._formats.readings.levels import is_other_unit, plain, stated_unit, unit_in
+from sensorplace._formats.readings.levels import Substance, is_other_unit, plain, stated_unit, unit_in
 from sensorplace._formats.readings.roles import Roles, is_other_quantity
-from sensorplace._formats.readings.substances import Substance
-from sensorplace._formats.readings.table import Field, Table
+from sensorplace._formats.readings.table import LogColumn, LogTable
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class SensorRows:
+    """The column and rows that hold one sensor's readings."""
+
     sensor: str
-    field: Field
+    field: LogColumn
     indices: list[int]  # among the table's rows
     units: list[str]  # for each of them; empty where the table says none
 
 
-def find_sources(
-    table: Table,
+def find_sensors(
+    table: LogTable,
     roles: Roles,
     times: Doubles,
     sensors: Sequence[str] | None,
     substance: Substance,
     *,
     is_told: bool,
-) -> list[Source]:
-    """`is_told`: the user named the columns of values."""
+) -> list[SensorRows]:
+    """The sensors to read. `is_told` says that the user named the columns of values."""
     sources = []
     for tag, indices in _rows_by_tag(table, roles.tags, times).items():
         for field in roles.values:
             name = tag if tag and len(roles.values) == 1 else f"{tag} {field.name}".strip()
-            sources.append(Source(name, field, indices, _units(roles, field, indices, tag)))
+            sources.append(SensorRows(name, field, indices, _units(roles, field, indices, tag)))
     if sensors is not None:
         sources = _named(table, sources, sensors, "tag" if roles.tags else "column")
     elif roles.tags or not is_told:
@@ -54,7 +55,7 @@ def find_sources(
     return sources
 
 
-def _rows_by_tag(table: Table, tags: Sequence[Field], times: Doubles) -> dict[str, list[int]]:
+def _rows_by_tag(table: LogTable, tags: Sequence[LogColumn], times: Doubles) -> dict[str, list[int]]:
     spellings: dict[str, dict[str, list[int]]] = {}
     for index in range(len(table.rows)):
         parts = [tag.cells[index] for tag in tags]
@@ -68,8 +69,8 @@ def _rows_by_tag(table: Table, tags: Sequence[Field], times: Doubles) -> dict[st
     return dict(_as_one(table, rows, times) for rows in spellings.values())
 
 
-def _as_one(table: Table, rows: dict[str, list[int]], times: Doubles) -> tuple[str, list[int]]:
-    """Spellings that differ in case or spacing are one tag, unless together they have a faster pace."""
+def _as_one(table: LogTable, rows: dict[str, list[int]], times: Doubles) -> tuple[str, list[int]]:
+    """Join spellings of a tag that differ in case or spacing, unless together they have shorter steps."""
     name = max(rows, key=lambda spelling: len(rows[spelling]))
     indices = sorted(index for each in rows.values() for index in each)
     if len(rows) > 1:
@@ -83,7 +84,7 @@ def _as_one(table: Table, rows: dict[str, list[int]], times: Doubles) -> tuple[s
     return name, indices
 
 
-def _units(roles: Roles, field: Field, indices: Sequence[int], tag: str) -> list[str]:
+def _units(roles: Roles, field: LogColumn, indices: Sequence[int], tag: str) -> list[str]:
     default = field.unit or unit_in(tag)
     for column, (role, spoken_of) in roles.notes.items():
         if role == "unit" and field in spoken_of:
@@ -93,7 +94,9 @@ def _units(roles: Roles, field: Field, indices: Sequence[int], tag: str) -> list
     return [default] * len(indices)
 
 
-def _named(table: Table, sources: Sequence[Source], sensors: Sequence[str], noun: str) -> list[Source]:
+def _named(
+    table: LogTable, sources: Sequence[SensorRows], sensors: Sequence[str], noun: str
+) -> list[SensorRows]:
     known, chosen = [source.sensor for source in sources], set()
     for name in sensors:
         fits = [name] if name in known else [each for each in known if each.casefold() == name.casefold()]
@@ -106,7 +109,7 @@ def _named(table: Table, sources: Sequence[Source], sensors: Sequence[str], noun
     return [source for source in sources if source.sensor in chosen]
 
 
-def _of_substance(table: Table, sources: Sequence[Source], substance: Substance) -> list[Source]:
+def _of_substance(table: LogTable, sources: Sequence[SensorRows], substance: Substance) -> list[SensorRows]:
     some_are_sure = any(
         CHLORINE_WORDS & set(words(source.sensor)) or source.sensor in substance.sensors for source in sources
     )

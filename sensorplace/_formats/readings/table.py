@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from sensorplace._base.errors import InputError, listing, log
+from sensorplace._base.errors import InputError, log
 from sensorplace._base.frames import TableFile
-from sensorplace._formats.cells import Grid, Line, read_grids
+from sensorplace._formats.cells import Grid, Line, cells_by_column, data_lines, read_grids
 from sensorplace._formats.numbers import readings
 from sensorplace._formats.readings.headings import DATE, TIME, words
 from sensorplace._formats.readings.levels import (
@@ -25,8 +25,8 @@ _MOST_SUBHEADERS = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Field:
-    """A column of the file."""
+class LogColumn:
+    """A column of a table of readings."""
 
     place: int
     heading: str
@@ -55,7 +55,7 @@ class Field:
 
     @cached_property
     def is_numeric(self) -> bool:
-        """A dead sensor repeats a few messages, but remarks seldom hold more numbers than texts."""
+        """Whether it holds levels: half of its distinct cells, or most of its cells, since errors repeat."""
         count = sum(map(is_level, self.distinct))
         return count > 0 and (
             2 * count >= len(self.distinct) or 2 * sum(map(is_level, self.filled)) > len(self.filled)
@@ -73,41 +73,36 @@ class Field:
 
 
 @dataclass(frozen=True)
-class Table:
+class LogTable:
+    """A table of readings as text, before any column has a role."""
+
     path: str
     separator: str
     rows: list[int]  # as an editor or spreadsheet numbers them
-    fields: list[Field]
+    fields: list[LogColumn]
 
     def where(self, index: int) -> str:
         return f"{self.path}, row {self.rows[index]}"
 
 
-def read_fields(path: TableFile, named: Sequence[str]) -> Table:
-    """`named` are headings that the user gave."""
+def read_log_table(path: TableFile, named: Sequence[str]) -> LogTable:
+    """Find the header and the columns under it. `named` are headings that the user gave."""
     grids = read_grids(path, None)
     grid, index = _find_header(path, grids, {each.casefold() for each in named})
     grid.mention_sheet(path, len(grids) - 1)
     header = grid.lines[index]
-    width = max(place for place, cell in enumerate(header.cells) if cell) + 1
     subheaders, lines = _below(header, grid.lines[index + 1 :])
     if not lines:
         raise InputError(f"{path} has no readings below its header. Add a row for each time.")
-    units = next((line.cells for line in subheaders if any(map(is_like_unit, line.filled))), [])
-    for line in lines:
-        if any(line.cells[width:]):
-            raise InputError(
-                f"{path}, row {line.number} has more cells than the header: {listing(line.filled)}. "
-                "Give every column a heading, and put quotes around a number with a decimal comma."
-            )
+    units = next((line for line in subheaders if any(map(is_like_unit, line.filled))), None)
     fields = [
-        Field(place, str(heading), _cell(units, place), [_cell(line.cells, place) for line in lines])
-        for place, heading in enumerate(header.cells[:width])
+        LogColumn(place, str(header.cells[place]), units.cell(place) if units else "", cells)
+        for place, cells in enumerate(cells_by_column(path, lines, len(header.headings)))
     ]
     if not any(field.unit for field in fields):
         _mention_stray_unit(path, [line for line in grid.lines if line.number < lines[0].number])
     rows = [line.number for line in lines]
-    return Table(str(path), grid.separator, rows, [each for each in fields if each.heading or each.filled])
+    return LogTable(str(path), grid.separator, rows, [each for each in fields if each.heading or each.filled])
 
 
 def _mention_stray_unit(path: TableFile, above_data: Sequence[Line]) -> None:
@@ -120,17 +115,13 @@ def _mention_stray_unit(path: TableFile, above_data: Sequence[Line]) -> None:
             return
 
 
-def _cell(cells: Sequence[str], place: int) -> str:
-    return cells[place] if place < len(cells) else ""
-
-
 def _is_wordy(line: Line) -> bool:
     return not any(readings(cell) or looks_like_time(cell) for cell in line.filled)
 
 
 def _below(header: Line, lines: Sequence[Line]) -> tuple[list[Line], list[Line]]:
     """The rows of units or descriptions, and those of data. A page break may repeat the former."""
-    lines = [line for line in lines if not line.is_comment and line.cells != header.cells]
+    lines = data_lines(lines, header)
     count = 0
     while count < min(len(lines), _MOST_SUBHEADERS) and _is_wordy(lines[count]):
         count += 1
@@ -145,15 +136,12 @@ def _find_header(path: TableFile, grids: Sequence[Grid], named: set[str]) -> tup
             if len(line.cells) < 2 or any(map(looks_like_time, line.filled)):
                 continue
             fits = [
-                2 * bool(TIME.fit(cell) or cell.casefold() in named) or bool(DATE.fit(cell))
+                2 if TIME.fit(cell) or cell.casefold() in named else int(bool(DATE.fit(cell)))
                 for cell in line.cells
             ]
             data = _below(line, grid.lines[index + 1 : index + 12])[1][:3]
             heads_times = bool(data) and any(
-                all(
-                    looks_like_time(cell := _cell(row.cells, place)) or (fit and readings(cell))
-                    for row in data
-                )
+                all(looks_like_time(cell := row.cell(place)) or (fit and readings(cell)) for row in data)
                 for place, fit in enumerate(fits)
             )
             if (any(fits) and len(line.filled) > 1) or (heads_times and not any(map(is_unit, line.filled))):

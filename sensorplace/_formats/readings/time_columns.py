@@ -11,7 +11,7 @@ from sensorplace._base.errors import InputError, input_error
 from sensorplace._base.units import S_PER_DAY
 from sensorplace._formats.alarms_time import written_seconds
 from sensorplace._formats.readings.headings import DATE, LATER_TIME_WORDS, REMARK_WORDS, TIME, ZONE, words
-from sensorplace._formats.readings.table import Field, Table
+from sensorplace._formats.readings.table import LogColumn, LogTable
 from sensorplace._formats.readings.times import DATE_TEXT, TimeKind, Times, looks_like_time, read_times
 from sensorplace._formats.readings.zones import is_zone
 
@@ -22,13 +22,15 @@ _SHEET_DAY_OF_1970, _SHEET_DAYS = 25569, range(36526, 54789)  # as spreadsheets 
 
 @dataclass(frozen=True)
 class Timeline:
-    used: dict[Field, str]  # with its role
-    spare: list[Field]  # other columns of times, which add nothing
+    used: dict[LogColumn, str]  # with its role
+    spare: list[LogColumn]  # other columns of times, which add nothing
     labels: list[str]  # as written
     times: Times
 
 
-def read_timeline(table: Table, free: Sequence[Field], given: Mapping[str, Sequence[Field]]) -> Timeline:
+def read_timeline(
+    table: LogTable, free: Sequence[LogColumn], given: Mapping[str, Sequence[LogColumn]]
+) -> Timeline:
     """`free` are the columns to which the user gave no role."""
     timelike = [
         field
@@ -91,7 +93,7 @@ def read_timeline(table: Table, free: Sequence[Field], given: Mapping[str, Seque
     return Timeline(used, spare, labels, times)
 
 
-def _mostly(field: Field, test: Callable[[str], object]) -> bool:
+def _mostly(field: LogColumn, test: Callable[[str], object]) -> bool:
     sample = field.filled[:: len(field.filled) // _SAMPLE + 1]
     return 4 * len(field.filled) > len(field.cells) and 2 * sum(bool(test(cell)) for cell in sample) > len(
         sample
@@ -102,18 +104,20 @@ def _is_date_alone(cell: str) -> bool:
     return looks_like_time(cell) and not re.search(r":|T\d", cell.removesuffix("T00:00:00"))
 
 
-def _is_zone_column(field: Field) -> bool:
+def _is_zone_column(field: LogColumn) -> bool:
     """West may be a sensor, and so may BST."""
     return bool(ZONE.fit(field.heading)) or all(
         re.search(r"(?i):|^(?!west)\w{1,3}[sd]t$|^(cet|gmt|utc)$", cell) for cell in field.distinct
     )
 
 
-def _rank(field: Field) -> tuple[bool, bool, int]:
+def _rank(field: LogColumn) -> tuple[bool, bool, int]:
     return not field.words & LATER_TIME_WORDS, _mostly(field, looks_like_time), TIME.fit(field.heading)
 
 
-def _label(table: Table, index: int, date: Field | None, time: Field | None, zone: Field | None) -> str:
+def _label(
+    table: LogTable, index: int, date: LogColumn | None, time: LogColumn | None, zone: LogColumn | None
+) -> str:
     cells = [field.cells[index] for field in (date, time) if field]
     if not all(cells):
         raise InputError(f"{table.where(index)}: the time is missing. Fill it in, or delete the row.")
@@ -128,7 +132,7 @@ def _label(table: Table, index: int, date: Field | None, time: Field | None, zon
     return label
 
 
-def _with_unit(times: Times, field: Field) -> Times:
+def _with_unit(times: Times, field: LogColumn) -> Times:
     """What the heading adds, as in 'time (min)' or 'Timestamp UTC'. Also a spreadsheet's day numbers."""
     said = words(f"{field.heading} {field.subheading}")
     if (
@@ -150,7 +154,7 @@ def _with_unit(times: Times, field: Field) -> Times:
     return times
 
 
-def _adds_nothing(table: Table, field: Field, main: Field, times: Times) -> bool:
+def _adds_nothing(table: LogTable, field: LogColumn, main: LogColumn, times: Times) -> bool:
     """True of a counter, a part of the timestamp, the time of storing, and the same time in another zone."""
     if field.cells == main.cells or len(field.distinct) < 2 or field.words & LATER_TIME_WORDS:
         return True

@@ -7,14 +7,14 @@ from sensorplace._base.errors import InputError, log
 from sensorplace._base.frames import TableFile
 from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
 from sensorplace._formats.columns.units import share
-from sensorplace._formats.tables import Column
+from sensorplace._formats.tables import ColumnSpec
 from sensorplace._formats.teva.sites import read_node_values
-from sensorplace._formats.teva.text import DEFAULT_ROWS, Words, read_pairs, read_words
+from sensorplace._formats.teva.text import DEFAULT_ROWS, WordLine, read_pairs, read_words
 from sensorplace._model.network import NodeNames
 
-_SCENARIO = Column("scenario", aliases=("scenario number", "scenario id", "incident", "event"))
-_WEIGHT = Column("weight", aliases=("weights", "probability", "likelihood"), number=True, any_unit=True)
-_PROBABILITY = Column(
+_SCENARIO = ColumnSpec("scenario", aliases=("scenario number", "scenario id", "incident", "event"))
+_WEIGHT = ColumnSpec("weight", aliases=("weights", "probability", "likelihood"), number=True, any_unit=True)
+_PROBABILITY = ColumnSpec(
     "probability",
     aliases=("detection probability", "probability of detection"),
     number=True,
@@ -29,7 +29,7 @@ def read_weights(path: TableFile, numbers: Longs, choices: ColumnChoices = NO_CH
     highest = max(place_of)
     weights = np.full(len(numbers) + 1, np.nan)  # the last is the default
     for row in read_pairs(path, _SCENARIO, _WEIGHT, choices=choices):
-        line, weight = Words(row.where, [row.text[_SCENARIO.name]]), row.numbers[_WEIGHT.name]
+        line, weight = WordLine(row.where, [row.text[_SCENARIO.name]]), row.numbers[_WEIGHT.name]
         name = line.words[0]
         place = -1 if name in DEFAULT_ROWS else place_of.get(line.whole(0, "the scenario", 1, highest))
         if place is None:

@@ -15,7 +15,7 @@ from sensorplace._base.limits import MAX_FILE_BYTES, MAX_NODES, MAX_SCENARIOS
 from sensorplace._base.messages import Message
 from sensorplace._base.text import FilePath
 from sensorplace._formats.teva.number_rows import lines_left, number_rows
-from sensorplace._formats.teva.text import Words, read_lines, words_of
+from sensorplace._formats.teva.text import WordLine, read_lines, words_of
 
 _HEADER_LINES = 2
 _LARGE_BYTES = 4_000_000  # a smaller file does not repay loading a kernel
@@ -25,7 +25,7 @@ LARGEST_IMPACT = 1e36  # tables are float32, and hold times in seconds
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ImpactFile:
-    """The detections are distinct, and sorted by node and then scenario."""
+    """An impact file as arrays. The detections are distinct, and sorted by node and then scenario."""
 
     nodes: int
     delay_min: float
@@ -42,7 +42,7 @@ def read_impact(path: FilePath, delay_min: float | None = None) -> ImpactFile:
     """Read the impacts for one of the file's response delays, by default its first."""
     lines = cache(lambda: read_lines(path))
 
-    def line_of(row: int) -> Words:
+    def line_of(row: int) -> WordLine:
         return next(islice(words_of(path, lines()), _HEADER_LINES + row, None))
 
     head, columns = _read_large(path) or (_head(path, lines()), [])
@@ -98,7 +98,7 @@ def read_impact(path: FilePath, delay_min: float | None = None) -> ImpactFile:
     )
 
 
-def _read_large(path: FilePath) -> tuple[list[Words], list[np.ndarray]] | None:
+def _read_large(path: FilePath) -> tuple[list[WordLine], list[np.ndarray]] | None:
     """The header and columns of a large file of sound numbers and nothing else. None for any other file."""
     try:
         if not _LARGE_BYTES <= Path(path).stat().st_size <= MAX_FILE_BYTES:
@@ -125,7 +125,7 @@ def _read_large(path: FilePath) -> tuple[list[Words], list[np.ndarray]] | None:
     return (head, [column[:count] for column in columns]) if count else None
 
 
-def _head(path: FilePath, lines: list[str]) -> list[Words]:
+def _head(path: FilePath, lines: list[str]) -> list[WordLine]:
     head = list(islice(words_of(path, lines), _HEADER_LINES + 1))
     if len(head) <= _HEADER_LINES:
         raise InputError(f"{path} has no rows of impacts after its two header lines. Write it again.")
@@ -136,7 +136,7 @@ def _repeats(node: Indices, scenario: Indices) -> Longs:
     return np.flatnonzero((node[1:] == node[:-1]) & (scenario[1:] == scenario[:-1])) + 1
 
 
-def _counts(line: Words) -> tuple[int, int | None]:
+def _counts(line: WordLine) -> tuple[int, int | None]:
     if len(line.words) > 2:
         raise line.fault(
             "an impact file starts with its number of nodes. Give a file that TEVA-SPOT can read."
@@ -145,7 +145,7 @@ def _counts(line: Words) -> tuple[int, int | None]:
     return nodes, line.whole(1, "the number of scenarios", 1, MAX_SCENARIOS) if line.words[1:] else None
 
 
-def _delays(line: Words) -> list[float]:
+def _delays(line: WordLine) -> list[float]:
     count = line.whole(0, "the number of response delays", 1)
     line.expect(1 + count, "number-of-delays minutes..., as in 1 0")
     delays = [line.number(place, "the response delay") for place in range(1, 1 + count)]
@@ -154,7 +154,7 @@ def _delays(line: Words) -> list[float]:
     return delays
 
 
-def _choose_delay(line: Words, delays: list[float], wanted: float | None) -> int:
+def _choose_delay(line: WordLine, delays: list[float], wanted: float | None) -> int:
     held = ", ".join(f"{delay:g}" for delay in delays)
     if wanted is None:
         if len(delays) > 1:
@@ -173,7 +173,7 @@ def _choose_delay(line: Words, delays: list[float], wanted: float | None) -> int
 
 
 def _numbers(path: FilePath, lines: list[str], delays: int) -> Doubles:
-    """numpy reads a sound file quickly. Only going line by line can say what is wrong with another."""
+    """The rows as numbers: by numpy if the file is sound, or else line by line to name the fault."""
     if all(line.strip() and "#" not in line for line in lines[:_HEADER_LINES]):
         try:
             rows = np.loadtxt(lines[_HEADER_LINES:], comments=None, ndmin=2)
@@ -189,7 +189,7 @@ def _numbers(path: FilePath, lines: list[str], delays: int) -> Doubles:
     return np.array(values)
 
 
-def _refuse(bad: Flags, cause: str, line_of: Callable[[int], Words]) -> None:
+def _refuse(bad: Flags, cause: str, line_of: Callable[[int], WordLine]) -> None:
     if bad.any():
         line = line_of(int(bad.argmax()))
         raise line.fault(cause.format(*line.words))
@@ -213,9 +213,9 @@ def _bad_values(rows: Doubles, nodes: int) -> Iterator[tuple[Flags, str]]:
 
 
 def _check_scenarios(
-    scenario: Indices, node: Indices, starts: Longs, line_of: Callable[[int], Words]
+    scenario: Indices, node: Indices, starts: Longs, line_of: Callable[[int], WordLine]
 ) -> None:
-    """`starts` are the rows at which the scenario changes."""
+    """Check each scenario's rows. `starts` are the rows at which the scenario changes."""
     bad = np.zeros(len(node), dtype=np.bool_)
     bad[np.delete(starts, np.unique(scenario[starts], return_index=True)[1])] = True
     _refuse(bad, "scenario {0} starts a second time. Keep its rows together.", line_of)

@@ -7,7 +7,7 @@ from sensorplace._base.errors import log
 from sensorplace._base.frames import TableFile
 from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
 from sensorplace._formats.tables import read_names
-from sensorplace._formats.teva.text import Words, is_number, read_words
+from sensorplace._formats.teva.text import WordLine, is_number, read_words
 from sensorplace._model.network import NodeNames
 from sensorplace._model.scenarios import Scenarios
 
@@ -54,8 +54,8 @@ def read_sensors(
     return designs
 
 
-def _is_list(lines: Sequence[Words], nodes: NodeNames) -> bool:
-    """A design with a wrong count must stay an error, so one line of numbers has to be all names."""
+def _is_list(lines: Sequence[WordLine], nodes: NodeNames) -> bool:
+    """Whether it lists names. A line of numbers must be all names, or a miscounted design would pass."""
     numeric = [line.words for line in lines if len(line.words) > 1 and all(map(is_number, line.words[:2]))]
     if not numeric:
         return True

@@ -14,7 +14,7 @@ _TAB, _NEWLINE, _RETURN, _SPACE, _PLUS, _MINUS, _POINT, _ZERO, _NINE, _UPPER_E, 
 
 
 def lines_left(file: BinaryIO) -> int:
-    """No fewer than the rows from here on. The file's place is kept."""
+    """An upper bound on the rows from here on. The file's place is kept."""
     place, count = file.tell(), sum(block.count(b"\n") for block in _blocks(file))
     file.seek(place)
     return count

@@ -10,11 +10,11 @@ from sensorplace._base.frames import TableFile
 from sensorplace._base.messages import Message
 from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
 from sensorplace._formats.columns.units import multiple
-from sensorplace._formats.tables import NODE, Column, node_among
-from sensorplace._formats.teva.text import DEFAULT_ROWS, Words, read_pairs, read_words
+from sensorplace._formats.tables import NODE, ColumnSpec, node_among
+from sensorplace._formats.teva.text import DEFAULT_ROWS, WordLine, read_pairs, read_words
 from sensorplace._model.network import NodeNames
 
-_COST = Column(
+_COST = ColumnSpec(
     "cost",
     aliases=(
         "costs",
@@ -60,7 +60,7 @@ def read_costs(
     """Each node's cost: NaN for one that is left out, unless there is a default row. TEVA-SPOT takes that as 0."""
 
     def unconverted(unit: str) -> float:
-        """A budget has no unit but that of the costs."""
+        """Keep costs in their own unit, which is then the budget's too."""
         if multiple(unit) != 1:
             log.warning(
                 Message(
@@ -80,7 +80,7 @@ def read_costs(
 def read_node_values(
     path: TableFile,
     nodes: NodeNames,
-    column: Column,
+    column: ColumnSpec,
     most: float,
     code_page: str | None,
     choices: ColumnChoices = NO_CHOICES,
@@ -99,7 +99,7 @@ def read_node_values(
         if name not in nodes and name in (*DEFAULT_ROWS, "-1"):
             place = -1
         elif by_index:
-            place = Words(row.where, [name]).whole(0, "the node index", 1, len(nodes)) - 1
+            place = WordLine(row.where, [name]).whole(0, "the node index", 1, len(nodes)) - 1
         else:
             place = nodes.position(name, row.where)
         if not np.isnan(values[place]):

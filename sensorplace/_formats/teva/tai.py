@@ -11,7 +11,7 @@ from sensorplace._base.errors import InputError, OptionError, input_error, log, 
 from sensorplace._base.messages import Message, Option
 from sensorplace._base.text import FilePath, is_file
 from sensorplace._base.units import S_PER_DAY
-from sensorplace._formats.teva.text import Words, read_lines
+from sensorplace._formats.teva.text import WordLine, read_lines
 from sensorplace._model.exposure import AFFECTED, DOSED, LOWEST_LEVEL_MG, ExposureSettings
 from sensorplace._model.settings import Settings
 
@@ -26,14 +26,14 @@ _WITHOUT_EFFECT = (
     *("SPECIES_NAME", "TSONAME", "TAONAME", "SAPNAME", "SAPVARS"),
 )
 _WORD = re.compile(r'"[^"]+"(?=\s|$)|\S+')
-_Lines = dict[str, Words]
+_Lines = dict[str, WordLine]
 
 
 @dataclass(frozen=True)
-class _Said:
+class _Setting:
     """A value for a field of `Settings`, and the line that gives it."""
 
-    line: Words
+    line: WordLine
     field: str
     value: Any
 
@@ -47,8 +47,10 @@ def with_tai(settings: Settings, m3_per_s_per_flow_unit: float, code_page: str |
     path, lines = settings.tai, _read(settings.tai, code_page)
     impacts = [*settings.impacts]
     if not settings._counts_people:
-        has_curve = any(key.startswith("DR:") for key in lines)
-        impacts += [AFFECTED] * has_curve + [DOSED] * ("DOSE_THRESHOLDS" in lines)
+        if any(key.startswith("DR:") for key in lines):
+            impacts.append(AFFECTED)
+        if "DOSE_THRESHOLDS" in lines:
+            impacts.append(DOSED)
         if len(impacts) == len(settings.impacts):
             raise input_error(
                 "{} has neither DR:TYPE nor DOSE_THRESHOLDS. Add one, or give {impacts} {}.", path, DOSED
@@ -79,7 +81,7 @@ def with_tai(settings: Settings, m3_per_s_per_flow_unit: float, code_page: str |
 
 
 def population_file(settings: Settings, code_page: str | None = None) -> FilePath | None:
-    """The one given, or else the one that the .tai file names."""
+    """The population file that was given, or else the one that the .tai file names."""
     if settings.population is not None or settings.tai is None:
         return settings.population
     said = _people(_read(settings.tai, code_page), settings.tai, 1.0)
@@ -92,7 +94,7 @@ def _read(path: FilePath, code_page: str | None) -> _Lines:
         if not (words := _WORD.findall(text.partition(";")[0])):
             continue
         key = words[0].upper()
-        line = Words(f"{path}, line {number}", [key, *words[1:]])
+        line = WordLine(f"{path}, line {number}", [key, *words[1:]])
         if key == "USAGERATE":
             raise line.fault("USAGERATE is no longer a keyword. Write POPULATION DEMAND in its place.")
         if key not in (known := (*_USED, *_WITHOUT_EFFECT)):
@@ -106,18 +108,18 @@ def _read(path: FilePath, code_page: str | None) -> _Lines:
     return lines
 
 
-def _number(line: Words) -> float:
+def _number(line: WordLine) -> float:
     line.expect(2, f"{line.words[0]} number")
     return line.number(1, line.words[0])
 
 
-def _positive(line: Words) -> float:
+def _positive(line: WordLine) -> float:
     if (value := _number(line)) <= 0:
         raise line.fault(f"{line.words[0]} must be above 0, not {value:g}.")
     return value
 
 
-def _choice(line: Words, *choices: str) -> str:
+def _choice(line: WordLine, *choices: str) -> str:
     if (value := " ".join(line.words[1:]).lower()) not in choices:
         raise line.fault(
             f"{line.words[0]} '{' '.join(line.words[1:])[:40]}' is not supported. Write {' or '.join(choices)}."
@@ -125,21 +127,21 @@ def _choice(line: Words, *choices: str) -> str:
     return value
 
 
-def _drinking(lines: _Lines) -> list[_Said]:
+def _drinking(lines: _Lines) -> list[_Setting]:
     said = []
     if line := lines.get("DOSETYPE"):
         _choice(line, "total")
     if line := lines.get("INGESTIONRATE"):
-        said.append(_Said(line, "intake_l_per_day", _positive(line)))
+        said.append(_Setting(line, "intake_l_per_day", _positive(line)))
     if line := lines.get("INGESTIONTYPE"):
         is_fixed = _choice(line, "demand", "fixed5 mean") != "demand"
-        said.append(_Said(line, "ingestion", "fixed" if is_fixed else "demand"))
+        said.append(_Setting(line, "ingestion", "fixed" if is_fixed else "demand"))
         if is_fixed:
-            said.append(_Said(line, "ingestion_hours", Settings.ingestion_hours))
+            said.append(_Setting(line, "ingestion_hours", Settings.ingestion_hours))
     return said
 
 
-def _people(lines: _Lines, path: FilePath, m3_per_s_per_flow_unit: float) -> list[_Said]:
+def _people(lines: _Lines, path: FilePath, m3_per_s_per_flow_unit: float) -> list[_Setting]:
     if not (line := lines.get("POPULATION")):
         return []
     if len(line.words) != 3 or line.words[1].lower() not in ("demand", "file"):
@@ -149,17 +151,17 @@ def _people(lines: _Lines, path: FilePath, m3_per_s_per_flow_unit: float) -> lis
         )
     if line.words[1].lower() == "demand":
         litres_per_day = line.number(2, "POPULATION DEMAND") * m3_per_s_per_flow_unit * 1000 * S_PER_DAY
-        return [_Said(line, "population", None), _Said(line, "per_capita_l_per_day", litres_per_day)]
+        return [_Setting(line, "population", None), _Setting(line, "per_capita_l_per_day", litres_per_day)]
     name = line.words[2].strip('"').replace("\\", "/")
     for table in (Path(name), Path(path).parent / name):  # in TEVA-SPOT's order
         if is_file(str(table)):
-            return [_Said(line, "population", table)]
+            return [_Setting(line, "population", table)]
     raise line.fault(
         f"the POPULATION file '{name}' is neither in this folder nor beside the .tai file. Put it there."
     )
 
 
-def _dose_response(lines: _Lines, path: FilePath, settings: Settings) -> list[_Said]:
+def _dose_response(lines: _Lines, path: FilePath, settings: Settings) -> list[_Setting]:
     kinds = [kind for kind, keys in _CURVES.items() if any(key in lines for key in keys)]
     if "DR:TYPE" in lines:
         kinds = [_choice(lines["DR:TYPE"], *_CURVES)]
@@ -173,30 +175,30 @@ def _dose_response(lines: _Lines, path: FilePath, settings: Settings) -> list[_S
     is_per_kg = "NORMALIZE" not in lines or _choice(lines["NORMALIZE"], "yes", "no") == "yes"
     if not is_per_kg:
         kg = Settings.body_mass_kg  # it cancels out
-        said.append(_Said(lines["NORMALIZE"], "body_mass_kg", kg))
+        said.append(_Setting(lines["NORMALIZE"], "body_mass_kg", kg))
     elif line := lines.get("BODYMASS"):
-        said.append(_Said(line, "body_mass_kg", kg := _positive(line)))
+        said.append(_Setting(line, "body_mass_kg", kg := _positive(line)))
     if kinds[0] == "probit":
         slope, median = lines["DR:BETA"], lines["DR:LD50"]
         return [
             *said,
-            _Said(lines.get("DR:TYPE", slope), "sigmoid", None),
-            _Said(slope, "probit_slope", _positive(slope)),
-            _Said(median, "d50_mg_per_kg", _positive(median) / (1 if is_per_kg else kg)),
+            _Setting(lines.get("DR:TYPE", slope), "sigmoid", None),
+            _Setting(slope, "probit_slope", _positive(slope)),
+            _Setting(median, "d50_mg_per_kg", _positive(median) / (1 if is_per_kg else kg)),
         ]
     shape = [_number(lines[key]) for key in ("DR:A", "DR:M", "DR:N")]
     curve = (*shape, _positive(lines["DR:TAU"]) * (kg if is_per_kg else 1))
-    return [*said, _Said(replace(lines.get("DR:TYPE", lines["DR:A"]), where=str(path)), "sigmoid", curve)]
+    return [*said, _Setting(replace(lines.get("DR:TYPE", lines["DR:A"]), where=str(path)), "sigmoid", curve)]
 
 
-def _levels(lines: _Lines) -> list[_Said]:
-    """In mg, whatever NORMALIZE says."""
+def _levels(lines: _Lines) -> list[_Setting]:
+    """The dose thresholds, which are in mg whatever NORMALIZE says."""
     if not (line := lines.get("DOSE_THRESHOLDS")):
         return []
     levels_mg = [line.number(place, "DOSE_THRESHOLDS") for place in range(1, len(line.words))]
     if 0 in levels_mg:
         log.warning(f"{line.where}: DOSE_THRESHOLDS 0 is taken as {LOWEST_LEVEL_MG:g} mg, the lowest level.")
-    return [_Said(line, "dose_levels_mg", tuple(sorted({each or LOWEST_LEVEL_MG for each in levels_mg})))]
+    return [_Setting(line, "dose_levels_mg", tuple(sorted({each or LOWEST_LEVEL_MG for each in levels_mg})))]
 
 
 def _with_keyword(error: InputError, keyword: str) -> str:
@@ -204,7 +206,7 @@ def _with_keyword(error: InputError, keyword: str) -> str:
     return Message("{}", error).render(lambda option: keyword)
 
 
-def _require_agreement(said: _Said, settings: Settings) -> None:
+def _require_agreement(said: _Setting, settings: Settings) -> None:
     given = getattr(settings, said.field)
     if not is_given(given):
         return
@@ -214,5 +216,9 @@ def _require_agreement(said: _Said, settings: Settings) -> None:
         agrees = math.isclose(given, said.value) if isinstance(said.value, float) else given == said.value
     if not agrees:
         raise said.line.fault(
-            f"{Option(said.field)} contradicts '{' '.join(said.line.words)[:60]}'. Leave it out, or change the file."
+            Message(
+                "{} contradicts '{}'. Leave it out, or change the file.",
+                Option(said.field),
+                " ".join(said.line.words)[:60],
+            )
         )

@@ -11,14 +11,14 @@ from sensorplace._base.messages import Text
 from sensorplace._base.text import read_bytes, unicode_encoding
 from sensorplace._formats.cells import plain_text
 from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
-from sensorplace._formats.tables import Column, Row, read_table
+from sensorplace._formats.tables import ColumnSpec, Row, read_table
 
 DEFAULT_ROWS = ("__default__", "__default")  # as TEVA-SPOT's code and the WST manual spell it
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 
 
 @dataclass(frozen=True)
-class Words:
+class WordLine:
     """A line that is not blank or a comment."""
 
     where: str  # file and line, for messages
@@ -53,13 +53,13 @@ def read_lines(path: TableFile, code_page: str | None = None) -> list[str]:
     return plain_text(path, read_bytes(path), code_page, if_binary=remedy).split("\n")
 
 
-def words_of(path: TableFile, lines: Iterable[str]) -> Iterator[Words]:
+def words_of(path: TableFile, lines: Iterable[str]) -> Iterator[WordLine]:
     for number, line in enumerate(lines, 1):
         if (words := line.split()) and not words[0].startswith("#"):
-            yield Words(f"{path}, line {number}", words)
+            yield WordLine(f"{path}, line {number}", words)
 
 
-def read_words(path: TableFile, form: str, code_page: str | None = None) -> list[Words]:
+def read_words(path: TableFile, form: str, code_page: str | None = None) -> list[WordLine]:
     if not (found := list(words_of(path, read_lines(path, code_page)))):
         raise InputError(f"{path} has no data. Write lines of '{form}'.")
     return found
@@ -67,8 +67,8 @@ def read_words(path: TableFile, form: str, code_page: str | None = None) -> list
 
 def read_pairs(
     path: TableFile,
-    key: Column,
-    value: Column,
+    key: ColumnSpec,
+    value: ColumnSpec,
     code_page: str | None = None,
     choices: ColumnChoices = NO_CHOICES,
 ) -> list[Row]:
@@ -84,8 +84,8 @@ def read_pairs(
     return rows
 
 
-def _plain_pairs(path: TableFile, key: Column, value: Column) -> list[Row]:
-    """TEVA-SPOT lets spaces and tabs mix, and its comments need no space after the #. A table allows neither."""
+def _plain_pairs(path: TableFile, key: ColumnSpec, value: ColumnSpec) -> list[Row]:
+    """The rows of TEVA-SPOT's form, if any. Unlike a table, it mixes spaces and tabs, and has #comments."""
     data = read_bytes(path)
     text = data.decode(unicode_encoding(data) or "ascii", "replace")
     rows = []

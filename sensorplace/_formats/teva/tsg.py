@@ -21,7 +21,7 @@ _SECONDS = re.compile(r"\+?(\d{1,12})(\.0{0,2})?", re.ASCII)  # 108.000 may mean
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class _Line:
+class _SourceLine:
     locations: list[Indices]
     source_type: int
     strength: float
@@ -41,7 +41,7 @@ def read_tsg(
     *,
     code_page: str | None = None,
 ) -> Scenarios:
-    """In TEVA-SPOT's order: line by line, and by node index within a line, the last location fastest.
+    """The scenarios in TEVA-SPOT's order: by line, then by node index, the last location fastest.
 
     `nzd` holds the junctions that the word NZD stands for. `code_page` is tried first on text that is not
     Unicode. Injections are cut at the end of the run.
@@ -70,7 +70,7 @@ def read_tsg(
     )
 
 
-def _line(words: list[str], where: str, network: Network, nzd: Indices, duration_s: int) -> _Line:
+def _line(words: list[str], where: str, network: Network, nzd: Indices, duration_s: int) -> _SourceLine:
     # Read from the end, since a node may be called MASS.
     types = [at for at, word in enumerate(words) if word.lower() in SOURCE_TYPES]
     if not types:
@@ -106,7 +106,7 @@ def _line(words: list[str], where: str, network: Network, nzd: Indices, duration
             start_s,
             duration_s,
         )
-    return _Line(
+    return _SourceLine(
         locations=[_nodes(word, where, network, nzd) for word in locations],
         source_type=SOURCE_TYPES.index(kind.lower()),
         strength=float(values[0]),
@@ -124,7 +124,7 @@ def _seconds(word: str, what: str, where: str) -> int:
 
 
 def _nodes(word: str, where: str, network: Network, nzd: Indices) -> Indices:
-    """Quotes make a node's name of ALL or NZD."""
+    """The nodes that a location stands for. Quotes make a node's name of ALL or NZD."""
     if word in ("ALL", "NZD") or (word.upper() in ("ALL", "NZD") and word not in network.nodes):
         nodes = nzd if word.upper() == "NZD" else network.junctions
         if len(nodes) == 0:
@@ -137,8 +137,8 @@ def _nodes(word: str, where: str, network: Network, nzd: Indices) -> Indices:
     return network.nodes.positions([name])
 
 
-def _combinations(line: _Line, width: int) -> Indices:
-    """A node holds one source, as in EPANET, so one that a scenario names twice injects once."""
+def _combinations(line: _SourceLine, width: int) -> Indices:
+    """Each scenario's nodes. One that is named twice injects once, as a node holds one source in EPANET."""
     rows, run = np.full((line.scenarios, width), -1, np.int32), line.scenarios
     filled = np.zeros(line.scenarios, np.int32)
     for nodes in line.locations:

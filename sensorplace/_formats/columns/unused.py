@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from sensorplace._formats.columns.choices import DROP, KEEP
-from sensorplace._formats.columns.headings import ALIAS, Column, keys, words
-from sensorplace._formats.columns.table import Field, Table
+from sensorplace._formats.columns.headings import ALIAS, ColumnSpec, keys, words
+from sensorplace._formats.columns.table import InputTable, TableColumn
 from sensorplace._formats.columns.units import multiple
 from sensorplace._formats.columns.words import is_describing, is_exported, is_remark, is_usable, yes_or_no
 from sensorplace._formats.numbers import readings
@@ -21,25 +21,25 @@ _REVERSING = keys(
 _UNITS = keys("unit units currency einheit währung unité devise unidad moneda")
 
 
-def is_numeric(found: Field) -> bool:
+def is_numeric(found: TableColumn) -> bool:
     return 2 * sum(bool(readings(cell.lstrip("<>≤≥").rstrip("%"))) for cell in found.filled) > len(
         found.filled
     )
 
 
-def counts_rows(found: Field) -> bool:
-    """0, 1, 2 or 1, 2, 3. With two rows it could be a flag, unless it has no heading."""
+def counts_rows(found: TableColumn) -> bool:
+    """Whether it numbers the rows from 0 or 1. With two rows and a heading, it could be a flag instead."""
     is_long = len(found.cells) > 2 or found.heading == "column 1"
     return is_long and any(
         found.cells == [str(first + row) for row in range(len(found.cells))] for first in (0, 1)
     )
 
 
-def is_unit_column(found: Field) -> bool:
+def is_unit_column(found: TableColumn) -> bool:
     return (words(found.heading) or [""])[-1] in _UNITS
 
 
-def selects_rows(found: Field) -> bool:
+def selects_rows(found: TableColumn) -> bool:
     """Whether some rows may be marked as not counting."""
     heading, said = set(words(found.heading)), [is_usable(cell) for cell in found.filled]
     if heading & _REVERSING and None not in said:
@@ -53,7 +53,7 @@ def selects_rows(found: Field) -> bool:
     return bool(heading & _SELECTING) and found.varies
 
 
-def row_meanings(found: Field) -> dict[str, str]:
+def row_meanings(found: TableColumn) -> dict[str, str]:
     is_reversed = not _REVERSING.isdisjoint(words(found.heading))
     return (
         {DROP: "to leave out the rows that say yes"}
@@ -62,8 +62,8 @@ def row_meanings(found: Field) -> dict[str, str]:
     )
 
 
-def refuse_rivals(table: Table, columns: Sequence[Column]) -> None:
-    """A second column that has both the heading and the contents of a wanted one."""
+def refuse_second_matches(table: InputTable, columns: Sequence[ColumnSpec]) -> None:
+    """Refuse a second column that has both the heading and the contents of a wanted one."""
     for column in columns:
         if column.holds is None or column.chosen is not None or column.name not in table.used:
             continue
@@ -74,11 +74,12 @@ def refuse_rivals(table: Table, columns: Sequence[Column]) -> None:
             )
             if is_like and each.cells != used.cells and not counts_rows(each):
                 cause = f"could be the {column.name}, as well as '{used.heading}'"
-                raise table.doubt(each, cause, {column.name: "to use it"})
+                raise table.ambiguity(each, cause, {column.name: "to use it"})
 
 
-def refuse_doubtful(table: Table, columns: Sequence[Column], *, may_drop_rows: bool) -> None:
-    refuse_rivals(table, columns)
+def check_unused_columns(table: InputTable, columns: Sequence[ColumnSpec], *, may_drop_rows: bool) -> None:
+    """Refuse a column without a role that could change the answer."""
+    refuse_second_matches(table, columns)
     value = next((column for column in columns if column.number), None)
     for each in table.spare:
         heading = each.heading
@@ -87,12 +88,12 @@ def refuse_doubtful(table: Table, columns: Sequence[Column], *, may_drop_rows: b
         if columns[0].fit(heading) or (is_describing(heading) and _SELECTING.isdisjoint(words(heading))):
             continue
         if value and is_unit_column(each) and (each.varies or multiple(each.filled[0]) != 1):
-            raise table.doubt(each, f"may give the {value.name} a unit, which belongs in its heading", {})
+            raise table.ambiguity(each, f"may give the {value.name} a unit, which belongs in its heading", {})
         if value and value.chosen is None and is_numeric(each):
             cause = f"has numbers, which may belong to the {value.name}"
-            raise table.doubt(
+            raise table.ambiguity(
                 each, cause, {value.name: f"to use it in place of '{table.used[value.name].heading}'"}
             )
         if selects_rows(each):
             meanings = row_meanings(each) if may_drop_rows else {}
-            raise table.doubt(each, "may mean that some rows do not count", meanings)
+            raise table.ambiguity(each, "may mean that some rows do not count", meanings)

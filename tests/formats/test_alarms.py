@@ -74,13 +74,13 @@ def test_a_time_that_is_shown_can_be_typed_back(start, time_s):
 
 @pytest.mark.parametrize("value", ["1:30", "1.5", "1,5", "90min", 1.5, dt.timedelta(minutes=90)])
 def test_durations(value):
-    assert duration_s(value, "--max-delay") == 5400
+    assert duration_s(value, "max_delay") == 5400
 
 
 @pytest.mark.parametrize("value", ["-1", -1, "soon", "1:75", float("nan"), ""])
 def test_bad_durations(value):
-    with pytest.raises(InputError, match="--max-delay"):
-        duration_s(value, "--max-delay")
+    with pytest.raises(InputError, match="`max_delay`"):
+        duration_s(value, "max_delay")
 
 
 def test_an_empty_time_is_silence_until_now(read):
@@ -155,12 +155,12 @@ def test_clock_times_that_may_straddle_midnight_are_told(read, caplog):
         ("119,8:00\n119,9:00", None, None, "row 3: sensor 119 is also in row 2, and the two differ"),
         ("119,8:00\n119,", None, None, "the two differ"),
         ("119,03/04/2026 08:00", MARCH_4, None, "could be on 4 March or 3 April"),
-        ("119,8:00", "03/04/2026 06:00", None, "--model-start .* could be on"),
-        ("119,8:00", "dawn", None, "--model-start 'dawn' is not a date"),
+        ("119,8:00", "03/04/2026 06:00", None, "`model_start` .* could be on"),
+        ("119,8:00", "dawn", None, "`model_start` 'dawn' is not a date"),
         ("119,49:00", None, None, "ends at 48:00"),
-        ("119,8:00", None, "49", "--now '49' .* ends at 48:00"),
+        ("119,8:00", None, "49", "`now` '49' .* ends at 48:00"),
         ("119,2026-03-04 05:00", MARCH_4, None, "1:00 before the model starts"),
-        ("119,2026-03-04 08:00", None, None, "has a date. .* --model-start '2026-03-04 00:00'"),
+        ("119,2026-03-04 08:00", None, None, "has a date. .* `model_start` '2026-03-04 00:00'"),
         ("119,2026-03-04 08:00", "06:00", None, "has a date"),
         ("119,2026-03-04 08:00Z", MARCH_4, None, "time zone"),
         ("119,2026-03-04", MARCH_4, None, "no time of day"),
@@ -170,7 +170,7 @@ def test_clock_times_that_may_straddle_midnight_are_told(read, caplog):
         ("119,8:00", MARCH_4, "2026-03-05 09:00", "could be 2026-03-04 08:00 or 2026-03-05 08:00"),
         ("119,8.30", None, None, "hours, hours and minutes, or a part of a day"),
         ("119,8:75", None, None, "is not a time"),
-        ("119,9:00", None, "8:00", "row 2: 9:00 is after --now, 8:00"),
+        ("119,9:00", None, "8:00", "row 2: 9:00 is after `now`, 8:00"),
         ("119,\n141,", None, "8:00", "no alarm .* coverage"),
         ("119,8:00,maybe", None, None, "positive or negative"),
         ("119,8:00\n141,,negative", None, None, "the sample has no time"),
