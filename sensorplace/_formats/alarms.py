@@ -12,9 +12,9 @@ from sensorplace._base.messages import Option
 from sensorplace._base.text import read_bytes, unicode_encoding
 from sensorplace._base.units import S_PER_DAY
 from sensorplace._formats.alarm_table.rows import Observation, read_observations
-from sensorplace._formats.alarms_time import ModelClock, Moment, When
 from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
 from sensorplace._formats.teva.text import is_number, read_lines, words_of
+from sensorplace._formats.times import ModelClock, Moment, When
 from sensorplace._model.network import Network
 from sensorplace._model.readings import NEVER, Readings
 
@@ -149,7 +149,8 @@ def _without_repeats(observations: Iterable[Observation], network: Network) -> l
         if (earlier := kept.setdefault(key, observation)) is observation:
             continue
         name, place = network.nodes.names[observation.node], earlier.where.rpartition(", ")[2]
-        twice = f"{observation.where}: {'the sample at' if observation.is_sample else 'sensor'} {name} is also in {place}"
+        kind = "the sample at" if observation.is_sample else "sensor"
+        twice = f"{observation.where}: {kind} {name} is also in {place}"
         if (observation.time_s, observation.is_contaminated) != (earlier.time_s, earlier.is_contaminated):
             remedy = "the right one" if key[2] != NEVER else "only its first alarm"
             raise InputError(f"{twice}, and the two differ. Keep {remedy}.")

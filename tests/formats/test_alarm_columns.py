@@ -9,8 +9,8 @@ import pytest
 from sensorplace import InputError
 from sensorplace._formats.alarm_table.rows import ROLES
 from sensorplace._formats.alarms import read_alarms
-from sensorplace._formats.alarms_time import ModelClock
 from sensorplace._formats.columns.choices import choosing
+from sensorplace._formats.times import ModelClock
 from sensorplace._model.network import NodeNames
 from sensorplace._model.readings import NEVER
 
@@ -145,7 +145,7 @@ def test_an_unclear_column_is_named_and_an_option_settles_it(read, text, named, 
         ("Sensor,Cleared at\n119,5:00\n", "may be the time"),
         ("Sensor,TimeStep\n119,5\n", "could count steps"),
         ("Sensor,Time (min)\n119,5:30\n", "its column is in min"),
-        ("Sensor,Time (CEST)\n119,5:30\n", "in 'CEST', which is not known"),
+        ("Sensor,Time (ticks)\n119,5:30\n", "in 'ticks', which is not known"),
     ],
 )
 def test_refusals(read, text, message):

@@ -6,7 +6,7 @@ import pytest
 
 from sensorplace._base.errors import InputError
 from sensorplace._formats.alarms import read_alarms
-from sensorplace._formats.alarms_time import ModelClock, duration_s
+from sensorplace._formats.times import ModelClock, duration_s
 from sensorplace._model.network import NodeNames
 from sensorplace._model.readings import NEVER
 

@@ -298,9 +298,10 @@ def test_times_are_real(read):
     assert (found.time_kind, found.series[0].times[0]) == (TimeKind.UTC, 86400)
     found = read(["time,A", "46023.5,0.5"])
     assert found.series[0].times[0] == dt.datetime(2026, 1, 1, 12, tzinfo=dt.UTC).timestamp()
+    assert times_of(["23:00:00", "1900-01-01"]).tolist() == [82_800, 86_400]  # a spreadsheet's 24:00
     found = read(["time (min),A", "90,0.5"])
     assert (found.time_kind, found.series[0].times[0]) == (TimeKind.ELAPSED, 5400)
-    assert [read(["time,A", f"{day}/04/2026 9:00,0.5"]).is_date_in_doubt for day in (3, 13)] == [True, False]
+    assert [read(["time,A", f"{day}/04/2026 9:00,0.5"]).is_date_ambiguous for day in (3, 13)] == [True, False]
 
 
 @pytest.mark.parametrize(("usual", "rare"), [("", "bad smell"), ("routine", "checked by hand")])

@@ -1,7 +1,7 @@
 from types import SimpleNamespace
 
 from sensorplace._formats.alarms import read_alarms
-from sensorplace._formats.alarms_time import ModelClock
+from sensorplace._formats.times import ModelClock
 from sensorplace._model.network import NodeNames
 
 

@@ -8,7 +8,6 @@ from sensorplace._base.frames import TableFile
 from sensorplace._formats.alarm_table import states
 from sensorplace._formats.alarm_table.times import DATE, TIME, written_times
 from sensorplace._formats.alarm_table.unused import check_unused_columns
-from sensorplace._formats.alarms_time import ModelClock, Moment
 from sensorplace._formats.cells import read_grids
 from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
 from sensorplace._formats.columns.headings import NODE, ColumnSpec
@@ -16,6 +15,7 @@ from sensorplace._formats.columns.table import open_table, with_choices
 from sensorplace._formats.columns.unused import refuse_second_matches
 from sensorplace._formats.columns.words import SensorState
 from sensorplace._formats.tables import rows_of
+from sensorplace._formats.times import ModelClock, Moment
 from sensorplace._model.network import Network
 
 ROLES = ("sensor", TIME.name, DATE.name, states.STATUS, states.CLEAN, states.SAMPLE, *states.MEANS)

@@ -1,20 +1,17 @@
 """The time of each row, from its time and date columns and their units."""
 
-import datetime as dt
 import re
 
 from sensorplace._base.errors import InputError, input_error
-from sensorplace._base.units import S_PER_DAY
 from sensorplace._formats.columns.headings import ColumnSpec, keys, words
 from sensorplace._formats.columns.table import InputTable, TableColumn
 from sensorplace._formats.columns.units import TIME_UNIT_WORDS, is_plain, is_time_pattern, time_unit
 from sensorplace._formats.numbers import decimal_mark, readings
+from sensorplace._formats.timestamps import from_sheet_days, heading_zone, with_day_order, with_zone
 
 _DATE_TEXT = r"\d[-/. ]\w+\.?[-/. ]\d|[a-zA-Z]{3}\.? \d\d?,? \d"
-_DAY_AND_MONTH = re.compile(r"(?<![\d/-])(\d\d?)[/-](\d\d?)[/-](\d{4}|\d\d)(?!\d)")
 _OTHER_TIMES = keys("clear cleared reset end ended ack acknowledged last duration delay calibrated until")
 _MIDNIGHT = "T00:00:00"  # a workbook's date comes with it
-_ZONE = re.compile(r"\b(?:utc|gmt) ?(?:([-+])(\d\d?)(?::?(\d\d))?)?", re.IGNORECASE)
 
 
 def is_time(cell: str) -> bool:
@@ -71,7 +68,9 @@ def written_times(table: InputTable) -> list[str]:
         elif date and time and not re.search(r"\d[-/.]\w+[-/.]\d", time):
             time = f"{date.removesuffix(_MIDNIGHT)} {time}"
         texts.append(time)
-    return texts
+    columns = filter(None, (table.used.get(column.name) for column in (TIME, DATE)))
+    zones = (heading_zone(each.heading, each.unit) for each in columns)
+    return with_zone(texts, next(filter(None, zones), ""))
 
 
 def _release_guesses(table: InputTable) -> None:
@@ -90,24 +89,19 @@ def _spelled_out(table: InputTable, found: TableColumn | None) -> list[str]:
     if found is None:
         return [""] * len(table.wheres)
     cells = ["" if cell in ("-", "–", "—") else cell for cell in found.cells]
-    cells = _year_first(cells, found.unit.casefold())
+    cells = with_day_order(cells, found.unit)
     if not time_unit(found.unit or found.heading) and (
         found is table.used.get(DATE.name) or any(re.search(r"[.,]\d{4}", cell) for cell in cells)
     ):
-        cells = list(map(_from_serial, cells))
-    if zone := _ZONE.search(f"{found.unit} {' '.join(words(found.heading))}"):
-        offset = f"{zone[1]}{int(zone[2]):02}:{zone[3] or '00'}" if zone[1] else "Z"
-        return [
-            cell + offset * bool(re.search(r"(?<![-+]\d\d):\d\d(\.\d+)?( ?[ap]m)?$", cell, re.I))
-            for cell in cells
-        ]
+        cells = list(map(from_sheet_days, cells))
+    if heading_zone(found.heading, found.unit):
+        return cells
     if found is table.used.get(DATE.name) or (is_time_pattern(found.unit) and "h" in found.unit.casefold()):
         return cells
     unit = None if is_time_pattern(found.unit) else time_unit(found.unit or found.heading)
     if not (unit or is_plain(found.unit) or "local" in words(found.unit)):
         raise input_error(
-            "{}: the time is in '{}', which is not known. Write h, min, s or UTC there, or delete it "
-            "and name the time zone in {model_start}.",
+            "{}: the time is in '{}', which is not known. Write h, min, s or a time zone there, or delete it.",
             table.path,
             found.unit,
         )
@@ -133,29 +127,3 @@ def _with_unit(cell: str, unit: str | None, mark: str | None, found: TableColumn
             f"Write it like 8:30, or give the unit, as in '{found.heading} (min)'."
         )
     return cell
-
-
-def _from_serial(cell: str) -> str:
-    """A spreadsheet's count of days, for the years from about 2010 to 2060."""
-    if not re.fullmatch(r"[45]\d{4}(?:[.,]\d+)?", cell):
-        return cell
-    seconds = round(float(cell.replace(",", ".")) * S_PER_DAY)
-    return (dt.datetime(1899, 12, 30) + dt.timedelta(seconds=seconds)).isoformat()
-
-
-def _year_first(cells: list[str], unit: str) -> list[str]:
-    """The unit dd/mm/yyyy settles 03/04/2026, and so does 13/04/2026 in another row."""
-    dates = [found for cell in cells if (found := _DAY_AND_MONTH.search(cell))]
-    days = {place for found in dates for place in (1, 2) if int(found[place]) > 12}
-    days |= {
-        place for place, pattern in ((1, r"d+[/-]m+[/-]y"), (2, r"m+[/-]d+[/-]y")) if re.match(pattern, unit)
-    }
-    if len(days) != 1:
-        return cells
-    day = days.pop()
-    return [
-        _DAY_AND_MONTH.sub(
-            lambda at: f"{'20' * (len(at[3]) == 2)}{at[3]}-{at[3 - day]:0>2}-{at[day]:0>2}", cell
-        )
-        for cell in cells
-    ]

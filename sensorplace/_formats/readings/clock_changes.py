@@ -1,18 +1,46 @@
-"""Daylight saving time in timestamps that have no zone, found from the order and spacing of the rows."""
+"""Daylight saving time in timestamps that have no offset, found from the order and spacing of the rows."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Longs
 from sensorplace._base.errors import log
 from sensorplace._base.units import S_PER_DAY, S_PER_H
+from sensorplace._formats.time_zones import local_offset_s, passes_s
 
 # The Sundays of North America, Europe, Australia, New Zealand and Chile, as (month, first day, last day).
 _BACK = ((10, 25, 31), (11, 1, 7), (4, 1, 8))
 _FORWARD = ((3, 8, 14), (3, 25, 31), (4, 1, 7), (9, 2, 8), (9, 24, 30), (10, 1, 7))
 _EVEN = 1.5  # a step of up to this many usual ones is no gap
+
+
+class RepeatedTime(NamedTuple):
+    """A time that names a region, in the hour that its clocks repeat."""
+
+    wall: dt.datetime
+    region: dt.tzinfo
+    what: str  # for messages
+
+
+def with_second_passes(
+    times_s: Doubles, values: Doubles, rows: Sequence[int], repeated: Mapping[int, RepeatedTime]
+) -> Doubles:
+    """One sensor's times in UTC, with the order of its rows telling the two passes of a repeated hour apart."""
+    own = {place: repeated[row] for place, row in enumerate(rows) if row in repeated}
+    if not own:
+        return times_s
+    first = next(iter(own.values()))
+    first_s, second_s = passes_s(first.wall, first.region)
+    second_passes, settled_s = _repeated_hours(times_s + first_s, values), times_s.copy()
+    for place, time in own.items():
+        if (hour_s := (times_s[place] + first_s) // S_PER_H * S_PER_H) not in second_passes:
+            local_offset_s(*time)  # refuses it
+        if place in second_passes[hour_s]:
+            settled_s[place] += first_s - second_s
+    return settled_s
 
 
 def _clock(time_s: float) -> dt.datetime:
@@ -87,7 +115,7 @@ def _repeated_hours(times_s: Doubles, values: Doubles) -> dict[float, Longs]:
 
 
 def _skipped_hours(times_s: Sequence[Doubles]) -> list[float]:
-    """Hours of a change night in which no sensor has a row, and without which some sensor's pace is even."""
+    """Hours of a change night in which no sensor has a row, and without which some sensor's steps are even."""
     taken = set(np.unique(np.concatenate(times_s) // S_PER_H * S_PER_H))
     by_day: dict[float, float] = {}
     for each in times_s:

@@ -11,12 +11,12 @@ from sensorplace._base.arrays import Longs
 from sensorplace._base.errors import InputError, counted, input_error, listing, log, suggestion
 from sensorplace._base.frames import TableFile
 from sensorplace._base.messages import Message, Option
-from sensorplace._formats.alarms_time import ModelClock, Moment, When
 from sensorplace._formats.columns.choices import Columns
 from sensorplace._formats.numbers import readings
 from sensorplace._formats.readings.levels import CONTAMINANT, is_unit
 from sensorplace._formats.readings.sensor_log import SensorLog, Series, read_sensor_log
 from sensorplace._formats.readings.times import TimeKind
+from sensorplace._formats.times import ModelClock, Moment, When
 from sensorplace._model.network import NodeNames
 from sensorplace._model.readings import Concentrations, Trace
 
@@ -63,7 +63,7 @@ def read_concentrations(
         InputError: The table cannot be read, a sensor is no node, or the times cannot be placed in the run.
     """
     headings = _NodeHeadings(nodes)
-    table = read_sensor_log(path, sensors, columns, CONTAMINANT._replace(sensors=headings))
+    table = read_sensor_log(path, sensors, columns, CONTAMINANT._replace(sensors=headings), clock)
     places = _places(path, table.series, headings)
     known: dict[str, Moment] = {}
     times_s = [_model_times_s(path, table, series, clock, known) for series in table.series]
@@ -140,13 +140,13 @@ def _model_times_s(
             f"{path}: the times are plain numbers. Put their unit in the heading, as in 'time (min)', or write "
             "them like 8:30."
         )
-    if kind is TimeKind.ELAPSED and (clock.start is None or readings(series.labels[0])):
+    if kind is TimeKind.ELAPSED and readings(series.labels[0]):
         return np.rint(series.times).astype(np.int64)
 
     def place(row: int) -> int:
-        if (label := series.labels[row]) not in known:
+        if (label := series.texts[row]) not in known:
             when: When = label
-            if kind is not TimeKind.ELAPSED and not table.is_date_in_doubt:
+            if kind is not TimeKind.ELAPSED and not table.is_date_ambiguous:
                 moment = dt.datetime.fromtimestamp(round(series.written_times[row]), dt.UTC)
                 when = moment if kind is TimeKind.UTC else moment.replace(tzinfo=None)
             known[label] = clock.place(when, f"{path}, row {series.rows[row]}: time")

@@ -14,7 +14,7 @@ from sensorplace._base.messages import Message
 from sensorplace._base.units import S_PER_DAY
 from sensorplace._formats.columns.choices import Columns, role_pairs
 from sensorplace._formats.numbers import decimal_mark
-from sensorplace._formats.readings.clock_changes import steady_times
+from sensorplace._formats.readings.clock_changes import steady_times, with_second_passes
 from sensorplace._formats.readings.levels import CHLORINE, Substance, level, per_mg_per_l, settled
 from sensorplace._formats.readings.quality import good_rows
 from sensorplace._formats.readings.roles import ROLES, Roles, assign_roles
@@ -22,6 +22,7 @@ from sensorplace._formats.readings.sensors import SensorRows, find_sensors
 from sensorplace._formats.readings.table import LogColumn, LogTable, read_log_table
 from sensorplace._formats.readings.time_columns import Timeline, read_timeline
 from sensorplace._formats.readings.times import TimeKind
+from sensorplace._formats.times import ModelClock
 
 _NOTICES = {
     "empty": "Missing readings were skipped",
@@ -39,6 +40,7 @@ class Series:
     sensor: str
     rows: Longs  # as an editor or spreadsheet numbers them
     labels: tuple[str, ...]  # the times as written
+    texts: tuple[str, ...]  # the same, with what their headings add
     written_times: Doubles  # those, parsed: see TimeKind
     times: Doubles  # the same, but on a clock that daylight saving time does not change
     mg_per_l: Doubles  # NaN for a gap
@@ -48,9 +50,11 @@ class Series:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SensorLog:
+    """A series for each sensor of a table."""
+
     series: tuple[Series, ...]
     time_kind: TimeKind
-    is_date_in_doubt: bool  # day and month could be swapped
+    is_date_ambiguous: bool  # day and month could be swapped
 
 
 class _Notices:
@@ -77,8 +81,11 @@ def read_sensor_log(
     sensors: Sequence[str] | None = None,
     columns: Columns | None = None,
     substance: Substance = CHLORINE,
+    clock: ModelClock | None = None,
 ) -> SensorLog:
     """Read these sensors, by default all of the substance. `columns` gives headings some of `ROLES`.
+
+    `clock` is that of the model on which the times will be placed, if any.
 
     Raises:
         InputError: No times or no readings, a cell or column whose meaning is unclear, or two different
@@ -88,7 +95,7 @@ def read_sensor_log(
     table = read_log_table(path, [heading for _, heading in pairs])
     given = _given(table, pairs)
     free = [field for field in table.fields if not any(field in each for each in given.values())]
-    timeline = read_timeline(table, free, given)
+    timeline = read_timeline(table, free, given, clock)
     free = [field for field in free if field not in timeline.used and field not in timeline.spare]
     expected = sensors or [field.heading for field in free if field.heading in substance.sensors]
     roles = assign_roles(table, free, given, timeline.times.values, expected)
@@ -100,6 +107,11 @@ def read_sensor_log(
     times = [timeline.times.values[source.indices] for source in sources]
     if timeline.times.kind is TimeKind.LOCAL:
         times = steady_times(table.path, times, [values for values, _, _ in levels])
+    elif repeated := timeline.times.repeated:
+        times = [
+            with_second_passes(its_times, values, source.indices, repeated)
+            for source, its_times, (values, _, _) in zip(sources, times, levels, strict=True)
+        ]
     series = tuple(
         _series(table, timeline, source, its_times, *its_levels, notices)
         for source, its_times, its_levels in zip(sources, times, levels, strict=True)
@@ -109,7 +121,7 @@ def read_sensor_log(
     if any((np.diff(each) < 0).any() for each in times):
         log.info(f"The rows of {path} were put in time order.")
     return SensorLog(
-        series=series, time_kind=timeline.times.kind, is_date_in_doubt=timeline.times.is_date_in_doubt
+        series=series, time_kind=timeline.times.kind, is_date_ambiguous=timeline.times.is_date_ambiguous
     )
 
 
@@ -227,6 +239,7 @@ def _series(
         sensor=source.sensor,
         rows=np.array([table.rows[index] for index in indices[kept]], np.int64),
         labels=tuple(str(timeline.labels[index]) for index in indices[kept]),
+        texts=tuple(timeline.texts[index] for index in indices[kept]),
         written_times=timeline.times.values[indices[kept]],
         times=times[kept],
         mg_per_l=values[kept],

@@ -3,40 +3,49 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from sensorplace._base.errors import InputError, input_error
-from sensorplace._base.units import S_PER_DAY
-from sensorplace._formats.alarms_time import written_seconds
+from sensorplace._formats.columns.headings import split_unit
+from sensorplace._formats.columns.units import bare_unit, time_unit
 from sensorplace._formats.readings.headings import DATE, LATER_TIME_WORDS, REMARK_WORDS, TIME, ZONE, words
 from sensorplace._formats.readings.table import LogColumn, LogTable
 from sensorplace._formats.readings.times import DATE_TEXT, TimeKind, Times, looks_like_time, read_times
-from sensorplace._formats.readings.zones import is_zone
+from sensorplace._formats.time_zones import read_zone
+from sensorplace._formats.times import ModelClock, written_seconds
+from sensorplace._formats.timestamps import from_sheet_days, heading_zone, with_day_order, with_zone
 
 _SAMPLE = 50
 _ZONE_STEP_S = 900
-_SHEET_DAY_OF_1970, _SHEET_DAYS = 25569, range(36526, 54789)  # as spreadsheets count: 2000 to 2049
 
 
 @dataclass(frozen=True)
 class Timeline:
+    """The times of the rows, and the columns that gave them."""
+
     used: dict[LogColumn, str]  # with its role
     spare: list[LogColumn]  # other columns of times, which add nothing
     labels: list[str]  # as written
+    texts: list[str]  # the same, with what their headings add
     times: Times
 
 
 def read_timeline(
-    table: LogTable, free: Sequence[LogColumn], given: Mapping[str, Sequence[LogColumn]]
+    table: LogTable,
+    free: Sequence[LogColumn],
+    given: Mapping[str, Sequence[LogColumn]],
+    clock: ModelClock | None,
 ) -> Timeline:
-    """`free` are the columns to which the user gave no role."""
+    """Find the columns of times and read them. `free` are the columns to which the user gave no role."""
     timelike = [
         field
         for field in free
         if (
-            _mostly(field, looks_like_time) and not _mostly(field, is_zone) and not field.words & REMARK_WORDS
+            _mostly(field, looks_like_time)
+            and not _mostly(field, _is_zone)
+            and not field.words & REMARK_WORDS
         )
         or (field.filled and TIME.fit(field.heading))
         or DATE.fit(field.heading)
@@ -59,9 +68,9 @@ def read_timeline(
     zones = (
         field
         for field in free
-        if field.filled and (ZONE.fit(field.heading) or all(map(is_zone, field.distinct)))
+        if field.filled and (ZONE.fit(field.heading) or all(map(_is_zone, field.distinct)))
     )
-    zone = next(iter(given["zone"]), None) or next((each for each in zones if _is_zone_column(each)), None)
+    zone = next(iter(given["zone"]), None) or next(zones, None)
     if time is None and date is None:
         raise input_error(
             "{} has no column of times. Head it 'time', or give {columns} time=HEADING.", table.path
@@ -70,7 +79,8 @@ def read_timeline(
     labels = [_label(table, index, date, time, zone) for index in range(len(table.rows))]
     main = time or date
     assert main is not None
-    times = _with_unit(read_times(labels, table.where, table.separator), main)
+    texts = _spelled_out(labels, [field for field in (time, date) if field])
+    times = _with_unit(read_times(texts, table.where, table.separator, clock), main)
     if times.kind in (TimeKind.NUMBER, TimeKind.ELAPSED) and {"month", "day"} <= {
         field.heading.casefold() for field in free
     }:
@@ -90,7 +100,7 @@ def read_timeline(
                 field.name,
                 field.place + 1,
             )
-    return Timeline(used, spare, labels, times)
+    return Timeline(used, spare, labels, texts, times)
 
 
 def _mostly(field: LogColumn, test: Callable[[str], object]) -> bool:
@@ -104,11 +114,10 @@ def _is_date_alone(cell: str) -> bool:
     return looks_like_time(cell) and not re.search(r":|T\d", cell.removesuffix("T00:00:00"))
 
 
-def _is_zone_column(field: LogColumn) -> bool:
-    """West may be a sensor, and so may BST."""
-    return bool(ZONE.fit(field.heading)) or all(
-        re.search(r"(?i):|^(?!west)\w{1,3}[sd]t$|^(cet|gmt|utc)$", cell) for cell in field.distinct
-    )
+def _is_zone(cell: str) -> bool:
+    """Whether the cell can only be a zone. West or Cat may be a sensor."""
+    is_like = re.search(r"(?i)^(?!west)\w{1,3}[sd]t$|^(cet|gmt|utc)$|^\D+\d\d?:\d\d|^[a-z]+/| time$", cell)
+    return is_like is not None and read_zone(cell).is_known
 
 
 def _rank(field: LogColumn) -> tuple[bool, bool, int]:
@@ -128,34 +137,38 @@ def _label(
         )
         label = cells[0] if ":" in label.removesuffix(cells[1]) else label
     if zone and (name := zone.cells[index]):
-        return f"{label} {'+' * name[0].isdigit()}{name}"
+        return f"{label} {'+' if name[0].isdigit() else ''}{name}"
     return label
 
 
+def _spelled_out(labels: Sequence[str], fields: Sequence[LogColumn]) -> list[str]:
+    """The times in a form that needs no heading, as in 'Date (dd/mm/yyyy)' or 'Timestamp UTC'."""
+    texts = with_day_order(labels, " ".join(f"{field.heading} {field.subheading}" for field in fields))
+    is_counted = from_sheet_days(texts[0]) != texts[0] and not _unit_s(fields[0])
+    if is_counted and any(re.search(r"[.,]\d*[1-9]", text) for text in texts):
+        dated = list(map(from_sheet_days, texts))
+        texts = dated if all(map(looks_like_time, dated)) else texts
+    zones = (
+        heading_zone(field.heading, bare_unit(field.subheading) or split_unit(field.heading)[1])
+        for field in fields
+    )
+    return with_zone(texts, next(filter(None, zones), ""))
+
+
+def _unit_s(field: LogColumn) -> float | None:
+    """The seconds in the unit of a heading such as 'time (min)'."""
+    last = (words(f"{field.heading} {field.subheading}") or [""])[-1]
+    return written_seconds(f"1 {time_unit(last) or last}", 1) if last.isalpha() else None
+
+
 def _with_unit(times: Times, field: LogColumn) -> Times:
-    """What the heading adds, as in 'time (min)' or 'Timestamp UTC'. Also a spreadsheet's day numbers."""
-    said = words(f"{field.heading} {field.subheading}")
-    if (
-        times.kind is TimeKind.LOCAL
-        and {"utc", "gmt"} & set(said)
-        and not re.search(r"[-+]\d", field.heading)
-    ):
-        return replace(times, kind=TimeKind.UTC)
-    if (
-        times.kind is TimeKind.NUMBER
-        and said
-        and said[-1].isalpha()
-        and (unit_s := written_seconds(f"1 {said[-1]}", 1))
-    ):
+    if times.kind is TimeKind.NUMBER and (unit_s := _unit_s(field)):
         return Times(times.values * unit_s, TimeKind.ELAPSED)
-    days = times.values
-    if times.kind is TimeKind.NUMBER and (days % 1).any() and np.isin(days // 1, _SHEET_DAYS).all():
-        return Times(np.round((days - _SHEET_DAY_OF_1970) * S_PER_DAY), TimeKind.LOCAL)
     return times
 
 
 def _adds_nothing(table: LogTable, field: LogColumn, main: LogColumn, times: Times) -> bool:
-    """True of a counter, a part of the timestamp, the time of storing, and the same time in another zone."""
+    """Whether it is a counter, a part of the timestamp, the time of storing, or the same time in another zone."""
     if field.cells == main.cells or len(field.distinct) < 2 or field.words & LATER_TIME_WORDS:
         return True
     if not _mostly(field, DATE_TEXT.search) or _mostly(field, _is_date_alone):

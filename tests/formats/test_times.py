@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sensorplace import InputError
-from sensorplace._formats.alarms_time import ModelClock, duration_s
+from sensorplace._formats.times import ModelClock, duration_s
 from tests.properties import seeded
 
 RUN_S = 40 * 86_400
