@@ -21,7 +21,7 @@ import psutil
 from benchmarks._common import public_file, show
 from benchmarks._measure import command_cost
 from benchmarks.locate_speed import NET3_ALARMS, write_city_alarms
-from sensorplace._formats.alarms_time import duration_s
+from sensorplace._formats.times import duration_s
 
 START = dt.datetime(2026, 3, 4, tzinfo=dt.UTC)
 HEADER = [

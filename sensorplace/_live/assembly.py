@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from sensorplace._base.errors import OptionError, input_error, listing, require_choice
-from sensorplace._formats.alarms_time import duration_s
+from sensorplace._formats.times import duration_s
 from sensorplace._formats.valves import read_valves
 from sensorplace._live.feeds.opening import open_feeds
 from sensorplace._live.hub.clock import CLOCKS, Clock

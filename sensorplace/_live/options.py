@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from sensorplace._base.text import FilePath
-from sensorplace._formats.alarms_time import Duration
+from sensorplace._formats.times import Duration
 from sensorplace._scoring.layouts import LayoutLike
 from sensorplace._store.address import DbName
 

@@ -14,7 +14,7 @@ from sensorplace._base.errors import InputError, OptionError, input_error, log
 from sensorplace._base.frames import TableLike
 from sensorplace._base.messages import Message, Option
 from sensorplace._base.progress import Progress, no_progress
-from sensorplace._formats.alarms_time import Duration
+from sensorplace._formats.times import Duration
 from sensorplace._live.options import Options
 from sensorplace._scoring.layouts import LayoutLike
 from sensorplace._store.address import DbName

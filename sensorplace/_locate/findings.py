@@ -14,7 +14,7 @@ from sensorplace._base.text import FilePath
 from sensorplace._base.units import elapsed, spoken
 from sensorplace._draw.plotting import plot_path
 from sensorplace._formats.alarms import Alarms
-from sensorplace._formats.alarms_time import ModelClock, When
+from sensorplace._formats.times import ModelClock, When
 from sensorplace._formats.valves import Valves
 from sensorplace._locate.adjoint import ENDLESS_S
 from sensorplace._locate.closure import Closure

@@ -16,8 +16,8 @@ from sensorplace._base.text import FilePath
 from sensorplace._base.units import S_PER_H, display_units, elapsed
 from sensorplace._formats.alarm_table.rows import ROLES
 from sensorplace._formats.alarms import Alarms, read_alarms
-from sensorplace._formats.alarms_time import Duration, ModelClock, When, duration_s
 from sensorplace._formats.columns.choices import choosing
+from sensorplace._formats.times import Duration, ModelClock, When, duration_s
 from sensorplace._formats.valves import Valves, read_valves
 from sensorplace._locate.closure import pending_closure, try_closure
 from sensorplace._locate.draws import DEFAULT_SETS, affordable_sets, demand_draws

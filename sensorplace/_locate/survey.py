@@ -22,8 +22,8 @@ from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath, is_file
 from sensorplace._base.units import S_PER_DAY, S_PER_H, elapsed
 from sensorplace._draw.plotting import plot_path
-from sensorplace._formats.alarms_time import ModelClock, When
 from sensorplace._formats.csv_text import csv_line, rounded
+from sensorplace._formats.times import ModelClock, When
 from sensorplace._locate.coverage import last_seen_ago_s
 from sensorplace._locate.response import mean_demand_m3_per_s
 from sensorplace._locate.views import files as alarm_maps

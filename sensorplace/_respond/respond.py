@@ -17,8 +17,8 @@ from sensorplace._base.text import FilePath
 from sensorplace._base.threads import core_count
 from sensorplace._base.units import DisplayUnits, display_units, elapsed
 from sensorplace._formats.alarms import Alarms
-from sensorplace._formats.alarms_time import Duration, When, duration_s
 from sensorplace._formats.quantities import flow_m3_per_s, pressure_m
+from sensorplace._formats.times import Duration, When, duration_s
 from sensorplace._locate.effects import USUAL_LEAST_PRESSURE_M, action_time_s, find_effects, margin
 from sensorplace._locate.findings import Maps, Question
 from sensorplace._model.conditions import Columns

@@ -9,7 +9,7 @@ from sensorplace._base.errors import InputError, OptionError, counted, input_err
 from sensorplace._base.messages import Option
 from sensorplace._base.progress import Progress
 from sensorplace._base.units import spoken
-from sensorplace._formats.alarms_time import Duration, ModelClock, When, duration_s
+from sensorplace._formats.times import Duration, ModelClock, When, duration_s
 from sensorplace._locate.adjoint import ENDLESS_S, injection_kinds
 from sensorplace._locate.findings import Lead, Question, suspects_of
 from sensorplace._locate.locate import find_source

@@ -6,7 +6,7 @@ from typing import Any
 from sensorplace._base.errors import InputError, log
 from sensorplace._base.units import S_PER_H
 from sensorplace._cli.flags.declaring import Flag, Parser
-from sensorplace._formats.alarms_time import written_seconds
+from sensorplace._formats.times import written_seconds
 from sensorplace._model.network import TypedNodes
 
 

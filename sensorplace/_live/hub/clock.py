@@ -1,21 +1,20 @@
 """The service's time, and where the model's time 0 lies in it. Times are whole seconds since 1970, UTC."""
 
 import datetime as dt
-import re
 import time
 from functools import lru_cache
 
 from sensorplace._base.errors import InputError, input_error, log
 from sensorplace._base.messages import Message, Text
 from sensorplace._base.units import S_PER_DAY, S_PER_H, elapsed
-from sensorplace._formats.alarms_time import ModelClock
 from sensorplace._formats.time_zones import local_offset_s
+from sensorplace._formats.times import ModelClock
+from sensorplace._formats.timestamps import read_timestamp, wall_time
 
 CLOCKS = ("wall", "messages")
 MOST_AHEAD_S = S_PER_H  # of the wall clock
 MOST_JUMP_S = 360 * S_PER_DAY  # of the newest message: a mistyped year must not move the clock for good
 YEARS = range(1971, 2200)
-_HAS_TIME_OF_DAY = re.compile(r"\d{4}-?\d\d-?\d\d[T ]\d\d:?\d\d")
 
 
 def stamp(time_s: int) -> str:
@@ -32,16 +31,11 @@ class Clock:
         self.newest_s: int | None = None  # of all messages
         self._file_clock_s = file_clock_s
         self.start_of_day_s = start.seconds if start else file_clock_s
-        self._zone = given.zone  # None is the machine's
-        if start and start.offset_s is not None and not self._zone:
-            self._zone = dt.timezone(dt.timedelta(seconds=start.offset_s))
+        self._zone = given.home  # None is the machine's
         self._is_given, self._given_s = start is not None, None
         if start and start.date:
-            wall = dt.datetime.combine(start.date, dt.time()) + dt.timedelta(seconds=start.seconds)
-            offset = None if start.offset_s is None else dt.timezone(dt.timedelta(seconds=start.offset_s))
-            self._given_s = self._seconds(
-                wall.replace(tzinfo=offset), Message("{model_start} '{}'", model_start)
-            )
+            what = Message("{model_start} '{}'", model_start)
+            self._given_s = self._seconds(wall_time(start.date, start.seconds), start.offset_s, what)
         self.read = lru_cache(256)(self._read)  # many sensors report at the same time
 
     def mention_shift(self, network: str) -> None:
@@ -99,24 +93,27 @@ class Clock:
 
     def _read(self, text: str) -> int:
         what = f"The time {text[:40]!r}"
-        try:
-            moment = dt.datetime.fromisoformat(plain := text.strip().upper())
-        except ValueError:
-            moment = None
-        if moment is None or not _HAS_TIME_OF_DAY.match(plain):
-            raise InputError(f"{what} cannot be read. Write it like 2026-03-04T05:35:00Z.")
-        return self._seconds(moment.replace(microsecond=0), what)
+        written = read_timestamp(text)
+        date = written.date(what) if written else None
+        if written is None or date is None or written.seconds is None:
+            cause = "is not a time" if written is None else "has no time of day" if date else "has no date"
+            raise InputError(f"{what} {cause}. Write it like 2026-03-04T05:35:00Z.")
+        wall = wall_time(date, int(written.seconds))
+        return self._seconds(
+            wall, written.zone.offset_s(wall, what, self._zone) if written.zone else None, what
+        )
 
-    def _seconds(self, moment: dt.datetime, what: Text) -> int:
-        if moment.year not in YEARS:
+    def _seconds(self, wall: dt.datetime, offset_s: int | None, what: Text) -> int:
+        if wall.year not in YEARS:
             raise input_error(
                 "{} is not in the years {} to {}. Check the clock that gave it.", what, YEARS[0], YEARS[-1]
             )
-        if moment.tzinfo is None and self._zone:
-            local_offset_s(moment, self._zone, what)  # refuses an hour that is skipped or comes twice
-            moment = moment.replace(tzinfo=self._zone)
-        elif moment.tzinfo is None and moment.timestamp() != moment.replace(fold=1).timestamp():
+        if offset_s is None and self._zone:
+            offset_s = local_offset_s(wall, self._zone, what)
+        if offset_s is not None:
+            return int(wall.replace(tzinfo=dt.UTC).timestamp()) - offset_s
+        if wall.timestamp() != wall.replace(fold=1).timestamp():
             raise input_error(
                 "{} is in an hour in which this machine's clocks change. Add its time zone.", what
             )
-        return int(moment.timestamp())
+        return int(wall.timestamp())

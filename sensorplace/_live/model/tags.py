@@ -7,7 +7,7 @@ from sensorplace._base.errors import InputError, listing, suggestion
 from sensorplace._base.text import FilePath
 from sensorplace._formats.columns.headings import key
 from sensorplace._formats.quantities import M3_PER_S_BY_UNIT, M_BY_UNIT, plain_unit
-from sensorplace._formats.tables import Column, Row, read_table
+from sensorplace._formats.tables import ColumnSpec, Row, read_table
 from sensorplace._model.network import LinkKind, Network, NodeKind
 
 
@@ -36,13 +36,13 @@ class Tag:
         return self.what in (What.CHLORINE, What.STATE)
 
 
-_TAG = Column("tag", aliases=("tag name", "tag id", "point", "signal"), vague_aliases=("name",))
-_WHAT = Column("what", aliases=("kind", "type", "quantity", "measures", "parameter"))
-_ELEMENT = Column(
+_TAG = ColumnSpec("tag", aliases=("tag name", "tag id", "point", "signal"), vague_aliases=("name",))
+_WHAT = ColumnSpec("what", aliases=("kind", "type", "quantity", "measures", "parameter"))
+_ELEMENT = ColumnSpec(
     "element", aliases=("element id", "model id", "asset"), vague_aliases=("id", "node"), required=False
 )
-_UNIT = Column("unit", aliases=("units",), required=False)
-_NODE_ID = Column(
+_UNIT = ColumnSpec("unit", aliases=("units",), required=False)
+_NODE_ID = ColumnSpec(
     "opcua", aliases=("opcua node", "opcua node id", "opc node id", "node id", "address"), required=False
 )
 

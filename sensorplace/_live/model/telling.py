@@ -10,7 +10,7 @@ from typing import Any
 from sensorplace._base.errors import counted, log
 from sensorplace._base.units import elapsed, spoken
 from sensorplace._draw.map_report import MapReport
-from sensorplace._formats.alarms_time import ModelClock
+from sensorplace._formats.times import ModelClock
 from sensorplace._live.model.records import Options
 from sensorplace._live.model.window import Window
 from sensorplace._respond.order import Order

@@ -2,10 +2,10 @@
 
 from sensorplace._base.errors import InputError, input_error, log
 from sensorplace._base.messages import Message
-from sensorplace._formats.alarms_time import ModelClock
 from sensorplace._formats.columns.choices import role_pairs
 from sensorplace._formats.readings.contaminant import read_concentrations
 from sensorplace._formats.readings.roles import ROLES
+from sensorplace._formats.times import ModelClock
 from sensorplace._locate.concentrations.fit import Fit, fit_sources
 from sensorplace._locate.concentrations.signal import CLEAR_DEVIATIONS, is_contaminated
 from sensorplace._locate.findings import Question

@@ -55,7 +55,7 @@ def test_quality(quality, value):
         (GOOD | {"state": "maybe"}, "positive, negative or unknown, not 'maybe'"),
         (GOOD | {"sensor": None}, "needs a 'sensor'"),
         (GOOD | {"time": 1772582400}, "needs a 'time'"),
-        (GOOD | {"time": "2026-03-04"}, "cannot be read"),
+        (GOOD | {"time": "2026-03-04"}, "has no time of day"),
         (GOOD | {"time": "0001-01-01T00:00:00+05:00"}, "not in the years"),
         (GOOD | {"time": "2026-10-25 02:30"}, "comes twice"),
         (GOOD | {"quality": 0}, "good in some systems"),
