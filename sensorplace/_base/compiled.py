@@ -47,7 +47,7 @@ class _CompilationNotice(event.Listener):
 
 
 @contextmanager
-def telling_of_compilation() -> Iterator[None]:
+def log_if_compiling() -> Iterator[None]:
     """Log the reason for the wait if a kernel has to be compiled within the block."""
     with event.install_listener("numba:compile", _CompilationNotice()):
         yield

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import sensorplace
 from sensorplace._base.arguments import public
-from sensorplace._base.compiled import telling_of_compilation
+from sensorplace._base.compiled import log_if_compiling
 from sensorplace._base.defaults import DefaultWord
 from sensorplace._base.errors import OptionError, input_error, log, require_choice
 from sensorplace._base.full_disk import explaining_full_disk
@@ -106,7 +106,7 @@ def build_db(
         for notice in job.study.notices:
             notice.tell()
         _require_disk(job, db)
-        stack.enter_context(telling_of_compilation())
+        stack.enter_context(log_if_compiling())
         job, batch = traced(job)
         with open_build(
             db, incoming, job.study, job.hydraulics, job.file.content, overwrite=overwrite

@@ -19,7 +19,7 @@ from sensorplace._model.study import Study
 from sensorplace._simulate.cross_check import Agreement, agreement, curve_difference, curves_agree
 from sensorplace._simulate.job import Job
 from sensorplace._simulate.transport.batch_engine import BatchEngine
-from sensorplace._simulate.transport.injection import Sources, injects, outflows
+from sensorplace._simulate.transport.injection import InjectionArrays, injects, outflows
 from sensorplace._store.blocks import EncodedBlock
 from sensorplace._store.writing import BuildWriter
 
@@ -93,7 +93,7 @@ def _simulate(
     """Returns how many of the draw's scenarios inject nothing, and how the engines compare."""
     study, missing = job.study, block_writer.missing[draw]
     outflow = engine.outflow if engine else outflows(study.network, job.hydraulics)
-    idle = int((~injects(outflow, Sources.of(study.scenarios))).sum())
+    idle = int((~injects(outflow, InjectionArrays.of(study.scenarios))).sum())
     if study.engine != "batch":
         blocks = (
             wntr_blocks(job, missing, workers) if isinstance(workers, int) else workers.blocks(job, missing)

@@ -20,7 +20,7 @@ from sensorplace._simulate.epanet.wntr_engine import WntrEngine
 from sensorplace._simulate.job import Job
 from sensorplace._simulate.tally import Curves
 from sensorplace._simulate.transport.batch_engine import BatchEngine
-from sensorplace._simulate.transport.injection import Sources, injects
+from sensorplace._simulate.transport.injection import InjectionArrays, injects
 from sensorplace._store.blocks import EncodedBlock, encode_block
 
 ReferenceRun = tuple[Indices, Plumes, Curves]  # a few scenarios, and what WNTR makes of them
@@ -40,7 +40,9 @@ def run_block(engine: Engine, study: Study, number: int) -> EncodedBlock:
 
 def reference_run(engine: BatchEngine, job: Job) -> ReferenceRun:
     """Run a few scenarios through WNTR, to check the batch engine against."""
-    rows = scenarios_to_check(engine, job.study, injects(engine.outflow, Sources.of(job.study.scenarios)))
+    rows = scenarios_to_check(
+        engine, job.study, injects(engine.outflow, InjectionArrays.of(job.study.scenarios))
+    )
     return rows, *WntrEngine(job).simulate(job.study.scenarios.take(rows))
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sensorplace._base.arrays import Singles
-from sensorplace._base.compiled import telling_of_compilation
+from sensorplace._base.compiled import log_if_compiling
 from sensorplace._base.errors import InputError, OptionError, log, require_choice
 from sensorplace._base.full_disk import explaining_full_disk
 from sensorplace._base.progress import Progress, no_progress
@@ -29,7 +29,7 @@ from sensorplace._model.objectives import POPULATION_AFFECTED
 from sensorplace._simulate.epanet.inp_text import load_network_file
 from sensorplace._simulate.epanet.toolkit import Project, open_project
 from sensorplace._simulate.job import Job
-from sensorplace._simulate.tally import Tally
+from sensorplace._simulate.tally import ImpactAccumulator
 from sensorplace._store.address import DbName
 from sensorplace._store.packing import Arrays
 from sensorplace._store.replacing import network_title
@@ -116,7 +116,7 @@ def gather_runs(
             store.add(*name, arrays)
         stored = {group: store.stored(group) for group in counts}
         if missing := [(group, number) for group, number in wanted if number not in stored[group]]:
-            with telling_of_compilation(), closing(simulator().run(missing)) as results:
+            with log_if_compiling(), closing(simulator().run(missing)) as results:
                 progress(_STAGE, len(wanted) - len(missing), len(wanted))
                 for count, (name, arrays) in enumerate(results, start=len(wanted) - len(missing) + 1):
                     store.add(*name, arrays)
@@ -212,7 +212,7 @@ class _Simulator:
 
     def _record(self, event: Event, chlorine_mg_per_l: Singles, contaminant_mg_per_l: Singles) -> Arrays:
         settings = self._build.study.settings
-        tally = Tally(self._build.drinkers, settings, lanes=1)
+        tally = ImpactAccumulator(self._build.drinkers, settings, lanes=1)
         steps, nodes = np.nonzero(contaminant_mg_per_l > self._build.negligible_mg_per_l)
         tally.add(
             nodes.astype(np.int32), steps.astype(np.int32), contaminant_mg_per_l[steps, nodes].reshape(-1, 1)

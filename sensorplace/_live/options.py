@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from sensorplace._base.errors import OptionError
 from sensorplace._base.text import FilePath
-from sensorplace._formats.alarms_time import Duration, duration_s
+from sensorplace._formats.times import Duration, duration_s
 
 if TYPE_CHECKING:  # the command line imports this module for its help
     from sensorplace._scoring.layouts import LayoutLike

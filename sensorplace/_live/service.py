@@ -22,7 +22,7 @@ from sensorplace._live.web.routes import make_app
 from sensorplace._live.web.server import listen, serving, url_of
 from sensorplace._model.network import Network
 from sensorplace._scoring.layouts import find_layout
-from sensorplace._scoring.sources import open_source
+from sensorplace._scoring.sources import open_source_and_store
 from sensorplace._simulate.epanet.read_network import stored_file
 from sensorplace._store.live.record import open_record
 
@@ -96,11 +96,11 @@ class Components:
 def assembled(inputs: InputOptions, analysis: AnalysisOptions) -> Iterator[Components]:
     """Check the options, open the live record and join the components."""
     require_choice("clock", inputs.clock, CLOCKS)
-    with open_source(inputs.db) as source:
-        assert source.store is not None
-        study, hydraulics = source.store.study, source.store.hydraulics()
+    with open_source_and_store(inputs.db) as (source, store):
+        assert store is not None
+        study, hydraulics = store.study, store.hydraulics()
         layout = study.network.nodes.at(find_layout(source, inputs.layout).nodes)
-        file = stored_file(study, source.store.network_content())
+        file = stored_file(study, store.network_content())
     clock = Clock(inputs.clock, inputs.model_start, study.start_clock_s)
     clock.mention_shift(study.network_name)
     tags = (

@@ -20,7 +20,7 @@ from sensorplace._model.settings import LOWEST_THRESHOLD_MG_PER_L
 from sensorplace._model.study import Study
 from sensorplace._simulate.transport import lanes
 from sensorplace._simulate.transport.graph import Unsigned
-from sensorplace._simulate.transport.injection import Outflows, Sources, added_mg_per_l, outflows
+from sensorplace._simulate.transport.injection import InjectionArrays, Outflows, added_mg_per_l, outflows
 from sensorplace._simulate.transport.trace import trace
 
 MAX_SPANS = BLOCK_SIZE  # a lane each
@@ -106,7 +106,7 @@ class Adjoint:
         self._inlets = np.zeros(len(self._first_edge) - 1, _INLET)
         always = injection._replace(length_s=ENDLESS_S).at(np.zeros(1, np.int32), np.zeros(1, np.int64))
         outflow = outflows(network, hydraulics)
-        _fill_inlets(outflow, Sources.of(always), graph.outflow_vertex, settings.step_s, self._inlets)
+        _fill_inlets(outflow, InjectionArrays.of(always), graph.outflow_vertex, settings.step_s, self._inlets)
 
     def origins(self, node: int, span_edges: Longs, starts: int) -> Origins:
         """For every source node, and every start in the first `starts` steps.
@@ -186,7 +186,7 @@ def _aligned(room: Singles) -> Singles:
 
 @kernel
 def _fill_inlets(
-    outflow: Outflows, always: Sources, outflow_vertex: Indices, step_s: int, inlets: np.ndarray
+    outflow: Outflows, always: InjectionArrays, outflow_vertex: Indices, step_s: int, inlets: np.ndarray
 ) -> None:
     periods, nodes = outflow_vertex.shape
     steps = outflow.time_s // step_s

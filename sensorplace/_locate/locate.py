@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from sensorplace._base.announcing import announce
 from sensorplace._base.arguments import public
-from sensorplace._base.compiled import telling_of_compilation
+from sensorplace._base.compiled import log_if_compiling
 from sensorplace._base.errors import OptionError, input_error, log, require_choice
 from sensorplace._base.frames import TableLike
 from sensorplace._base.messages import Message
@@ -16,8 +16,8 @@ from sensorplace._base.text import FilePath
 from sensorplace._base.units import S_PER_H, display_units, elapsed
 from sensorplace._formats.alarm_table.rows import ROLES
 from sensorplace._formats.alarms import Alarms, read_alarms
-from sensorplace._formats.alarms_time import Duration, ModelClock, When, duration_s
 from sensorplace._formats.columns.choices import choosing
+from sensorplace._formats.times import Duration, ModelClock, When, duration_s
 from sensorplace._formats.valves import Valves, read_valves
 from sensorplace._locate.closure import pending_closure, try_closure
 from sensorplace._locate.draws import DEFAULT_SETS, affordable_sets, demand_draws
@@ -122,7 +122,7 @@ def locate(
 
 
 def investigate(question: Question, db: DbName, progress: Progress) -> Findings:
-    with noting_warnings() as warnings, telling_of_compilation(), open_store(db) as store:
+    with noting_warnings() as warnings, log_if_compiling(), open_store(db) as store:
         lead = find_source(question, store, progress)
         works = Waterworks(store.study, stored_file(store.study, store.network_content()))
         return simulate_closure(draw_zone(question, lead, store.study, store.hydraulics(), warnings), works)

@@ -13,7 +13,7 @@ import numpy as np
 from sensorplace._base.announcing import announce
 from sensorplace._base.arguments import TypedNodes, public
 from sensorplace._base.arrays import Doubles, Indices
-from sensorplace._base.compiled import telling_of_compilation
+from sensorplace._base.compiled import log_if_compiling
 from sensorplace._base.drafts import check_place, replace_file
 from sensorplace._base.errors import OptionError, input_error, log
 from sensorplace._base.messages import Message, Option
@@ -22,8 +22,8 @@ from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath, is_file
 from sensorplace._base.units import S_PER_DAY, S_PER_H, elapsed
 from sensorplace._draw.plotting import plot_path
-from sensorplace._formats.alarms_time import ModelClock, When
 from sensorplace._formats.csv_text import csv_line, rounded
+from sensorplace._formats.times import ModelClock, When
 from sensorplace._locate.coverage import last_seen_ago_s
 from sensorplace._locate.response import mean_demand_m3_per_s
 from sensorplace._locate.views import files as alarm_maps
@@ -98,7 +98,7 @@ def coverage(
         InputError: The database, the layout, a time or a file name cannot be used.
     """
     files = CoverageFiles.checked(csv, plot, report, layout)
-    with open_source_and_store(db, takes_columns=False) as (source, store), telling_of_compilation():
+    with open_source_and_store(db, takes_columns=False) as (source, store), log_if_compiling():
         progress("Following the water", 0, 1)
         survey = survey_coverage(source, store, layout, now, model_start)
     result = survey.result()

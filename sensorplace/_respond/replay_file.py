@@ -17,10 +17,10 @@ from sensorplace._simulate.epanet.inp_text import FIELD, LINK_SECTIONS, NODE_SEC
 from sensorplace._simulate.epanet.read_network import file_units
 from sensorplace._simulate.epanet.solve_hydraulics import override_times
 from sensorplace._simulate.epanet.toolkit import (
-    AnalysisOption,
     LinkValue,
     NodeValue,
     Project,
+    ProjectOption,
     Time,
     open_project,
 )
@@ -86,7 +86,7 @@ class _Draft:
 
     def set_options(self) -> None:
         options = ["QUALITY CHEMICAL mg/L", "TOLERANCE 0.000001"]
-        if (trials := self._project.number("getoption", AnalysisOption.UNBALANCED)) > 0:
+        if (trials := self._project.number("getoption", ProjectOption.UNBALANCED)) > 0:
             options.append(f"UNBALANCED CONTINUE {trials:g}")
         if limits := pressure_limits(self._project):
             names = ("MINIMUM PRESSURE", "REQUIRED PRESSURE", "PRESSURE EXPONENT")

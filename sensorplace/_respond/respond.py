@@ -7,7 +7,7 @@ from pathlib import Path
 from sensorplace._base.announcing import announce
 from sensorplace._base.arguments import public
 from sensorplace._base.arrays import Indices
-from sensorplace._base.compiled import telling_of_compilation
+from sensorplace._base.compiled import log_if_compiling
 from sensorplace._base.drafts import check_place, replace_file
 from sensorplace._base.errors import OptionError, counted, input_error, log
 from sensorplace._base.frames import TableLike
@@ -17,8 +17,8 @@ from sensorplace._base.text import FilePath
 from sensorplace._base.threads import core_count
 from sensorplace._base.units import DisplayUnits, display_units, elapsed
 from sensorplace._formats.alarms import Alarms
-from sensorplace._formats.alarms_time import Duration, When, duration_s
 from sensorplace._formats.quantities import flow_m3_per_s, pressure_m
+from sensorplace._formats.times import Duration, When, duration_s
 from sensorplace._locate.effects import USUAL_LEAST_PRESSURE_M, action_time_s, find_effects, margin
 from sensorplace._locate.findings import Maps, Question
 from sensorplace._model.conditions import Columns
@@ -107,7 +107,7 @@ def respond(
         raise OptionError("workers", f"must be 1 or more, not {workers}.")
     maps, delay_s = Maps.checked(plot, report), duration_s(response_delay, "response_delay")
     margin(demand_cv, seed)  # refuses bad values ahead of slow work
-    with noting_warnings() as warnings, telling_of_compilation():
+    with noting_warnings() as warnings, log_if_compiling():
         with open_store(db) as store:
             study, works = (
                 store.study,

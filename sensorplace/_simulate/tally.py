@@ -26,7 +26,7 @@ class _State(NamedTuple):
     affected: Doubles  # likewise: the share that the dose affects
 
 
-class Tally:
+class ImpactAccumulator:
     """The harm in scenarios that run side by side. Use it from one thread."""
 
     def __init__(self, drinkers: Drinkers, settings: Settings, lanes: int) -> None:

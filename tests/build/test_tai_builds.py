@@ -8,7 +8,7 @@ import pytest
 from benchmarks._plain_plans import Plan, run
 from benchmarks.respond import WST_EVENT
 from sensorplace._model.objectives import POPULATION_AFFECTED
-from sensorplace._simulate.tally import Tally
+from sensorplace._simulate.tally import ImpactAccumulator
 from tests.engines import CASES, job_of
 
 SIGMOID = "DR:TYPE old\nDR:A {}\nDR:M -1\nDR:N {}\nDR:TAU {}\nNORMALIZE no\n"
@@ -22,7 +22,7 @@ def tai(tmp_path):
 
 def affected(job, mg_per_l):
     """By the end, from concentrations shaped (report times, nodes)."""
-    tally, (steps, nodes) = Tally(job.drinkers, job.study.settings, lanes=1), np.nonzero(mg_per_l)
+    tally, (steps, nodes) = ImpactAccumulator(job.drinkers, job.study.settings, lanes=1), np.nonzero(mg_per_l)
     tally.add(nodes.astype(np.int32), steps.astype(np.int32), mg_per_l[steps, nodes, None].astype(np.float32))
     return tally.curves()[POPULATION_AFFECTED][-1, 0]
 

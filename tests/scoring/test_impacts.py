@@ -136,11 +136,11 @@ def test_worker_processes_gather_the_same_curves(tmp_path):
 
 
 def test_the_cross_check_covers_curves(cli, tmp_path, monkeypatch):
-    class Inflated(batch_engine.Tally):
+    class Inflated(batch_engine.ImpactAccumulator):
         def add(self, nodes, steps, mg_per_l):
             super().add(nodes, steps, mg_per_l * np.float32(1.01))
 
-    monkeypatch.setattr(batch_engine, "Tally", Inflated)
+    monkeypatch.setattr(batch_engine, "ImpactAccumulator", Inflated)
     outcome = cli("build-db", BASE, "--impacts", "mass", "--db", tmp_path / "a.db")
     assert (outcome.code, "disagree by 0.99% on mass" in outcome.err) == (1, True)
 

@@ -8,7 +8,7 @@ import pytest
 from sensorplace._model.scenarios import CONCEN, FLOWPACED, MASS, Plumes, Scenarios
 from sensorplace._simulate.transport import batch_engine, grouping, reorder
 from sensorplace._simulate.transport.batch_engine import BatchEngine
-from sensorplace._simulate.transport.injection import Sources, added_mg_per_l
+from sensorplace._simulate.transport.injection import InjectionArrays, added_mg_per_l
 from sensorplace._simulate.transport.tiles import TILE_VERTICES, tiles_of
 from sensorplace._simulate.transport.trace import trace
 from tests.engines import job_of
@@ -55,7 +55,7 @@ def slow_concentrations(job, graph, outflow, scenarios):
     outflow = outflow._replace(
         total_cfs=outflow.total_cfs.astype(float), demand_cfs=outflow.demand_cfs.astype(float)
     )
-    sources = Sources.of(scenarios)
+    sources = InjectionArrays.of(scenarios)
     for lane, column in np.argwhere(sources.nodes >= 0):
         node = sources.nodes[lane, column]
         for period, vertex in enumerate(graph.outflow_vertex[:, node]):
@@ -85,7 +85,7 @@ def test_replay_matches_a_sum_over_every_vertex_to_the_bit(job, graph, is_crampe
 
     settings, nodes = job.study.settings, len(job.study.network.nodes)
     sampled = np.zeros((settings.steps + 1, nodes, 64), np.float32)
-    monkeypatch.setattr(batch_engine, "Tally", lambda *_: Samples())
+    monkeypatch.setattr(batch_engine, "ImpactAccumulator", lambda *_: Samples())
     if is_cramped:  # so that the replay crosses windows, and stops and resumes at every chance
         monkeypatch.setattr(batch_engine, "_SAMPLES_AT_ONCE", 0)
         monkeypatch.setattr(reorder, "_MOST_WINDOW_VERTICES", 0)

@@ -8,7 +8,7 @@ from sensorplace._model.objectives import MASS, POPULATION_AFFECTED, dosed_above
 from sensorplace._simulate.cross_check import curve_difference
 from sensorplace._simulate.drinkers import random_times_s
 from sensorplace._simulate.epanet import wntr_engine
-from sensorplace._simulate.tally import Tally
+from sensorplace._simulate.tally import ImpactAccumulator
 from sensorplace._simulate.transport import batch_engine
 from tests.engines import CASES, ENGINES, job_of
 
@@ -20,7 +20,7 @@ def curves_of(engine, job, rows):
 
 
 def tallied(job, mg_per_l):
-    tally = Tally(job.drinkers, job.study.settings, mg_per_l.shape[2])
+    tally = ImpactAccumulator(job.drinkers, job.study.settings, mg_per_l.shape[2])
     steps, nodes = np.nonzero(mg_per_l.any(axis=2))
     for part in np.array_split(np.arange(len(steps)), 3):
         tally.add(

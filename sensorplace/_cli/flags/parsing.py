@@ -7,7 +7,7 @@ from sensorplace._base.arguments import TypedNodes
 from sensorplace._base.errors import InputError, log
 from sensorplace._base.units import S_PER_H
 from sensorplace._cli.flags.declaring import Flag, Parser
-from sensorplace._formats.alarms_time import written_seconds
+from sensorplace._formats.times import written_seconds
 
 
 def lower(text: str, flag: str) -> str:

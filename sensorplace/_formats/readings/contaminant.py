@@ -11,13 +11,12 @@ from sensorplace._base.arrays import Longs
 from sensorplace._base.errors import InputError, counted, input_error, listing, log, suggestion
 from sensorplace._base.frames import TableFile
 from sensorplace._base.messages import Message, Option
-from sensorplace._formats.alarms_time import ModelClock, Moment, When
 from sensorplace._formats.columns.choices import Columns
 from sensorplace._formats.numbers import readings
-from sensorplace._formats.readings.levels import is_unit
+from sensorplace._formats.readings.levels import CONTAMINANT, is_unit
 from sensorplace._formats.readings.sensor_log import SensorLog, Series, read_sensor_log
-from sensorplace._formats.readings.substances import CONTAMINANT
 from sensorplace._formats.readings.times import TimeKind
+from sensorplace._formats.times import ModelClock, Moment, When
 from sensorplace._model.network import NodeNames
 from sensorplace._model.readings import Concentrations, Trace
 
@@ -30,7 +29,7 @@ _AROUND_A_NAME = re.compile(
 
 @dataclass(frozen=True)
 class _NodeHeadings:
-    """A number inside a tag such as AIT-101 may not be a node's, so little is allowed around a name."""
+    """The headings that name a node. Little is allowed around the name, since AIT-101 may not be at node 101."""
 
     nodes: NodeNames
 
@@ -56,13 +55,15 @@ def read_concentrations(
     sensors: Sequence[str] | None = None,
     columns: Columns | None = None,
 ) -> Concentrations:
-    """`now` defaults to the last reading. Those after it, or before the model starts, are left out with a notice.
+    """Read each sensor's concentrations.
+
+    `now` defaults to the last reading. Those after it, or before the model starts, are left out with a notice.
 
     Raises:
         InputError: The table cannot be read, a sensor is no node, or the times cannot be placed in the run.
     """
     headings = _NodeHeadings(nodes)
-    table = read_sensor_log(path, sensors, columns, CONTAMINANT._replace(sensors=headings))
+    table = read_sensor_log(path, sensors, columns, CONTAMINANT._replace(sensors=headings), clock)
     places = _places(path, table.series, headings)
     known: dict[str, Moment] = {}
     times_s = [_model_times_s(path, table, series, clock, known) for series in table.series]
@@ -116,7 +117,7 @@ def _places(path: TableFile, series: Sequence[Series], headings: _NodeHeadings) 
 
 
 def _trace(series: Series, node: int, time_s: Longs) -> Trace:
-    """`Series` has half of a detection limit. One that is not stated is the lowest level that was measured."""
+    """The series with whole detection limits in place of halves. One not stated is the lowest level measured."""
     mg_per_l, is_below = series.mg_per_l, series.is_below_limit
     levels = mg_per_l[~is_below & (mg_per_l > 0)]
     limit = np.where(mg_per_l > 0, 2 * mg_per_l, levels.min() if len(levels) else 0.0)
@@ -132,20 +133,20 @@ def _trace(series: Series, node: int, time_s: Longs) -> Trace:
 def _model_times_s(
     path: TableFile, table: SensorLog, series: Series, clock: ModelClock, known: dict[str, Moment]
 ) -> Longs:
-    """They may lie outside the run. `known` spares reading one time again for each sensor."""
+    """The series' times in the model, perhaps outside the run. `known` caches them across sensors."""
     kind = table.time_kind
     if kind is TimeKind.NUMBER:
         raise InputError(
             f"{path}: the times are plain numbers. Put their unit in the heading, as in 'time (min)', or write "
             "them like 8:30."
         )
-    if kind is TimeKind.ELAPSED and (clock.start is None or readings(series.labels[0])):
+    if kind is TimeKind.ELAPSED and readings(series.labels[0]):
         return np.rint(series.times).astype(np.int64)
 
     def place(row: int) -> int:
-        if (label := series.labels[row]) not in known:
+        if (label := series.texts[row]) not in known:
             when: When = label
-            if kind is not TimeKind.ELAPSED and not table.is_date_in_doubt:
+            if kind is not TimeKind.ELAPSED and not table.is_date_ambiguous:
                 moment = dt.datetime.fromtimestamp(round(series.written_times[row]), dt.UTC)
                 when = moment if kind is TimeKind.UTC else moment.replace(tzinfo=None)
             known[label] = clock.place(when, f"{path}, row {series.rows[row]}: time")

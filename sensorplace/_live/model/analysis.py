@@ -9,8 +9,8 @@ import numpy as np
 from sensorplace._base.errors import InputError, input_error, listing
 from sensorplace._base.threads import core_count
 from sensorplace._base.units import display_units, elapsed
-from sensorplace._formats.alarms_time import duration_s
 from sensorplace._formats.quantities import flow_m3_per_s
+from sensorplace._formats.times import duration_s
 from sensorplace._formats.valves import read_valves
 from sensorplace._live.messages import in_words
 from sensorplace._live.model.gauges import Gauges

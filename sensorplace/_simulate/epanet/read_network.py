@@ -17,7 +17,7 @@ from sensorplace._model.study import Study
 from sensorplace._simulate.epanet.inp_adapt import adapt, has_multipliers_past_epanets_limit
 from sensorplace._simulate.epanet.inp_text import NetworkFile, pipes_without_sizes
 from sensorplace._simulate.epanet.made_up_map import complete_coordinates
-from sensorplace._simulate.epanet.toolkit import AnalysisOption, Count, LinkValue, Project, open_project
+from sensorplace._simulate.epanet.toolkit import Count, LinkValue, Project, ProjectOption, open_project
 
 _ROUNDING = 1e-12  # demands of 0.1, 0.2 and -0.3 cancel
 _PRESSURE_UNITS_PER_M = (1 / M_PER_PSI, 9.80665, 1.0, 0.0980665, 1 / 0.3048)  # psi, kPa, m, bar, ft
@@ -58,7 +58,7 @@ def file_units(project: Project) -> FileUnits:
 
 
 def pressure_units_per_m(project: Project) -> float:
-    return _PRESSURE_UNITS_PER_M[round(project.number("getoption", AnalysisOption.PRESSURE_UNITS))]
+    return _PRESSURE_UNITS_PER_M[round(project.number("getoption", ProjectOption.PRESSURE_UNITS))]
 
 
 def read_network(project: Project) -> Network:
@@ -121,7 +121,7 @@ def demand_categories(project: Project, node: int) -> Iterator[tuple[int, float,
             yield (
                 category,
                 base,
-                pattern or round(project.number("getoption", AnalysisOption.DEFAULT_PATTERN)),
+                pattern or round(project.number("getoption", ProjectOption.DEFAULT_PATTERN)),
             )
 
 

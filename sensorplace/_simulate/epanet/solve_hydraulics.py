@@ -19,10 +19,10 @@ from sensorplace._model.study import Study
 from sensorplace._simulate.epanet.demand_noise import DemandNoise, JunctionPatterns
 from sensorplace._simulate.epanet.read_network import file_units
 from sensorplace._simulate.epanet.toolkit import (
-    AnalysisOption,
     LinkValue,
     NodeValue,
     Project,
+    ProjectOption,
     Time,
     time_overrides,
 )
@@ -137,9 +137,9 @@ def override_times(project: Project, network: Network, settings: Settings) -> bo
     for parameter, value_s in time_overrides(settings, project.seconds("gettimeparam", Time.RULE_STEP)):
         project.call("settimeparam", parameter, ctypes.c_long(value_s))
     _require_room(network, settings.duration_s // project.seconds("gettimeparam", Time.HYDRAULIC_STEP))
-    would_halt = project.number("getoption", AnalysisOption.UNBALANCED) < 0
+    would_halt = project.number("getoption", ProjectOption.UNBALANCED) < 0
     if would_halt:
-        project.call("setoption", AnalysisOption.UNBALANCED, ctypes.c_double(_EXTRA_TRIALS))
+        project.call("setoption", ProjectOption.UNBALANCED, ctypes.c_double(_EXTRA_TRIALS))
     return would_halt
 
 

@@ -77,7 +77,7 @@ class Time(IntEnum):
     START_CLOCK = 10
 
 
-class AnalysisOption(IntEnum):
+class ProjectOption(IntEnum):
     TRIALS = 0
     ACCURACY = 1
     DEMAND_MULTIPLIER = 4

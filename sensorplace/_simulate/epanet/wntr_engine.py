@@ -22,7 +22,7 @@ from sensorplace._simulate.epanet.inp_prepare import prepared_input
 from sensorplace._simulate.epanet.inp_text import wntr_folder
 from sensorplace._simulate.epanet.toolkit import NodeValue, library_path, native_path, parsing, time_overrides
 from sensorplace._simulate.job import Job
-from sensorplace._simulate.tally import Curves, Tally
+from sensorplace._simulate.tally import Curves, ImpactAccumulator
 
 _LAYERED_MIXING = (2, 3)  # FIFO and LIFO
 _OFF = 1e-200  # at a strength of exactly 0, EPANET leaves a reservoir contaminated for ever
@@ -62,7 +62,7 @@ class WntrEngine:
         curves = {name: np.empty((len(bits), len(scenarios)), np.float32) for name in settings._curve_names}
         with self.saved_files() as folder:
             for lane in range(len(scenarios)):
-                tally = Tally(job.drinkers, settings, lanes=1) if curves else None
+                tally = ImpactAccumulator(job.drinkers, settings, lanes=1) if curves else None
                 with self.opened(folder) as epanet:
                     for first, mg_per_l in self._run(epanet, scenarios, lane, chunk):
                         status = (mg_per_l > settings.threshold_mg_per_l).astype(np.uint64)
@@ -143,7 +143,9 @@ class WntrEngine:
                     filled = 0
 
 
-def _add_samples(tally: Tally, first_step: int, mg_per_l: Doubles, negligible_mg_per_l: float) -> None:
+def _add_samples(
+    tally: ImpactAccumulator, first_step: int, mg_per_l: Doubles, negligible_mg_per_l: float
+) -> None:
     cells = np.flatnonzero(mg_per_l > negligible_mg_per_l)
     rows, nodes = np.divmod(cells.astype(np.int32), np.int32(mg_per_l.shape[1]))
     tally.add(nodes, rows + np.int32(first_step), mg_per_l.ravel()[cells].astype(np.float32).reshape(-1, 1))

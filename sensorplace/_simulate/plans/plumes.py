@@ -8,7 +8,7 @@ from sensorplace._model.readings import NEVER
 from sensorplace._model.scenarios import Scenarios
 from sensorplace._model.study import Study
 from sensorplace._simulate.plans.supply import Supply
-from sensorplace._simulate.transport.injection import Outflows, Sources, added_mg_per_l, outflows
+from sensorplace._simulate.transport.injection import InjectionArrays, Outflows, added_mg_per_l, outflows
 from sensorplace._simulate.transport.sweeps import carry_backwards, carry_forwards
 from sensorplace._simulate.transport.tank_mixing import TANK_VERTICES
 from sensorplace._simulate.transport.trace import trace
@@ -64,13 +64,13 @@ class Water:
     def _carried(self, sources: Scenarios) -> Doubles:
         graph = self._graph
         mg_per_l = np.zeros(len(graph.vertices) - 1)
-        _inject(self.outflow, Sources.of(sources), graph.outflow_vertex, mg_per_l)
+        _inject(self.outflow, InjectionArrays.of(sources), graph.outflow_vertex, mg_per_l)
         carry_forwards(graph.vertices, graph.edges, mg_per_l)
         return mg_per_l
 
 
 @kernel
-def _inject(outflow: Outflows, sources: Sources, outflow_vertex: Indices, mg_per_l: Doubles) -> None:
+def _inject(outflow: Outflows, sources: InjectionArrays, outflow_vertex: Indices, mg_per_l: Doubles) -> None:
     for period in range(len(outflow_vertex)):
         for scenario in range(len(sources.kind)):
             node = sources.nodes[scenario, 0]

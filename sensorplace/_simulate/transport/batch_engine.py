@@ -7,10 +7,10 @@ import numpy as np
 from sensorplace._base.arrays import Indices, Singles
 from sensorplace._model.scenarios import BLOCK_SIZE, Plumes, Scenarios
 from sensorplace._simulate.job import Job
-from sensorplace._simulate.tally import Curves, Tally
+from sensorplace._simulate.tally import Curves, ImpactAccumulator
 from sensorplace._simulate.transport import replay
 from sensorplace._simulate.transport.grouping import replay_order
-from sensorplace._simulate.transport.injection import Sources, outflows
+from sensorplace._simulate.transport.injection import InjectionArrays, outflows
 from sensorplace._simulate.transport.replay import Workspace
 from sensorplace._simulate.transport.tiles import TILE_VERTICES, tiles_of
 from sensorplace._simulate.transport.trace import trace
@@ -30,7 +30,7 @@ class BatchEngine:
         self._graph = trace(network, job.hydraulics, self._settings.step_s, self._settings.decay_per_day)
         self._tiles = tiles_of(self._graph)
         self.outflow = outflows(network, job.hydraulics)
-        self._idle_workspaces: SimpleQueue[tuple[Workspace, Tally | None]] = SimpleQueue()
+        self._idle_workspaces: SimpleQueue[tuple[Workspace, ImpactAccumulator | None]] = SimpleQueue()
         self.vertices_visited = 0
 
     def grouping(self, scenarios: Scenarios) -> Indices:
@@ -43,8 +43,8 @@ class BatchEngine:
             work, tally = self._idle_workspaces.get_nowait()
         except Empty:
             work = self._new_workspace()
-            tally = Tally(self._drinkers, self._settings, BLOCK_SIZE) if self._drinkers else None
-        sources, inlets = Sources.of(scenarios), _inlets(scenarios)
+            tally = ImpactAccumulator(self._drinkers, self._settings, BLOCK_SIZE) if self._drinkers else None
+        sources, inlets = InjectionArrays.of(scenarios), _inlets(scenarios)
         injected_tiles = self._tiles_entered(list(set(inlets[:, 1].tolist())))
         region = 0
         while region < len(work.pending):

@@ -24,7 +24,7 @@ class Outflows(NamedTuple):
     is_junction: Flags
 
 
-class Sources(NamedTuple):
+class InjectionArrays(NamedTuple):
     """The injections of `Scenarios`, as a tuple of arrays that kernels can take."""
 
     nodes: Indices
@@ -67,7 +67,9 @@ def _total_outflow_cfs(flow_cfs: Singles, demand_cfs: Singles, link_nodes: Indic
 
 
 @helper
-def added_mg_per_l(outflow: Outflows, sources: Sources, scenario: int, node: int, period: int) -> float:
+def added_mg_per_l(
+    outflow: Outflows, sources: InjectionArrays, scenario: int, node: int, period: int
+) -> float:
     """The concentration that a scenario's source adds at a node in one period. Node -1 is padding, and gets none."""
     # Every array is read before the first branch, or numba would count references to them all in each call.
     begin_s, end_s = outflow.time_s[period], outflow.time_s[period + 1]
@@ -85,13 +87,13 @@ def added_mg_per_l(outflow: Outflows, sources: Sources, scenario: int, node: int
     return strength
 
 
-def injects(outflow: Outflows, sources: Sources) -> Flags:
+def injects(outflow: Outflows, sources: InjectionArrays) -> Flags:
     """Per scenario, whether any of its sources ever adds anything."""
     return _injects(outflow, sources, np.searchsorted(outflow.time_s, sources.start_s, side="right") - 1)
 
 
 @kernel
-def _injects(outflow: Outflows, sources: Sources, first_period: Longs) -> Flags:
+def _injects(outflow: Outflows, sources: InjectionArrays, first_period: Longs) -> Flags:
     result = np.zeros(len(sources.kind), np.bool_)
     for scenario in range(len(result)):
         period = first_period[scenario]

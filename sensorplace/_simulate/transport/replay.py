@@ -8,7 +8,7 @@ from sensorplace._base.arrays import Indices, Longs, Singles, Steps, Words
 from sensorplace._base.compiled import helper, kernel, lowest_bit, prefetch
 from sensorplace._simulate.transport import lanes
 from sensorplace._simulate.transport.graph import TransportGraph, Unsigned
-from sensorplace._simulate.transport.injection import Outflows, Sources, added_mg_per_l
+from sensorplace._simulate.transport.injection import InjectionArrays, Outflows, added_mg_per_l
 from sensorplace._simulate.transport.tiles import TILE_BITS, TILE_VERTICES, Tiles
 
 SLOTS_IN_USE, CHANGES, VISITS, SAMPLES = range(4)
@@ -56,7 +56,7 @@ def replay(
     graph: TransportGraph,
     tiles: Tiles,
     outflow: Outflows,
-    sources: Sources,
+    sources: InjectionArrays,
     inlets: Indices,
     limits: Limits,
     work: Workspace,
@@ -94,7 +94,7 @@ def replay(
 def _inject(
     graph: TransportGraph,
     outflow: Outflows,
-    sources: Sources,
+    sources: InjectionArrays,
     inlets: Indices,
     work: Workspace,
     first_period: int,
