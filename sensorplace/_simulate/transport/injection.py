@@ -34,7 +34,7 @@ class InjectionArrays(NamedTuple):
     stop_s: Longs
 
     @classmethod
-    def of(cls, scenarios: Scenarios) -> "Sources":
+    def of(cls, scenarios: Scenarios) -> "InjectionArrays":
         return cls(
             scenarios.source_nodes,
             scenarios.source_type,
