@@ -9,11 +9,11 @@ import numpy as np
 from sensorplace._base.errors import InputError, input_error, log
 from sensorplace._base.frames import TableFile
 from sensorplace._base.messages import Option
-from sensorplace._base.text import read_bytes, unicode_encoding
+from sensorplace._base.text import read_bytes
 from sensorplace._base.units import S_PER_DAY
 from sensorplace._formats.alarm_table.rows import Observation, read_observations
 from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
-from sensorplace._formats.teva.text import is_number, read_lines, words_of
+from sensorplace._formats.teva.text import is_number, read_lines, rough_text, words_of
 from sensorplace._formats.times import ModelClock, Moment, When
 from sensorplace._model.network import Network
 from sensorplace._model.readings import NEVER, Readings
@@ -36,27 +36,20 @@ def read_alarms(
         InputError: An unknown sensor, rows that disagree, a time that is unclear or out of range, or no alarm.
     """
     if isinstance(alarms, Mapping):
-        label, observations = "alarms", list(_from_mapping(alarms, network, clock))
+        observations = list(_from_mapping(alarms, network, clock))
     elif _is_wst(alarms):
-        label, observations = str(alarms), _from_wst(alarms, network, clock, code_page)
+        observations = _from_wst(alarms, network, clock, code_page)
     else:
-        label, observations = (
-            str(alarms),
-            read_observations(alarms, network, clock, code_page, choices=choices),
-        )
+        observations = read_observations(alarms, network, clock, code_page, choices)
     if not any(observation.is_contaminated for observation in observations):
+        label = "alarms" if isinstance(alarms, Mapping) else alarms
         raise InputError(
             f"There is no alarm in {label}, so there is no source to find. Give the time of each alarm in a "
             "column headed 'time'. If all is quiet, 'sensorplace coverage' shows which water the sensors have seen."
         )
     present = _present(observations, clock, now)
-    clock.mention_clock_change(
-        [present, *(observation.moment for observation in observations if observation.moment)]
-    )
-    observations = [
-        observation if observation.moment else replace(observation, moment=present)
-        for observation in observations
-    ]
+    clock.mention_clock_change([present, *(each.moment for each in observations if each.moment)])
+    observations = [replace(each, moment=each.moment or present) for each in observations]
     return _readings(_without_repeats(observations, network), present.time_s)
 
 
@@ -72,9 +65,7 @@ def _from_mapping(
 
 def _is_wst(path: TableFile) -> bool:
     """Whether the first line of data is a name and two numbers, which no alarm table has."""
-    data = read_bytes(path)
-    lines = data.decode(unicode_encoding(data) or "ascii", "replace").splitlines()
-    first = next(words_of(path, lines), None)
+    first = next(words_of(path, rough_text(read_bytes(path)).splitlines()), None)
     return first is not None and len(first.words) == 3 and all(map(is_number, first.words[1:]))
 
 
@@ -100,9 +91,7 @@ def _from_wst(
         first_s = min(observation.time_s for observation in series)
         first = [observation for observation in series if observation.time_s == first_s]
         is_sample = len(first) == len(series) or first[0].is_contaminated
-        observations += (
-            [replace(observation, is_sample=True) for observation in first] if is_sample else series
-        )
+        observations += [replace(each, is_sample=True) for each in first] if is_sample else series
     return observations
 
 
@@ -113,23 +102,15 @@ def _present(observations: list[Observation], clock: ModelClock, now: When | Non
     present = Moment(last.time_s) if now is None else clock.read(now, Option("now"))
     if last.time_s > present.time_s:
         remedy = "If a day lies between them, give dates." if present.lacks_date else "Correct one of them."
-        raise input_error(
-            "{}: {} is after {now}, {}. {}",
-            last.where,
-            clock.show(last.time_s),
-            clock.show(present.time_s),
-            remedy,
-        )
+        late, shown = clock.show(last.time_s), clock.show(present.time_s)
+        raise input_error("{}: {} is after {now}, {}. {}", last.where, late, shown, remedy)
     undated = [observation for observation in timed if observation.moment and observation.moment.lacks_date]
     if undated:
         first = min(undated, key=lambda observation: observation.time_s)
         if first.time_s + S_PER_DAY <= present.time_s:
-            raise input_error(
-                "{}: the time has no date, and could be {} or {}. Give a date here and in {model_start}.",
-                first.where,
-                clock.show(first.time_s),
-                clock.show(first.time_s + S_PER_DAY),
-            )
+            days = f"{clock.show(first.time_s)} or {clock.show(first.time_s + S_PER_DAY)}"
+            fault = f"{first.where}: the time has no date, and could be {days}."
+            raise input_error("{} Give a date here and in {model_start}.", fault)
         if max(observation.time_s for observation in undated) - first.time_s > S_PER_DAY // 2:
             log.warning(
                 f"Times without a date are taken to be in the model's first 24 hours, so {first.where} comes "
@@ -141,11 +122,8 @@ def _present(observations: list[Observation], clock: ModelClock, now: When | Non
 def _without_repeats(observations: Iterable[Observation], network: Network) -> list[Observation]:
     kept: dict[tuple[int, bool, int], Observation] = {}
     for observation in observations:
-        key = (
-            observation.node,
-            observation.is_sample,
-            observation.time_s if observation.is_sample or observation.may_repeat else NEVER,
-        )
+        may_repeat = observation.is_sample or observation.may_repeat
+        key = observation.node, observation.is_sample, observation.time_s if may_repeat else NEVER
         if (earlier := kept.setdefault(key, observation)) is observation:
             continue
         name, place = network.nodes.names[observation.node], earlier.where.rpartition(", ")[2]
@@ -160,20 +138,14 @@ def _without_repeats(observations: Iterable[Observation], network: Network) -> l
 
 def _readings(observations: list[Observation], now_s: int) -> Readings:
     groups: dict[tuple[int, int], list[Observation]] = {}
-    for observation in observations:
-        groups.setdefault(
-            (observation.node, observation.time_s if observation.is_sample else NEVER), []
-        ).append(observation)
+    for each in observations:
+        groups.setdefault((each.node, each.time_s if each.is_sample else NEVER), []).append(each)
     alarm_s, clean_s = [], []
     for group in groups.values():
-        first_s = min(
-            (observation.time_s for observation in group if observation.is_contaminated), default=NEVER
-        )
-        before = (
-            r.time_s for r in group if not r.is_contaminated and (first_s == NEVER or r.time_s < first_s)
-        )
+        first_s = min((each.time_s for each in group if each.is_contaminated), default=NEVER)
+        before = [each for each in group if first_s == NEVER or each.time_s < first_s]
         alarm_s.append(first_s)
-        clean_s.append(max(before, default=NEVER))
+        clean_s.append(max((each.time_s for each in before if not each.is_contaminated), default=NEVER))
     return Readings(
         nodes=np.array([node for node, _ in groups], dtype=np.int32),
         alarm_s=np.array(alarm_s, dtype=np.int64),

@@ -9,14 +9,14 @@ import numpy as np
 from sensorplace._base.arrays import Doubles, Indices, Longs
 from sensorplace._base.errors import InputError, counted, input_error, log
 from sensorplace._base.frames import Frame, TableFile
-from sensorplace._base.text import is_file, read_bytes, unicode_encoding
+from sensorplace._base.text import is_file, read_bytes
 from sensorplace._formats.cells import frame_cells, frame_grid, read_grids
 from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
 from sensorplace._formats.columns.table import find_header
 from sensorplace._formats.columns.units import share
 from sensorplace._formats.tables import NODE, ColumnSpec, Row, read_table
 from sensorplace._formats.teva.impact import LARGEST_IMPACT, ImpactFile
-from sensorplace._formats.teva.text import is_number, words_of
+from sensorplace._formats.teva.text import is_number, rough_text, words_of
 from sensorplace._model.network import NodeNames
 
 _SCENARIO = ColumnSpec("scenario", aliases=("scenario name", "scenario id"))
@@ -42,7 +42,7 @@ def is_chama(path: TableFile) -> bool:
     if isinstance(path, Frame):
         return True
     data = read_bytes(path)[:_START_BYTES]
-    text = data.decode(unicode_encoding(data) or "ascii", "replace")
+    text = rough_text(data)
     first = next(words_of(path, text.splitlines()), None)
     if first is None or (len(first.words) <= 2 and all(map(is_number, first.words))):
         return False
@@ -60,12 +60,9 @@ def read_chama(
     found = _plain_frame(path) or _of_rows(rows := read_table(path, columns, choices=choices))
     if is_joined:
         log.warning(f"{path} is its own scenario table, so scenarios that no sensor detects are not counted.")
-    scenarios = _by_name(
-        rows
-        if is_joined
-        else read_table(scenario_path, [_SCENARIO, _MISS, _PROBABILITY, *_OURS], choices=choices),
-        is_joined,
-    )
+    else:
+        rows = read_table(scenario_path, [_SCENARIO, _MISS, _PROBABILITY, *_OURS], choices=choices)
+    scenarios = _by_name(rows, is_joined)
     names, numbers = _numbered(list(scenarios), scenario_path)
     place_of, listed = {name: place for place, name in enumerate(names)}, [scenarios[name] for name in names]
     nodes = nodes or NodeNames(tuple(found.sensors.names))
@@ -167,10 +164,8 @@ def _pairs(
 
 
 def _columns_of(path: TableFile) -> list[ColumnSpec]:
-    header = find_header(
-        [frame_grid(path, 10)] if isinstance(path, Frame) else read_grids(path, None),
-        [_SCENARIO, _SENSOR, _IMPACT, _MISS],
-    )
+    grids = [frame_grid(path, 10)] if isinstance(path, Frame) else read_grids(path, None)
+    header = find_header(grids, [_SCENARIO, _SENSOR, _IMPACT, _MISS])
     return [column for column in (_IMPACT, _MISS) if header and any(map(column.fit, header.line.filled))]
 
 
@@ -183,26 +178,25 @@ def _both_tables(paths: Sequence[TableFile]) -> tuple[TableFile, TableFile]:
             "Give {impact_files} one of Chama's impact tables (Scenario, Sensor, Impact), and at "
             "most one scenario table (Scenario, Undetected Impact)."
         )
-    frame = of_impacts[0]
-    if isinstance(frame, Frame):
-        if of_scenarios:
-            return frame, of_scenarios[0]
-        if frame.scenarios is None:
+    path = of_impacts[0]
+    if of_scenarios:
+        return path, of_scenarios[0]
+    if isinstance(path, Frame):
+        if path.scenarios is None:
             raise InputError(
-                f"{frame} does not say what a missed scenario costs. Give a pair of it and Chama's scenario table, "
+                f"{path} does not say what a missed scenario costs. Give a pair of it and Chama's scenario table, "
                 "which has the columns Scenario and Undetected Impact."
             )
-        return frame, frame.scenarios
-    path = Path(frame)
-    beside = path.with_name(f"{path.stem}_scenarios{path.suffix}")
-    if not of_scenarios and not is_file(beside):
+        return path, path.scenarios
+    file = Path(path)
+    if not is_file(beside := file.with_name(f"{file.stem}_scenarios{file.suffix}")):
         raise input_error(
             "{} does not say what a missed scenario costs, and there is no {}. Give Chama's scenario "
             "table, with the columns Scenario and Undetected Impact, as a second {impact_files}.",
-            path,
+            file,
             beside,
         )
-    return of_impacts[0], of_scenarios[0] if of_scenarios else beside
+    return path, beside
 
 
 def _by_name(rows: Sequence[Row], may_repeat: bool) -> dict[str, Row]:

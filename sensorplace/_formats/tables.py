@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from sensorplace._base.errors import InputError, log
 from sensorplace._base.frames import TableFile
-from sensorplace._formats.cells import Grid, data_lines, read_grids
+from sensorplace._formats.cells import data_lines, read_grids
 from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
 from sensorplace._formats.columns.headings import NODE, ColumnSpec
 from sensorplace._formats.columns.table import InputTable, TableColumn, find_header, open_table, with_choices
@@ -13,8 +13,6 @@ from sensorplace._formats.columns.units import is_plain
 from sensorplace._formats.columns.unused import check_unused_columns
 from sensorplace._formats.numbers import decimal_mark, readings
 from sensorplace._model.network import NodeNames
-
-__all__ = ["NODE", "ColumnSpec", "Row", "node_among", "read_names", "read_table", "rows_of"]
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,7 @@ def read_names(
             spaced = len(lines[0].filled) == 1 and grids[-1].separator == " "
             names = (data_lines(grids[-1].lines) if spaced else lines)[0].filled
             return [str(name) for name in names]
-    return [row.text[NODE.name] for row in _checked_rows(path, grids, [NODE], choices=choices)]
+    return [row.text[NODE.name] for row in _checked_rows(open_table(path, grids, [NODE], choices))]
 
 
 def read_table(
@@ -62,18 +60,15 @@ def read_table(
         InputError: No rows, a missing column or cell, a number that is malformed or ambiguous,
             or another column that could change the answer.
     """
-    return _checked_rows(path, read_grids(path, code_page), columns, choices=choices)
+    return _checked_rows(open_table(path, read_grids(path, code_page), columns, choices))
 
 
-def _checked_rows(
-    path: TableFile, grids: Sequence[Grid], columns: Sequence[ColumnSpec], choices: ColumnChoices = NO_CHOICES
-) -> list[Row]:
-    table = open_table(path, grids, columns, choices=choices)
+def _checked_rows(table: InputTable) -> list[Row]:
     # A row left out of a table of numbers would count as 0.
-    if may_drop_rows := not any(column.number for column in columns):
+    if may_drop_rows := not any(column.number for column in table.wanted):
         table.keep_chosen_rows()
-    rows = rows_of(table, columns)
-    check_unused_columns(table, with_choices(columns, grids, choices=choices), may_drop_rows=may_drop_rows)
+    rows = rows_of(table, table.wanted)
+    check_unused_columns(table, may_drop_rows=may_drop_rows)
     table.log_columns()
     return rows
 

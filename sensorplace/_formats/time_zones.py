@@ -70,7 +70,7 @@ class Zone:
             offsets_s = self._meanings_at(home) or offsets_s
         if len(offsets_s) == 1:
             return offsets_s.pop()
-        meanings = " or ".join(map(_written_offset, sorted(offsets_s)))
+        meanings = " or ".join(str(dt.timezone(dt.timedelta(seconds=each))) for each in sorted(offsets_s))
         cause = f"a time zone that could be {meanings}" if offsets_s else "an unknown time zone"
         raise UnclearZoneError(
             Message("{} has {}. Write the offset from UTC, or a region like Europe/Berlin.", what, cause)
@@ -95,17 +95,15 @@ def read_zone(written: str) -> Zone:
         return Zone(name, _abbreviations().get(name, ()))
     if re.fullmatch(r"[a-z]+(/[\w+-]+)+", name):
         return Zone(name, region=_region(name))
-    if (found := _OFFSET.fullmatch(name)) and not re.fullmatch(
-        r"gmt \w+ time", name
-    ):  # that is Windows' London
+    is_london = re.fullmatch(r"gmt \w+ time", name)  # as Windows calls it
+    if (found := _OFFSET.fullmatch(name)) and not is_london:
         return _offset_zone(name, found)
     return _named_zone(name) if re.search(r"\btime\b", name) else Zone(name)
 
 
 def _offset_zone(name: str, found: re.Match[str]) -> Zone:
-    offset_s = (int(found["h"] or 0) * S_PER_H + int(found["m"] or 0) * 60) * (
-        -1 if found["sign"] == "-" else 1
-    )
+    sign = -1 if found["sign"] == "-" else 1
+    offset_s = sign * (int(found["h"] or 0) * S_PER_H + int(found["m"] or 0) * 60)
     rest = (found["rest"] or "").strip()
     # In JavaScript's "GMT+0200 (Central European Summer Time)", or in "+0200 CEST", the offset is that of the moment.
     if not rest or (not found["bracket"] and re.fullmatch(r"\(.*\)|\[.*\]|[a-z]{2,4}t|\S+/\S+", rest)):
@@ -211,10 +209,6 @@ def regions_changing(start: dt.datetime, end: dt.datetime) -> list[str]:
 
 def _seasonal_offsets_s(region: dt.tzinfo) -> set[int]:
     return {_offset_s(day.replace(tzinfo=region)) for day in _SEASONS}
-
-
-def _written_offset(offset_s: int) -> str:
-    return str(dt.timezone(dt.timedelta(seconds=offset_s)))
 
 
 def _offset_s(at: dt.datetime) -> int:

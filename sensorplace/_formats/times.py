@@ -79,20 +79,12 @@ class ModelClock:
         what = Message("{} '{}'", what, value)
         moment = self._moment(value, what, in_table)
         if moment.time_s < 0:
-            raise input_error(
-                "{} is {} before the model starts. Check it, and {model_start}.",
-                what,
-                elapsed(-moment.time_s),
-            )
+            early = elapsed(-moment.time_s)
+            raise input_error("{} is {} before the model starts. Check it, and {model_start}.", what, early)
         if moment.time_s > self.duration_s:
-            raise input_error(
-                "{} is {} into the model, which ends at {}. Check it{}, or build the database with "
-                "more {hours}.",
-                what,
-                elapsed(moment.time_s),
-                elapsed(self.duration_s),
-                Message(", and {model_start}") if self.start else "",
-            )
+            late = f"is {elapsed(moment.time_s)} into the model, which ends at {elapsed(self.duration_s)}."
+            check = Message("Check it, and {model_start}") if self.start else "Check it"
+            raise input_error("{} {} {}, or build the database with more {hours}.", what, late, check)
         return moment
 
     def place(self, value: When, what: Text) -> Moment:
@@ -117,17 +109,11 @@ class ModelClock:
         start = wall_time(self.start.date, self.start.seconds)
         if regions := regions_changing(start, start + dt.timedelta(seconds=max(m.time_s for m in moments))):
             effect = "read and shown" if any(each.lacks_offset for each in moments) else "shown"
-            log.warning(
-                Message(
-                    "Clocks change for daylight saving in {} during these times, which are {} as if they "
-                    "did not. If yours do, that is an hour out: name your time zone, as in {model_start} "
-                    "'{:%Y-%m-%d %H:%M} {}'.",
-                    regions[0],
-                    effect,
-                    start,
-                    regions[0],
-                )
+            change = (
+                f"Clocks change for daylight saving in {regions[0]} during these times, which are {effect} as if "
+                "they did not. If yours do, that is an hour out: name your time zone"
             )
+            log.warning(Message("{}, as in {model_start} '{:%Y-%m-%d %H:%M} {}'.", change, start, regions[0]))
 
     def _clock_change(self, time_s: int) -> tuple[int, str]:
         """How far the clocks have moved since the start, and the offset to show in an hour that comes twice."""
@@ -174,15 +160,11 @@ class ModelClock:
     def _since_start(self, date: dt.date | None, seconds: int, zone: Zone | None, what: Text) -> Moment:
         start = self.start
         if start is None or (date and not start.date):
+            cause, example = ("has a date", f"'{date} 00:00'") if date else ("is a clock time", "00:00")
             raise input_error(
-                "{} {}. Say when the model's time 0 is, as in {model_start} {}.",
-                what,
-                "has a date" if date else "is a clock time",
-                f"'{date} 00:00'" if date else "00:00",
+                "{} {}. Say when the model's time 0 is, as in {model_start} {}.", what, cause, example
             )
-        is_past_a_day = (
-            seconds >= S_PER_DAY and not date
-        )  # 26:30 is elapsed time, if the model starts at 00:00
+        is_past_a_day = seconds >= S_PER_DAY and not date  # 26:30 is elapsed time, from a start at 00:00
         if is_past_a_day and start.seconds:
             raise input_error(
                 "{} is no clock time, which {model_start} calls for. Give a date, or mark it as "

@@ -26,6 +26,11 @@ _COMPACT = re.compile(  # 20260304T0600
 )
 _YEAR_LAST = re.compile(r"(.*[a-z] \d\d?) (\d\d?:.*) (\d{4})")  # Wed Mar 4 06:00:00 CET 2026
 _WHOLE_HOUR = re.compile(r"(^| )(\d\d?) ?(?=[ap]\.?m\b)")  # 6 am
+DATE_TEXT = re.compile(
+    r"(?i)(?<![\d.])(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2\d\d(?:\d\d)?)(?!\d)|\d{8}T\d{4}"
+    r"|\d[-/. ]*(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/., ]+\d\d"
+    r"|\b(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/. ]+\d\d?\w*[-/, ]+\d\d"
+)
 _LONGEST = 200
 _DAY_AND_MONTH = re.compile(r"(?<![\d/:-])(\d\d?)[/-](\d\d?)[/-](\d{4}|\d\d)(?!\d)")
 # A spreadsheet keeps 26:30 as a date, counted from one of these days.
@@ -159,6 +164,17 @@ def _date(year: str, month: str, day: str) -> dt.date | None:
         is_whole = first.date() == second.date() and (first.year, first.day) == (int(year), int(day))
         return first.date() if is_whole else None
     return None
+
+
+def looks_like_time(cell: str) -> bool:
+    """Whether it is a date or a time of day, with no more around it than a weekday or a zone."""
+    if re.fullmatch(r"(?i)\d+:\d\d[\d:.,]* ?(?:[ap]\.?m\.?)?", cell):
+        return True
+    found = DATE_TEXT.search(cell)
+    return (
+        found is not None
+        and re.fullmatch(r"(?i)(?:\w+day,? |\w{3}\.?,? )?\d?", cell[: found.start()]) is not None
+    )
 
 
 def has_day_and_month(cell: str) -> bool:

@@ -5,13 +5,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from sensorplace._live.hub.clock import Clock
 
 from sensorplace import InputError
 from sensorplace._formats.alarms import read_alarms
 from sensorplace._formats.readings.contaminant import read_concentrations
 from sensorplace._formats.readings.sensor_log import read_sensor_log
 from sensorplace._formats.times import ModelClock
+from sensorplace._live.state.clock import Clock
 from sensorplace._model.network import NodeNames
 
 NODES = NodeNames(("J1",))

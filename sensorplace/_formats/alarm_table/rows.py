@@ -7,11 +7,10 @@ from sensorplace._base.errors import InputError, listing, log
 from sensorplace._base.frames import TableFile
 from sensorplace._formats.alarm_table import states
 from sensorplace._formats.alarm_table.times import DATE, TIME, written_times
-from sensorplace._formats.alarm_table.unused import check_unused_columns
 from sensorplace._formats.cells import read_grids
-from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
+from sensorplace._formats.columns.choices import ColumnChoices
 from sensorplace._formats.columns.headings import NODE, ColumnSpec
-from sensorplace._formats.columns.table import open_table, with_choices
+from sensorplace._formats.columns.table import open_table
 from sensorplace._formats.columns.unused import refuse_second_matches
 from sensorplace._formats.columns.words import SensorState
 from sensorplace._formats.tables import rows_of
@@ -39,11 +38,7 @@ class Observation:
 
 
 def read_observations(
-    path: TableFile,
-    network: Network,
-    clock: ModelClock,
-    code_page: str | None,
-    choices: ColumnChoices = NO_CHOICES,
+    path: TableFile, network: Network, clock: ModelClock, code_page: str | None, choices: ColumnChoices
 ) -> list[Observation]:
     sensor = ColumnSpec(
         "sensor",
@@ -51,15 +46,14 @@ def read_observations(
         vague_aliases=(*NODE.vague_aliases, "station"),
         holds=network.nodes.__contains__,
     )
-    grids = read_grids(path, code_page)
-    table = open_table(path, grids, [sensor, TIME, *states.COLUMNS, DATE], choices=choices)
+    table = open_table(path, read_grids(path, code_page), [sensor, TIME, *states.COLUMNS, DATE], choices)
     table.keep_chosen_rows()
     nodes = [network.nodes.position(row.text[sensor.name], row.where) for row in rows_of(table, [sensor])]
-    refuse_second_matches(table, with_choices([sensor], grids, choices=choices))
+    refuse_second_matches(table, table.wanted[:1])
     times = written_times(table)
     states.find_state_columns(table, times)
     found = states.read_states(table, times)
-    check_unused_columns(
+    states.check_unused_columns(
         table, [state for state, _ in found], [each for each in table.spare if sensor.fit(each.heading)]
     )
     table.log_columns()
@@ -82,10 +76,8 @@ def read_observations(
             logs.setdefault(node, []).append((observation, state))
     for node, entries in logs.items():
         _check_log(network.nodes.names[node], entries)
-    if offline := [
-        network.nodes.names[node] for node in logs.keys() - {observation.node for observation in observations}
-    ]:
-        log.info(f"{path}: out of service, and so left out: {listing(sorted(offline))}.")
+    if offline := logs.keys() - {observation.node for observation in observations}:
+        log.info(f"{path}: out of service, and so left out: {listing(sorted(network.nodes.at(offline)))}.")
     return observations
 
 

@@ -1,17 +1,29 @@
 """Which columns tell an alarm from a clean reading, and what their cells mean."""
 
+import re
 from collections.abc import Sequence
 
-from sensorplace._base.errors import OptionError, input_error, log
+from sensorplace._base.errors import InputError, OptionError, input_error, log
+from sensorplace._formats.alarm_table.times import DATE, TIME
 from sensorplace._formats.columns.headings import ColumnSpec, key, keys, split_unit, words
 from sensorplace._formats.columns.table import InputTable, TableColumn
+from sensorplace._formats.columns.units import time_unit
+from sensorplace._formats.columns.unused import (
+    counts_rows,
+    is_numeric,
+    is_unit_column,
+    row_meanings,
+    selects_rows,
+)
 from sensorplace._formats.columns.words import (
     ALARM_WORDS,
     LAB_WORDS,
     OFF,
     ON,
     SensorState,
+    is_describing,
     is_remark,
+    is_usable,
     state_of,
     yes_or_no,
 )
@@ -41,14 +53,20 @@ _FILLERS = keys("current event is in of the de d du del di")
 _MARKS = keys("x ✓ ✔ ☑ ✗ ✘ ☐")  # under Status, a tick may mean that all is well
 # They help to find the header, and give the order of a table that has none.
 COLUMNS = (ColumnSpec(SAMPLE, required=False), ColumnSpec(STATUS, required=False))
+_SAMPLING = keys("sample grab lab probe muestra échantillon")
+_OF_ZONES = keys("time_zone tz utc_offset offset dst zeitzone")
+_CALM = re.compile(r"\b(normal|clean|cleared|no alarm|not detected|negative)\b")
+_RETRACTION = re.compile(
+    r"false (alarm|positive)|fehlalarm|fausse alarme|falsa alarma|out of service|offline"
+)
 
 
-def hints_at_states(heading: str) -> bool:
+def _hints_at_states(heading: str) -> bool:
     """Whether a heading is like 'Alarm number' or 'Severity', where 0 or 'none' may be a clean reading."""
     return not (_ALARMING | _NEUTRAL | {"severity", "priority"}).isdisjoint(words(heading))
 
 
-def kind_by_heading(heading: str) -> str | None:
+def _kind_by_heading(heading: str) -> str | None:
     """The role that a heading names. Every word must be known: 'Alarm enabled' and 'No alarm' are not 'Alarm'."""
     bare = split_unit(heading)[0]
     parts = set(words(bare)) - _FILLERS
@@ -59,7 +77,7 @@ def kind_by_heading(heading: str) -> str | None:
     return SAMPLE if parts & _OF_SAMPLES else STATUS
 
 
-def meaning(table: InputTable, found: TableColumn, cell: str, role: str = STATUS) -> SensorState | None:
+def _meaning(table: InputTable, found: TableColumn, cell: str, role: str = STATUS) -> SensorState | None:
     for choice, state in MEANS.items():
         for word in table.choices.of(choice):
             if word.casefold() == cell.casefold():
@@ -96,18 +114,18 @@ def find_state_columns(table: InputTable, times: Sequence[str]) -> None:
         table.spare = [each for each in table.spare if each.filled]
     if {STATUS, CLEAN}.isdisjoint(table.used):
         for each in table.spare:
-            if not each.filled and kind_by_heading(each.heading) and key(each.heading) != SAMPLE:
+            if not each.filled and _kind_by_heading(each.heading) and key(each.heading) != SAMPLE:
                 log.warning(f"{table.path}: '{each.heading}' is empty, so it makes no row a clean reading.")
 
 
 def _share(table: InputTable, found: TableColumn) -> float:
-    return sum(meaning(table, found, cell) is not None for cell in found.filled) / len(found.filled)
+    return sum(_meaning(table, found, cell) is not None for cell in found.filled) / len(found.filled)
 
 
 def _kind(table: InputTable, found: TableColumn, times: Sequence[str]) -> str | None:
     said = set(map(key, found.filled))
     has_gaps = any(time and not cell for time, cell in zip(times, found.cells, strict=True))
-    kind = kind_by_heading(found.heading)
+    kind = _kind_by_heading(found.heading)
     if not table.has_header:
         return SAMPLE if (said <= LAB_WORDS or has_gaps) and not said & ALARM_WORDS else STATUS
     if kind == SAMPLE:
@@ -118,7 +136,7 @@ def _kind(table: InputTable, found: TableColumn, times: Sequence[str]) -> str | 
         return SAMPLE
     if kind:
         return kind
-    states = {None if yes_or_no(cell) is not None else meaning(table, found, cell) for cell in found.filled}
+    states = {None if yes_or_no(cell) is not None else _meaning(table, found, cell) for cell in found.filled}
     return STATUS if None not in states and SensorState.ALARM in states and not said <= LAB_WORDS else None
 
 
@@ -129,25 +147,17 @@ def read_states(table: InputTable, times: Sequence[str]) -> list[tuple[SensorSta
     states: list[tuple[SensorState, str | None]] = []
     for where, time, status, sample in zip(table.wheres, times, statuses, samples, strict=True):
         if status and sample and SensorState.OFFLINE not in (status, sample) and status != sample:
-            raise input_error(
-                "{}: '{}' and '{}' disagree. Give a sensor and a sample a row each, or add {columns} "
-                "'ignore=HEADING'.",
-                where,
-                table.used[role].heading,
-                table.used[SAMPLE].heading,
-            )
+            fault = f"{where}: '{table.used[role].heading}' and '{table.used[SAMPLE].heading}' disagree."
+            raise _needs_columns(f"{fault} Give a sensor and a sample a row each", "'ignore=HEADING'.")
         if status == SensorState.OFFLINE or (status and not sample):
             states.append((status, STATUS))
         elif sample:
             states.append((sample, SAMPLE))
         elif time and (SensorState.ALARM in statuses or role == CLEAN):
-            raise input_error(
-                "{}: '{}' is empty, so the row could be an alarm or a clean reading. Fill it in, or "
-                "add {columns} 'means-clean=' or 'means-alarm='. If the filled rows are grab "
-                "samples, add 'sample={}'.",
-                where,
-                table.used[role].heading,
-                table.used[role].heading,
+            heading = table.used[role].heading
+            raise _needs_columns(
+                f"{where}: '{heading}' is empty, so the row could be an alarm or a clean reading. Fill it in",
+                f"'means-clean=' or 'means-alarm='. If the filled rows are grab samples, add 'sample={heading}'.",
             )
         else:
             states.append((SensorState.ALARM if time else SensorState.CLEAN, None))
@@ -155,25 +165,22 @@ def read_states(table: InputTable, times: Sequence[str]) -> list[tuple[SensorSta
     return states
 
 
+def _needs_columns(fault: str, choices: str) -> InputError:
+    return input_error("{}, or add {columns} {}", fault, choices)
+
+
 def _column_states(table: InputTable, role: str) -> list[SensorState | None]:
     if (found := table.used.get(role)) is None:
         return [None] * len(table.wheres)
-    states = [meaning(table, found, cell, role) if cell or role != SAMPLE else None for cell in found.cells]
+    states = [_meaning(table, found, cell, role) if cell or role != SAMPLE else None for cell in found.cells]
     for where, cell, state in zip(table.wheres, found.cells, states, strict=True):
         if cell and not state:
             cause = "a measurement and not a state" if readings(cell.lstrip("<>")) else "not a known state"
             write = "positive or negative" if role == SAMPLE else "alarm, silent or out of service"
-            raise input_error(
-                "{}: '{}' in column '{}' is {}. Write {}, or add {columns} 'means-alarm={}' (or "
-                "means-clean, means-offline). If the column does not tell alarms from clean "
-                "readings, add 'ignore={}'.",
-                where,
-                cell,
-                found.heading,
-                cause,
-                write,
-                cell,
-                found.heading,
+            raise _needs_columns(
+                f"{where}: '{cell}' in column '{found.heading}' is {cause}. Write {write}",
+                f"'means-alarm={cell}' (or means-clean, means-offline). If the column does not tell alarms from "
+                f"clean readings, add 'ignore={found.heading}'.",
             )
     return states
 
@@ -185,3 +192,103 @@ def _mention_pending_samples(table: InputTable, states: Sequence[tuple[SensorSta
             f"{table.path}: rows with a time and no '{table.used[SAMPLE].heading}' are sensors in alarm ({count}). "
             "Leave out a sample that has no result yet."
         )
+
+
+def check_unused_columns(
+    table: InputTable, states: Sequence[SensorState], sensor_headings: Sequence[TableColumn]
+) -> None:
+    """Refuse a column without a role that could tell a clean reading from an alarm."""
+    for each in table.spare:
+        if not each.filled or counts_rows(each):
+            continue
+        if is_remark(each.heading):
+            _check_remarks(table, each, states)
+            continue
+        is_label = each in sensor_headings or is_describing(each.heading)
+        may_be_state = _hints_at_states(each.heading) or any(map(state_of, each.filled))
+        if is_label and key(each.heading) not in _OF_ZONES and (_has_status(table) or not may_be_state):
+            continue
+        _check_sampling(table, each)
+        if not _is_about_time(table, each):
+            _check_states(table, each, states)
+
+
+def _has_status(table: InputTable) -> bool:
+    return STATUS in table.used or CLEAN in table.used
+
+
+def _check_sampling(table: InputTable, found: TableColumn) -> None:
+    is_sample = [not _SAMPLING.isdisjoint(words(cell)[:2]) for cell in found.cells]
+    results = table.used.get(SAMPLE)
+    if any(is_sample) and (results is None or is_sample != list(map(bool, results.cells))):
+        raise table.ambiguity(
+            found, "may mark grab samples, whose results need a column 'sample' of their own", {}
+        )
+
+
+def _is_about_time(table: InputTable, found: TableColumn) -> bool:
+    """Whether it is a column of times that may be left out. Raises if it could change the times."""
+    if key(found.heading) in _OF_ZONES or (
+        is_unit_column(found) and any(time_unit(cell) for cell in found.filled if cell.isalpha())
+    ):
+        raise table.ambiguity(
+            found, "may change what the times mean, and belongs in their cells or heading", {}
+        )
+    is_prose = any(re.search(r"[^\W\d]{4}.* [^\W\d]{2}", cell) for cell in found.filled)
+    for column in (TIME, DATE):
+        if column.holds_all(found.filled) and not is_prose:
+            is_copy = any(found.cells == other.cells for other in table.used.values())
+            if not (is_copy or table.choices.of(column.name)):
+                raise table.ambiguity(
+                    found, f"may be the {column.name} of the readings", {column.name: "if it is"}
+                )
+            return True
+    return False
+
+
+def _check_states(table: InputTable, found: TableColumn, states: Sequence[SensorState]) -> None:
+    has_status, has_words = _has_status(table), any(map(state_of, found.filled))
+    said = [_meaning(table, found, cell) if cell else None for cell in found.cells]
+    is_of_states = has_words or _kind_by_heading(found.heading) is not None
+    if is_of_states and said == list(states):
+        return
+    if is_of_states and has_status and SensorState.ALARM in said:
+        if table.choices.of(STATUS) or CLEAN in table.used:
+            return
+        if None not in said:
+            raise table.ambiguity(found, f"disagrees with '{table.used[STATUS].heading}'", MEANINGS)
+    is_all_sound = all(is_usable(cell) and yes_or_no(cell) is None for cell in found.cells)
+    if is_all_sound and (has_status or not is_of_states or "quality" in words(found.heading)):
+        return
+    if has_words or selects_rows(found) or (not has_status and _may_be_states(found)):
+        cause = "may tell alarms from clean or unsound readings"
+        is_inverted = state_of(found.heading) == SensorState.CLEAN  # keeping its yeses would lose every alarm
+        raise table.ambiguity(
+            found, cause, {CLEAN: MEANINGS[CLEAN]} if is_inverted else MEANINGS | row_meanings(found)
+        )
+
+
+def _may_be_states(found: TableColumn) -> bool:
+    """Whether the cells are a few words of any language, or measurements of which some may be clean."""
+    if is_numeric(found) or all(yes_or_no(cell) is not None for cell in found.filled):
+        return True
+    is_short = all(len(cell.split()) <= 3 for cell in found.filled)
+    has_state_word = any(state_of(word) for cell in found.filled for word in words(cell))
+    distinct = len(set(map(str.casefold, found.filled)))
+    is_few = distinct < max(3, len(found.filled))
+    return (has_state_word and (is_short or is_few)) or (
+        found.varies and is_few and (is_short or all(found.cells))
+    )
+
+
+def _check_remarks(table: InputTable, found: TableColumn, states: Sequence[SensorState]) -> None:
+    """Warn of a remark that contradicts its row. Remarks are never read as states."""
+    said = [state_of(cell) for cell in found.cells]
+    if None not in said and SensorState.ALARM in said and said != list(states):
+        raise table.ambiguity(found, "has a state in every row", {STATUS: "to use it"})
+    for where, cell, remark, state in zip(table.wheres, found.cells, said, states, strict=True):
+        is_calm = state == SensorState.ALARM and not _has_status(table) and _CALM.search(cell.casefold())
+        if state != SensorState.OFFLINE and (
+            remark not in (None, state) or is_calm or _RETRACTION.search(cell.casefold())
+        ):
+            log.warning(f"{where} counts as {state.value}. Its remark '{cell[:60]}' is not read.")

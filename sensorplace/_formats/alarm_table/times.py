@@ -2,7 +2,7 @@
 
 import re
 
-from sensorplace._base.errors import InputError, input_error
+from sensorplace._base.errors import InputError
 from sensorplace._formats.columns.headings import ColumnSpec, keys, words
 from sensorplace._formats.columns.table import InputTable, TableColumn
 from sensorplace._formats.columns.units import TIME_UNIT_WORDS, is_plain, is_time_pattern, time_unit
@@ -26,15 +26,8 @@ def is_date(cell: str) -> bool:
 TIME = ColumnSpec(
     "time",
     aliases=(
-        *(
-            "alarm time",
-            "time of alarm",
-            "detection time",
-            "first alarm",
-            "elapsed",
-            "elapsed time",
-            "timestamp",
-        ),
+        *("alarm time", "time of alarm", "detection time", "first alarm", "elapsed", "elapsed time"),
+        "timestamp",
         *("date time", "date and time", "clock time", "event time", "sample time", "time step", "local time"),
         *("zeit", "uhrzeit", "zeitstempel", "heure", "horodatage", "hora", "ora", "tijd", "время", "时间"),
         *(
@@ -100,10 +93,9 @@ def _spelled_out(table: InputTable, found: TableColumn | None) -> list[str]:
         return cells
     unit = None if is_time_pattern(found.unit) else time_unit(found.unit or found.heading)
     if not (unit or is_plain(found.unit) or "local" in words(found.unit)):
-        raise input_error(
-            "{}: the time is in '{}', which is not known. Write h, min, s or a time zone there, or delete it.",
-            table.path,
-            found.unit,
+        raise InputError(
+            f"{table.path}: the time is in '{found.unit}', which is not known. "
+            "Write h, min, s or a time zone there, or delete it."
         )
     mark = decimal_mark(cells, table.separator)
     return [

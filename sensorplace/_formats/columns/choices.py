@@ -17,7 +17,7 @@ class ColumnChoices:
 
     roles: tuple[str, ...] = ()  # none where the command has no `columns`
     pairs: tuple[tuple[str, str], ...] = ()
-    _applied: set[tuple[str, str]] = field(default_factory=set, init=False, compare=False)
+    applied: set[tuple[str, str]] = field(default_factory=set, init=False, compare=False)
 
     def of(self, role: str) -> list[str]:
         return [value for each, value in self.pairs if each == role]
@@ -25,10 +25,7 @@ class ColumnChoices:
     def mark_applied(self, role: str, value: str) -> None:
         """Record that a table used this pair. Only given pairs are recorded, so `NO_CHOICES` never changes."""
         if (role, value) in self.pairs:
-            self._applied.add((role, value))
-
-    def unapplied(self) -> list[tuple[str, str]]:
-        return [pair for pair in self.pairs if pair not in self._applied]
+            self.applied.add((role, value))
 
     def remedy(self, heading: str, meanings: Mapping[str, str]) -> Text:
         """A sentence that offers each role, with when it is the right one."""
@@ -46,8 +43,9 @@ def choosing(columns: Columns | None, roles: Sequence[str]) -> Iterator[ColumnCh
     """
     roles = (*roles, KEEP, DROP, IGNORE)
     yield (choices := ColumnChoices(roles, tuple(role_pairs(columns, roles))))
-    for role, value in choices.unapplied():
-        log.warning(Message("{columns} '{}={}' fits no table that was read, and had no effect.", role, value))
+    for pair in choices.pairs:
+        if pair not in choices.applied:
+            log.warning(Message("{columns} '{}={}' fits no table that was read, and had no effect.", *pair))
 
 
 NO_CHOICES = ColumnChoices()
@@ -55,16 +53,13 @@ NO_CHOICES = ColumnChoices()
 
 def role_pairs(columns: Columns | None, roles: Sequence[str]) -> list[tuple[str, str]]:
     """Each (role, heading) once."""
-    pairs = list(dict.fromkeys(_pairs(columns or ())))
-    for role, _ in pairs:
-        if role not in roles:
-            raise OptionError("columns", f"has no role '{role}'. Choose from {', '.join(roles)}.")
-    return pairs
-
-
-def _pairs(columns: Columns) -> Iterator[tuple[str, str]]:
-    for text in column_texts(columns):
+    pairs = []
+    for text in column_texts(columns or ()):
         role, equals, value = text.partition("=")
         if not equals:
             raise OptionError("columns", f"takes a role and a heading, as in 'ignore=Quality', not '{text}'.")
-        yield role.strip().lower().replace("_", "-"), value.strip()
+        pairs.append((role.strip().lower().replace("_", "-"), value.strip()))
+    for role, _ in pairs:
+        if role not in roles:
+            raise OptionError("columns", f"has no role '{role}'. Choose from {', '.join(roles)}.")
+    return list(dict.fromkeys(pairs))

@@ -51,6 +51,9 @@ class ColumnSpec:
         bare = split_unit(heading)[0] if self.any_unit else heading
         return self._fits.get(key(bare), 0)
 
+    def holds_all(self, cells: list[str]) -> bool:
+        return self.holds is not None and bool(cells) and all(map(self.holds, cells))
+
     @cached_property
     def _fits(self) -> dict[str, int]:
         tiers = (VAGUE, self.vague_aliases), (ALIAS, self.aliases), (EXACT, (self.name,))

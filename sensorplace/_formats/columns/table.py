@@ -6,9 +6,8 @@ from dataclasses import dataclass, field, replace
 
 from sensorplace._base.errors import InputError, OptionError, counted, input_error, listing, log
 from sensorplace._base.frames import TableFile
-from sensorplace._base.messages import Message, Text
 from sensorplace._formats.cells import Grid, Line, cells_by_column, data_lines
-from sensorplace._formats.columns.choices import DROP, IGNORE, KEEP, ColumnChoices
+from sensorplace._formats.columns.choices import DROP, IGNORE, KEEP, NO_CHOICES, ColumnChoices
 from sensorplace._formats.columns.headings import ColumnSpec, is_named, key, split_unit
 from sensorplace._formats.columns.units import bare_unit, is_unit
 from sensorplace._formats.columns.words import is_remark, is_usable, yes_or_no
@@ -52,10 +51,11 @@ class InputTable:
 
     path: TableFile
     separator: str
-    has_header: bool
+    has_header: bool = True
     wheres: list[str]  # file and row, for messages
     spare: list[TableColumn]  # so far without a role
-    choices: ColumnChoices = field(default_factory=ColumnChoices)
+    wanted: Sequence[ColumnSpec]  # with the headings that the user chose
+    choices: ColumnChoices = NO_CHOICES
     used: dict[str, TableColumn] = field(default_factory=dict)  # by role
     ignored: list[TableColumn] = field(default_factory=list)
 
@@ -228,7 +228,7 @@ def _table(
         for place, (heading, cells) in enumerate(by_column)
     ]
     wheres = [f"{path}, row {line.number}" for line in lines]
-    return InputTable(path=path, separator=grid.separator, has_header=True, wheres=wheres, spare=fields)
+    return InputTable(path=path, separator=grid.separator, wheres=wheres, spare=fields, wanted=columns)
 
 
 def _is_units_row(line: Line, headings: Sequence[str], columns: Sequence[ColumnSpec]) -> bool:
@@ -249,44 +249,35 @@ def _assign(table: InputTable, columns: Sequence[ColumnSpec], where: str) -> Non
     headings = [each.heading for each in table.spare]
     for column in sorted(columns, key=lambda column: column.chosen is None):
         ranks = {
-            each: (_holds(column, each), fit) for each in table.spare if (fit := column.fit(each.heading))
+            each: (column.holds_all(each.filled), fit)
+            for each in table.spare
+            if (fit := column.fit(each.heading))
         }
         best = [each for each, rank in ranks.items() if rank == max(ranks.values())]
         if len(best) > 1:
-            raise input_error(
-                "{}: {} could each be the {} column. Name the right one, and no other, '{}'{}.",
-                where,
-                " and ".join(repr(each.heading) for each in best),
-                column.name,
-                column.name,
-                _or_choose(table, column),
-            )
+            names = " and ".join(repr(each.heading) for each in best)
+            fault = f"{where}: {names} could each be the {column.name} column."
+            raise _or_choose(table, column, f"{fault} Name the right one, and no other, '{column.name}'")
         if best:
             table.use(column.name, best[0])
     for column in columns:
         if column.name in table.used:
             continue
-        by_cells = [each for each in table.spare if _holds(column, each) and not is_remark(each.heading)]
+        by_cells = [
+            each for each in table.spare if column.holds_all(each.filled) and not is_remark(each.heading)
+        ]
         if len(by_cells) == 1 and column.chosen is None:
             table.use(column.name, by_cells[0])
         elif column.required or column.chosen is not None:
-            raise input_error(
-                "{}: the header has no column '{}', only {}. Add or rename one{}.",
-                where,
-                column.chosen or column.name,
-                listing(headings, 12),
-                _or_choose(table, column),
-            )
+            fault = f"the header has no column '{column.chosen or column.name}', only {listing(headings, 12)}"
+            raise _or_choose(table, column, f"{where}: {fault}. Add or rename one")
 
 
-def _holds(column: ColumnSpec, found: TableColumn) -> bool:
-    return column.holds is not None and bool(found.filled) and all(map(column.holds, found.filled))
-
-
-def _or_choose(table: InputTable, column: ColumnSpec) -> Text:
-    return (
-        Message(", or add {columns} '{}=HEADING'", column.name) if column.name in table.choices.roles else ""
-    )
+def _or_choose(table: InputTable, column: ColumnSpec, text: str) -> InputError:
+    """An error that also offers to name the column's heading, where the command allows that."""
+    if column.name not in table.choices.roles:
+        return InputError(f"{text}.")
+    return input_error("{}, or add {columns} '{}=HEADING'.", text, column.name)
 
 
 def _mention_skipped(path: TableFile, header: Header) -> None:

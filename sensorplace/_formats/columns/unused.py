@@ -22,9 +22,8 @@ _UNITS = keys("unit units currency einheit währung unité devise unidad moneda"
 
 
 def is_numeric(found: TableColumn) -> bool:
-    return 2 * sum(bool(readings(cell.lstrip("<>≤≥").rstrip("%"))) for cell in found.filled) > len(
-        found.filled
-    )
+    numbers = sum(bool(readings(cell.lstrip("<>≤≥").rstrip("%"))) for cell in found.filled)
+    return 2 * numbers > len(found.filled)
 
 
 def counts_rows(found: TableColumn) -> bool:
@@ -54,32 +53,27 @@ def selects_rows(found: TableColumn) -> bool:
 
 
 def row_meanings(found: TableColumn) -> dict[str, str]:
-    is_reversed = not _REVERSING.isdisjoint(words(found.heading))
-    return (
-        {DROP: "to leave out the rows that say yes"}
-        if is_reversed
-        else {KEEP: "to use only the rows that say yes or good"}
-    )
+    if _REVERSING.isdisjoint(words(found.heading)):
+        return {KEEP: "to use only the rows that say yes or good"}
+    return {DROP: "to leave out the rows that say yes"}
 
 
 def refuse_second_matches(table: InputTable, columns: Sequence[ColumnSpec]) -> None:
     """Refuse a second column that has both the heading and the contents of a wanted one."""
     for column in columns:
-        if column.holds is None or column.chosen is not None or column.name not in table.used:
+        if column.chosen is not None or column.name not in table.used:
             continue
         used = table.used[column.name]
         for each in table.spare:
-            is_like = (
-                column.fit(each.heading) >= ALIAS and each.filled and all(map(column.holds, each.filled))
-            )
+            is_like = column.fit(each.heading) >= ALIAS and column.holds_all(each.filled)
             if is_like and each.cells != used.cells and not counts_rows(each):
                 cause = f"could be the {column.name}, as well as '{used.heading}'"
                 raise table.ambiguity(each, cause, {column.name: "to use it"})
 
 
-def check_unused_columns(table: InputTable, columns: Sequence[ColumnSpec], *, may_drop_rows: bool) -> None:
+def check_unused_columns(table: InputTable, *, may_drop_rows: bool) -> None:
     """Refuse a column without a role that could change the answer."""
-    refuse_second_matches(table, columns)
+    refuse_second_matches(table, columns := table.wanted)
     value = next((column for column in columns if column.number), None)
     for each in table.spare:
         heading = each.heading

@@ -77,12 +77,8 @@ def read_concentrations(
         if (kept := is_read & (time_s >= 0) & (time_s <= present.time_s)).any():
             traces.append(_trace(series, node, time_s).take(kept))
     if not traces:
-        raise input_error(
-            "{} has no reading from {} to {}. Check its times, {model_start} and {now}.",
-            path,
-            clock.show(0),
-            clock.show(max(present.time_s, 0)),
-        )
+        span = f"from {clock.show(0)} to {clock.show(max(present.time_s, 0))}"
+        raise input_error("{} has no reading {}. Check its times, {model_start} and {now}.", path, span)
     if early:
         log.warning(f"{path}: left out {counted(early, 'reading')} from before the model starts.")
     if late:
@@ -98,21 +94,12 @@ def _places(path: TableFile, series: Sequence[Series], headings: _NodeHeadings) 
     sensors: dict[int, str] = {}
     for name in (each.sensor for each in series):
         if (node := headings.node(name)) is None:
-            raise input_error(
-                "{}: '{}' is no node of the network.{} Give each sensor's column or tag the ID of "
-                "its node, or name those to read with {sensors}.",
-                path,
-                name,
-                suggestion(name, headings.nodes.names),
-            )
+            fault = f"{path}: '{name}' is no node of the network.{suggestion(name, headings.nodes.names)}"
+            remedy = "Give each sensor's column or tag the ID of its node, or name those to read with"
+            raise input_error("{} {} {sensors}.", fault, remedy)
         if sensors.setdefault(node, name) != name:
-            raise input_error(
-                "{}: '{}' and '{}' are both at node {}. Name the one to read with {sensors}.",
-                path,
-                sensors[node],
-                name,
-                headings.nodes.names[node],
-            )
+            fault = f"{path}: '{sensors[node]}' and '{name}' are both at node {headings.nodes.names[node]}."
+            raise input_error("{} Name the one to read with {sensors}.", fault)
     return list(sensors)
 
 
@@ -170,12 +157,11 @@ def _present(
         return clock.read(now, Option("now"))
     series, time_s = max(zip(table.series, times_s, strict=True), key=lambda pair: pair[1][-1])
     if time_s[-1] > clock.duration_s:
+        what = f"{path}, row {series.rows[-1]}: time '{series.labels[-1]}'"
+        remedy = Message(
+            "Check {model_start}, give an earlier {now}, or build the database with more {hours}."
+        )
         raise input_error(
-            "{}, row {}: time '{}' is after the end of the model, {}. Check {model_start}, give an "
-            "earlier {now}, or build the database with more {hours}.",
-            path,
-            series.rows[-1],
-            series.labels[-1],
-            clock.show(clock.duration_s),
+            "{} is after the end of the model, {}. {}", what, clock.show(clock.duration_s), remedy
         )
     return Moment(int(time_s[-1]))

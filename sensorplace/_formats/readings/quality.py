@@ -110,16 +110,13 @@ def good_rows(table: LogTable, field: LogColumn, role: str, peers: Sequence[LogC
     for cell in field.distinct:
         if (is_good := _is_good(cell, role, standard)) is None:
             raise input_error(
-                "{}: column '{}' seems to give the readings' quality, but is '{}' good or bad? Write "
-                "Good and Bad, or OPC codes. For a column of flags, give {columns} 'good={}' if 0 or "
-                "false is bad, or {columns} 'bad={}' if that or an empty cell is good. To use every "
-                "reading, give {columns} 'ignore={}'.",
+                "{}: column '{}' seems to give the readings' quality, but is '{}' good or bad? Write Good and "
+                "Bad, or OPC codes. For a column of flags, give {} if 0 or false is bad, or {} if that or an "
+                "empty cell is good. To use every reading, give {}.",
                 table.where(field.cells.index(cell)),
                 field.name,
                 cell,
-                field.name,
-                field.name,
-                field.name,
+                *(field.given_as(each) for each in ("good", "bad", "ignore")),
             )
         known[cell] = is_good
     return np.array([known[cell] for cell in field.cells])

@@ -55,12 +55,8 @@ def assign_roles(
     """Give roles to the `free` columns. Those that get none cannot change the answer."""
     notes = {field: role for role in ("unit", *QUALITY_ROLES) for field in given[role]}
     wanted = {name.casefold() for name in sensors or ()}
-    tags, numeric, texts, remarks = (
-        list(given["tag"]),
-        list[LogColumn](),
-        list[LogColumn](),
-        list[LogColumn](),
-    )
+    tags = list(given["tag"])
+    numeric, texts, remarks = list[LogColumn](), list[LogColumn](), list[LogColumn]()
     for field in free:
         if field.heading.casefold() in wanted and (field.is_numeric or not TAG.fit(field.heading)):
             numeric.append(field)
@@ -83,9 +79,8 @@ def assign_roles(
         if field.heading.casefold() not in wanted and _is_tag(table, field, tags, times, len(numeric)):
             tags.append(field)
     numeric = [field for field in numeric if field not in tags]
-    if len(numeric) == 1 and not any(
-        len(tag.distinct) > 1 for tag in tags
-    ):  # a description may be all there is
+    if len(numeric) == 1 and not any(len(tag.distinct) > 1 for tag in tags):
+        # A description may be all there is.
         tags += [field for field in remarks if _runs_side_by_side(field, times)][:1]
     values = list(given["value"]) or _values(table, numeric, tags, wanted)
     if not given["tag"] and all(len(field.distinct) == 1 for field in tags):
@@ -109,14 +104,9 @@ def is_other_quantity(name: str) -> bool:
 
 
 def _ambiguity(table: LogTable, field: LogColumn, question: str, role: str) -> InputError:
+    fault = f"{table.path}: column '{field.name}' {question}."
     return input_error(
-        "{}: column '{}' {}. If so, give {columns} '{}={}', and if not, {columns} 'ignore={}'.",
-        table.path,
-        field.name,
-        question,
-        role,
-        field.name,
-        field.name,
+        "{} If so, give {}, and if not, {}.", fault, field.given_as(role), field.given_as("ignore")
     )
 
 
@@ -200,21 +190,16 @@ def _values(
     table: LogTable, numeric: Sequence[LogColumn], tags: Sequence[LogColumn], wanted: set[str]
 ) -> list[LogColumn]:
     if any(len(tag.distinct) > 1 for tag in tags):
-        return [each for each in numeric if each.heading.casefold() in wanted] or _long_values(
-            table, numeric, tags
-        )
+        named = [each for each in numeric if each.heading.casefold() in wanted]
+        return named or _long_values(table, numeric, tags)
     if any(field.heading.casefold() in wanted for field in numeric):
         return [field for field in numeric if field.heading]
     for field in numeric:
         if not field.heading:
             raise _ambiguity(table, field, "has no heading, but may hold readings", "value")
         is_named = field.unit or field.words & (CHLORINE_WORDS | QUANTITY_WORDS | VALUE_WORDS)
-        if (
-            field.is_whole
-            and len(field.distinct) > 1
-            and not is_named
-            and any(each.has_fractions for each in numeric)
-        ):
+        is_code = field.is_whole and len(field.distinct) > 1 and not is_named
+        if is_code and any(each.has_fractions for each in numeric):
             raise input_error(
                 "{}: column '{}' holds only whole numbers, which may be flags or the numbers of "
                 "sensors. Give it a role, as in {columns} 'ignore={}' (or tag, good or bad), or name "
@@ -241,12 +226,8 @@ def _long_values(table: LogTable, numeric: Sequence[LogColumn], tags: Sequence[L
     rest = [field for field in rest if field is next(each for each in rest if each.cells == field.cells)]
     if len(rest) > 1:
         names = " and ".join(f"'{field.name}'" for field in rest)
-        raise input_error(
-            "{}: {} could each hold the readings. Name the right one, as in {columns} 'value={}'.",
-            table.path,
-            names,
-            rest[0].name,
-        )
+        fault = f"{table.path}: {names} could each hold the readings."
+        raise input_error("{} Name the right one, as in {}.", fault, rest[0].given_as("value"))
     return rest
 
 
@@ -285,15 +266,6 @@ def _spoken_of(
     if role == "quality" and all(map(verdict, field.distinct)):
         return []
     kind = "unit" if role == "unit" else "quality"
-    raise input_error(
-        "{}: column '{}' seems to give a {}, but of which sensor? Head it like '{} {}', or give "
-        "{columns} '{}={}' or {columns} 'ignore={}'.",
-        table.path,
-        field.name,
-        kind,
-        owners[0].name,
-        kind,
-        role,
-        field.name,
-        field.name,
-    )
+    fault = f"{table.path}: column '{field.name}' seems to give a {kind}, but of which sensor?"
+    options = field.given_as(role), field.given_as("ignore")
+    raise input_error("{} Head it like '{} {}', or give {} or {}.", fault, owners[0].name, kind, *options)

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from sensorplace._base.arrays import Doubles, Longs
 from sensorplace._base.errors import InputError, OptionError, input_error, listing, log, suggestion
 from sensorplace._base.frames import TableFile
-from sensorplace._base.messages import Message
 from sensorplace._base.units import S_PER_DAY
 from sensorplace._formats.columns.choices import Columns, role_pairs
 from sensorplace._formats.numbers import decimal_mark
@@ -20,8 +19,7 @@ from sensorplace._formats.readings.quality import good_rows
 from sensorplace._formats.readings.roles import ROLES, Roles, assign_roles
 from sensorplace._formats.readings.sensors import SensorRows, find_sensors
 from sensorplace._formats.readings.table import LogColumn, LogTable, read_log_table
-from sensorplace._formats.readings.time_columns import Timeline, read_timeline
-from sensorplace._formats.readings.times import TimeKind
+from sensorplace._formats.readings.times import TimeKind, Timeline, read_timeline
 from sensorplace._formats.times import ModelClock
 
 _NOTICES = {
@@ -132,13 +130,8 @@ def _given(table: LogTable, columns: Sequence[tuple[str, str]]) -> dict[str, lis
         fields = fields or [field for field in table.fields if field.name.casefold() == heading.casefold()]
         if not fields:
             known = [field.name for field in table.fields]
-            raise input_error(
-                "{} has no column '{}' for {columns}, only {}.{}",
-                table.path,
-                heading,
-                listing(known, 20),
-                suggestion(heading, known),
-            )
+            only = f"only {listing(known, 20)}.{suggestion(heading, known)}"
+            raise input_error("{} has no column '{}' for {columns}, {}", table.path, heading, only)
         if any(fields[0] in each for each in given.values()):
             raise OptionError("columns", f"gives '{heading}' two roles. Keep one of them.")
         given[role] += fields
@@ -165,11 +158,14 @@ def _levels(
     table: LogTable, source: SensorRows, is_good: NDArray[np.bool_], substance: Substance, notices: _Notices
 ) -> tuple[Doubles, NDArray[np.bool_], NDArray[np.bool_]]:
     """The levels in mg/L, which are below a detection limit, and which above the sensor's range."""
-    values, (is_below, is_above) = (
-        np.full(len(source.indices), np.nan),
-        np.zeros((2, len(source.indices)), np.bool_),
-    )
-    choose = Message("If it is not {}, name the sensors that are with {sensors}.", substance.name)
+    values = np.full(len(source.indices), np.nan)
+    is_below, is_above = np.zeros((2, len(source.indices)), np.bool_)
+
+    def fault(text: str) -> InputError:
+        return input_error(
+            "{} If it is not {}, name the sensors that are with {sensors}.", text, substance.name
+        )
+
     mark = decimal_mark({source.field.cells[index] for index in source.indices}, table.separator)
     for place, (index, unit) in enumerate(zip(source.indices, source.units, strict=True)):
         cell, row = source.field.cells[index], table.rows[index]
@@ -180,23 +176,15 @@ def _levels(
             continue
         what = f"{table.where(index)}: {source.sensor} reads '{cell}'"
         if found is None:
-            raise input_error(
-                "{}, which is not a number. Correct it, or leave the cell empty. {}", what, choose
-            )
+            raise fault(f"{what}, which is not a number. Correct it, or leave the cell empty.")
         if (count := per_mg_per_l(found.unit or unit or "mg/L")) is None:
-            raise input_error(
-                "{} in '{}', which is not mg/L, ppm, ug/L or ppb. Convert it. {}", what, unit, choose
-            )
+            raise fault(f"{what} in '{unit}', which is not mg/L, ppm, ug/L or ppb. Convert it.")
         if (value := settled(found, count, mark, substance.has_thousands)) is None:
             raise InputError(f"{what}, which could have a decimal mark or thousands. Write it like 1250.")
         if not substance.lowest_mg_per_l <= value <= substance.highest_mg_per_l:
-            raise input_error(
-                "{}, which is not a {} level in {}. Leave the cell empty if there was no reading, "
-                "and put another unit in the heading, as in '(ug/L)'. {}",
-                what,
-                substance.name,
-                found.unit or unit or "mg/L",
-                choose,
+            raise fault(
+                f"{what}, which is not a {substance.name} level in {found.unit or unit or 'mg/L'}. Leave the cell "
+                "empty if there was no reading, and put another unit in the heading, as in '(ug/L)'."
             )
         values[place], is_below[place], is_above[place] = value, found.is_below_limit, found.is_above_range
         for kind, applies in (("below", found.is_below_limit), ("converted", count != 1)):

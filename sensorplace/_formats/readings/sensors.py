@@ -119,13 +119,8 @@ def _of_substance(table: LogTable, sources: Sequence[SensorRows], substance: Sub
             others.append(source)
         elif is_other_quantity(source.sensor) and source.sensor not in substance.sensors:
             if not some_are_sure and set(words(source.sensor)) - QUANTITY_WORDS - VALUE_WORDS:
-                raise input_error(
-                    "{}: by its name, '{}' may not be {}. Name the sensors of {} with {sensors}.",
-                    table.path,
-                    source.sensor,
-                    substance.name,
-                    substance.name,
-                )
+                fault = f"{table.path}: by its name, '{source.sensor}' may not be {substance.name}."
+                raise input_error("{} Name the sensors of {} with {sensors}.", fault, substance.name)
             others.append(source)
     if others and len(others) == len(sources):
         units = listing(sorted({unit for source in others for unit in source.units if unit})) or "none given"
@@ -134,12 +129,7 @@ def _of_substance(table: LogTable, sources: Sequence[SensorRows], substance: Sub
             f"{listing([source.sensor for source in others])}. Give {substance.name} in mg/L, ppm, ug/L or ppb."
         )
     if others:
-        log.warning(
-            Message(
-                "{}: left out as not {}, by name or unit: {}. To choose yourself, give {sensors}.",
-                table.path,
-                substance.name,
-                listing([source.sensor for source in others], 20),
-            )
-        )
+        names = listing([source.sensor for source in others], 20)
+        left_out = f"{table.path}: left out as not {substance.name}, by name or unit: {names}."
+        log.warning(Message("{} To choose yourself, give {sensors}.", left_out))
     return [source for source in sources if source not in others]

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from sensorplace._base.errors import InputError, log
 from sensorplace._base.frames import TableFile
+from sensorplace._base.messages import Message
 from sensorplace._formats.cells import Grid, Line, cells_by_column, data_lines, read_grids
 from sensorplace._formats.numbers import readings
 from sensorplace._formats.readings.headings import DATE, TIME, words
@@ -18,7 +19,7 @@ from sensorplace._formats.readings.levels import (
     stated_unit,
     unit_in,
 )
-from sensorplace._formats.readings.times import looks_like_time
+from sensorplace._formats.timestamps import looks_like_time
 
 _HEADER_WITHIN_LINES = 60
 _MOST_SUBHEADERS = 3
@@ -36,6 +37,10 @@ class LogColumn:
     @property
     def name(self) -> str:
         return self.heading or f"column {self.place + 1}"
+
+    def given_as(self, role: str) -> Message:
+        """The option that gives it this role."""
+        return Message("{columns} '{}={}'", role, self.name)
 
     @cached_property
     def words(self) -> set[str]:
@@ -146,15 +151,8 @@ def _find_header(path: TableFile, grids: Sequence[Grid], named: set[str]) -> tup
             )
             if (any(fits) and len(line.filled) > 1) or (heads_times and not any(map(is_unit, line.filled))):
                 spans = bool(data) and len(line.filled) >= len(data[0].filled) - 1
-                rank = (
-                    grid.separator != " ",
-                    spans,
-                    heads_times,
-                    max(fits),
-                    not line.is_comment,
-                    len(line.filled),
-                )
-                found.append(((*rank, 0 if any(fits) else index), grid, index))
+                rank = grid.separator != " ", spans, heads_times, max(fits), not line.is_comment
+                found.append(((*rank, len(line.filled), 0 if any(fits) else index), grid, index))
     if not found:
         raise InputError(
             f"{path} has no header with a time column and a sensor. "

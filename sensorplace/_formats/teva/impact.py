@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from itertools import islice
@@ -71,9 +72,7 @@ def read_impact(path: FilePath, delay_min: float | None = None) -> ImpactFile:
             "Statistics are over those."
         )
     if (np.diff(places) > 0).all():
-        order = np.argsort(
-            node.astype(np.int16) if nodes < 2**15 else node, kind="stable"
-        )  # int16 is quicker
+        order = np.argsort(node.astype(np.int16) if nodes < 2**15 else node, kind="stable")  # sorts quicker
     else:
         order = np.lexsort((scenario, node))
     if len(repeats := _repeats(node[order], scenario[order])):
@@ -161,13 +160,9 @@ def _choose_delay(line: WordLine, delays: list[float], wanted: float | None) -> 
             log.info(f"{line.where} has response delays of {held} minutes. The first is used.")
         return 0
     if wanted not in delays:
+        fault = f"the impacts are for a response delay of {held} minutes, not {wanted:g}."
         raise line.fault(
-            Message(
-                "the impacts are for a response delay of {} minutes, not {:g}. Choose such a delay with "
-                "{response_delay_min}, or use other files.",
-                held,
-                wanted,
-            )
+            Message("{} Choose such a delay with {response_delay_min}, or use other files.", fault)
         )
     return delays.index(wanted)
 
@@ -175,12 +170,10 @@ def _choose_delay(line: WordLine, delays: list[float], wanted: float | None) -> 
 def _numbers(path: FilePath, lines: list[str], delays: int) -> Doubles:
     """The rows as numbers: by numpy if the file is sound, or else line by line to name the fault."""
     if all(line.strip() and "#" not in line for line in lines[:_HEADER_LINES]):
-        try:
+        with suppress(ValueError):
             rows = np.loadtxt(lines[_HEADER_LINES:], comments=None, ndmin=2)
             if rows.shape[1] == 3 + delays:
                 return rows
-        except ValueError:
-            pass
     names = ["scenario", "node-index", "time", *["impact"] * delays]
     values = []
     for line in islice(words_of(path, lines), _HEADER_LINES, None):

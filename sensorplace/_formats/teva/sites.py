@@ -62,19 +62,11 @@ def read_costs(
     def unconverted(unit: str) -> float:
         """Keep costs in their own unit, which is then the budget's too."""
         if multiple(unit) != 1:
-            log.warning(
-                Message(
-                    "{} gives costs in {}. They are not converted, so {budget} is in {} too.",
-                    path,
-                    unit,
-                    unit,
-                )
-            )
+            given = f"{path} gives costs in {unit}."
+            log.warning(Message("{} They are not converted, so {budget} is in {} too.", given, unit))
         return 1.0
 
-    return read_node_values(
-        path, nodes, replace(_COST, scale=unconverted), np.inf, code_page, choices=choices
-    )
+    return read_node_values(path, nodes, replace(_COST, scale=unconverted), np.inf, code_page, choices)
 
 
 def read_node_values(

@@ -1,7 +1,6 @@
 """TEVA-SPOT's health-impact files: `KEY value ; comment`, on who drinks how much and what a dose does."""
 
 import math
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ from sensorplace._base.errors import InputError, OptionError, input_error, log, 
 from sensorplace._base.messages import Message, Option
 from sensorplace._base.text import FilePath, is_file
 from sensorplace._base.units import S_PER_DAY
-from sensorplace._formats.teva.text import WordLine, read_lines
+from sensorplace._formats.teva.text import WordLine, read_quoted_words
 from sensorplace._model.exposure import AFFECTED, DOSED, LOWEST_LEVEL_MG, ExposureSettings
 from sensorplace._model.settings import Settings
 
@@ -25,7 +24,6 @@ _WITHOUT_EFFECT = (
     *("LATENCYTIME", "FATALITYTIME", "FATALITYRATE", "DOSE_BINDATA", "THRESHOLD"),
     *("SPECIES_NAME", "TSONAME", "TAONAME", "SAPNAME", "SAPVARS"),
 )
-_WORD = re.compile(r'"[^"]+"(?=\s|$)|\S+')
 _Lines = dict[str, WordLine]
 
 
@@ -63,7 +61,7 @@ def with_tai(settings: Settings, m3_per_s_per_flow_unit: float, code_page: str |
         try:
             ExposureSettings(tai=path, **{each.field: each.value})
         except InputError as error:
-            raise each.line.fault(_with_keyword(error, each.line.words[0])) from None
+            raise _under_keyword(error, each.line) from None
     values = {each.field: each.value for each in said}
     if values.get("sigmoid"):
         for name in ("probit_slope", "d50_mg_per_kg"):
@@ -90,16 +88,14 @@ def population_file(settings: Settings, code_page: str | None = None) -> FilePat
 
 def _read(path: FilePath, code_page: str | None) -> _Lines:
     lines: _Lines = {}
-    for number, text in enumerate(read_lines(path, code_page), start=1):
-        if not (words := _WORD.findall(text.partition(";")[0])):
-            continue
-        key = words[0].upper()
-        line = WordLine(f"{path}, line {number}", [key, *words[1:]])
+    for line in read_quoted_words(path, code_page):
+        written = line.words[0]
+        key = line.words[0] = written.upper()
         if key == "USAGERATE":
             raise line.fault("USAGERATE is no longer a keyword. Write POPULATION DEMAND in its place.")
         if key not in (known := (*_USED, *_WITHOUT_EFFECT)):
             hint = suggestion(key, known) or " Write 'KEY value', or put ; before a comment."
-            raise line.fault(f"unknown keyword '{words[0][:40]}'.{hint}")
+            raise line.fault(f"unknown keyword '{written[:40]}'.{hint}")
         if key in _USED and key in lines and lines[key].words != line.words:
             raise line.fault(f"{key} is given twice, with other values. Keep one of its lines.")
         lines[key] = line
@@ -201,9 +197,9 @@ def _levels(lines: _Lines) -> list[_Setting]:
     return [_Setting(line, "dose_levels_mg", tuple(sorted({each or LOWEST_LEVEL_MG for each in levels_mg})))]
 
 
-def _with_keyword(error: InputError, keyword: str) -> str:
+def _under_keyword(error: InputError, line: WordLine) -> InputError:
     """The fault of one option, under the name that the file gives it."""
-    return Message("{}", error).render(lambda option: keyword)
+    return line.fault(Message("{}", error).render(lambda option: line.words[0]))
 
 
 def _require_agreement(said: _Setting, settings: Settings) -> None:
@@ -215,10 +211,5 @@ def _require_agreement(said: _Setting, settings: Settings) -> None:
     else:
         agrees = math.isclose(given, said.value) if isinstance(said.value, float) else given == said.value
     if not agrees:
-        raise said.line.fault(
-            Message(
-                "{} contradicts '{}'. Leave it out, or change the file.",
-                Option(said.field),
-                " ".join(said.line.words)[:60],
-            )
-        )
+        fault = f"contradicts '{' '.join(said.line.words)[:60]}'. Leave it out, or change the file."
+        raise said.line.fault(Message("{} {}", Option(said.field), fault))

@@ -53,6 +53,18 @@ def read_lines(path: TableFile, code_page: str | None = None) -> list[str]:
     return plain_text(path, read_bytes(path), code_page, if_binary=remedy).split("\n")
 
 
+def rough_text(data: bytes) -> str:
+    """The text without a guess at its code page, which is enough to tell its format."""
+    return data.decode(unicode_encoding(data) or "ascii", "replace")
+
+
+def read_quoted_words(path: TableFile, code_page: str | None) -> Iterator[WordLine]:
+    """The lines of a .tsg or .tai file, in which ; begins a comment and quotes make one word."""
+    for number, text in enumerate(read_lines(path, code_page), 1):
+        if words := re.findall(r'"[^"]+"(?=\s|$)|\S+', text.partition(";")[0]):
+            yield WordLine(f"{path}, line {number}", words)
+
+
 def words_of(path: TableFile, lines: Iterable[str]) -> Iterator[WordLine]:
     for number, line in enumerate(lines, 1):
         if (words := line.split()) and not words[0].startswith("#"):
@@ -86,10 +98,8 @@ def read_pairs(
 
 def _plain_pairs(path: TableFile, key: ColumnSpec, value: ColumnSpec) -> list[Row]:
     """The rows of TEVA-SPOT's form, if any. Unlike a table, it mixes spaces and tabs, and has #comments."""
-    data = read_bytes(path)
-    text = data.decode(unicode_encoding(data) or "ascii", "replace")
     rows = []
-    for number, line in enumerate(re.split(r"\r\n?|\n", text), 1):
+    for number, line in enumerate(re.split(r"\r\n?|\n", rough_text(read_bytes(path))), 1):
         words = line.split()
         is_pair = len(words) == 2 and is_number(words[1])
         if not words or words[0] == "#" or (words[0].startswith("#") and not is_pair):

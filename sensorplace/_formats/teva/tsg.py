@@ -1,7 +1,6 @@
 """TEVA-SPOT's threat scenario files: `location... TYPE strength start stop`, one group of scenarios a line."""
 
 import math
-import os
 import re
 from dataclasses import dataclass
 
@@ -10,13 +9,13 @@ import numpy as np
 from sensorplace._base.arrays import Indices
 from sensorplace._base.errors import InputError, input_error, suggestion
 from sensorplace._base.limits import MAX_SCENARIOS, require_memory
-from sensorplace._formats.teva.text import is_number, read_lines
+from sensorplace._base.text import FilePath
+from sensorplace._formats.teva.text import is_number, read_quoted_words
 from sensorplace._model.network import Network
 from sensorplace._model.scenarios import Scenarios
 from sensorplace._model.settings import MAX_STRENGTH, SOURCE_TYPES
 
 _FORM = "Write a line as in: NZD MASS 100 0 86400"
-_WORD = re.compile(r'"[^"]+"(?=\s|$)|\S+')
 _SECONDS = re.compile(r"\+?(\d{1,12})(\.0{0,2})?", re.ASCII)  # 108.000 may mean 108,000
 
 
@@ -34,12 +33,7 @@ class _SourceLine:
 
 
 def read_tsg(
-    path: str | os.PathLike[str],
-    network: Network,
-    nzd: Indices,
-    duration_s: int,
-    *,
-    code_page: str | None = None,
+    path: FilePath, network: Network, nzd: Indices, duration_s: int, *, code_page: str | None = None
 ) -> Scenarios:
     """The scenarios in TEVA-SPOT's order: by line, then by node index, the last location fastest.
 
@@ -47,16 +41,14 @@ def read_tsg(
     Unicode. Injections are cut at the end of the run.
     """
     lines, count = [], 0
-    for number, text in enumerate(read_lines(path, code_page), start=1):
-        if words := _WORD.findall(text.partition(";")[0]):
-            where = f"{path}, line {number}"
-            lines.append(_line(words, where, network, nzd, duration_s))
-            count += lines[-1].scenarios
-            if count > MAX_SCENARIOS:
-                raise InputError(
-                    f"{where} takes the scenarios past the limit of {MAX_SCENARIOS:,}. Each ALL or NZD on a "
-                    "line multiplies their number: name nodes instead."
-                )
+    for written in read_quoted_words(path, code_page):
+        lines.append(_line(written.words, written.where, network, nzd, duration_s))
+        count += lines[-1].scenarios
+        if count > MAX_SCENARIOS:
+            raise InputError(
+                f"{written.where} takes the scenarios past the limit of {MAX_SCENARIOS:,}. Each ALL or NZD on a "
+                "line multiplies their number: name nodes instead."
+            )
     if not lines:
         raise InputError(f"{path} has no scenarios. {_FORM}")
     width, counts = max(len(line.locations) for line in lines), [line.scenarios for line in lines]
@@ -100,12 +92,8 @@ def _line(words: list[str], where: str, network: Network, nzd: Indices, duration
             "Give the time at which the injection ends, not its length."
         )
     if start_s >= duration_s:
-        raise input_error(
-            "{}: the start, {} s, is outside the {} s run. Change it, or lengthen the run with {hours}.",
-            where,
-            start_s,
-            duration_s,
-        )
+        fault = f"{where}: the start, {start_s} s, is outside the {duration_s} s run."
+        raise input_error("{} Change it, or lengthen the run with {hours}.", fault)
     return _SourceLine(
         locations=[_nodes(word, where, network, nzd) for word in locations],
         source_type=SOURCE_TYPES.index(kind.lower()),
