@@ -1,15 +1,21 @@
 """Assembling a service from its options, and running its threads, its feeds and its port."""
 
 import gc
+import ipaddress
+import socket
 import sys
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from hashlib import sha256
 
-from sensorplace._base.errors import input_error, listing, require_choice
-from sensorplace._live.messages import Feed
+import uvicorn
+from starlette.types import ASGIApp
+
+from sensorplace._base.errors import OptionError, SensorplaceError, input_error, listing, require_choice
+from sensorplace._live.feeds.connection import Feed
 from sensorplace._live.model.analysis import LiveModel
 from sensorplace._live.model.tags import Tag, read_tags
 from sensorplace._live.options import DEFAULT_TOPIC, AnalysisOptions, InputOptions, ListenOptions
@@ -19,15 +25,15 @@ from sensorplace._live.state.publisher import StatePublisher
 from sensorplace._live.state.worker import AnalysisWorker
 from sensorplace._live.web.access import Access
 from sensorplace._live.web.routes import make_app
-from sensorplace._live.web.server import listen, serving, url_of
 from sensorplace._model.network import Network
 from sensorplace._scoring.layouts import find_layout
 from sensorplace._scoring.sources import open_source_and_store
 from sensorplace._simulate.epanet.read_network import stored_file
-from sensorplace._store.live.record import open_record
+from sensorplace._store.live_record import open_record
 
 _SHUTDOWN_S = 10
 _SWITCH_S = 0.0005
+_HTTP_SHUTDOWN_S = 5
 
 
 @dataclass(frozen=True)
@@ -45,7 +51,7 @@ def running(listening: ListenOptions, inputs: InputOptions, analysis: AnalysisOp
     """Run a service. It takes messages from the start of the block, even during the first analysis."""
     access = Access(listening.host, listening.allow_host)
     with ExitStack() as stack:
-        listener = stack.enter_context(listen(listening.host, listening.port))
+        listener = stack.enter_context(_listen(listening.host, listening.port))
         components = stack.enter_context(assembled(inputs, analysis))
         stack.enter_context(_tuned_interpreter())
         app = make_app(components.publisher, components.network, access, components.stopping)
@@ -60,8 +66,8 @@ def running(listening: ListenOptions, inputs: InputOptions, analysis: AnalysisOp
         for feed in components.feeds:
             feed.start(components.intake)
             stack.callback(feed.stop)
-        stack.enter_context(serving(app, listener, components.stopping))
-        yield Service(url_of(listener), components.intake, access, components.stopping)
+        stack.enter_context(_serving(app, listener, components.stopping))
+        yield Service(_url_of(listener), components.intake, access, components.stopping)
 
 
 @contextmanager
@@ -165,3 +171,59 @@ def open_feeds(
 
         feeds.append(OpcUaFeed(opcua, tags, is_replay=is_replay))
     return feeds
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    """Open the listening socket. Port 0 takes a free one."""
+    if not 0 <= port <= 65_535:
+        raise OptionError("port", f"must be from 0 to 65535, not {port}.")
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        listener = socket.create_server(
+            ("127.0.0.1" if host.lower() == "localhost" else host, port), family=family
+        )
+    except (OSError, TypeError, ValueError) as error:
+        cause = str(getattr(error, "strerror", None) or error).partition(" (")[0]
+        raise input_error(
+            "Cannot listen on {!r}, port {}: {}. Give another {port} or {host}.", host, port, cause
+        ) from None
+    # asyncio sets this only on sockets of its own making. Without it each answer waits 40 ms.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def _url_of(listener: socket.socket) -> str:
+    """The service's URL, as seen from this machine."""
+    host, port = listener.getsockname()[:2]
+    if ipaddress.ip_address(host).is_unspecified:
+        host = "::1" if ":" in host else "127.0.0.1"
+    return f"http://{f'[{host}]' if ':' in host else host}:{port}"
+
+
+@contextmanager
+def _serving(app: ASGIApp, listener: socket.socket, stopping: threading.Event) -> Iterator[None]:
+    config = uvicorn.Config(
+        app,
+        log_config=None,
+        log_level="critical",  # a log of requests could hold a token that was put in a URL
+        access_log=False,
+        lifespan="off",
+        ws="none",
+        proxy_headers=False,
+        server_header=False,
+        timeout_keep_alive=75,  # longer than a sender's minute, so that its connection is not closed under it
+        timeout_graceful_shutdown=_HTTP_SHUTDOWN_S,
+    )
+    server = uvicorn.Server(config)
+    thread = threading.Thread(target=server.run, args=([listener],), name="http", daemon=True)
+    thread.start()
+    try:
+        while not server.started:
+            if not thread.is_alive():
+                raise SensorplaceError("The web server did not start. Check the installation of uvicorn.")
+            time.sleep(0.01)
+        yield
+    finally:
+        stopping.set()
+        server.should_exit = True
+        thread.join(_HTTP_SHUTDOWN_S + 1)

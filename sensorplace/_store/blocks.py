@@ -8,7 +8,6 @@ The item is the block's number. A block has up to 64 scenarios, its lanes, and b
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 
-from sensorplace._base.arrays import Singles
 from sensorplace._model.scenarios import Block, BlockSummary, Plumes
 from sensorplace._store.packing import pack, unpack
 
@@ -46,10 +45,6 @@ def decode_plumes(record: bytes) -> Plumes:
     return plume_codec.decode_plumes(record)
 
 
-def decode_curve(record: bytes) -> Singles:
-    return unpack(record)["harm"]
-
-
 def decode_block(encoded: EncodedBlock, summary: BlockSummary | None = None) -> Block:
     """A block from its records. Give the summary if it is decoded already."""
     return Block(
@@ -57,7 +52,7 @@ def decode_block(encoded: EncodedBlock, summary: BlockSummary | None = None) -> 
         plumes=decode_plumes(encoded.records[PLUMES]),
         summary=summary or decode_summary(encoded.records[SUMMARY]),
         curves={
-            name.removeprefix(CURVE): decode_curve(record)
+            name.removeprefix(CURVE): unpack(record)["harm"]
             for name, record in encoded.records.items()
             if name.startswith(CURVE)
         },

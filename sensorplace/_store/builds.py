@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
-from sensorplace._base.messages import Message, Option, Text, joined
+from sensorplace._base.messages import Message, Option, joined
 from sensorplace._store import rows, schema
 from sensorplace._store.packing import Damaged
 
@@ -36,12 +36,6 @@ class Build:
     study: str  # JSON
     facts: str  # JSON
 
-    def has_identity(self, identity: dict[str, Any]) -> bool:
-        return not self.differences(identity)
-
-    def differences(self, identity: dict[str, Any]) -> dict[str, tuple[Any, Any]]:
-        return differences(self.identity, identity)
-
 
 def differences(stored: str, identity: dict[str, Any]) -> dict[str, tuple[Any, Any]]:
     """Old and new values by key. An absent key equals None, so old databases need no later option."""
@@ -52,23 +46,23 @@ def differences(stored: str, identity: dict[str, Any]) -> dict[str, tuple[Any, A
 def describe_differences(changes: dict[str, tuple[Any, Any]], keys: Mapping[str, str]) -> Message:
     """The changes in words, each under its argument's name. `keys` gives the stored key of each argument."""
     options = {key: Option(name) for name, key in keys.items() if key.startswith("--")}
-    return joined("; ", (_difference(options.get(key, key), *values) for key, values in changes.items()))
+    return joined("; ", (Message("{} {}", options.get(key, key), _change(*changes[key])) for key in changes))
 
 
-def _difference(key: Text, old: Any, new: Any) -> Message:
-    """One difference in words. A file's hash is left out, as it would tell the user nothing."""
-    was_file, is_file = (isinstance(each, str) and each.startswith("content ") for each in (old, new))
-    if was_file and is_file:
-        return Message("{} has other content", key)
-    return Message(
-        "{} was {}, now {}", key, "a file" if was_file else _shown(old), "a file" if is_file else _shown(new)
-    )
+def _change(old: Any, new: Any) -> str:
+    return "has other content" if _is_file(old) and _is_file(new) else f"was {_shown(old)}, now {_shown(new)}"
+
+
+def _is_file(value: Any) -> bool:
+    return isinstance(value, str) and value.startswith("content ")
 
 
 def _shown(value: Any) -> str:
-    text = (
-        "not set" if value is None else ",".join(map(str, value)) if isinstance(value, list) else str(value)
-    )
+    if value is None:
+        return "not set"
+    if _is_file(value):
+        return "a file"  # its hash would tell the user nothing
+    text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
     return text if len(text) <= 40 else f"{text[:37]}..."
 
 

@@ -4,7 +4,6 @@ import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -132,20 +131,7 @@ def _sqlite_engine(address: Address, file: Path, create: bool, lock_wait_s: floa
         connection.execute("PRAGMA secure_delete = OFF")  # or dropping a build copies it to the journal
         return connection
 
-    dialect, statements = _shared_by_sqlite_engines()
-    pool = sa.QueuePool(connect, dialect=dialect)  # type: ignore[arg-type]
-    return sa.Engine(pool, dialect, address.url, execution_options={"compiled_cache": statements})
-
-
-@cache
-def _shared_by_sqlite_engines() -> tuple[sa.Dialect, sa.util.LRUCache[Any, Any]]:
-    """The dialect and statement cache of all SQLite engines.
-
-    A compiled statement is kept under its dialect object, so the two are shared together.
-    """
-    engine = sa.create_engine("sqlite://", poolclass=sa.NullPool)
-    engine.connect().close()  # the dialect learns what this SQLite can do
-    return engine.dialect, sa.util.LRUCache(500)
+    return sa.create_engine(address.url, creator=connect, poolclass=sa.QueuePool)
 
 
 def _server_engine(address: Address) -> sa.Engine:

@@ -59,20 +59,13 @@ def _explained(address: Address) -> Iterator[None]:
     try:
         yield
     except (OSError, sqlite3.Error) as error:
-        what, remedy = (
-            ("a copy", "Free some space beside it")
-            if address.file
-            else ("the saved layouts", "Change to a folder that you can write and that has room")
-        )
+        what, remedy = "a copy", "Free some space beside it"
+        if not address.file:
+            what, remedy = "the saved layouts", "Change to a folder that you can write and that has room"
+        cause = getattr(error, "strerror", None) or error
+        fault = f"Cannot keep {what} of {address.label} ({cause}), so nothing was replaced."
         raise SensorplaceError(
-            Message(
-                "Cannot keep {} of {} ({}), so nothing was replaced. {} and run the same command again, "
-                "or give another {db}.",
-                what,
-                address.label,
-                getattr(error, "strerror", None) or error,
-                remedy,
-            )
+            Message("{} {} and run the same command again, or give another {db}.", fault, remedy)
         ) from None
 
 

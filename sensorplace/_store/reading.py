@@ -66,13 +66,8 @@ def open_store(db: DbName, *, allow_unfinished: bool = False) -> Iterator["Store
 def _no_build(database: Database) -> InputError:
     if not (runs := signals.count_runs(database)):
         return input_error("{} holds no scenarios. Run {build_db} first.", database.label)
-    error = OnlySignals(
-        Message(
-            "{} holds no scenarios, only the signals of a chlorine study. Run {build_db} first, which "
-            "keeps them.",
-            database.label,
-        )
-    )
+    held = f"{database.label} holds no scenarios, only the signals of a chlorine study."
+    error = OnlySignals(Message("{} Run {build_db} first, which keeps them.", held))
     error.label, error.runs = database.label, runs
     return error
 
@@ -94,20 +89,20 @@ class Store:
     def hydraulics(self) -> Hydraulics:
         """The flows under the nominal demands."""
         with self._reading() as connection:
-            return studies.read_hydraulics(connection, self._build.id)
+            return studies.read_as(connection, self._build.id, "hydraulics", Hydraulics)
 
     def draw_hydraulics(self, draw: int) -> Hydraulics:
         """The flows that the scenarios of this draw ran on: the nominal ones, unless demands are random."""
         if not self.study.settings.demand_cv:
             return self.hydraulics()
         with self._reading() as connection:
-            return studies.read_draw_hydraulics(connection, self._build.id, draw)
+            return studies.read_as(connection, self._build.id, studies.DRAW_HYDRAULICS, Hydraulics, draw)
 
     def draw_consumption(self, draw: int) -> Consumption:
         if not self.study.settings.demand_cv:
             return self.study.consumption
         with self._reading() as connection:
-            return studies.read_draw_consumption(connection, self._build.id, draw)
+            return studies.read_as(connection, self._build.id, studies.DRAW_CONSUMPTION, Consumption, draw)
 
     def network_content(self) -> bytes:
         with self._reading() as connection:
@@ -162,10 +157,7 @@ class Store:
             return rows.stored_items(connection, self._build.id, name)
 
     def read_index(self, name: str, items: Sequence[int]) -> list[bytes]:
-        """Read from the index.
-
-        Raises Damaged for a record that is absent or broken, which is no harm to the database.
-        """
+        """Read from the index. Raises Damaged for an absent or broken record, which is no harm to the database."""
         with self._reading() as connection:
             try:
                 return rows.read_records(connection, self._build.id, name, items)
@@ -253,14 +245,11 @@ class Store:
             }
             name = next(each for each in names if each not in taken or may_replace(taken[each]))
             if not (keeps_place and name in taken):
+                row = self._build.id, write_number(connection), name, builds.to_json(record)
                 connection.execute(
                     table.delete().where(table.c.build_id == self._build.id, table.c.name == name)
                 )
-                rows.insert(
-                    connection,
-                    table,
-                    [(self._build.id, write_number(connection), name, builds.to_json(record))],
-                )
+                rows.insert(connection, table, [row])
         return name
 
     def _result_rows(self, connection: sa.Connection) -> Sequence[Any]:

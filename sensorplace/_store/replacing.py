@@ -14,7 +14,7 @@ from sensorplace._model.identity import BUILD_KEYS, NETWORK_FILE
 from sensorplace._model.network import Network
 from sensorplace._store import builds, rows, schema
 from sensorplace._store.builds import Build
-from sensorplace._store.packing import Damaged, TooNew, unpack
+from sensorplace._store.packing import Damaged, TooNew
 
 OLDER_SCENARIOS = "older_scenarios"  # true in a saved result that outlived its build
 _MOST_NAMES = 20
@@ -64,19 +64,17 @@ class Replacement:
             return f"{holds}. This command builds another network, {self.incoming.title}."
         if not self.build:
             return f"{holds}. This command builds the same network, {self.incoming.title}."
-        changes = self.build.differences(self.incoming.identity)
+        changes = builds.differences(self.build.identity, self.incoming.identity)
         changes.pop(NETWORK_FILE, None)
-        described = builds.describe_differences(changes, BUILD_KEYS)
-        settings = Message("other settings ({})", described) if changes else ""
         if self.is_same_file:
-            return Message(
-                "{}. This command builds the same file{}.", holds, settings and Message(" with {}", settings)
-            )
+            text, link = f"{holds}. This command builds the same file", " with"
+        else:
+            text = f"{holds}. This command builds an edited version of it, {self.incoming.title}."
+            text, link = f"{text} The file's content has changed", ", and there are"
+        if not changes:
+            return f"{text}."
         return Message(
-            "{}. This command builds an edited version of it, {}. The file's content has changed{}.",
-            holds,
-            self.incoming.title,
-            settings and Message(", and there are {}", settings),
+            "{}{} other settings ({}).", text, link, builds.describe_differences(changes, BUILD_KEYS)
         )
 
     def consequences(self) -> str:
@@ -116,7 +114,7 @@ def find_replacement(connection: sa.Connection, incoming: Incoming) -> Replaceme
 
     names = dict(map(tuple, owned(schema.nodes, "position", "name")))
     links = owned(schema.links, "start_node", "end_node")
-    is_same_file = build is not None and NETWORK_FILE not in build.differences(incoming.identity)
+    is_same_file = bool(build and NETWORK_FILE not in builds.differences(build.identity, incoming.identity))
     is_same_network = is_same_file or _mostly_joins(
         incoming.network, {frozenset(map(names.get, ends)) for ends in links}
     )
@@ -158,7 +156,7 @@ def _fits(row: Any, network: Network) -> bool:
 
 def _scenario_count(connection: sa.Connection, build: Build) -> int | None:
     with suppress(Damaged, TooNew):
-        per_draw = len(unpack(rows.read_record(connection, build.id, "scenarios"))["start_s"])
+        per_draw = len(rows.read_arrays(connection, build.id, "scenarios")["start_s"])
         return per_draw * int(json.loads(build.study)["settings"].get("realizations", 1))
     return None
 

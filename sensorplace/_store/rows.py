@@ -14,7 +14,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from sensorplace._base.errors import SensorplaceError
-from sensorplace._store.packing import Damaged, is_whole
+from sensorplace._store.packing import Arrays, Damaged, is_whole, unpack
 from sensorplace._store.schema import arrays, builds, results, signal_sets
 
 PART_BYTES = 256 * 1024  # even when escaped, it fits a max_allowed_packet of 1 MB
@@ -44,10 +44,7 @@ def is_intact(table: sa.Table, row: Sequence[Any]) -> bool:
 
 
 def insert(connection: sa.Connection, table: sa.Table, rows: Iterable[Sequence[Any]]) -> None:
-    """Insert rows with their checksums.
-
-    Each row has a value for every column but the checksum, in the table's order.
-    """
+    """Insert rows with their checksums. Each has a value for every other column, in the table's order."""
     names = table.columns.keys()
     checked = (dict(zip(names, (*row, checksum(table, row)), strict=True)) for row in rows)
     while batch := list(islice(checked, _ROWS_AT_ONCE)):
@@ -107,6 +104,10 @@ def read_records(
 
 def read_record(connection: sa.Connection, build_id: int, name: str, item: int = 0) -> bytes:
     return read_records(connection, build_id, name, [item])[0]
+
+
+def read_arrays(connection: sa.Connection, build_id: int, name: str, item: int = 0) -> Arrays:
+    return unpack(read_record(connection, build_id, name, item))
 
 
 def stored_items(

@@ -51,12 +51,6 @@ def _record_table(name: str, owner: str) -> sa.Table:
     return table
 
 
-version = sa.Table(  # Alembic's own
-    VERSION_TABLE,
-    sa.MetaData(),
-    *_columns(sa.String(32), "version_num"),
-    sa.PrimaryKeyConstraint("version_num", name=f"{VERSION_TABLE}_pkc"),
-)
 write_lock = sa.Table("write_lock", metadata, _key("id"), *_columns(sa.BigInteger, "writes"))
 builds = _checked_table(
     "builds",

@@ -106,12 +106,8 @@ class SignalStore:
 
     def _require_current(self, connection: sa.Connection) -> None:
         if connection.scalar(sa.select(signal_sets.c.id).where(signal_sets.c.id == self._set_id)) is None:
-            raise SensorplaceError(
-                Message(
-                    "Another study has replaced the chlorine signals in {}. Give each its own {db}.",
-                    self.label,
-                )
-            )
+            text = "Another study has replaced the chlorine signals in {}. Give each its own {db}."
+            raise SensorplaceError(Message(text, self.label))
 
 
 def count_runs(database: Database) -> dict[str, int]:

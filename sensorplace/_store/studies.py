@@ -29,7 +29,7 @@ from sensorplace._model.study import Study
 from sensorplace._store import rows, schema
 from sensorplace._store.builds import Build, to_json
 from sensorplace._store.notices import read_notices, stored_notices
-from sensorplace._store.packing import Damaged, TooNew, pack, unpack
+from sensorplace._store.packing import Damaged, TooNew, pack
 
 Record = TypeVar("Record", Consumption, Hydraulics, Scenarios)
 _SCALARS = ("network_name", "network_encoding", "unit_system", "start_clock_s", "engine")
@@ -54,20 +54,19 @@ def describe(study: Study) -> str:
     """The JSON for column `builds.study`."""
     unused = set(RANDOM_FIELDS) - study.settings._random_options.keys()
     unused |= study.settings._unused_later_fields
-    return to_json(
-        {name: getattr(study, name) for name in _SCALARS}
-        | {
-            "settings": {
-                name: value for name, value in _fields(study.settings).items() if name not in unused
-            },
-            **stored_notices(study.notices),
-            "nodes": len(study.network.nodes),
-            "links": len(study.network.link_names),
-        }
-        # Without the count, a lost record would pass for straight pipes.
-        | ({"bends": len(study.network.bend_link)} if len(study.network.bend_link) else {})
-        | ({"sampled_from": study.sampled_from} if study.sampled_from else {})
-    )
+    described = {name: getattr(study, name) for name in _SCALARS}
+    described["settings"] = {
+        name: value for name, value in _fields(study.settings).items() if name not in unused
+    }
+    described |= stored_notices(study.notices)
+    described |= {"nodes": len(study.network.nodes), "links": len(study.network.link_names)}
+    if bends := len(
+        study.network.bend_link
+    ):  # without the count, a lost record would pass for straight pipes
+        described["bends"] = bends
+    if study.sampled_from:
+        described["sampled_from"] = study.sampled_from
+    return to_json(described)
 
 
 def write_study(
@@ -109,48 +108,32 @@ def read_study(connection: sa.Connection, build: Build) -> Study:
     """The study of a build. The scenarios are stored once, however many demand draws there are."""
     described = json.loads(build.study)
     sampled_from = described.get("sampled_from")
+    weights = rows.read_arrays(connection, build.id, "sampling")["weights"] if sampled_from else None
     study = Study(
         **{name: described[name] for name in _SCALARS},
         settings=_settings(described["settings"]),
         notices=read_notices(described),
         network=_read_network(connection, build.id, described),
-        consumption=_read(connection, build.id, "consumption", Consumption),
-        scenarios=_read(connection, build.id, "scenarios", Scenarios),
-        order=unpack(rows.read_record(connection, build.id, "order"))["order"],
+        consumption=read_as(connection, build.id, "consumption", Consumption),
+        scenarios=read_as(connection, build.id, "scenarios", Scenarios),
+        order=rows.read_arrays(connection, build.id, "order")["order"],
         sampled_from=sampled_from,
-        sampling_weights=unpack(rows.read_record(connection, build.id, "sampling"))["weights"]
-        if sampled_from
-        else None,
+        sampling_weights=weights,
     )
     return study.repeated(study.settings.realizations)
 
 
-def read_hydraulics(connection: sa.Connection, build_id: int) -> Hydraulics:
-    return _read(connection, build_id, "hydraulics", Hydraulics)
-
-
-def read_draw_hydraulics(connection: sa.Connection, build_id: int, draw: int) -> Hydraulics:
-    return _read(connection, build_id, DRAW_HYDRAULICS, Hydraulics, draw)
-
-
-def read_draw_consumption(connection: sa.Connection, build_id: int, draw: int) -> Consumption:
-    return _read(connection, build_id, DRAW_CONSUMPTION, Consumption, draw)
-
-
 def read_draw_notices(connection: sa.Connection, build_id: int, draw: int) -> tuple[Notice, ...]:
-    stored = json.loads(unpack(rows.read_record(connection, build_id, DRAW_NOTICES, draw))["json"].tobytes())
+    stored = json.loads(rows.read_arrays(connection, build_id, DRAW_NOTICES, draw)["json"].tobytes())
     return read_notices({"notices": stored} if isinstance(stored, list) else stored)  # once a bare list
 
 
 def read_network_content(connection: sa.Connection, build_id: int) -> bytes:
-    return unpack(rows.read_record(connection, build_id, "network_file"))["content"].tobytes()
+    return rows.read_arrays(connection, build_id, "network_file")["content"].tobytes()
 
 
 def _settings(stored: dict[str, Any]) -> Settings:
-    """The stored settings.
-
-    A setting that is not stored has its default. One that we do not know could change every answer.
-    """
+    """The stored settings. An absent one has its default, but an unknown one could change every answer."""
     if unknown := stored.keys() - {each.name for each in fields(Settings)}:
         raise TooNew(f"setting {min(unknown)}")
     values: dict[str, Any] = {
@@ -159,8 +142,9 @@ def _settings(stored: dict[str, Any]) -> Settings:
     return Settings(**values)
 
 
-def _read(connection: sa.Connection, build_id: int, name: str, kind: type[Record], item: int = 0) -> Record:
-    arrays = unpack(rows.read_record(connection, build_id, name, item))
+def read_as(connection: sa.Connection, build_id: int, name: str, kind: type[Record], item: int = 0) -> Record:
+    """A stored record as the model's record of this kind."""
+    arrays = rows.read_arrays(connection, build_id, name, item)
     if unknown := arrays.keys() - {each.name for each in fields(kind)}:
         raise TooNew(f"array {min(unknown)} of {name}")
     return kind(**arrays)
@@ -198,5 +182,5 @@ def _read_network(connection: sa.Connection, build_id: int, described: dict[str,
     )
     if not described.get("bends"):
         return network
-    bends = unpack(rows.read_record(connection, build_id, "bends"))
+    bends = rows.read_arrays(connection, build_id, "bends")
     return replace(network, bend_link=bends["link"], bend_xy=bends["xy"])

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from sensorplace._base.errors import SensorplaceError
 from sensorplace._base.shipped import shipped
-from sensorplace._store import faults, schema
+from sensorplace._store import faults
 from sensorplace._store.database import LOCK_WAIT_S, Database
 from sensorplace._store.packing import TooNew
 from sensorplace._store.schema import REVISIONS, VERSION_TABLE
@@ -45,10 +45,7 @@ def upgrade(database: Database) -> None:
     with _alembic_lock, database.reading() as connection:
         if database.address.file:
             connection.exec_driver_sql("BEGIN IMMEDIATE")
-            if connection.exec_driver_sql("SELECT count(*) FROM sqlite_master").scalar():
-                _migrate(connection, database.label)
-            else:
-                _create_newest(connection)
+            _migrate(connection, database.label)
             return
         if not connection.scalar(sa.select(sa.func.get_lock(lock_name(connection), LOCK_WAIT_S))):
             raise SensorplaceError(f"Another program is creating {database.label}. Try again later.")
@@ -67,19 +64,10 @@ def lock_name(connection: sa.Connection) -> str:
     return f"sensorplace {hashlib.md5(name.encode(), usedforsecurity=False).hexdigest()}"
 
 
-def _create_newest(connection: sa.Connection) -> None:
-    """What the revisions would make of an empty SQLite file, without loading Alembic."""
-    for table in (schema.version, *schema.metadata.tables.values()):
-        connection.execute(sa.schema.CreateTable(table))
-    connection.execute(schema.version.insert().values(version_num=REVISIONS[-1]))
-    connection.execute(schema.write_lock.insert().values(id=1, writes=0))
-    connection.commit()
-
-
 def _migrate(connection: sa.Connection, label: str) -> None:
     if _revision(connection, label) == REVISIONS[-1]:  # another writer was first
         return
-    # Importing Alembic takes longer than most commands do.
+    # Imported here, as commands that only read do without it.
     from alembic import command
     from alembic.config import Config
 

@@ -18,10 +18,10 @@ from sensorplace._model.scenarios import Plumes
 from sensorplace._model.study import Study
 from sensorplace._store import builds, old_copies, rows, studies, versions
 from sensorplace._store.address import Address, DbName, resolve
-from sensorplace._store.blocks import CURVE, PLUMES, SUMMARY, EncodedBlock, decode_curve, decode_plumes
+from sensorplace._store.blocks import CURVE, PLUMES, SUMMARY, EncodedBlock, decode_plumes
 from sensorplace._store.builds import Build
 from sensorplace._store.database import Database, file_exists, require_writable, write_number
-from sensorplace._store.live.headers import close_record
+from sensorplace._store.live_record import close_record
 from sensorplace._store.packing import Damaged
 from sensorplace._store.replacing import Incoming, Replacement, carry_over, find_replacement, layout_names
 
@@ -58,7 +58,10 @@ def check_target(
         question = [old.situation(address.label), old.consequences()]
         if old_copies.needs_copy(address, old):
             old_copies.check_room(address)
-            question.append(_what_is_kept(address))
+            if address.file:
+                question.append("A copy of the old database will be kept beside it.")
+            else:
+                question.append("Its saved layouts will be written to a file in this folder.")
         if confirm and not confirm(joined("\n", [*question, "Replace it?"])):
             raise input_error("Nothing was changed. To keep both builds, give another {db}.")
     return False
@@ -168,8 +171,10 @@ class BuildWriter:
 
     def draw(self, draw: int) -> tuple[Hydraulics, Consumption]:
         with self._reading() as connection:
-            place = connection, self._build.id, draw
-            return studies.read_draw_hydraulics(*place), studies.read_draw_consumption(*place)
+            return (
+                studies.read_as(connection, self._build.id, studies.DRAW_HYDRAULICS, Hydraulics, draw),
+                studies.read_as(connection, self._build.id, studies.DRAW_CONSUMPTION, Consumption, draw),
+            )
 
     def draw_notices(self, draw: int) -> tuple[Notice, ...]:
         with self._reading() as connection:
@@ -183,7 +188,7 @@ class BuildWriter:
     def curve(self, block_number: int, name: str) -> Singles:
         """Read one of a block's curves back from the database."""
         with self._reading() as connection:
-            return decode_curve(rows.read_record(connection, self._build.id, CURVE + name, int(block_number)))
+            return rows.read_arrays(connection, self._build.id, CURVE + name, int(block_number))["harm"]
 
     def finish(self, facts: dict[str, Any]) -> None:
         """In one transaction, keep what must outlive the old build, delete that, and mark this one complete."""
@@ -233,12 +238,8 @@ class BuildWriter:
     def _is_complete(self, connection: sa.Connection) -> bool:
         complete = builds.is_complete(connection, self._build.id)
         if complete is None:
-            raise SensorplaceError(
-                Message(
-                    "Another {build_db} has replaced this build in {}. Give each build its own {db}.",
-                    self._database.label,
-                )
-            )
+            text = "Another {build_db} has replaced this build in {}. Give each build its own {db}."
+            raise SensorplaceError(Message(text, self._database.label))
         return complete
 
     def _shrink(self) -> None:
@@ -252,21 +253,20 @@ class BuildWriter:
 
 
 def _missing_blocks(connection: sa.Connection, build: Build) -> list[int]:
-    stored = rows.stored_items(connection, build.id, SUMMARY) & rows.stored_items(
-        connection, build.id, PLUMES
-    )
+    stored = rows.stored_items(connection, build.id, SUMMARY)
+    stored &= rows.stored_items(connection, build.id, PLUMES)
     return [number for number in range(build.blocks) if number not in stored]
 
 
 def _is_same(build: Build, identity: dict[str, Any], digest: str) -> bool:
-    return build.has_identity(identity) and build.digest == digest
+    return not builds.differences(build.identity, identity) and build.digest == digest
 
 
 def _resumable(database: Database, identity: dict[str, Any], digest: str) -> dict[int, bool]:
     """Whether the unfinished build, by its id, can be continued. Reads all of it, so takes no lock."""
     with database.reading() as connection:
         build = builds.read_builds(connection, skip_damaged=True)[1]
-        if not build or not build.has_identity(identity):
+        if not build or builds.differences(build.identity, identity):
             return {}
         try:
             if build.digest != digest:
@@ -280,7 +280,7 @@ def _resumable(database: Database, identity: dict[str, Any], digest: str) -> dic
 
 def _verify(connection: sa.Connection, build: Build) -> None:
     study = studies.read_study(connection, build)
-    studies.read_hydraulics(connection, build.id)
+    studies.read_as(connection, build.id, "hydraulics", Hydraulics)
     studies.read_network_content(connection, build.id)
     blocks = sorted(
         rows.stored_items(connection, build.id, PLUMES) | rows.stored_items(connection, build.id, SUMMARY)
@@ -300,7 +300,7 @@ def _verify(connection: sa.Connection, build: Build) -> None:
 def _require_same(connection: sa.Connection, label: str, incoming: Incoming) -> bool:
     """Refuse a database that holds another build. True if the build is complete."""
     complete, unfinished = builds.read_builds(connection)
-    if (build := complete or unfinished) and not build.has_identity(incoming.identity):
+    if (build := complete or unfinished) and builds.differences(build.identity, incoming.identity):
         old = find_replacement(connection, incoming)
         assert old
         raise input_error(
@@ -309,12 +309,6 @@ def _require_same(connection: sa.Connection, label: str, incoming: Incoming) -> 
             old.consequences(),
         )
     return complete is not None
-
-
-def _what_is_kept(address: Address) -> str:
-    if address.file:
-        return "A copy of the old database will be kept beside it."
-    return "Its saved layouts will be written to a file in this folder."
 
 
 def _log_replacement(address: Address, old: Replacement, copy: Path | None) -> None:

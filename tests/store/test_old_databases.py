@@ -77,25 +77,17 @@ def test_reading_the_first_revision_writes_nothing(cli, tmp_path):
     assert file.read_bytes() == (KEPT / "0001.db").read_bytes()
 
 
-def test_a_new_file_has_the_schema_that_the_revisions_make(sql, tmp_path):
-    direct, migrated = tmp_path / "direct.db", tmp_path / "migrated.db"
-    with closing(Database(resolve(direct), create=True)) as database:
+def test_the_declared_tables_are_those_that_the_revisions_make(sql, tmp_path):
+    declared, migrated = tmp_path / "declared.db", tmp_path / "migrated.db"
+    with closing(Database(resolve(declared), create=True)) as database, database.reading() as connection:
+        schema.metadata.create_all(connection)
+    with closing(Database(resolve(migrated), create=True)) as database:
         versions.upgrade(database)
-    with closing(Database(resolve(migrated), create=True)) as database, database.reading() as connection:
-        versions._migrate(connection, "migrated")
 
-    objects = "SELECT type, name, tbl_name, sql FROM sqlite_master ORDER BY name"
-    for query in (objects, "SELECT * FROM write_lock", "SELECT * FROM sensorplace_version"):
-        assert sql(direct, query) == sql(migrated, query) != []
-
-
-def test_files_share_their_compiled_statements(tmp_path):
-    def compiled(revision):
-        file = shutil.copy(KEPT / f"{revision}.db", tmp_path)
-        with closing(Database(resolve(file))) as database, database.reading() as connection:
-            return connection.execute(schema.write_lock.select()).context.compiled
-
-    assert compiled("0001") is compiled("0002")
+    query = (
+        f"SELECT type, name, sql FROM sqlite_master WHERE tbl_name != '{schema.VERSION_TABLE}' ORDER BY name"
+    )
+    assert sql(declared, query) == sql(migrated, query) != []
 
 
 def load_first_revision(server, file):

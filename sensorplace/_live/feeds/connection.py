@@ -1,4 +1,4 @@
-"""Where a feed connects and as whom, and the state of its connection.
+"""What the feeds share: where they connect and as whom, the state of a connection, and the messages yet to store.
 
 No message here repeats a URL, which may hold a password.
 """
@@ -6,17 +6,43 @@ No message here repeats a URL, which may hold a password.
 import math
 import os
 import time
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Protocol
 from urllib.parse import unquote, urlsplit
 
-from sensorplace._base.errors import OptionError, SensorplaceError, input_error, log
+from sensorplace._base.errors import InputError, OptionError, SensorplaceError, input_error, log
 from sensorplace._base.messages import Message, Option, Text
-from sensorplace._live.messages import InputHealth
+from sensorplace._live.messages import InputMessage, in_words
+from sensorplace._live.state.intake import Intake
 
 FILES = ("ca", "cert", "key")
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.25, 10.0
+MOST_HELD = 100_000
+_BATCH = 200  # messages stored at once, since a commit costs more than a row
+_RETRY_S = 0.5
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputHealth:
+    """The state of an input's connection."""
+
+    is_connected: bool
+    detail: str = ""  # why not, with no credentials in it
+
+
+class Feed(Protocol):
+    """An input that connects by itself, and again after any failure. It never raises once started."""
+
+    name: str
+
+    def start(self, intake: Intake) -> None: ...
+
+    def stop(self) -> None: ...
+
+    def health(self) -> InputHealth: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,28 +77,22 @@ def read_address(
         f"Write it as {' or '.join(f'{scheme}://user:password@host:{port}' for scheme, port in ports.items())}. "
         "The login and port are optional. In a password write @ as %40, / as %2F, ? as %3F and # as %23."
     )
+    unreadable = input_error("Cannot read the URL of {}. {}", Option(option), form)
     try:
         parts = urlsplit(str(url).strip())
         port = parts.port
         (parts.hostname or "").encode("idna")
     except ValueError:
-        raise input_error("Cannot read the URL of {}. {}", Option(option), form) from None
-    # An @ further on means that part of a password would be taken for the host.
-    if (
-        parts.scheme not in ports
-        or not parts.hostname
-        or port == 0
-        or parts.fragment
-        or "@" in parts.path + parts.query
-    ):
-        raise input_error("Cannot read the URL of {}. {}", Option(option), form)
+        raise unreadable from None
+    is_cut = parts.fragment or "@" in parts.path + parts.query  # part of a password would pass for the host
+    if parts.scheme not in ports or not parts.hostname or port == 0 or is_cut:
+        raise unreadable
     pairs = [pair.partition("=") for pair in parts.query.split("&") if pair]
     given = {name: unquote(value) for name, _, value in pairs}
     if set(given) - set(options) or len(given) < len(pairs) or not all(given.values()):
+        known = ", ".join(options)
         raise input_error(
-            "After the ? the URL of {} takes only {}, each once, as in ?ca=ca.pem.",
-            Option(option),
-            ", ".join(options),
+            "After the ? the URL of {} takes only {}, each once, as in ?ca=ca.pem.", Option(option), known
         )
     for name in set(FILES) & set(given):
         given[name] = os.path.expanduser(given[name])  # noqa: PTH111 (Path's raises for an unknown user)
@@ -108,10 +128,7 @@ class ConnectionStatus:
         self._pause_s, self._made_at_s = _FIRST_PAUSE_S, math.inf
 
     def health(self, *remarks: str) -> InputHealth:
-        health = self._health
-        return InputHealth(
-            is_connected=health.is_connected, detail=" ".join(filter(None, (health.detail, *remarks)))
-        )
+        return replace(self._health, detail=" ".join(filter(None, (self._health.detail, *remarks))))
 
     def made(self) -> None:
         self._health, self._made_at_s = InputHealth(is_connected=True), time.monotonic()
@@ -135,3 +152,73 @@ class ConnectionStatus:
         for secret in filter(None, (self._address.password, self._address.key_password)):
             text = text.replace(secret, "***")
         return f"{text[:300].rstrip('.')}."
+
+
+@dataclass(frozen=True, slots=True)
+class _Delivery:
+    """Messages that arrived together, and are acknowledged together."""
+
+    messages: Sequence[InputMessage]
+    acknowledge: Callable[[], object] | None
+
+    @property
+    def size(self) -> int:
+        return len(self.messages) or 1
+
+
+class Backlog:
+    """A queue that stores deliveries in order, and acknowledges each only then. For one thread."""
+
+    def __init__(self, intake: Intake, origin: str) -> None:
+        self._intake, self._origin = intake, origin
+        self._deliveries: deque[_Delivery] = deque()
+        self._retry_at_s = 0.0
+        self.size = 0
+        self.problem = ""  # why they are held
+
+    @property
+    def is_full(self) -> bool:
+        return self.size >= MOST_HELD
+
+    def add(self, messages: Sequence[InputMessage], acknowledge: Callable[[], object] | None = None) -> None:
+        self._deliveries.append(_Delivery(messages, acknowledge))
+        self.size += self._deliveries[-1].size
+
+    def store(self) -> None:
+        """Store as many as can be. After a failure, calls do nothing for a while."""
+        if time.monotonic() < self._retry_at_s:
+            return
+        try:
+            while self._deliveries:
+                self._store(self._batch())
+        except Exception as error:  # whatever it is, nothing may be lost
+            cause = error if isinstance(error, SensorplaceError) else type(error).__name__
+            self.problem = f"Holding messages that cannot be stored yet: {cause}"
+            self._retry_at_s = time.monotonic() + _RETRY_S
+        else:
+            self.problem = ""
+
+    def _batch(self) -> list[_Delivery]:
+        batch: list[_Delivery] = []
+        size = 0
+        for delivery in self._deliveries:
+            if batch and size + delivery.size > _BATCH:
+                break
+            batch.append(delivery)
+            size += delivery.size
+        return batch
+
+    def _store(self, batch: Sequence[_Delivery]) -> None:
+        try:
+            if messages := [message for delivery in batch for message in delivery.messages]:
+                self._intake.submit(messages, self._origin)
+        except InputError as error:
+            if len(batch) > 1:  # a bad one must not take its neighbours with it
+                for delivery in batch:
+                    self._store([delivery])
+                return
+            self._intake.set_aside(self._origin, in_words(error))
+        for delivery in batch:
+            self.size -= self._deliveries.popleft().size
+            if delivery.acknowledge:
+                delivery.acknowledge()

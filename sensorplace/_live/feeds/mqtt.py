@@ -17,9 +17,16 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from sensorplace._base.errors import InputError, OptionError, SensorplaceError, input_error, log
-from sensorplace._live.feeds.backlog import Backlog
-from sensorplace._live.feeds.connection import FILES, ConnectionStatus, FeedAddress, read_address
-from sensorplace._live.messages import InputHealth, InputMessage, MessageSink, in_words
+from sensorplace._live.feeds.connection import (
+    FILES,
+    Backlog,
+    ConnectionStatus,
+    FeedAddress,
+    InputHealth,
+    read_address,
+)
+from sensorplace._live.messages import InputMessage, in_words
+from sensorplace._live.state.intake import Intake
 
 _KEEPALIVE_S = 20  # a dead connection is noticed within twice this
 _TICK_S = 0.1
@@ -48,7 +55,7 @@ class MqttFeed:
         self._has_kept_session = False
         self._session_lost_at_s: float | None = None
 
-    def start(self, intake: MessageSink) -> None:
+    def start(self, intake: Intake) -> None:
         self._intake, self._backlog = intake, Backlog(intake, self.name)
         self._thread.start()
 

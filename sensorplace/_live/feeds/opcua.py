@@ -15,13 +15,14 @@ from typing import Any
 from asyncua import Client, Node, ua
 
 from sensorplace._base.errors import InputError, SensorplaceError, input_error, listing
-from sensorplace._live.feeds.backlog import MOST_HELD, Backlog
-from sensorplace._live.feeds.connection import ConnectionStatus, read_address
+from sensorplace._live.feeds.connection import MOST_HELD, Backlog, ConnectionStatus, InputHealth, read_address
 from sensorplace._live.feeds.opcua_security import Security
-from sensorplace._live.feeds.timestamps import Timestamper
-from sensorplace._live.messages import InputHealth, InputMessage, MessageSink
+from sensorplace._live.messages import InputMessage, MessageKind
 from sensorplace._live.model.tags import Tag, What
+from sensorplace._live.state.intake import Intake
 
+ANALOG_GAP_S = 10  # a level or a flow may change many times a second, and each message is stored
+_MOST_AHEAD_S = 5
 REFRESH_S = 60.0
 _TIMEOUT_S = 10
 _TICK_S = 0.1
@@ -29,6 +30,54 @@ _CHECK_S = 1.0
 _PUBLISH_MS = 250
 _QUEUED_CHANGES = 10  # so that a brief positive survives until the next publishing
 _NODES_A_REQUEST = 100  # servers limit it
+_ENCRYPT = "Add ?ca=FILE&cert=FILE&key=FILE to the URL."
+
+
+class Timestamper:
+    """Gives times to one tag's values.
+
+    A source's clock may drift, or run on local time. So its time for a change is believed only if it lies between
+    the tag's last message and now; otherwise the change is of now. A replay's times are all believed.
+    """
+
+    def __init__(self, tag: str, *, is_discrete: bool, is_replay: bool = False) -> None:
+        self.tag, self._is_discrete, self._is_replay = tag, is_discrete, is_replay
+        self._last: InputMessage | None = None
+        self._waiting: float | None = None  # a change that came too soon after the last
+
+    def change(self, value: float | None, source_s: int | None, now_s: int | None) -> list[InputMessage]:
+        if self._is_replay and source_s is not None:
+            return self._send(value, source_s)
+        if now_s is None:
+            return []
+        if (last := self._last) is None:
+            return self._send(value, now_s)
+        time_s = source_s if source_s is not None and last.time_s < source_s <= now_s else now_s
+        is_soon = not self._is_discrete and last.value is not None and now_s < last.time_s + ANALOG_GAP_S
+        if value is not None and is_soon and not self._is_replay:
+            self._waiting = value
+            return []
+        if value == last.value and time_s <= last.time_s:
+            return []
+        # Changes within one second keep their order.
+        sent = self._send(value, max(time_s, min(last.time_s + 1, now_s + _MOST_AHEAD_S)))
+        return sent + self.confirm(value, now_s) if now_s - time_s > ANALOG_GAP_S else sent
+
+    def confirm(self, value: float | None, now_s: int | None) -> list[InputMessage]:
+        """Report that the value holds now, however long ago it last changed."""
+        if now_s is None or (self._last and now_s <= self._last.time_s):
+            return []
+        return self._send(value, now_s)
+
+    def due(self, now_s: int | None) -> list[InputMessage]:
+        """The change that was kept waiting, once its turn has come."""
+        if self._waiting is not None and self._last and now_s and now_s >= self._last.time_s + ANALOG_GAP_S:
+            return self._send(self._waiting, now_s)
+        return []
+
+    def _send(self, value: float | None, time_s: int) -> list[InputMessage]:
+        self._last, self._waiting = InputMessage(MessageKind.TAG, self.tag, time_s, value), None
+        return [self._last]
 
 
 class OpcUaFeed:
@@ -58,11 +107,8 @@ class OpcUaFeed:
         self._security = Security(self._address) if self._address.options else None
         if not self._security:
             self._address.warn_of_open_password(_ENCRYPT)
-        self._refresh_s, self._status, self._stopping = (
-            refresh_s,
-            ConnectionStatus(self._address),
-            threading.Event(),
-        )
+        self._refresh_s = refresh_s
+        self._status, self._stopping = ConnectionStatus(self._address), threading.Event()
         self._threads = [
             threading.Thread(target=job, name="opcua", daemon=True) for job in (self._run_client, self._store)
         ]
@@ -73,7 +119,7 @@ class OpcUaFeed:
         self._changed: set[ua.NodeId] = set()
         self._has_lapsed = False
 
-    def start(self, intake: MessageSink) -> None:
+    def start(self, intake: Intake) -> None:
         # Its log has a traceback for each lost connection and, at lower levels, whole requests with their logins.
         logging.getLogger("asyncua").setLevel(logging.CRITICAL)
         self._intake, self._backlog = intake, Backlog(intake, self.name)
@@ -152,9 +198,7 @@ class OpcUaFeed:
 
     async def _connect(self, client: Client) -> None:
         client.name = client.description = "sensorplace"
-        client.session_timeout = (
-            60_000  # ms; servers allow few sessions, and a killed service leaves one behind
-        )
+        client.session_timeout = 60_000  # ms; servers allow few, and a killed service leaves one behind
         if self._address.user:
             client.set_user(self._address.user)
             client.set_password(self._address.password or "")
@@ -224,9 +268,6 @@ class OpcUaFeed:
         elif "No matching endpoints" in str(error):
             return SensorplaceError(f"The server takes only secure connections. {_ENCRYPT}")
         return error
-
-
-_ENCRYPT = "Add ?ca=FILE&cert=FILE&key=FILE to the URL."
 
 
 async def _require_running(client: Client) -> None:

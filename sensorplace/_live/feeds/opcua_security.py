@@ -74,9 +74,8 @@ def _is_in_date(certificate: x509.Certificate) -> bool:
 def _issued(certificate: x509.Certificate, authority: x509.Certificate) -> bool:
     with suppress(ValueError, TypeError, InvalidSignature, x509.ExtensionNotFound):
         certificate.verify_directly_issued_by(authority)
-        return authority.extensions.get_extension_for_class(x509.BasicConstraints).value.ca and _is_in_date(
-            authority
-        )
+        is_authority = authority.extensions.get_extension_for_class(x509.BasicConstraints).value.ca
+        return is_authority and _is_in_date(authority)
     return False
 
 
@@ -90,17 +89,12 @@ def _names(certificate: x509.Certificate, kind: type) -> list[str]:
 def _certificates(address: FeedAddress, name: str) -> list[x509.Certificate]:
     data = Path(address.options[name]).read_bytes()
     try:
-        return (
-            x509.load_pem_x509_certificates(data)
-            if b"-----" in data
-            else [x509.load_der_x509_certificate(data)]
-        )
+        if b"-----" in data:
+            return x509.load_pem_x509_certificates(data)
+        return [x509.load_der_x509_certificate(data)]
     except ValueError:
-        raise input_error(
-            "'{}', the {} of {opcua}, holds no certificate. Give a PEM or DER file.",
-            address.options[name],
-            name,
-        ) from None
+        text = "'{}', the {} of {opcua}, holds no certificate. Give a PEM or DER file."
+        raise input_error(text, address.options[name], name) from None
 
 
 def _key(address: FeedAddress, certificate: x509.Certificate) -> bytes:

@@ -61,7 +61,6 @@ _PLAIN = {"": 1.0, "-": 1.0}
 _NONE = _PLAIN | dict.fromkeys(("0/1", "1/0", "bool", "on/off"), 1.0), "no unit"
 _LENGTH = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": M_BY_UNIT["ft"], "in": 0.0254}, "m or ft"
 _FLOW = M3_PER_S_BY_UNIT, "L/s, m3/h or gpm"
-_PRESSURE = M_BY_UNIT, "m, psi, bar or kPa"
 _UNITS = {
     What.LEVEL: _LENGTH,
     What.STATUS: _NONE,
@@ -72,16 +71,15 @@ _UNITS = {
     What.STATE: _NONE,
 }
 _SETTING_UNITS = {
-    **dict.fromkeys((LinkKind.PRV, LinkKind.PSV, LinkKind.PBV), _PRESSURE),
+    **dict.fromkeys((LinkKind.PRV, LinkKind.PSV, LinkKind.PBV), (M_BY_UNIT, "m, psi, bar or kPa")),
     LinkKind.FCV: _FLOW,
     LinkKind.TCV: (_PLAIN, "no unit, as it is a loss coefficient"),
     LinkKind.PCV: ({"%": 1.0}, "%"),
 }
-_JUNCTION = (NodeKind.JUNCTION,), "a junction"
 _NODES = {
     What.LEVEL: ((NodeKind.TANK,), "a tank"),
     What.INFLOW: ((NodeKind.JUNCTION, NodeKind.RESERVOIR), "a reservoir or a junction"),
-    What.DEMAND: _JUNCTION,
+    What.DEMAND: ((NodeKind.JUNCTION,), "a junction"),
     **dict.fromkeys((What.CHLORINE, What.STATE), (tuple(NodeKind), "a node")),
 }
 _LINKS = {

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sensorplace._base.units import S_PER_DAY, S_PER_H
 from sensorplace._chlorine.persistent import DipWatch, Verdict
 from sensorplace._live.messages import MessageKind
-from sensorplace._store.live.record import Point, Session
+from sensorplace._store.live_record import Point, Session
 
 MOST_LATE_S = 2 * S_PER_DAY  # an older reading is stored and not judged
 _LONGEST_DIP_S = 12 * S_PER_H  # the detector takes a level as the new normal well within this
@@ -33,9 +33,7 @@ class DipTracker:
         self._sensor, self._detector = sensor, DipWatch()
         self.alarms_s = set(alarms_s)
         self._newest: Point | None = None
-        self._trusted_s = (
-            0  # dips that began earlier were judged with a better baseline than the detector has
-        )
+        self._trusted_s = 0  # earlier dips were judged with a better baseline than the detector has
         self._dips_s: set[int] = set()
 
     def reading(self) -> Reading | None:

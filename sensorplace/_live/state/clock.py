@@ -40,15 +40,9 @@ class Clock:
 
     def mention_shift(self, network: str) -> None:
         if self.start_of_day_s != self._file_clock_s:
-            log.warning(
-                Message(
-                    "{model_start} is at {}, but {} starts at {} by its own clock. Its patterns are "
-                    "shifted by the difference.",
-                    elapsed(self.start_of_day_s),
-                    network,
-                    elapsed(self._file_clock_s),
-                )
-            )
+            given, own = elapsed(self.start_of_day_s), elapsed(self._file_clock_s)
+            shift = f"{network} starts at {own} by its own clock. Its patterns are shifted by the difference."
+            log.warning(Message("{model_start} is at {}, but {}", given, shift))
 
     def now_s(self) -> int | None:
         return self.newest_s if self.follows_messages else int(time.time())

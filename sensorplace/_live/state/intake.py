@@ -17,7 +17,7 @@ from sensorplace._live.state.clock import Clock, stamp
 from sensorplace._live.state.parsing import read_json, read_messages, shown
 from sensorplace._live.state.recorder import Recorder
 from sensorplace._store.faults import RESUME
-from sensorplace._store.live.record import ActionRow, AlarmRow, LiveRecord
+from sensorplace._store.live_record import ActionRow, AlarmRow, LiveRecord
 
 HTTP = "http"
 CHLORINE_MG_PER_L = (-0.2, 100)  # a probe may drift a little below 0, but -9999 is no reading
@@ -91,6 +91,7 @@ class Intake:
         return start_s + self._model.window_start_s(max(0, now_s - start_s))
 
     def parse(self, payload: bytes, *, is_retained: bool = False) -> list[InputMessage]:
+        """Read one JSON object, or a list of them. Raises InputError, with the cause."""
         messages, now_s = read_messages(read_json(payload), self.clock.read), self.now_s()
         if not (is_retained and messages) or now_s is None:
             return messages
@@ -122,12 +123,11 @@ class Intake:
         return message
 
     def submit(self, messages: Sequence[InputMessage], origin: str) -> None:
+        """Store messages, all or none. Raises InputError if one is bad, and Unavailable if a later try may work."""
         if not messages:
             return
-        mine, times_s = (
-            _Submission(list(map(self.resolve, messages)), origin),
-            [each.time_s for each in messages],
-        )
+        mine = _Submission(list(map(self.resolve, messages)), origin)
+        times_s = [each.time_s for each in messages]
         self.clock.require_plausible(max(times_s), self.now_s() or min(times_s))
         with self._queue_lock:
             self._queue.append(mine)
@@ -140,11 +140,11 @@ class Intake:
                 self._queue.remove(mine)
         if mine.fault:
             raise Unavailable(mine.fault)
-        self._stats_of(origin).accepted_s = self.now_s()
+        self.stats_of(origin).accepted_s = self.now_s()
 
     def set_aside(self, origin: str, cause: str) -> None:
         with self._queue_lock:
-            stats, now_s = self._stats_of(origin), time.monotonic()
+            stats, now_s = self.stats_of(origin), time.monotonic()
             stats.set_aside += 1
             stats.last_cause = "".join(each if each.isprintable() else "?" for each in cause[:300])
             if is_due := now_s - stats.warned_s >= _WARN_EVERY_S:
@@ -184,7 +184,7 @@ class Intake:
                 with self.record.writing():
                     pass
 
-    def _stats_of(self, origin: str) -> InputStats:
+    def stats_of(self, origin: str) -> InputStats:
         return self.stats.setdefault(origin, InputStats())
 
     def _store_queue(self) -> None:

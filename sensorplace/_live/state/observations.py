@@ -10,11 +10,10 @@ import numpy as np
 
 from sensorplace._chlorine.persistent import Verdict
 from sensorplace._live.messages import MessageKind
-from sensorplace._live.state.alarms import Episode
+from sensorplace._live.state.alarms import NEGATIVE, POSITIVE, UNKNOWN, Episode, Run, StateHistory
 from sensorplace._live.state.chlorine import Reading
 from sensorplace._live.state.clock import MOST_AHEAD_S
-from sensorplace._live.state.history import NEGATIVE, POSITIVE, UNKNOWN, Run, StateHistory
-from sensorplace._store.live.record import ActionRow, AlarmRow, Point
+from sensorplace._store.live_record import ActionRow, AlarmRow, Point
 
 _BAD, _WARMING = "unknown or bad quality", "warming up"
 
@@ -44,7 +43,7 @@ class Sensor:
         """Rebuild the episodes, after a change to the runs, the dips or the actions."""
         dips = [Run(np.array([time_s])) for time_s in sorted(self.dips_s)]
         self.episodes = []
-        for kind, runs in ((MessageKind.STATE, self.history.runs()), (MessageKind.CHLORINE, dips)):
+        for kind, runs in ((MessageKind.STATE, self.history.runs), (MessageKind.CHLORINE, dips)):
             firsts_s, actions = [run.first_s for run in runs], defaultdict(list)
             for alarm_kind, time_s, action in self.actions:
                 if alarm_kind == kind:
@@ -102,9 +101,9 @@ class Observations:
 
     def add_states(self, name: str, points: Iterable[Point]) -> None:
         sensor = self.sensor(name)
-        before = sensor.history.runs()
+        before = sensor.history.runs
         sensor.history.add(points)
-        if sensor.history.runs() is not before:
+        if sensor.history.runs is not before:
             sensor.refresh()
 
     def add_comment(self, alarm: AlarmRow) -> None:

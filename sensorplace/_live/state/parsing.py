@@ -97,7 +97,7 @@ def _message(item: Any, read_time: Callable[[str], int]) -> InputMessage:
         raise InputError(f"The message needs a 'time' like 2026-03-04T05:35:00Z{_instead(item, 'time')}.")
     if item.get("quality") not in (None, "") and not _is_good(item["quality"]):
         value = None
-    comment = _text(item, "comment", MOST_COMMENT) if "comment" in item else ""
+    comment = _text(item, "comment", MOST_COMMENT)
     return InputMessage(kind, str(name), read_time(time), value, comment)
 
 
@@ -110,11 +110,8 @@ def _check_other_keys(item: dict[str, Any]) -> None:
     for key in item.keys() - _KEYS:
         if key[:1] in "qQ" and difflib.get_close_matches(key[:20].lower(), ["quality"], cutoff=0.7):
             raise InputError(f"The key {shown(key)} is not known. Write 'quality'.")
-        if (
-            key.lower() in ("unit", "units")
-            and "chlorine" in item
-            and item[key] not in ("mg/L", "mg/l", "ppm")
-        ):
+        is_unit = key.lower() in ("unit", "units")
+        if is_unit and "chlorine" in item and item[key] not in ("mg/L", "mg/l", "ppm"):
             raise InputError(f"'chlorine' must be in mg/L, not in {shown(item[key])}.")
 
 

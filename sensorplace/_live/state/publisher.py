@@ -10,10 +10,10 @@ from typing import Any
 
 from sensorplace._base.errors import listing, log
 from sensorplace._draw.page_map_report import map_report_data
-from sensorplace._live.messages import Feed, InputHealth
+from sensorplace._live.feeds.connection import Feed, InputHealth
 from sensorplace._live.state.alarms import MOST_DISMISSED, MOST_STANDING, listed
 from sensorplace._live.state.clock import stamp
-from sensorplace._live.state.intake import HTTP, InputStats, Intake, Unavailable, explained
+from sensorplace._live.state.intake import HTTP, Intake, Unavailable, explained
 from sensorplace._live.state.summary import InputSummary, summarize
 from sensorplace._live.state.worker import AnalysisRun, AnalysisWorker
 
@@ -56,13 +56,8 @@ class StatePublisher:
     def snapshot(self) -> Snapshot:
         with self._lock:
             analysis, inputs, last = self._worker.analysis, self._inputs(), self._last
-            basis = (
-                self.intake.recorder.revision,
-                self.intake.now_s(),
-                id(analysis),
-                inputs,
-                self._database_problems(),
-            )
+            problems = self._database_problems()
+            basis = self.intake.recorder.revision, self.intake.now_s(), id(analysis), inputs, problems
             self._refreshed_s = time.monotonic()
             if last and last.basis == basis:
                 return last
@@ -168,11 +163,10 @@ class StatePublisher:
             notices.append(
                 f"The model starts at {self.intake.clock.show_elapsed(0)}. Nothing is analysed until then."
             )
-        if analysis:
-            notices += [
-                *filter(None, [analysis.failure]),
-                *(analysis.result.notices if analysis.result else ()),
-            ]
+        if analysis and analysis.failure:
+            notices.append(analysis.failure)
+        if analysis and analysis.result:
+            notices += analysis.result.notices
         return {
             "now": _stamp(summary.now_s),
             "model_start": _stamp(summary.start_s),
@@ -215,16 +209,15 @@ class StatePublisher:
         intake, now_s = self.intake, self.intake.now_s() or 0
         healths = {HTTP: InputHealth(is_connected=True)} | {feed.name: feed.health() for feed in self._feeds}
         healths["database"] = InputHealth(is_connected=not intake.fault, detail=intake.fault)
-        stats = {name: intake.stats.get(name) or InputStats() for name in healths}
         return [
             {
                 "name": name,
                 "is_connected": health.is_connected,
-                "is_stale": self._is_quiet(name, stats[name].accepted_s, now_s),
+                "is_stale": self._is_quiet(name, intake.stats_of(name).accepted_s, now_s),
                 "detail": health.detail,
-                "last_heard": _stamp(stats[name].accepted_s),
-                "set_aside": stats[name].set_aside,
-                "last_cause": stats[name].last_cause,
+                "last_heard": _stamp(intake.stats_of(name).accepted_s),
+                "set_aside": intake.stats_of(name).set_aside,
+                "last_cause": intake.stats_of(name).last_cause,
             }
             for name, health in healths.items()
         ]
@@ -243,16 +236,12 @@ class StatePublisher:
 
     def _database_problems(self) -> list[str]:
         intake = self.intake
-        database_problems = [f"{intake.fault} Messages are refused until it is back."] if intake.fault else []
+        problems = [f"{intake.fault} Messages are refused until it is back."] if intake.fault else []
         if intake.is_rebuilt:
-            database_problems.append(
-                "The database has been rebuilt. Start the service again to use the new model."
-            )
-        if damaged := sorted(intake.record.damaged):
-            database_problems.append(
-                f"Damaged rows of {listing(damaged)} were passed over. Restore a copy of the database."
-            )
-        return database_problems
+            problems.append("The database has been rebuilt. Start the service again to use the new model.")
+        if damaged := listing(sorted(intake.record.damaged)):
+            problems.append(f"Damaged rows of {damaged} were passed over. Restore a copy of the database.")
+        return problems
 
     def _without_wall_time(self, state: Json) -> Json:
         return state if self.intake.clock.follows_messages else state | {"now": None}

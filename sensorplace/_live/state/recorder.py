@@ -8,12 +8,11 @@ from contextlib import contextmanager
 from sensorplace._base.errors import log
 from sensorplace._base.messages import Message
 from sensorplace._live.messages import InputMessage, MessageKind
-from sensorplace._live.state.alarms import alarm_id, alarm_row
+from sensorplace._live.state.alarms import alarm_id, alarm_row, spans
 from sensorplace._live.state.chlorine import DipTracker
 from sensorplace._live.state.clock import Clock, stamp
-from sensorplace._live.state.history import spans
 from sensorplace._live.state.observations import Observations
-from sensorplace._store.live.record import ActionRow, AlarmRow, LiveRecord, Point, Session
+from sensorplace._store.live_record import ActionRow, AlarmRow, LiveRecord, Point, Session
 
 
 class Recorder:
@@ -116,9 +115,8 @@ class Recorder:
             if kind == MessageKind.STATE:
                 self.observations.add_states(name, new)
             elif kind == MessageKind.CHLORINE:
-                self.observations.set_chlorine(
-                    name, self._dip_trackers[name].reading(), self._dip_trackers[name].alarms_s
-                )
+                tracker = self._dip_trackers[name]
+                self.observations.set_chlorine(name, tracker.reading(), tracker.alarms_s)
             else:
                 self.observations.add_values(name, new, oldest_s)
 
@@ -158,13 +156,8 @@ class Recorder:
         if start_s is not None and start_s != stored_s:
             session.set_model_start(start_s)
             if stored_s is not None:
-                log.warning(
-                    Message(
-                        "{model_start} moves the model's time 0 from {} to {}.",
-                        stamp(stored_s),
-                        stamp(start_s),
-                    )
-                )
+                old, new = stamp(stored_s), stamp(start_s)
+                log.warning(Message("{model_start} moves the model's time 0 from {} to {}.", old, new))
         return start_s
 
     def _oldest_s(self, now_s: int | None, start_s: int | None) -> int:

@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from sensorplace._base.errors import listing
 from sensorplace._base.units import spoken
 from sensorplace._live.model.analysis import AnalysisInput
-from sensorplace._live.state.alarms import Episode
-from sensorplace._live.state.history import NEGATIVE
+from sensorplace._live.state.alarms import NEGATIVE, Episode
 from sensorplace._live.state.intake import Intake
 from sensorplace._live.state.observations import Status
 

@@ -1,16 +1,19 @@
-"""Who may ask: the token, the checks that keep other sites' pages out, and the middleware that applies them."""
+"""Who may ask, and how much: the token, the checks that keep other sites' pages out, and the limits on a client."""
 
+import asyncio
 import hashlib
 import hmac
 import ipaddress
 import os
 import re
 import socket
-from collections.abc import Mapping, MutableMapping, Sequence
+import time
+from collections.abc import Callable, Hashable, Mapping, MutableMapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 from starlette.datastructures import Headers, MutableHeaders
+from starlette.requests import ClientDisconnect, Request
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 
@@ -18,7 +21,7 @@ from sensorplace._base.errors import InputError, OptionError, SensorplaceError, 
 from sensorplace._base.messages import Message, Option
 from sensorplace._live.messages import in_words
 from sensorplace._live.state.intake import NoSuchAlarm
-from sensorplace._live.state.parsing import TooLarge
+from sensorplace._live.state.parsing import MOST_BYTES, TooLarge
 
 TOKEN_VARIABLE = "SENSORPLACE_TOKEN"
 OPEN_PATHS = ("/", "/openapi.json")  # they hold no data
@@ -33,6 +36,12 @@ _HEADERS = {
     "x-content-type-options": "nosniff",
     "x-frame-options": "DENY",
 }
+BURST = 2_000
+PER_S = 200
+MOST_STREAMS = 100
+BODY_WAIT_S = 20
+_MOST_CLIENTS = 10_000
+_MOST_DRAINED_BYTES = 50 * MOST_BYTES
 
 
 class Refusal(Exception):
@@ -85,11 +94,8 @@ class Access:
         if method == "GET" and path == "/":  # another site may link to the page
             return
         origins = (None, f"http://{host}", f"https://{host}")
-        if headers.get("origin") not in origins or headers.get("sec-fetch-site") not in (
-            None,
-            "none",
-            "same-origin",
-        ):
+        is_own_site = headers.get("sec-fetch-site") in (None, "none", "same-origin")
+        if headers.get("origin") not in origins or not is_own_site:
             raise Refusal(403, "The request comes from another site's page. Only the service's own may ask.")
         if self.token and path not in OPEN_PATHS and not self._has_token(headers.get("authorization", "")):
             raise Refusal(
@@ -157,3 +163,50 @@ def _refusal(error: Exception) -> Refusal:
         return Refusal(503, in_words(error), {"Retry-After": "2"})
     log.warning(f"A request failed: {error!r}. The service goes on.")
     return Refusal(500, "The service failed at this request. Its log says why.")
+
+
+class RateLimiter:
+    """A token bucket for each sender, so that one that floods the service does not shut out the others."""
+
+    def __init__(self, now_s: Callable[[], float] = time.monotonic) -> None:
+        self._now_s = now_s
+        self._left: dict[Hashable, tuple[float, float]] = {}  # the least recent first
+
+    def spend(self, sender: Hashable) -> None:
+        now_s = self._now_s()
+        left, then_s = self._left.pop(sender, (BURST, now_s))
+        left = min(BURST, left + (now_s - then_s) * PER_S)
+        self._left[sender] = left - (left >= 1), now_s
+        if len(self._left) > _MOST_CLIENTS:
+            del self._left[next(iter(self._left))]
+        if left < 1:
+            raise Refusal(
+                429,
+                f"Too many requests: the limit is {BURST:,} at once, then {PER_S} a second. "
+                "Wait a second, or send messages in lists.",
+                {"Retry-After": "1"},
+            )
+
+
+async def read_body(request: Request) -> bytes:
+    """A request's body, within the limits. It must be JSON, which another site's page cannot post unasked."""
+    kind = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+    body, size_bytes = bytearray(), 0
+    try:
+        async with asyncio.timeout(BODY_WAIT_S):
+            async for piece in request.stream():
+                size_bytes += len(piece)
+                if size_bytes <= MOST_BYTES:
+                    body += piece
+                elif size_bytes > _MOST_DRAINED_BYTES:  # a client that is cut off never reads the answer
+                    break
+    except (TimeoutError, ClientDisconnect):
+        if size_bytes <= MOST_BYTES:
+            raise Refusal(
+                408, f"The message did not arrive whole within {BODY_WAIT_S} s. Send it again."
+            ) from None
+    if size_bytes > MOST_BYTES:
+        raise Refusal(413, f"The message is over {MOST_BYTES:,} bytes. Send it in parts.")
+    if kind != "application/json" and body:
+        raise Refusal(415, "The message must be JSON. Send the header Content-Type: application/json.")
+    return bytes(body)

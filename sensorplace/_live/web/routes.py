@@ -2,12 +2,14 @@
 
 import asyncio
 import json
+import pathlib
 import threading
 import time
 from collections.abc import AsyncIterator
 from functools import cache
 from typing import Annotated, Any
 
+import numpy as np
 from fastapi import FastAPI, Path, Query, Request
 from fastapi.exceptions import RequestValidationError
 from starlette.concurrency import run_in_threadpool
@@ -15,21 +17,31 @@ from starlette.responses import HTMLResponse, JSONResponse, Response, StreamingR
 
 import sensorplace
 from sensorplace._base.errors import InputError
+from sensorplace._draw.page import render_shell
+from sensorplace._draw.page_map import map_data
+from sensorplace._draw.page_map_report import VIEW_SCRIPTS, VIEW_STYLES
 from sensorplace._live.messages import in_words
 from sensorplace._live.state.alarms import ACKNOWLEDGE, DISMISS, message_id
 from sensorplace._live.state.intake import HTTP
 from sensorplace._live.state.parsing import read_json, read_messages, read_note
 from sensorplace._live.state.publisher import StatePublisher
 from sensorplace._live.web import schemas
-from sensorplace._live.web.access import Access, AccessMiddleware, Refusal
-from sensorplace._live.web.limits import MOST_STREAMS, RateLimiter, read_body
-from sensorplace._live.web.page import network_json, page_html, page_policy
+from sensorplace._live.web.access import (
+    MOST_STREAMS,
+    Access,
+    AccessMiddleware,
+    RateLimiter,
+    Refusal,
+    read_body,
+)
 from sensorplace._live.web.schemas import described
 from sensorplace._model.network import Network
 
 HEARTBEAT_S = 4
 _POLL_S = 0.1
 _LAST_VERSION = 2**31 - 1
+_ASSETS = pathlib.Path(__file__).with_name("assets")
+_SCRIPTS = ("words.js", "client.js", "alarms.js", "status.js", "answer.js", "history.js", "page.js")
 
 
 def make_app(
@@ -107,12 +119,17 @@ def _add_inputs(app: FastAPI, publisher: StatePublisher) -> None:
 
 
 def _add_outputs(app: FastAPI, publisher: StatePublisher, network: Network) -> None:
-    network_content = cache(lambda: json.dumps(network_json(network)).encode())
-    page, policy = page_html(), {"content-security-policy": page_policy()}
+    network_content = cache(lambda: json.dumps(_network_json(network)).encode())
+    page, policy = render_shell(  # the page holds no data
+        document=_ASSETS / "page.html",
+        styles=(*VIEW_STYLES, _ASSETS / "page.css"),
+        scripts=(*VIEW_SCRIPTS, *(_ASSETS / name for name in _SCRIPTS)),
+    )
+    policy += "; frame-ancestors 'none'"  # only a header can forbid framing
 
     @app.get("/", include_in_schema=False)
     async def shell() -> Response:
-        return HTMLResponse(page, headers=policy)
+        return HTMLResponse(page, headers={"content-security-policy": policy})
 
     @app.get("/api/state", **described(schemas.STATE))
     async def state() -> Response:
@@ -180,3 +197,11 @@ def _add_stream(app: FastAPI, publisher: StatePublisher, stopping: threading.Eve
         return StreamingResponse(
             events(), media_type="text/event-stream", headers={"x-accel-buffering": "no"}
         )
+
+
+def _network_json(network: Network) -> dict[str, Any]:
+    """The answer of /api/map."""
+    return {
+        key: value.ravel().tolist() if isinstance(value, np.ndarray) else value
+        for key, value in map_data(network).items()
+    }

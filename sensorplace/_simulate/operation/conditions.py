@@ -2,7 +2,7 @@
 
 import ctypes
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
@@ -83,11 +83,9 @@ class ConditionSetter:
         self._project, self._study, self._boundary = project, study, conditions.boundary
         self._units, self._step_s = file_units(project), study.settings.step_s
         self._jobs: defaultdict[int, list[Callable[[], object]]] = defaultdict(list)
-        controls = (
-            self._move(conditions)
-            if conditions.origin_s or conditions.repeats
-            else conditions.timed_controls.controls
-        )
+        controls = conditions.timed_controls.controls
+        if conditions.origin_s or conditions.repeats:
+            controls = self._move(conditions)
         for link, command in conditions.state.commands.items():
             self._jobs[0].append(partial(give_command, project, link, command))
         self._plan_levels(conditions.state.levels)
@@ -140,20 +138,16 @@ class ConditionSetter:
         return np.select(cases, [CLOSED, setting, _running_command(self._project, place + 1)], np.nan)
 
     def _plan_demands(self) -> None:
-        project, measured, factor = (
+        project, measured, option = (
             self._project,
             self._boundary.demand_m3_per_s,
-            self._boundary.demand_factor,
+            ProjectOption.DEMAND_MULTIPLIER,
         )
-        multiplier = np.full(
-            self._study.settings.steps + 1, project.number("getoption", ProjectOption.DEMAND_MULTIPLIER)
-        )
-        if factor is not None:
+        multiplier = np.full(self._study.settings.steps + 1, project.number("getoption", option))
+        if (factor := self._boundary.demand_factor) is not None:
             multiplier *= np.nan_to_num(factor, nan=1.0)
             for step in _changes(multiplier):
-                job = project.bound(
-                    "setoption", ProjectOption.DEMAND_MULTIPLIER, ctypes.c_double(multiplier[step])
-                )
+                job = project.bound("setoption", option, ctypes.c_double(multiplier[step]))
                 self._jobs[step * self._step_s].append(job)
         if measured:
             project.call("addpattern", _STEADY_PATTERN)
@@ -163,25 +157,21 @@ class ConditionSetter:
                 self._jobs[step * self._step_s].append(partial(meter.draw, float(bases[step])))
 
 
-def _changes(values: Doubles) -> Iterator[int]:
+def _changes(values: Doubles) -> list[int]:
     """The first step, and those with a new value."""
     plain = np.nan_to_num(values, nan=np.inf)
-    return iter([0, *(np.flatnonzero(plain[1:] != plain[:-1]) + 1).tolist()])
+    return [0, *(np.flatnonzero(plain[1:] != plain[:-1]) + 1).tolist()]
 
 
 def _limit(project: Project, tank: int, which: NodeValue) -> float:
     """A tank's least or greatest level, to the bit. EPANET refuses one more, and one less is not full or empty."""
     level, bottom = (project.number("getnodevalue", tank, of) for of in (which, NodeValue.ELEVATION))
     outwards = np.spacing(abs(bottom) + abs(level)) / 4 * (1 if which == NodeValue.MAX_LEVEL else -1)
-    near = (float(level + steps * outwards) for steps in range(16, -64, -1))
-    return next(
-        (
-            each
-            for each in near
-            if project.accepts("setnodevalue", tank, NodeValue.TANK_LEVEL, ctypes.c_double(each))
-        ),
-        level,
-    )
+    for steps in range(16, -64, -1):
+        near = float(level + steps * outwards)
+        if project.accepts("setnodevalue", tank, NodeValue.TANK_LEVEL, ctypes.c_double(near)):
+            return near
+    return level
 
 
 def _running_command(project: Project, link: int) -> float:

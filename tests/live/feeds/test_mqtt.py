@@ -1,6 +1,6 @@
 import pytest
 
-from sensorplace._live.feeds import backlog, mqtt
+from sensorplace._live.feeds import connection, mqtt
 from sensorplace._live.service import open_feeds
 from tests.waiting import wait_until
 
@@ -61,9 +61,9 @@ def test_nothing_is_acknowledged_until_it_is_stored(broker, connected):
     assert intake.numbers == [1, 2, 3, 4]
 
 
-@pytest.mark.parametrize("most_held", [backlog.MOST_HELD, 5])
+@pytest.mark.parametrize("most_held", [connection.MOST_HELD, 5])
 def test_it_holds_on_while_the_database_is_away(broker, connected, monkeypatch, most_held):
-    monkeypatch.setattr(backlog, "MOST_HELD", most_held)
+    monkeypatch.setattr(connection, "MOST_HELD", most_held)
     feed, intake = connected()
     intake.is_away = True
     broker.publish(*map(str, range(40)))

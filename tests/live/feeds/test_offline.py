@@ -3,9 +3,8 @@
 import pytest
 
 from sensorplace import InputError
-from sensorplace._live.feeds.backlog import Backlog
-from sensorplace._live.feeds.connection import read_address
-from sensorplace._live.feeds.timestamps import Timestamper
+from sensorplace._live.feeds.connection import Backlog, read_address
+from sensorplace._live.feeds.opcua import Timestamper
 from sensorplace._live.messages import InputMessage, MessageKind
 from sensorplace._live.model.tags import Tag, What
 from sensorplace._live.service import open_feeds

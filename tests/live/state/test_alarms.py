@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from sensorplace import InputError
-from sensorplace._live.messages import InputHealth
+from sensorplace._live.feeds.connection import InputHealth
 from sensorplace._live.state import alarms
 from sensorplace._live.state.clock import stamp
 from sensorplace._live.state.summary import analysis_input

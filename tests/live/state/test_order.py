@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from sensorplace._live.state.history import RUN_GAP_S
+from sensorplace._live.state.alarms import RUN_GAP_S
 from sensorplace._live.state.summary import analysis_input
 from tests.live.serving import at, said, town
 

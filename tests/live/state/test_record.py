@@ -12,8 +12,7 @@ import sqlalchemy as sa
 import sensorplace
 from sensorplace import InputError
 from sensorplace._live.state.intake import Unavailable
-from sensorplace._store.live import lock as service_lock
-from sensorplace._store.live import record
+from sensorplace._store import live_lock, live_record
 from tests.contents import contents
 from tests.engines import CASES
 from tests.live.serving import TOWN, at, said
@@ -46,7 +45,7 @@ def test_everything_outlives_a_restart(any_db, start):
 
 
 def test_a_second_service_is_refused(any_db, start, monkeypatch):
-    monkeypatch.setattr(service_lock, "_WAIT_S", 0)
+    monkeypatch.setattr(live_lock, "_WAIT_S", 0)
     with start(any_db) as first:
         for _ in range(2):
             with pytest.raises(InputError, match="Another sensorplace serve"), start(any_db):
@@ -65,7 +64,7 @@ def test_if_the_lock_lapses_only_the_newer_service_writes(any_db, start):
 
 
 def test_nothing_is_accepted_while_another_program_holds_the_database(db, start, monkeypatch):
-    monkeypatch.setattr(record, "_LOCK_WAIT_S", 0.01)
+    monkeypatch.setattr(live_record, "_LOCK_WAIT_S", 0.01)
     with start() as bench:
         with closing(sqlite3.connect(db)) as other:
             other.execute("BEGIN IMMEDIATE")
@@ -110,7 +109,7 @@ def test_a_damaged_row_is_named_and_passed_over(db, start):
 
 
 def test_a_long_series_is_read_whole(bench, monkeypatch):
-    monkeypatch.setattr(record, "_ROWS_AT_ONCE", 5)
+    monkeypatch.setattr(live_record, "_ROWS_AT_ONCE", 5)
     bench.send(*(said("J3", minute, state) for minute in range(7) for state in ("negative", "unknown")))
     with bench.intake.record.reading() as session:
         points = list(session.series(0, "J3", 0))

@@ -7,8 +7,7 @@ import re
 import pytest
 
 from sensorplace import InputError
-from sensorplace._live.web import limits
-from sensorplace._live.web.access import OPEN_PATHS, Access, Refusal
+from sensorplace._live.web.access import OPEN_PATHS, Access, RateLimiter, Refusal
 from tests.live.serving import said, served, town
 
 TOKEN = "made-up-for-this-test"
@@ -112,8 +111,8 @@ def test_a_bad_message_is_refused_whole_and_counted(client, request_, status, ca
 
 @pytest.mark.slow
 def test_a_flood_of_readings_is_slowed_and_shuts_out_no_alarm(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "BURST", 3)
-    monkeypatch.setattr(limits, "PER_S", 0)
+    monkeypatch.setattr("sensorplace._live.web.access.BURST", 3)
+    monkeypatch.setattr("sensorplace._live.web.access.PER_S", 0)
     with served(town(tmp_path)) as client:
         answers = [client.post("/api/readings", json=said("J3", minute, "negative")) for minute in range(4)]
         assert [each.status_code for each in answers] == [200, 200, 200, 429]
@@ -130,7 +129,7 @@ def test_the_allowance_is_as_stated():
                 return count
 
     now_s = 0
-    rate = limits.RateLimiter(lambda: now_s)
+    rate = RateLimiter(lambda: now_s)
     assert (taken("a"), taken("b")) == (2000, 2000)
     now_s = 2
     assert taken("a") == 400

@@ -1,31 +1,89 @@
-"""Writing and reading a live record's messages, alarms, actions and results."""
+"""The live service's record of messages, alarms, actions and results. It belongs to no build, so a rebuild keeps it.
+
+A record is of one network; at most one is open, and one service holds it. Its header is a row of `live_watches`, to
+which the other live tables refer by `watch_id`.
+"""
 
 import json
+import secrets
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import replace
+from dataclasses import astuple, dataclass, replace
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
 
-from sensorplace._base.errors import log
+from sensorplace._base.errors import SensorplaceError, log
 from sensorplace._store import builds, rows, versions
 from sensorplace._store.address import DbName, resolve
 from sensorplace._store.database import Database, require_writable, write_number
-from sensorplace._store.live import headers
-from sensorplace._store.live.lock import ServiceLock
+from sensorplace._store.live_lock import ServiceLock
 from sensorplace._store.packing import Damaged, pack, unpack
-from sensorplace._store.schema import live_actions, live_alarms, live_messages, live_results, live_versions
+from sensorplace._store.schema import (
+    live_actions,
+    live_alarms,
+    live_messages,
+    live_results,
+    live_versions,
+    live_watches,
+)
 
+NOT_STARTED = -1
 _LOCK_WAIT_S = 5  # a sender would rather be told to try again
 _STALL_S = 15
 _ROWS_AT_ONCE = 20_000
 _RESULT = "result"
 
 Point = tuple[int, float | None]  # a time, and a value if it is known
+
+
+class RecordLost(SensorplaceError):
+    """The record was closed, or another service took it. This one may never write again."""
+
+
+@dataclass(frozen=True)
+class RecordHeader:
+    """A row of `live_watches`."""
+
+    id: int
+    is_open: int
+    holder: int  # new each time that a service starts
+    model_start_s: int
+    identity: str  # random: it tells a broker which session to resume
+
+
+def _save_header(connection: sa.Connection, header: RecordHeader) -> None:
+    connection.execute(live_watches.delete().where(live_watches.c.id == header.id))
+    rows.insert(connection, live_watches, [astuple(header)])
+
+
+def _require_held(connection: sa.Connection, header: RecordHeader, label: str) -> RecordHeader:
+    """The header as it is stored. Raises RecordLost unless this service still holds the record."""
+    stored = _open_header(connection)
+    if stored is None or stored.id != header.id:
+        raise RecordLost(f"{label} was replaced, or rebuilt for another network. Start the service again.")
+    if stored.holder != header.holder:
+        raise RecordLost(f"Another service has taken over {label}. Stop this one.")
+    return stored
+
+
+def close_record(connection: sa.Connection) -> bool:
+    """Close the open record, keeping its rows. True if there was one."""
+    is_open = live_watches.c.is_open != 0
+    found = connection.execute(live_watches.select().where(is_open)).all()
+    for row in found:
+        _save_header(connection, replace(RecordHeader(*row[:-1]), is_open=0))
+    return bool(found)
+
+
+def _open_header(connection: sa.Connection) -> RecordHeader | None:
+    row = connection.execute(live_watches.select().where(live_watches.c.is_open != 0)).first()
+    if row and not rows.is_intact(live_watches, row):
+        raise Damaged(f"row {row.id} of table live_watches fails its checksum")
+    return RecordHeader(*row[:-1]) if row else None
 
 
 class AlarmRow(NamedTuple):
@@ -68,7 +126,10 @@ class LiveRecord:
     def __init__(self, database: Database, lock: ServiceLock) -> None:
         self._database, self._lock, self.label = database, lock, database.label
         with database.writing() as connection:
-            self._header = headers.take_record(connection)
+            number = write_number(connection)
+            new = RecordHeader(number, 1, number, NOT_STARTED, secrets.token_hex(5))
+            self._header = replace(_open_header(connection) or new, holder=number)
+            _save_header(connection, self._header)
             self._build_id = builds.id_in_use(connection)
             if not database.address.file:
                 _check_durability(connection, self.label)
@@ -84,14 +145,12 @@ class LiveRecord:
     def writing(self) -> Iterator["Session"]:
         """One transaction. If it raises, it may still have been committed."""
         with self._database.writing() as connection:
-            yield Session(
-                connection, headers.require_held(connection, self._header, self.label), self.damaged
-            )
+            yield Session(connection, _require_held(connection, self._header, self.label), self.damaged)
 
     def check(self) -> bool:
         """Whether the build is still the same. Raises if the database is away, or the record is no longer ours."""
         with self._database.reading() as connection:
-            headers.require_held(connection, self._header, self.label)
+            _require_held(connection, self._header, self.label)
             is_same = builds.id_in_use(connection) == self._build_id
         self._lock.renew()
         return is_same
@@ -100,15 +159,15 @@ class LiveRecord:
 class Session:
     """Queries and writes of a live record, on one connection."""
 
-    def __init__(self, connection: sa.Connection, header: headers.RecordHeader, damaged: set[str]) -> None:
+    def __init__(self, connection: sa.Connection, header: RecordHeader, damaged: set[str]) -> None:
         self._connection, self._header, self._damaged = connection, header, damaged
 
     def model_start_s(self) -> int | None:
-        stored = headers.require_held(self._connection, self._header, "The database").model_start_s
-        return None if stored == headers.NOT_STARTED else stored
+        stored = _require_held(self._connection, self._header, "The database").model_start_s
+        return None if stored == NOT_STARTED else stored
 
     def set_model_start(self, time_s: int) -> None:
-        headers.save_header(self._connection, replace(self._header, model_start_s=time_s))
+        _save_header(self._connection, replace(self._header, model_start_s=time_s))
 
     def add_messages(self, messages: Iterable[tuple[int, str, int, float | None, str]]) -> None:
         """Store messages, each a kind, a name, a time, a value and an origin. One that is there already stays."""
@@ -156,7 +215,8 @@ class Session:
             if is_cut := len(found) == _ROWS_AT_ONCE:  # the next piece has all of the last second
                 first_s = max(found[-1].time_s, first_s + 1)
                 found = [row for row in found if row.time_s < first_s]
-            yield from map(_point, self._intact(live_messages, found))
+            for row in self._intact(live_messages, found):
+                yield row[2], row[4] if row[3] else None
             if not is_cut:
                 return
 
@@ -188,15 +248,13 @@ class Session:
         """The newest results, oldest first: each one's version, time and count of alarms."""
         version = live_versions.c.version
         query = self._own(live_versions).where(version < before).order_by(version.desc()).limit(most)
-        return [
-            tuple(row[1:-1]) for row in self._intact(live_versions, self._connection.execute(query).all())
-        ][::-1]
+        found = self._connection.execute(query).all()
+        return [tuple(row[1:-1]) for row in self._intact(live_versions, found[::-1])]
 
     def result(self, version: int) -> bytes | None:
         """A stored result, as JSON."""
-        if not self._connection.execute(
-            self._own(live_versions).where(live_versions.c.version == version)
-        ).first():
+        query = self._own(live_versions).where(live_versions.c.version == version)
+        if not self._connection.execute(query).first():
             return None
         (record,) = rows.read_records(self._connection, self._header.id, _RESULT, [version], live_results)
         if "json" not in (arrays := unpack(record)):
@@ -209,12 +267,13 @@ class Session:
     def _messages(self, kind: int, name: str) -> sa.Select[Any]:
         return self._own(live_messages).where(live_messages.c.kind == int(kind), live_messages.c.name == name)
 
-    def _intact(self, table: sa.Table, found: Sequence[Any]) -> list[Any]:
+    def _intact(self, table: sa.Table, found: Iterable[Any]) -> Iterator[Any]:
         """The rows that pass their checksum. One damaged row must not keep the service from starting."""
-        intact = [row for row in found if rows.is_intact(table, row)]
-        if len(intact) < len(found):
-            self._damaged.add(table.name)
-        return intact
+        for row in found:
+            if rows.is_intact(table, row):
+                yield row
+            else:
+                self._damaged.add(table.name)
 
     def _add_new(self, table: sa.Table, new: Iterable[tuple[Any, ...]]) -> None:
         if checked := [(*row, rows.checksum(table, row)) for row in new]:
@@ -229,10 +288,6 @@ def _insert_new(table: sa.Table, is_sqlite: bool) -> str:
     marks = ", ".join(["?" if is_sqlite else "%s"] * len(table.columns))
     repeat = "ON CONFLICT DO NOTHING" if is_sqlite else "ON DUPLICATE KEY UPDATE watch_id = watch_id"
     return f"INSERT INTO {table.name} VALUES ({marks}) {repeat}"
-
-
-def _point(row: Any) -> Point:
-    return row[2], row[4] if row[3] else None
 
 
 def _check_durability(connection: sa.Connection, label: str) -> None:

@@ -1,1 +1,0 @@
-"""The live service's record. It belongs to no build, so a rebuild keeps it."""
