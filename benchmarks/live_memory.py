@@ -33,7 +33,7 @@ HEADER = [
     "Resident, MB",
     "Database, MB",
     "Alarms dismissed",
-    "MessageSink CPU, s",
+    "Intake CPU, s",
     "Analysis CPU, s",
 ]
 
