@@ -35,12 +35,8 @@ def settings_for(settings: Settings | None, goals: Iterable[DesignGoal]) -> Sett
         measure = Measure.named(goal.objective)
         if measure is None or measure.entry not in STORED_IMPACTS:
             known = [each.name for each in STORED_IMPACTS]
-            raise input_error(
-                "A study cannot minimize '{}'.{} Choose {objective} from {}.",
-                goal.objective,
-                suggestion(str(goal.objective), known),
-                ", ".join(known),
-            )
+            cause = f"A study cannot minimize '{goal.objective}'.{suggestion(str(goal.objective), known)}"
+            raise input_error("{} Choose {objective} from {}.", cause, ", ".join(known))
         is_dosed = measure.entry.key == POPULATION_DOSED
         if measure.entry in GATHERED:
             impacts.append(measure.entry.name)

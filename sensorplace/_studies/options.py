@@ -49,8 +49,7 @@ class SkeletonOptions:
             raise OptionError(
                 "trims_mm", f"takes pipe diameters from 0 up, as in 205,305,407, not {self.trims_mm}."
             )
-        if not isinstance(self.seed, Integral) or self.seed < 0:
-            raise OptionError("seed", f"must be a whole number from 0 up, not {self.seed}.")
+        require_whole("seed", self.seed, 0)
         require_choice("candidates", self.candidates, ("junctions", "branching"))
         object.__setattr__(self, "trims_mm", sorted(set(map(float, trims))))
 
@@ -119,14 +118,8 @@ class DemandOptions:
     def require_within_limit(self, scenarios: int) -> None:
         for option, count in (("realizations", self.realizations), ("fresh_draws", self.fresh_draws)):
             if count * scenarios > MAX_SCENARIOS:
-                raise input_error(
-                    "{:,} draws of {:,} scenarios are more than the limit of {:,}. Reduce {}, "
-                    "{sources} or {start_hours}.",
-                    count,
-                    scenarios,
-                    MAX_SCENARIOS,
-                    Option(option),
-                )
+                cause = f"{count:,} draws of {scenarios:,} scenarios are more than the limit of {MAX_SCENARIOS:,}."
+                raise input_error("{} Reduce {}, {sources} or {start_hours}.", cause, Option(option))
 
 
 def _as_list(one_or_several: Any) -> list[Any]:

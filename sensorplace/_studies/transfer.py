@@ -10,10 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Indices
-from sensorplace._base.errors import InputError, input_error, require_choice
+from sensorplace._base.errors import input_error, require_choice
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
-from sensorplace._model.conditions import Conditions
 from sensorplace._model.objectives import DETECTION_TIME, STATISTICS
 from sensorplace._model.study import Study
 from sensorplace._objectives.measure import Measure
@@ -66,16 +65,10 @@ class Column(NamedTuple):
     def pairs(self) -> slice:
         return slice(self.table.first_pair[self.place], self.table.first_pair[self.place + 1])
 
-    @property
-    def chance(self) -> float:
-        chances = self.table.detection_probability
-        return 1.0 if chances is None else float(chances[self.place])
-
 
 def join_columns(like: ImpactTable, columns: Sequence[Column], impact_names: Sequence[str]) -> ImpactTable:
     """A table of these columns, or of none. Their own tables have the scenarios and impacts of `like`."""
     events = [each.table.scenario[each.pairs] for each in columns]
-    chances = np.array([each.chance for each in columns])
     impacts = {}
     for name in impact_names:
         parts = [each.table.impacts[name].if_detected[each.pairs] for each in columns]
@@ -87,7 +80,6 @@ def join_columns(like: ImpactTable, columns: Sequence[Column], impact_names: Seq
         first_pair=np.cumsum([0, *map(len, events)], dtype=np.int64),
         scenario=np.concatenate([np.empty(0, np.int32), *events]),
         impacts=impacts,
-        detection_probability=None if (chances == 1).all() else chances,
     )
 
 
@@ -145,22 +137,14 @@ class Ensemble:
         It is no worse than any of `starts` that has `sensors` candidates. Other nodes of a start are dropped.
         """
         if not 1 <= sensors <= len(self.candidates):
+            most = f"the number of candidates in {self.study.network_name}, {len(self.candidates):,}"
             raise input_error(
-                "{sensors} must be from 1 to the number of candidates in {}, {:,}, not {:,}. Change "
-                "it, or widen {candidates}.",
-                self.study.network_name,
-                len(self.candidates),
-                sensors,
+                "{sensors} must be from 1 to {}, not {:,}. Change it, or widen {candidates}.", most, sensors
             )
-        table, known = self.goal_table(goal), set(self.candidates)
+        known = set(self.candidates)
         given = {tuple(sorted({self._columns[n].place for n in start if n in known})) for start in starts}
-        problem = Problem(
-            table=table,
-            xy=np.zeros((table.columns, 2)),
-            count=sensors,
-            objective={table.measures[-1]: 1.0},
-            starts=tuple(np.array(start, dtype=np.int32) for start in sorted(given)),
-        )
+        layouts = tuple(np.array(start, dtype=np.int32) for start in sorted(given))
+        problem = replace(self.problem(goal, sensors), starts=layouts)
         return tuple(self.candidates[column] for column in solve_by_swaps(problem, seed=seed).layout)
 
     def score(self, layout: Sequence[str], goal: DesignGoal) -> float:
@@ -224,8 +208,8 @@ class Ensemble:
         self.load([layout])
         return join_columns(self._table, [self._columns[name] for name in layout], impact_names)
 
-    def goal_table(self, goal: DesignGoal) -> ImpactTable:
-        """A table of the goal's measure alone, since solvers score every measure of a table. It shares the arrays."""
+    def problem(self, goal: DesignGoal, sensors: int) -> Problem:
+        """What a solver is given. Its table has the goal's measure alone, since solvers score every measure."""
         name, kind = key = self.impact(goal).name, goal.statistic
         if key not in self._goal_tables:
             self._goal_tables[key] = replace(
@@ -233,7 +217,9 @@ class Ensemble:
                 impacts={name: self._table.impacts[name]},
                 statistics={} if kind == "mean" else {f"{name}:{kind}": Statistic(impact=name, kind=kind)},
             )
-        return self._goal_tables[key]
+        table = self._goal_tables[key]
+        objective = {table.measures[-1]: 1.0}
+        return Problem(table=table, xy=np.zeros((table.columns, 2)), count=sensors, objective=objective)
 
 
 def load_ensemble(
@@ -242,7 +228,6 @@ def load_ensemble(
     *,
     candidates: NodeList | None = None,
     sensors: int = 1,
-    conditions: Conditions | None = None,
     progress: Progress = no_progress,
 ) -> Ensemble:
     """Read the impacts of all `goals` in one pass, at the candidates: by default, those of `optimize`
@@ -250,9 +235,8 @@ def load_ensemble(
 
     An ensemble that only scores is cheapest with the nodes of its layouts as `candidates`.
     """
-    with open_source(db, conditions) as source:
-        if source.study is None:
-            raise InputError("A study needs a database, not impact files.")
+    with open_source(db) as source:
+        assert source.study is not None
         impacts = {
             replace(goal, statistic="mean"): source.impact(goal.objective, goal.dose_level_mg)
             for goal in goals
@@ -263,7 +247,7 @@ def load_ensemble(
         study, table = source.study, source.table(nodes, names, progress)
 
     def read(others: Sequence[str]) -> ImpactTable:
-        with open_source(db, conditions) as again:
+        with open_source(db) as again:
             return again.table(again.nodes.positions(others, "the layout"), names, progress)
 
     return Ensemble(study, impacts, study.network.nodes.at(nodes), table, study.order, read)

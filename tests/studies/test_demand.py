@@ -75,7 +75,7 @@ def test_the_command_prints_and_draws_the_same_study(result, folder, tmp_path, c
 
 
 def test_a_failure_in_drawing_comes_after_the_answer(result, folder, tmp_path, cli, monkeypatch):
-    monkeypatch.setattr("sensorplace._studies.demand.figure.draw_demand_study", lambda *_: 1 / 0)
+    monkeypatch.setattr("sensorplace._studies.demand_figure.draw_demand_study", lambda *_: 1 / 0)
     command = ["study", "demand", "Net1", "--layout", "32,2", "--keep", folder, *SCENARIOS, *DRAWS]
     outcome = cli(*command, "--plot", tmp_path / "demand.svg")
     assert outcome.code == 1

@@ -12,14 +12,14 @@ from sensorplace._simulate.epanet.inp_text import load_network_file, wntr_folder
 from sensorplace._simulate.epanet.read_network import read_network
 from sensorplace._simulate.epanet.solve_hydraulics import solve_hydraulics
 from sensorplace._simulate.epanet.toolkit import open_project
+from sensorplace._studies import skeleton as study
+from sensorplace._studies import skeleton_designs
+from sensorplace._studies import trimming as skeletons
 from sensorplace._studies.options import SKELETON_SETTINGS
-from sensorplace._studies.skeleton import designs as skeleton_designs
-from sensorplace._studies.skeleton import study
-from sensorplace._studies.skeleton import trimming as skeletons
-from sensorplace._studies.skeleton.designs import Case, improved
-from sensorplace._studies.skeleton.results import median_ratio
-from sensorplace._studies.skeleton.trimming import require_same, skeletonize
+from sensorplace._studies.skeleton import median_ratio
+from sensorplace._studies.skeleton_designs import Case, improved
 from sensorplace._studies.transfer import DesignGoal, load_ensemble
+from sensorplace._studies.trimming import require_same, skeletonize
 
 CASES = Path(__file__).parent.parent / "data" / "inp-cases"
 BASE = CASES / "base.inp"

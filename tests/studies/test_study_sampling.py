@@ -3,7 +3,7 @@ import pytest
 
 import sensorplace
 from sensorplace import InputError, Settings
-from sensorplace._studies.sampling.study import study_sampling
+from sensorplace._studies.sampling import study_sampling
 
 SMALL = {"start_hours": [0, 5, 10], "hours": 18, "injection_hours": 2, "impacts": "pe"}  # 27 scenarios
 OPTIONS = ("Net1", "--start-hours", "0,5,10", "--hours", 18, "--injection-hours", 2, "--workers", 1)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sensorplace
-from sensorplace import Conditions, InputError, Settings
+from sensorplace import InputError, Settings
 from sensorplace._objectives.statistics import ratio
 from sensorplace._studies.databases import build_in, settings_for
 from sensorplace._studies.transfer import DesignGoal, load_ensemble, study_folder
@@ -23,14 +23,11 @@ def ensemble(db):
     return load_ensemble(db, [VOLUME, TIME, DOSED])
 
 
-@pytest.mark.parametrize("conditions", [None, Conditions(detection_probability=0.7, response_delay_min=60)])
 @pytest.mark.parametrize("goal", [VOLUME, TIME, DOSED])
-def test_scores_match_evaluate_at_nodes_that_are_no_candidates(db, goal, conditions):
-    ensemble, layout = load_ensemble(db, [goal], conditions=conditions), ["32", "12", "2"]
+def test_scores_match_evaluate_at_nodes_that_are_no_candidates(db, goal):
+    ensemble, layout = load_ensemble(db, [goal]), ["32", "12", "2"]
     assert {"32", "2"}.isdisjoint(ensemble.candidates)
-    scored = sensorplace.evaluate(
-        layout, db=db, objective=goal.objective, dose_level_mg=goal.dose_level_mg, conditions=conditions
-    )
+    scored = sensorplace.evaluate(layout, db=db, objective=goal.objective, dose_level_mg=goal.dose_level_mg)
     expected = getattr(scored.impacts[scored.objective], goal.statistic)
     assert ensemble.score(layout, goal) == pytest.approx(expected)
     assert ensemble.score([], goal) >= expected

@@ -12,15 +12,7 @@ from sensorplace._cli.output import print_table, say
 if TYPE_CHECKING:
     from sensorplace._chlorine.results import ChlorineLayout, ChlorineStudy
 
-_SCORE_HEADER = [
-    "Design:\npeople",
-    "False\na day",
-    "Test:\npeople",
-    "False\na day",
-    "Detected\n(by chance)",
-]
-
-
+_SCORE_HEADER = ["Design:\npeople", "False\na day", "Test:\npeople", "False\na day", "Detected\n(by chance)"]
 _SETTINGS = (
     Flag("--msx", "FILE", "An EPANET-MSX model.", unset="WNTR's nicotine model"),
     Flag("--chlorine-species", "NAME", "What sensors read.", default=ChlorineSettings.chlorine_species),
@@ -189,12 +181,9 @@ def _row(layout: "ChlorineLayout") -> list[str]:
 def _print(result: "ChlorineStudy") -> None:
     from sensorplace._chlorine.results import summary
 
-    header = [
-        "Window",
-        "Threshold",
-        *_SCORE_HEADER,
-        *([] if result.max_population is None else ["Within\nmaximum"]),
-    ]
+    header = ["Window", "Threshold", *_SCORE_HEADER]
+    if result.max_population is not None:
+        header.append("Within\nmaximum")
     say(" ".join(summary(result)))
     say(f"Runs simulated now: {result.simulated:,} of {sum(result.runs.values()):,}.")
     say(f"People are those affected: the mean + {result.gamma:g} SD over the events, ± a standard error.")

@@ -1,7 +1,6 @@
 """sensorplace study demand"""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from statistics import fmean
@@ -13,11 +12,10 @@ from sensorplace._cli.commands import study
 from sensorplace._cli.flags import common, scoring, simulation
 from sensorplace._cli.flags.declaring import USUAL, Example, Flag, takes
 from sensorplace._cli.output import print_table, say
-from sensorplace._studies.demand.results import DemandStudy
 from sensorplace._studies.options import DEFAULT_SENSORS, DemandOptions
 
 if TYPE_CHECKING:
-    from sensorplace._objectives.measure import Measure
+    from sensorplace._studies.demand import DemandStudy
 
 _MOST_SITES = 30
 
@@ -57,30 +55,24 @@ def command(network: str, units: str | None = None, **arguments: Any) -> None:
     """Score layouts on demands that no design saw, and see which sites stay chosen."""
     from sensorplace._simulate.epanet.inp_text import load_network_file
     from sensorplace._simulate.epanet.read_network import read_network_file
-    from sensorplace._studies.demand.study import plot_demand_study
+    from sensorplace._studies.demand import plot_demand_study
 
-    def plot(path: Path, result: DemandStudy) -> None:
+    def plot(path: Path, result: "DemandStudy") -> None:
         file = load_network_file(network, arguments.get("encoding"))  # for the map, which a result lacks
-        plot_demand_study(
-            path, result, read_network_file(file, arguments["settings"]), _measure(result), units
-        )
+        plot_demand_study(path, result, read_network_file(file, arguments["settings"]), units)
 
     study.run(sensorplace.study_demand, partial(_print, units=units), plot, network=network, **arguments)
 
 
-def _measure(result: DemandStudy) -> "Measure":
-    from sensorplace._objectives.measure import Measure
+def _print(result: "DemandStudy", units: str | None) -> None:
+    from sensorplace._studies.demand import measure_of
 
-    measure = Measure.of_result(result.objective, result.unit, result.statistic)
-    return replace(measure, dose_level_mg=result.dose_level_mg)
-
-
-def _print(result: DemandStudy, units: str | None) -> None:
-    _print_impacts(result, partial(_measure(result).shown, units=display_units(units or result.unit_system)))
+    shown = partial(measure_of(result).shown, units=display_units(units or result.unit_system))
+    _print_impacts(result, shown)
     _print_sites(result)
 
 
-def _print_impacts(result: DemandStudy, shown: Callable[[float], str]) -> None:
+def _print_impacts(result: "DemandStudy", shown: Callable[[float], str]) -> None:
     def spread(values: list[float]) -> list[str]:
         return [shown(fmean(values)), shown(min(values)), shown(max(values))]
 
@@ -121,7 +113,7 @@ def _print_impacts(result: DemandStudy, shown: Callable[[float], str]) -> None:
     )
 
 
-def _print_sites(result: DemandStudy) -> None:
+def _print_sites(result: "DemandStudy") -> None:
     listed = [site for place, site in enumerate(result.sites) if place < _MOST_SITES or site.layouts]
     print_table(
         ["Site", "In layouts", "Chosen in\nfresh draws"],

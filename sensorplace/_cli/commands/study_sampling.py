@@ -11,7 +11,7 @@ from sensorplace._model.objectives import STATISTICS
 from sensorplace._studies.options import SamplingOptions
 
 if TYPE_CHECKING:
-    from sensorplace._studies.sampling.results import SampleTrial, SamplingStudy
+    from sensorplace._studies.sampling import SampleTrial, SamplingStudy
 
 
 @takes(
@@ -70,7 +70,7 @@ if TYPE_CHECKING:
 )
 def command(units: str | None = None, **arguments: Any) -> None:
     """Design on samples of the scenarios, and score on all of them."""
-    from sensorplace._studies.sampling.study import plot_sampling_study
+    from sensorplace._studies.sampling import plot_sampling_study
 
     study.run(
         sensorplace.study_sampling, lambda result: _print(result, units), plot_sampling_study, **arguments
@@ -78,7 +78,7 @@ def command(units: str | None = None, **arguments: Any) -> None:
 
 
 def _print(result: "SamplingStudy", units: str | None) -> None:
-    from sensorplace._studies.sampling.results import quantity_of, summary
+    from sensorplace._studies.sampling import quantity_of, summary
 
     say(summary(result))
     for full in result.full_designs:

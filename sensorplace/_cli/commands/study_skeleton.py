@@ -14,9 +14,9 @@ from sensorplace._model.settings import Settings
 from sensorplace._studies.options import SKELETON_SETTINGS, SkeletonOptions
 
 if TYPE_CHECKING:
-    from sensorplace._studies.skeleton.results import SkeletonDesign, SkeletonModel, SkeletonStudy
+    from sensorplace._studies.skeleton import SkeletonDesign, SkeletonModel, SkeletonStudy
 
-
+_CASE_HEADER = ["Sensors", "Dose,\nmg", "Model"]
 _SETTINGS = (
     simulation.DOSE_LEVELS,
     simulation.SOURCES,
@@ -72,7 +72,7 @@ _SETTINGS = (
 )
 def command(shares: bool = False, **arguments: Any) -> None:
     """Design on skeletons of a network, and score the designs on the full model."""
-    from sensorplace._studies.skeleton.study import plot_skeleton_study
+    from sensorplace._studies.skeleton import plot_skeleton_study
 
     study.run(sensorplace.study_skeleton, partial(_print, shares=shares), plot_skeleton_study, **arguments)
 
@@ -116,16 +116,7 @@ def _case(model: "SkeletonModel", design: "SkeletonDesign") -> list[str]:
 
 
 def _print_designs(designs: Sequence[tuple["SkeletonModel", "SkeletonDesign"]], statistic: str) -> None:
-    header = [
-        "Sensors",
-        "Dose,\nmg",
-        "Model",
-        "Predicted",
-        "Impact",
-        "Regret",
-        "Under-\nestimate",
-        "Reduction",
-    ]
+    header = [*_CASE_HEADER, "Predicted", "Impact", "Regret", "Under-\nestimate", "Reduction"]
     is_mean = statistic == "mean"
     print_table(
         [*header, "Busiest\nsensor", *(["Worst-case\nregret"] if is_mean else [])],
@@ -146,15 +137,7 @@ def _print_designs(designs: Sequence[tuple["SkeletonModel", "SkeletonDesign"]], 
 
 def _print_shares(designs: Sequence[tuple["SkeletonModel", "SkeletonDesign"]]) -> None:
     print_table(
-        [
-            "Sensors",
-            "Dose,\nmg",
-            "Model",
-            "Node",
-            "Share of\nevents",
-            "Share of\nmean impact",
-            "Worst\nimpact",
-        ],
+        [*_CASE_HEADER, "Node", "Share of\nevents", "Share of\nmean impact", "Worst\nimpact"],
         [
             [
                 *_case(model, design),

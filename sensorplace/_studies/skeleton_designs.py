@@ -9,7 +9,6 @@ from sensorplace._base.progress import Progress
 from sensorplace._model.network import NodeNames
 from sensorplace._solvers.descent import Descent
 from sensorplace._solvers.greedy import Greedy
-from sensorplace._solvers.problem import Problem
 from sensorplace._solvers.swap import draw_restart
 from sensorplace._studies.transfer import DesignGoal, Ensemble
 
@@ -60,11 +59,10 @@ def improved(
 
 def _search(ensemble: Ensemble, case: Case, seed: int, starts: Sequence[Layout]) -> Layout:
     """The swap solver, cut short on a large network: a study has a hundred designs, which help each other."""
-    table = ensemble.goal_table(case.goal)
-    if table.pairs < _LARGE_TABLE_PAIRS:
+    problem = ensemble.problem(case.goal, case.sensors)
+    if problem.table.pairs < _LARGE_TABLE_PAIRS:
         return ensemble.design(case.goal, case.sensors, seed=seed, starts=starts)
-    objective, sites = {table.measures[-1]: 1.0}, NodeNames(ensemble.candidates)
-    problem = Problem(table=table, xy=np.zeros((table.columns, 2)), count=case.sensors, objective=objective)
+    sites = NodeNames(ensemble.candidates)
     greedy, descent, rng = Greedy(problem), Descent(problem), np.random.default_rng(seed)
     best = descent.run(greedy.resize(sites.positions(())))
     for turn in range(-len(starts), _RESTARTS_ON_A_LARGE_TABLE):

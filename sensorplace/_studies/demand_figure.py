@@ -11,7 +11,7 @@ from sensorplace._draw.figures.fonts import literal
 from sensorplace._draw.figures.map import NetworkMap, map_inches, swatch
 from sensorplace._draw.figures.text import MUTED, SMALL_PT, add_legend, set_heading, shortened
 from sensorplace._model.network import Network
-from sensorplace._studies.demand.results import ALL_DRAWS, GIVEN, NOMINAL, DemandStudy
+from sensorplace._studies.demand import ALL_DRAWS, GIVEN, NOMINAL, DemandStudy
 
 _LABELS = {GIVEN: "Given layout", NOMINAL: "Nominal design", ALL_DRAWS: "All-draws design"}
 _COLOURS = dict(zip((NOMINAL, ALL_DRAWS, GIVEN), palette.CATEGORIES, strict=False))

@@ -4,31 +4,119 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sensorplace._base.arguments import public
 from sensorplace._base.arrays import Doubles
 from sensorplace._base.errors import InputError, input_error
+from sensorplace._base.notebook import Tabular, flat, frame
 from sensorplace._base.notices import notices_once
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
-from sensorplace._base.units import S_PER_H
+from sensorplace._base.units import S_PER_H, Quantity, display_units
 from sensorplace._build.sampling import draw_sample, scenario_chances
 from sensorplace._draw.plotting import plot_path, write_plot
 from sensorplace._formats.population import read_population
 from sensorplace._formats.teva.tai import population_file
-from sensorplace._model.settings import (
-    DEFAULT_NETWORK,
-    Settings,
-)
+from sensorplace._model.settings import DEFAULT_NETWORK, Settings
+from sensorplace._objectives.measure import Measure
 from sensorplace._objectives.statistics import ratio
 from sensorplace._scoring.layouts import NodeList
 from sensorplace._store.reading import open_store
 from sensorplace._studies.databases import NetworkLike, build_in, settings_for
 from sensorplace._studies.options import SamplingOptions
-from sensorplace._studies.sampling.results import FullDesign, SampleDesign, SampleTrial, SamplingStudy
 from sensorplace._studies.transfer import DesignGoal, Ensemble, load_ensemble, study_folder
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 _STARTS_FROM_SAMPLES = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class SampleDesign:
+    """The layout designed on one sample.
+
+    Attributes:
+        seed: Of the sample. build-db draws the same one from it.
+        sensors: Node names.
+        promised: The statistic that was minimized, on the sample.
+        scores: Each statistic of the study, on all scenarios.
+        regret: Its score over that of the design on all scenarios. None if only that is 0.
+    """
+
+    seed: int
+    sensors: tuple[str, ...]
+    promised: float
+    scores: dict[str, float]
+    regret: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SampleTrial:
+    """One way to sample and design, repeated over the seeds.
+
+    Attributes:
+        statistic: What the designs minimize.
+        scheme: "uniform", "outflow" or "importance".
+        size: Scenarios in each sample.
+        weighted: Whether the sampling weights were used. None where they make no difference: in a
+            uniform sample, and for the worst case.
+        designs: One for each seed.
+        mean_regret: Over the seeds. None if any design has none.
+        promised_share: What the samples promised over what all scenarios gave, both summed over the seeds.
+    """
+
+    statistic: str
+    scheme: str
+    size: int
+    weighted: bool | None
+    designs: tuple[SampleDesign, ...]
+    mean_regret: float | None
+    promised_share: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FullDesign:
+    """The best layout found for a statistic on all scenarios, its value, and the value with no sensors."""
+
+    statistic: str
+    sensors: tuple[str, ...]
+    value: float
+    without_sensors: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class SamplingStudy(Tabular):
+    """Designs on samples, beside those on all `scenarios`. Impacts are in `unit`."""
+
+    network: str
+    unit_system: str
+    scenarios: int
+    objective: str
+    dose_level_mg: float | None
+    unit: str
+    window_hours: float
+    full_designs: tuple[FullDesign, ...]
+    trials: tuple[SampleTrial, ...]
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each design on a sample, with the fields of its trial."""
+        return frame(flat(trial) | flat(design) for trial in self.trials for design in trial.designs)
+
+
+def quantity_of(result: SamplingStudy, statistic: str, units: str | None = None) -> Quantity:
+    measure = Measure.of_result(result.objective, result.unit, statistic)
+    return replace(measure, dose_level_mg=result.dose_level_mg).quantity(
+        display_units(units or result.unit_system)
+    )
+
+
+def summary(result: SamplingStudy) -> str:
+    return (
+        f"{result.network}. Scenarios: {result.scenarios:,}. Sensors: {len(result.full_designs[0].sensors)}. "
+        f"Seeds: {len(result.trials[0].designs)}. Sampling window: {result.window_hours:g} h."
+    )
 
 
 @public
@@ -101,12 +189,8 @@ def study_sampling(
         full = load_ensemble(db, goals, candidates=candidates, sensors=sensors, progress=progress)
         with open_store(db) as store:
             study, hydraulics = store.study, store.hydraulics()
-    if options.sizes[-1] > len(study.scenarios):
-        raise input_error(
-            "A sample of {:,} is more than all {:,} scenarios. Lower {sizes}.",
-            options.sizes[-1],
-            len(study.scenarios),
-        )
+    if (size := options.sizes[-1]) > (total := len(study.scenarios)):
+        raise input_error("A sample of {:,} is more than all {:,} scenarios. Lower {sizes}.", size, total)
     people = None
     if (table := population_file(settings, study.network_encoding)) is not None:
         people = read_population(table, study.network, code_page=study.network_encoding)
@@ -142,7 +226,7 @@ def study_sampling(
 
 
 def plot_sampling_study(path: Path, result: SamplingStudy) -> None:
-    from sensorplace._studies.sampling.figure import draw_sampling_study
+    from sensorplace._studies.sampling_figure import draw_sampling_study
 
     write_plot(path, lambda figure: draw_sampling_study(figure, result))
 

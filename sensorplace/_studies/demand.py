@@ -3,16 +3,18 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from statistics import fmean, stdev
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sensorplace._base.arguments import public
 from sensorplace._base.errors import input_error, listing, log
 from sensorplace._base.messages import Message
+from sensorplace._base.notebook import Tabular, flat, frame
 from sensorplace._base.notices import notices_once
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
@@ -27,17 +29,94 @@ from sensorplace._place.options import sensor_counts
 from sensorplace._scoring.layouts import LayoutLike, NodeList, find_candidates, find_layout
 from sensorplace._scoring.sources import open_source
 from sensorplace._studies.databases import NetworkLike, build_in, settings_for
-from sensorplace._studies.demand.results import (
-    ALL_DRAWS,
-    GIVEN,
-    NOMINAL,
-    DemandDraw,
-    DemandLayout,
-    DemandSite,
-    DemandStudy,
-)
 from sensorplace._studies.options import DEFAULT_SENSORS, DemandOptions
 from sensorplace._studies.transfer import DesignGoal, Ensemble, load_ensemble, study_folder
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+GIVEN, NOMINAL, ALL_DRAWS = "given", "nominal", "all-draws"
+
+
+@dataclass(frozen=True, kw_only=True)
+class DemandLayout:
+    """One layout's impacts, in the study's unit.
+
+    Attributes:
+        name: "given", "nominal" for the design on the model's own demands, or "all-draws".
+        sensors: Its nodes.
+        nominal: Its impact under the model's own demands.
+        fresh: Its impact in each fresh draw.
+        fresh_mean: Their mean.
+        mean_regret: The mean, over the fresh draws, of its impact over that of the draw's own design.
+            None if that design leaves no impact in some draw, and this layout does.
+        worst_regret: The largest of those ratios.
+    """
+
+    name: str
+    sensors: tuple[str, ...]
+    nominal: float
+    fresh: tuple[float, ...]
+    fresh_mean: float
+    mean_regret: float | None
+    worst_regret: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class DemandDraw:
+    """A fresh draw: the design made for it alone, that design's impact, and the impact with no sensors."""
+
+    sensors: tuple[str, ...]
+    impact: float
+    no_sensors: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class DemandSite:
+    """A node, how many fresh draws' own designs hold it, and the names of the layouts that do."""
+
+    node: str
+    chosen: int
+    layouts: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class DemandStudy(Tabular):
+    """What `study_demand` found. The attributes not described here repeat its arguments.
+
+    Attributes:
+        unit: Of every impact; empty for a share.
+        scenarios: In each draw.
+        fresh_seed: With `demand_cv`, it gives `build_db` the fresh draws.
+        layouts: The given one if any, the nominal design, and the design for all training draws.
+        draws: The fresh ones.
+        sites: Every node of a layout or of a draw's own design, the most chosen first.
+        gain: The nominal design's impact less that of the all-draws design, as a mean over the fresh draws.
+        gain_standard_error: Of that mean.
+        unit_system: "si" or "us", as in the network file.
+    """
+
+    network: str
+    objective: str
+    statistic: str
+    dose_level_mg: float | None
+    unit: str
+    scenarios: int
+    demand_cv: float
+    realizations: int
+    seed: int
+    fresh_seed: int
+    layouts: tuple[DemandLayout, ...]
+    draws: tuple[DemandDraw, ...]
+    sites: tuple[DemandSite, ...]
+    gain: float
+    gain_standard_error: float
+    unit_system: str = "si"
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each of `layouts`."""
+        return frame(map(flat, self.layouts), index="name")
 
 
 @public
@@ -147,16 +226,19 @@ def study_demand(
         gain_standard_error=stdev(gains) / math.sqrt(len(gains)),
     )
     if picture:
-        plot_demand_study(picture, result, study.network, replace(impact, kind=statistic), units)
+        plot_demand_study(picture, result, study.network, units)
     return result
 
 
-def plot_demand_study(
-    path: Path, result: DemandStudy, network: Network, measure: Measure, units: str | None
-) -> None:
-    from sensorplace._studies.demand.figure import draw_demand_study
+def measure_of(result: DemandStudy) -> Measure:
+    measure = Measure.of_result(result.objective, result.unit, result.statistic)
+    return replace(measure, dose_level_mg=result.dose_level_mg)
 
-    quantity = measure.quantity(display_units(units or result.unit_system))
+
+def plot_demand_study(path: Path, result: DemandStudy, network: Network, units: str | None) -> None:
+    from sensorplace._studies.demand_figure import draw_demand_study
+
+    quantity = measure_of(result).quantity(display_units(units or result.unit_system))
     write_plot(path, lambda figure: draw_demand_study(figure, result, network, quantity))
 
 

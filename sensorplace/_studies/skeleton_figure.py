@@ -13,7 +13,7 @@ from sensorplace._draw import palette
 from sensorplace._draw.figures.charts import style_axes
 from sensorplace._draw.figures.fonts import literal
 from sensorplace._draw.figures.text import MUTED, SMALL_PT, shortened
-from sensorplace._studies.skeleton.results import SkeletonStudy
+from sensorplace._studies.skeleton import SkeletonStudy
 
 # A design's field, its axis, and what it is multiplied by.
 _MEASURES = (

@@ -1,17 +1,24 @@
-"""Designing on skeletons of a network, and scoring on the full model (Davis and Janke's method)."""
+"""Designing on skeletons of a network, and scoring on the full model (Davis and Janke's method).
+
+Impacts are people who take in more than a dose level before the first alarm.
+"""
 
 import csv
+import math
 import os
-from collections.abc import Sequence
-from dataclasses import replace
+import statistics
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sensorplace._base.arguments import public
 from sensorplace._base.errors import InputError, input_error, log
-from sensorplace._base.full_disk import explaining_full_disk
-from sensorplace._base.messages import Message, Text
+from sensorplace._base.limits import explaining_full_disk
+from sensorplace._base.messages import Message
+from sensorplace._base.notebook import Tabular, flat, frame
 from sensorplace._base.notices import notices_once
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
@@ -24,17 +31,94 @@ from sensorplace._objectives.statistics import ratio
 from sensorplace._simulate.epanet.inp_text import load_network_file
 from sensorplace._studies.databases import NetworkLike, build_in, settings_for
 from sensorplace._studies.options import SKELETON_SETTINGS, SkeletonOptions
-from sensorplace._studies.skeleton.designs import Case, Designs, design_all, improved
-from sensorplace._studies.skeleton.results import (
-    SkeletonDesign,
-    SkeletonModel,
-    SkeletonStudy,
-    median_ratio,
-)
-from sensorplace._studies.skeleton.trimming import Skeleton, skeletonize
-from sensorplace._studies.transfer import DesignGoal, Ensemble, load_ensemble, study_folder
+from sensorplace._studies.skeleton_designs import Case, Designs, design_all, improved
+from sensorplace._studies.transfer import DesignGoal, Ensemble, SensorShare, load_ensemble, study_folder
+from sensorplace._studies.trimming import Skeleton, skeletonize
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _CANDIDATES = {"junctions": "junctions", "branching": None}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SkeletonDesign:
+    """A layout that was designed on one model, and scored on the full one. A ratio to 0 is None.
+
+    Attributes:
+        sensors: Its nodes.
+        statistic: What it minimizes over the scenarios: "mean" or "worst".
+        dose_level_mg: The level it was designed and scored for.
+        impact: That statistic in the full model.
+        predicted_impact: The same in the model it was designed on.
+        worst_impact: The worst case in the full model, whichever statistic it minimizes.
+        regret: `impact` over that of the full model's design.
+        worst_case_regret: `worst_impact` over that of the full model's worst-case design.
+        underestimate: `impact` over `predicted_impact`.
+        reduction: The share of the full model's impact with no sensors that it prevents.
+        shares: What each sensor sees first in the full model.
+    """
+
+    sensors: tuple[str, ...]
+    statistic: str
+    dose_level_mg: float
+    impact: float
+    predicted_impact: float
+    worst_impact: float
+    regret: float | None
+    worst_case_regret: float | None
+    underestimate: float | None
+    reduction: float
+    shares: tuple[SensorShare, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SkeletonModel:
+    """A model and its designs, by number of sensors, dose level and statistic.
+
+    Attributes:
+        trim_mm: Pipes up to this diameter were trimmed or merged. None for the full model.
+        nodes: Junctions, tanks and reservoirs.
+        demand_nodes: Junctions with a base demand.
+        pipes: Without pumps and valves.
+        scenarios: Simulated on this model.
+        regret: The median over `designs`. None if half of them or more have no finite one.
+        designs: All that were made on this model.
+    """
+
+    trim_mm: float | None
+    nodes: int
+    demand_nodes: int
+    pipes: int
+    scenarios: int
+    regret: float | None
+    designs: tuple[SkeletonDesign, ...]
+
+    @property
+    def label(self) -> str:
+        """What tables and pictures call it."""
+        return "full" if self.trim_mm is None else f"{self.trim_mm:g} mm"
+
+
+@dataclass(frozen=True, kw_only=True)
+class SkeletonStudy(Tabular):
+    """Designs made on skeletons of a network, beside those made on the full model."""
+
+    network: str
+    seed: int
+    full: SkeletonModel
+    trims: tuple[SkeletonModel, ...]
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each design, with the fields of the model that it was made on."""
+        models = self.full, *self.trims
+        return frame(flat(model, "model_") | flat(design) for model in models for design in model.designs)
+
+
+def median_ratio(ratios: Iterable[float | None]) -> float | None:
+    """The median of ratios, where a ratio to 0 ranks above all others."""
+    median = statistics.median(math.inf if ratio is None else ratio for ratio in ratios)
+    return median if median < math.inf else None
 
 
 @public
@@ -92,11 +176,10 @@ def study_skeleton(
     with notices_once(), study_folder(keep) as folder:
         diameters_m = [trim_mm / 1000 for trim_mm in options.trims_mm]
         whole, skeletons = skeletonize(file, diameters_m, settings, progress)
-        _require_sites(whole, file.name, "", options)
+        _require_sites(whole, file.name, Message("Reduce {sensors}."), options)
         for trim_mm, skeleton in zip(options.trims_mm, skeletons, strict=True):
-            _require_sites(
-                skeleton.network, f"The {trim_mm:g} mm skeleton", Message("{trims_mm} or "), options
-            )
+            remedy = Message("Reduce {trims_mm} or {sensors}.")
+            _require_sites(skeleton.network, f"The {trim_mm:g} mm skeleton", remedy, options)
             if len(skeleton.network.link_names) == len(whole.link_names):
                 log.info(f"At {trim_mm:g} mm no pipe is trimmed or merged.")
 
@@ -138,22 +221,16 @@ def study_skeleton(
 
 
 def plot_skeleton_study(path: Path, result: SkeletonStudy) -> None:
-    from sensorplace._studies.skeleton.figure import draw_skeleton_study
+    from sensorplace._studies.skeleton_figure import draw_skeleton_study
 
     write_plot(path, lambda figure: draw_skeleton_study(figure, result))
 
 
-def _require_sites(network: Network, name: str, other_option: Text, options: SkeletonOptions) -> None:
+def _require_sites(network: Network, name: str, remedy: Message, options: SkeletonOptions) -> None:
     sites = len(network.junctions if options.candidates == "junctions" else network.default_candidates)
-    count = options.counts[-1]
-    if sites < count:
-        raise input_error(
-            "{} has too few candidate sites for {:,} sensors: {:,}. Reduce {}{sensors}.",
-            name,
-            count,
-            sites,
-            other_option,
-        )
+    if sites < (count := options.counts[-1]):
+        cause = f"{name} has too few candidate sites for {count:,} sensors: {sites:,}."
+        raise input_error("{} {}", cause, remedy)
 
 
 def _skeleton_settings(settings: Settings, whole: Network, skeleton: Skeleton, path: Path) -> Settings:
@@ -190,11 +267,8 @@ def _model(
     scored = []
     for case, layout in designs.items():
         goal, worst = case.goal, replace(case.goal, statistic="worst")
-        impact, worst_impact, unguarded = (
-            full.score(layout, goal),
-            full.score(layout, worst),
-            full.score((), goal),
-        )
+        impact, worst_impact = full.score(layout, goal), full.score(layout, worst)
+        unguarded = full.score((), goal)
         assert goal.dose_level_mg is not None
         scored.append(
             SkeletonDesign(

@@ -22,13 +22,11 @@ from sensorplace._simulate.epanet.inp_adapt import adapt
 from sensorplace._simulate.epanet.inp_text import FIELD, NetworkFile
 from sensorplace._simulate.epanet.read_network import file_units, read_network
 from sensorplace._simulate.epanet.solve_hydraulics import solve_hydraulics
-from sensorplace._simulate.epanet.toolkit import Project, open_project
+from sensorplace._simulate.epanet.toolkit import LinkValue, NodeValue, Project, ProjectOption, open_project
 
-# EPANET's codes
-_EMITTER, _NODE_IN_CONTROL = 3, 28
-_ROUGHNESS, _MINOR_LOSS, _IS_OPEN, _LINK_IN_CONTROL, _LEAK_AREA, _LEAK_EXPANSION = 2, 3, 4, 23, 26, 27
-_HEADLOSS_FORMULA, _HAZEN_WILLIAMS = 7, 0
-
+_HAZEN_WILLIAMS = 0  # EPANET's code
+_KEEPS_JUNCTION = (NodeValue.EMITTER, NodeValue.IN_CONTROL)
+_KEEPS_PIPE = (LinkValue.IN_CONTROL, LinkValue.LEAK_AREA, LinkValue.LEAK_EXPANSION)
 _ROUNDING = 1e-9  # 8 inches must count as 203.2 mm
 _FLOW_TOLERANCE = 1e-3  # of the largest flow: EPANET's default accuracy
 
@@ -106,30 +104,21 @@ class _Parts:
     def __init__(self, project: Project) -> None:
         self._file, self._units = project.file, file_units(project)
         self.network = network = read_network(project)
-        self.is_hazen_williams = project.number("getoption", _HEADLOSS_FORMULA) == _HAZEN_WILLIAMS
+        self.is_hazen_williams = (
+            project.number("getoption", ProjectOption.HEADLOSS_FORMULA) == _HAZEN_WILLIAMS
+        )
         junctions = network.junctions.tolist()
         pipes = np.flatnonzero(network.link_kind <= LinkKind.PIPE).tolist()
-
-        def of_pipe(link: int, code: int) -> float:
-            return project.number("getlinkvalue", link + 1, code)
-
         self._demands = {node: list(_demands(project, node + 1)) for node in junctions}
-        self._pipes = {
-            link: (of_pipe(link, _ROUGHNESS), of_pipe(link, _MINOR_LOSS), bool(of_pipe(link, _IS_OPEN)))
-            for link in pipes
-        }
+        self._roughness = project.values(LinkValue.ROUGHNESS).tolist()
+        self._minor_loss = project.values(LinkValue.MINOR_LOSS).tolist()
+        self._is_open = project.values(LinkValue.INITIAL_STATUS) != 0
         # WNTR would lose an emitter, a leak, a check valve or a control with the part that has it.
-        self.kept_junctions = {
-            str(node)
-            for node in junctions
-            if any(project.number("getnodevalue", node + 1, code) for code in (_EMITTER, _NODE_IN_CONTROL))
-        }
-        self.kept_pipes = {
-            str(link)
-            for link in pipes
-            if network.link_kind[link] == LinkKind.CHECK_VALVE_PIPE
-            or any(of_pipe(link, code) for code in (_LINK_IN_CONTROL, _LEAK_AREA, _LEAK_EXPANSION))
-        }
+        is_kept = np.any([project.values(each) for each in _KEEPS_JUNCTION], axis=0)
+        self.kept_junctions = {str(node) for node in junctions if is_kept[node]}
+        is_kept = np.any([project.values(each) for each in _KEEPS_PIPE], axis=0)
+        is_kept |= network.link_kind == LinkKind.CHECK_VALVE_PIPE
+        self.kept_pipes = {str(link) for link in pipes if is_kept[link]}
 
     def wntr_model(self) -> Any:
         """The network as WNTR's skeletonizer takes it.
@@ -149,17 +138,16 @@ class _Parts:
             for base, pattern in self._demands[node]:  # WNTR moves a demand whole, its category included
                 demands.append((base * self._units.m3_per_s, None, pattern))
         for link, (start, end) in enumerate(network.link_nodes.tolist()):
-            if link not in self._pipes:
+            if network.link_kind[link] > LinkKind.PIPE:
                 model.add_valve(str(link), str(start), str(end), valve_type="TCV")
                 continue
-            roughness, minor_loss, is_open = self._pipes[link]
             model.add_pipe(
                 *(str(link), str(start), str(end)),
                 length=float(network.length_m[link]),
                 diameter=float(network.diameter_m[link]),
-                roughness=roughness if self.is_hazen_williams else 100.0,
-                minor_loss=minor_loss,
-                initial_status="OPEN" if is_open else "CLOSED",
+                roughness=self._roughness[link] if self.is_hazen_williams else 100.0,
+                minor_loss=self._minor_loss[link],
+                initial_status="OPEN" if self._is_open[link] else "CLOSED",
                 check_valve=bool(network.link_kind[link] == LinkKind.CHECK_VALVE_PIPE),
             )
         return model
@@ -206,7 +194,7 @@ class _Parts:
             *self.network.nodes.at([int(pipe.start_node_name), int(pipe.end_node_name)]),
             pipe.length / self._units.m_per_length,
             pipe.diameter / self._units.m_per_diameter,
-            pipe.roughness if self.is_hazen_williams else self._pipes[int(pipe.name)][0],
+            pipe.roughness if self.is_hazen_williams else self._roughness[int(pipe.name)],
             pipe.minor_loss,
             "CV" if pipe.check_valve else pipe.initial_status.name.upper(),
         )

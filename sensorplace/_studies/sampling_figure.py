@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from sensorplace._draw import palette
 from sensorplace._draw.figures.charts import style_axes
 from sensorplace._draw.figures.text import MUTED, add_legend, set_heading
-from sensorplace._studies.sampling.results import SampleTrial, SamplingStudy, quantity_of, summary
+from sensorplace._studies.sampling import SampleTrial, SamplingStudy, quantity_of, summary
 
 _COLOURS = dict(zip(("uniform", "outflow", "importance"), palette.CATEGORIES, strict=False))
 

@@ -1,1 +1,0 @@
-"""Designs on a sample of the scenarios."""

@@ -1,1 +1,0 @@
-"""Designs on skeletons of a network."""
