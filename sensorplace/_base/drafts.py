@@ -1,6 +1,5 @@
 """Writing a set of files so that none is ever seen half written."""
 
-import errno
 import os
 import secrets
 from collections.abc import Generator, Iterable, Iterator, Sequence
@@ -8,6 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sensorplace._base.errors import InputError, SensorplaceError, input_error
+from sensorplace._base.limits import is_full_disk
 from sensorplace._base.messages import Message, Option
 from sensorplace._base.text import FilePath
 
@@ -24,36 +24,28 @@ class Drafts:
         """Refuse a place that must not or cannot be written. Call it ahead of slow work."""
         if path.exists():
             if not path.is_file():
-                raise input_error(
-                    "{} is a folder or a device. Give {} the path of a file.", path, self._option
-                )
+                raise self._refusal(f"{path} is a folder or a device. Give", "the path of a file")
             with path.open("rb") as file:
                 if file.read(16) == b"SQLite format 3\0" and path not in self.own_databases:
-                    raise input_error(
-                        "{} is a database, and was left as it is. Give {} another name.", path, self._option
-                    )
+                    raise self._refusal(f"{path} is a database, and was left as it is. Give")
             if any(Path(each).exists() and path.samefile(each) for each in self._inputs):
-                raise input_error("{} is an input of this command. Give {} another name.", path, self._option)
+                raise self._refusal(f"{path} is an input of this command. Give")
             if not os.access(path, os.W_OK):
-                raise input_error("{} is write-protected. Give {} another name.", path, self._option)
+                raise self._refusal(f"{path} is write-protected. Give")
         elif not path.parent.is_dir():
-            raise input_error(
-                "There is no folder {}. Make it, or give {} another path.", path.parent, self._option
-            )
+            raise self._refusal(f"There is no folder {path.parent}. Make it, or give", "another path")
         if path in self.written:
-            raise input_error(
-                "{} is the name of a file that goes beside it. Give {} another ending.", path, self._option
-            )
+            raise self._refusal(f"{path} is the name of a file that goes beside it. Give", "another ending")
+
+    def _refusal(self, before_option: str, after_option: str = "another name") -> InputError:
+        return input_error("{} {} {}.", before_option, self._option, after_option)
 
     def write(self, path: Path, text: Iterable[str], *, is_shared: bool = False) -> None:
         """Write a draft. A shared file may serve earlier exports too, so it is never changed."""
         if is_shared and path.is_file():
             if path.read_bytes().split() != "".join(text).encode().split():
-                raise input_error(
-                    "{} is from another run, and other impact files may need it. Delete it, or give "
-                    "{} another name.",
-                    path,
-                    self._option,
+                raise self._refusal(
+                    f"{path} is from another run, and other impact files may need it. Delete it, or give"
                 )
             self._inputs = [*self._inputs, path]
             return
@@ -79,8 +71,7 @@ def drafting(out: Path, inputs: Sequence[FilePath], *, option: str = "out") -> I
         for path, draft in drafts.written.items():
             draft.replace(path.resolve())
     except OSError as error:
-        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        raise (SensorplaceError if is_full else InputError)(
+        raise (SensorplaceError if is_full_disk(error) else InputError)(
             Message("Cannot write {} ({}). Give {} another place.", out, error.strerror, Option(option))
         ) from None
     finally:

@@ -1,11 +1,14 @@
 """The largest inputs accepted, and checks that a job fits the machine."""
 
+import errno
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
 
-from sensorplace._base.errors import input_error
+from sensorplace._base.errors import SensorplaceError, input_error
 from sensorplace._base.messages import Text
 
 MAX_FILE_BYTES = 1_000_000_000
@@ -27,22 +30,30 @@ def available_memory_bytes() -> int:
 def require_memory(needed_bytes: float, job: str, remedy: Text) -> None:
     available = available_memory_bytes()
     if needed_bytes > available:
-        raise input_error(
-            "{} needs about {:.1f} GB of memory, and {:.1f} GB is free. {}",
-            job,
-            needed_bytes / 1e9,
-            available / 1e9,
-            remedy,
-        )
+        shortage = f"needs about {needed_bytes / 1e9:.1f} GB of memory, and {available / 1e9:.1f} GB is free"
+        raise input_error("{} {}. {}", job, shortage, remedy)
 
 
 def require_disk(needed_bytes: float, folder: Path, remedy: Text) -> None:
     free = shutil.disk_usage(folder).free
     if needed_bytes > free:
-        raise input_error(
-            "The build needs about {:,.0f} MB in {}, and {:,.0f} MB is free. {}",
-            needed_bytes / 1e6,
-            folder,
-            free / 1e6,
-            remedy,
-        )
+        shortage = f"needs about {needed_bytes / 1e6:,.0f} MB in {folder}, and {free / 1e6:,.0f} MB is free"
+        raise input_error("The build {}. {}", shortage, remedy)
+
+
+def is_full_disk(error: OSError) -> bool:
+    return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+@contextmanager
+def explaining_full_disk() -> Iterator[None]:
+    """Turn a full disk into an error that names the remedy. The database explains its own."""
+    try:
+        yield
+    except OSError as error:
+        if not is_full_disk(error):
+            raise
+        raise SensorplaceError(
+            f"Cannot write a temporary file ({error.strerror}). Free some space, or set TMPDIR to "
+            "another disk. A build resumes when you run the same command again."
+        ) from None

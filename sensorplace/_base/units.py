@@ -42,9 +42,8 @@ class Quantity:
     @property
     def in_sentence(self) -> str:
         first, _, rest = self.label.partition(" ")
-        return (
-            f"{first.lower() if first.istitle() and first.isalpha() else first} {rest}".rstrip()
-        )  # VaR keeps its capitals
+        first = first.lower() if first.istitle() and first.isalpha() else first  # VaR keeps its capitals
+        return f"{first} {rest}".rstrip()
 
     def shown(self, value: float) -> str:
         value *= self.scale

@@ -12,8 +12,7 @@ from sensorplace._base.arguments import public
 from sensorplace._base.compiled import log_if_compiling
 from sensorplace._base.defaults import DefaultWord
 from sensorplace._base.errors import OptionError, input_error, log, require_choice
-from sensorplace._base.full_disk import explaining_full_disk
-from sensorplace._base.limits import require_disk
+from sensorplace._base.limits import explaining_full_disk, require_disk
 from sensorplace._base.messages import Message
 from sensorplace._base.notices import Kind
 from sensorplace._base.progress import Progress, no_progress

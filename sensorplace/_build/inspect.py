@@ -11,7 +11,7 @@ import numpy as np
 from sensorplace._base.arguments import public
 from sensorplace._base.arrays import Flags, Longs
 from sensorplace._base.errors import InputError, counted, input_error, listing
-from sensorplace._base.messages import Message, Option
+from sensorplace._base.messages import Option
 from sensorplace._base.notebook import Shown, Tabular
 from sensorplace._base.notices import Kind, Notice, texts
 from sensorplace._base.units import S_PER_H, elapsed
@@ -166,15 +166,11 @@ def describe(store: Store) -> DatabaseInfo:
 def notices_of(store: Store) -> list[Notice]:
     notices = [*store.study.notices, *read_notices(store.facts, "draw_notices")]
     if idle := store.facts.get("injected_nothing"):
-        notices.append(
-            Notice(
-                Kind.IDLE_SOURCES, f"Scenarios that injected nothing, as their node had no outflow: {idle:,}."
-            )
-        )
+        text = f"Scenarios that injected nothing, as their node had no outflow: {idle:,}."
+        notices.append(Notice(Kind.IDLE_SOURCES, text))
     if store.rebuilding:
-        notices.append(
-            Notice(Kind.REBUILDING, "A rebuild is unfinished. Until it ends, the old build is in use.")
-        )
+        text = "A rebuild is unfinished. Until it ends, the old build is in use."
+        notices.append(Notice(Kind.REBUILDING, text))
     return notices
 
 
@@ -240,14 +236,12 @@ def _draw(study: Study, realization: int | None) -> int:
     return int(realization) - 1
 
 
-def _other_build(study: Study, option: str) -> Message:
+def _not_simulated(cause: str, study: Study, option: str) -> InputError:
     if study.sampled_from:
-        return Message("without {sample}")
-    return (
-        Message("with other {}", Option(option))
-        if study.settings.tsg is None
-        else Message("with another {tsg}")
-    )
+        return input_error("{} Choose one, or build without {sample}.", cause)
+    if study.settings.tsg is not None:
+        return input_error("{} Choose one, or build with another {tsg}.", cause)
+    return input_error("{} Choose one, or build with other {}.", cause, Option(option))
 
 
 def rows_at(study: Study, node: str) -> Longs:
@@ -266,12 +260,8 @@ def rows_at(study: Study, node: str) -> Longs:
             f"Name them all, as in {','.join(nodes.at(example[example >= 0]))}."
         )
     simulated = nodes.at(np.unique(sources[sources >= 0]))
-    raise input_error(
-        "No injection at node '{}' was simulated. The sources are {}. Choose one, or build {}.",
-        node,
-        listing(simulated),
-        _other_build(study, "sources"),
-    )
+    cause = f"No injection at node '{node}' was simulated. The sources are {listing(simulated)}."
+    raise _not_simulated(cause, study, "sources")
 
 
 def scenario_row(study: Study, node: str, hour: float, number: int | None) -> int:
@@ -279,22 +269,12 @@ def scenario_row(study: Study, node: str, hour: float, number: int | None) -> in
     matching = rows[start_s[rows] == round(hour * S_PER_H)] if math.isfinite(hour * S_PER_H) else rows[:0]
     if not len(matching):
         hours = [f"{round(each / S_PER_H, 4):.10g}" for each in np.unique(start_s[rows]).tolist()]
-        raise input_error(
-            "No injection at node '{}' starts at hour {:g}. The hours simulated are {}. Choose one, "
-            "or build {}.",
-            node,
-            hour,
-            listing(hours, 24),
-            _other_build(study, "start_hours"),
-        )
+        cause = f"No injection at node '{node}' starts at hour {hour:g}."
+        raise _not_simulated(f"{cause} The hours simulated are {listing(hours, 24)}.", study, "start_hours")
     if number is None and len(matching) == 1:
         return int(matching[0])
     if number is None or number - 1 not in matching.tolist():
-        raise input_error(
-            "{} at node '{}' from hour {:g}, numbered {}, can be shown. Choose with {number}.",
-            counted(len(matching), "scenario"),
-            node,
-            hour,
-            listing([str(row + 1) for row in matching], 24),
-        )
+        which = f"{counted(len(matching), 'scenario')} at node '{node}' from hour {hour:g}"
+        numbers = listing([str(row + 1) for row in matching], 24)
+        raise input_error("{}, numbered {}, can be shown. Choose with {number}.", which, numbers)
     return number - 1

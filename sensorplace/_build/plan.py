@@ -87,11 +87,7 @@ def plan_scenarios(settings: Settings, network: Network) -> Scenarios:
     total, has_pairs = scenario_count(settings, network), settings.sources_at_once == 2
     count = min(settings.sample or total, total) if has_pairs else total
     if count > MAX_SCENARIOS:
-        fewer = (
-            Message("Give a smaller {sample}.")
-            if has_pairs
-            else Message("Reduce {sources} or {start_hours}.")
-        )
+        fewer = Message("Give a smaller {sample}." if has_pairs else "Reduce {sources} or {start_hours}.")
         raise input_error("{:,} scenarios are more than the limit of {:,}. {}", count, MAX_SCENARIOS, fewer)
     numbers = np.arange(count)
     if count < total:

@@ -62,41 +62,36 @@ def plan_build(
     project: Project, settings: Settings, engine: str, choices: ColumnChoices = NO_CHOICES
 ) -> Plan:
     network, encoding = read_network(project), project.file.encoding
-    notices, people = reading_notices(project, network), None
+    notices, people = list(reading_notices(project, network)), None
     if settings.tai is not None:
         settings = with_tai(settings, file_units(project).m3_per_s, encoding)
     if settings.threshold_mg_per_l < LOWEST_THRESHOLD_MG_PER_L:
         settings = replace(settings, threshold_mg_per_l=LOWEST_THRESHOLD_MG_PER_L)
-        notices.append(
-            Notice(
-                Kind.THRESHOLD_RAISED,
-                f"The threshold is {LOWEST_THRESHOLD_MG_PER_L:g} mg/L, the lowest that single precision can follow.",
-            )
-        )
+        text = f"The threshold is {LOWEST_THRESHOLD_MG_PER_L:g} mg/L, the lowest that single precision can follow."
+        notices.append(Notice(Kind.THRESHOLD_RAISED, text))
+    settings = _with_duration(settings, project)
     if settings.tsg is None:
-        settings = _resolved(_with_duration(settings, project), network, encoding, choices=choices)
+        assert settings.sources is not None
+        settings = replace(settings, sources=resolve_sources(settings.sources, network, encoding, choices))
+        if settings.start_hours is not None:
+            settings = replace(settings, start_hours=tuple(each / S_PER_H for each in settings._starts_s))
         planned = scenario_count(settings, network)
         if settings.sample is None and (settings._ruled_sample or planned) < planned:
             settings = replace(settings, sample=settings._ruled_sample)
         scenarios = plan_scenarios(settings, network)
         notices += departure_notices(settings, _own_hours(project))
     else:
-        tsg, settings = settings.tsg, _with_duration(settings, project)
         nzd = junctions_with_demand(project, network)
-        scenarios = read_tsg(tsg, network, nzd, settings.duration_s, code_page=encoding)
-        settings, planned = replace(settings, tsg=Path(tsg).name), len(scenarios)
+        scenarios = read_tsg(settings.tsg, network, nzd, settings.duration_s, code_page=encoding)
+        settings, planned = replace(settings, tsg=Path(settings.tsg).name), len(scenarios)
     _check_counts(settings, planned)
     if settings.population is not None:
         people = read_population(settings.population, network, code_page=encoding, choices=choices)
         settings = replace(settings, population=name_of(settings.population))
     if engine == "batch" and (scenarios.source_type == SETPOINT).any():
         engine = "wntr"
-        notices.append(
-            Notice(
-                Kind.ENGINE_CHANGED,
-                "The batch engine cannot run setpoint sources, which are not linear. Using the WNTR engine.",
-            )
-        )
+        text = "The batch engine cannot run setpoint sources, which are not linear. Using the WNTR engine."
+        notices.append(Notice(Kind.ENGINE_CHANGED, text))
     reading = reading_identity(project)
     identity = {
         NETWORK_FILE: hashlib.sha256(project.file.content).hexdigest(),
@@ -124,24 +119,8 @@ def _check_counts(settings: Settings, planned: int) -> None:
             planned,
         )
     if (count := (settings.sample or planned) * settings.realizations) > MAX_SCENARIOS:
-        raise input_error(
-            "{:,} scenarios in all demand draws are more than the limit of {:,}. Reduce "
-            "{realizations}, or add {sample}.",
-            count,
-            MAX_SCENARIOS,
-        )
-
-
-def _resolved(
-    settings: Settings, network: Network, encoding: str, choices: ColumnChoices = NO_CHOICES
-) -> Settings:
-    assert settings.sources is not None
-    settings = replace(
-        settings, sources=resolve_sources(settings.sources, network, encoding, choices=choices)
-    )
-    if settings.start_hours is None:
-        return settings
-    return replace(settings, start_hours=tuple(start_s / S_PER_H for start_s in settings._starts_s))
+        cause = f"{count:,} scenarios in all demand draws are more than the limit of {MAX_SCENARIOS:,}."
+        raise input_error("{} Reduce {realizations}, or add {sample}.", cause)
 
 
 def _own_hours(project: Project) -> float:
@@ -156,12 +135,8 @@ def _with_duration(settings: Settings, project: Project) -> Settings:
     try:
         return replace(settings, hours=hours)
     except InputError as error:
-        raise input_error(
-            "{} has a duration of {}, which {hours} overrides. {}",
-            project.file.name,
-            elapsed(round(hours * S_PER_H)),
-            error,
-        ) from None
+        cause = f"{project.file.name} has a duration of {elapsed(round(hours * S_PER_H))}"
+        raise input_error("{}, which {hours} overrides. {}", cause, error) from None
 
 
 def _stored_options(

@@ -75,11 +75,8 @@ def _solved(job: Job, strict: bool, draw: int) -> dict[str, bytes] | InputError:
         with open_project(job.file, settings) as project:
             run = solve_hydraulics(project, study.network, settings, strict=strict, demand_noise=noise)
     except InputError as error:
-        return input_error(
-            "Demand draw {} failed, which a lower {demand_cv} or another {seed} may avoid. {}",
-            draw + 1,
-            error,
-        )
+        template = "Demand draw {} failed, which a lower {demand_cv} or another {seed} may avoid. {}"
+        return input_error(template, draw + 1, error)
     troubles = [each for each in run.notices if each.kind in FAULTS]  # the rest is about the file
     return encode_draw(run.hydraulics, run.consumption, troubles)
 

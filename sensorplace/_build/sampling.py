@@ -3,10 +3,9 @@
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Indices
-from sensorplace._base.errors import InputError, require_choice
+from sensorplace._base.errors import InputError
 from sensorplace._base.threads import map_on_threads
 from sensorplace._model.hydraulics import Hydraulics
-from sensorplace._model.settings import SAMPLING_SCHEMES
 from sensorplace._model.study import Study
 from sensorplace._simulate.neighbourhoods import daily_demand_ft3, downstream_people, outflow_ft3
 
@@ -23,7 +22,6 @@ def scenario_chances(
     source in it. The window opens with the injection, and closes with the run at the latest.
     Without `people`, the population is in proportion to the mean demand.
     """
-    require_choice("sampling", scheme, SAMPLING_SCHEMES)
     scenarios, network = study.scenarios, study.network
     if scheme == "uniform":
         return np.full(len(scenarios), 1 / len(scenarios))

@@ -138,13 +138,9 @@ def _cross_check(expected: ReferenceRun, job: Job, draw: int, writer: BuildWrite
             faults.append(f"by {differences[name]:.2%} on {name}")
     if faults:
         writer.discard()
+        cause = f"The batch engine and WNTR disagree {faults[0]} in {checked.scenarios} scenarios"
         raise SensorplaceError(
-            Message(
-                "The batch engine and WNTR disagree {} in {} scenarios, so the build was not kept. Use "
-                "{engine='wntr'} for this network.",
-                faults[0],
-                checked.scenarios,
-            )
+            Message("{}, so the build was not kept. Use {engine='wntr'} for this network.", cause)
         )
     return checked, list(differences.values())
 

@@ -1,18 +1,16 @@
 """Running blocks of scenarios on threads, on processes, or as one worker of a cluster."""
 
-import os
-import tempfile
 import threading
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor
-from typing import Any, Protocol
+from functools import partial
+from typing import Any
 
 from sensorplace._base.arrays import Indices
 from sensorplace._base.errors import SensorplaceError
 from sensorplace._base.messages import Message
-from sensorplace._base.orphans import follow_parent
-from sensorplace._base.threads import map_ahead
-from sensorplace._model.scenarios import Block, Plumes, Scenarios, block_rows
+from sensorplace._base.processes import map_on_processes
+from sensorplace._model.scenarios import Block, Plumes, block_rows
 from sensorplace._model.study import Study
 from sensorplace._objectives.volumes import summarize
 from sensorplace._simulate.cross_check import scenarios_to_check
@@ -26,11 +24,7 @@ from sensorplace._store.blocks import EncodedBlock, encode_block
 ReferenceRun = tuple[Indices, Plumes, Curves]  # a few scenarios, and what WNTR makes of them
 
 
-class Engine(Protocol):
-    def simulate(self, scenarios: Scenarios) -> tuple[Plumes, Curves]: ...
-
-
-def run_block(engine: Engine, study: Study, number: int) -> EncodedBlock:
+def run_block(engine: BatchEngine | WntrEngine, study: Study, number: int) -> EncodedBlock:
     """All the work on a block but storing it."""
     scenarios = study.scenarios.take(block_rows(study.order, number))
     plumes, curves = engine.simulate(scenarios)
@@ -58,7 +52,7 @@ class RemoteJob:
 
     def blocks(self, numbers: Sequence[int]) -> list[EncodedBlock]:
         study = self._job.study
-        engine: Engine = self._traced() if study.engine == "batch" else WntrEngine(self._job)
+        engine = self._traced() if study.engine == "batch" else WntrEngine(self._job)
         return [run_block(engine, study, number) for number in numbers]
 
     def reference_run(self) -> ReferenceRun:
@@ -80,34 +74,16 @@ def wntr_blocks(job: Job, numbers: Sequence[int], workers: int) -> Generator[Enc
     if workers <= 1:
         yield from (run_block(WntrEngine(job), job.study, number) for number in numbers)
         return
-    import loky
-
-    # The folder is ours, so that a killed worker leaves nothing behind.
-    with tempfile.TemporaryDirectory(prefix="sensorplace-") as scratch:
-        pool = loky.ProcessPoolExecutor(
-            workers, initializer=_start_worker, initargs=(job, scratch, os.getpid())
-        )
-        try:
-            yield from map_ahead(pool, _run_in_worker, numbers, ahead=2 * workers, cancel=False)
-        except BrokenExecutor:
-            raise SensorplaceError(
-                Message(
-                    "A worker process died, perhaps for lack of memory. The scenarios done so far are "
-                    "saved: run the same command again to resume, with fewer {workers} if it recurs."
-                )
-            ) from None
-        finally:
-            pool.shutdown(kill_workers=True)
+    try:
+        yield from map_on_processes(partial(_block_runner, job), numbers, workers)
+    except BrokenExecutor:
+        raise SensorplaceError(
+            Message(
+                "A worker process died, perhaps for lack of memory. The scenarios done so far are "
+                "saved: run the same command again to resume, with fewer {workers} if it recurs."
+            )
+        ) from None
 
 
-_worker: tuple[WntrEngine, Study]
-
-
-def _start_worker(job: Job, scratch: str, parent_id: int) -> None:
-    global _worker
-    _worker = WntrEngine(job, scratch), job.study
-    follow_parent(parent_id, scratch)
-
-
-def _run_in_worker(number: int) -> EncodedBlock:
-    return run_block(*_worker, number)
+def _block_runner(job: Job, scratch: str) -> Callable[[int], EncodedBlock]:
+    return partial(run_block, WntrEngine(job, scratch), job.study)

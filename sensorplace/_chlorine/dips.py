@@ -8,7 +8,7 @@ knows no more and a dip must not soften its own first reading. Only dips count, 
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Flags, Singles
-from sensorplace._chlorine.settings import FLOOR_MG_PER_L, Detector
+from sensorplace._chlorine.settings import FLOOR_MG_PER_L
 
 # An episode lasts until the deviation is back at this share of the threshold, so that noise does not split it.
 RECOVERY = 0.5
@@ -58,8 +58,3 @@ def onsets(deviation: Singles, threshold: float) -> Flags:
     active = episodes(deviation, threshold)
     active[1:] &= ~active[:-1]
     return active
-
-
-def alarms(readings: Singles | Doubles, detector: Detector) -> Flags:
-    """True where an alarm begins."""
-    return onsets(deviations(readings, detector.window_steps, detector.floor_mg_per_l), detector.threshold)

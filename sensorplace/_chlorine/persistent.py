@@ -120,24 +120,18 @@ class DipFinder:
 class DipWatch:
     """One sensor's readings as they arrive, in bounded memory.
 
-    Repeats and the order of arrival change nothing, so long as no reading comes more than `lateness_s` behind the
+    Repeats and the order of arrival change nothing, so long as no reading comes more than `LATENESS_S` behind the
     newest. Of two readings at one time the lower counts.
 
     Attributes:
         verdict: On the newest reading.
         newest_s: Its time.
         clear_s: The time of the newest reading that was clear.
-        dips: The latest 100, oldest first. A late reading can move or undo one that is not `lateness_s` old.
+        dips: The latest 100, oldest first. A late reading can move or undo one that is not `LATENESS_S` old.
     """
 
-    def __init__(
-        self,
-        detector: Detector | None = None,
-        persistence: Persistence | None = None,
-        lateness_s: int = LATENESS_S,
-    ) -> None:
-        self._lateness_s = lateness_s
-        self._settled = _SensorState(DipFinder(detector or Detector(), persistence or Persistence()))
+    def __init__(self, persistence: Persistence | None = None) -> None:
+        self._settled = _SensorState(DipFinder(Detector(), persistence or Persistence()))
         self._latest = self._settled.copy()
         self._times_s: list[int] = []  # of the readings that `_settled` has yet to see
         self._values: list[float] = []
@@ -166,10 +160,10 @@ class DipWatch:
             times_s.append(time_s)
             values.append(value)
             self._latest.take(time_s, value)
-            while times_s[0] < time_s - self._lateness_s:
+            while times_s[0] < time_s - LATENESS_S:
                 self._settled.take(times_s.pop(0), values.pop(0))
             return True
-        if time_s < times_s[-1] - self._lateness_s:
+        if time_s < times_s[-1] - LATENESS_S:
             return False
         place = bisect_left(times_s, time_s)
         if times_s[place] != time_s:

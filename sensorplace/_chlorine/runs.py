@@ -11,18 +11,17 @@ import numpy as np
 
 from sensorplace._base.arrays import Singles
 from sensorplace._base.compiled import log_if_compiling
-from sensorplace._base.errors import InputError, OptionError, log, require_choice
-from sensorplace._base.full_disk import explaining_full_disk
+from sensorplace._base.errors import InputError, OptionError, log
+from sensorplace._base.limits import explaining_full_disk
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.threads import core_count
 from sensorplace._build.prepare import Plan, plan_build, prepare_job
 from sensorplace._chlorine.msx import library as msx_library
 from sensorplace._chlorine.msx import network as msx_network
-from sensorplace._chlorine.msx.engine import ChlorineJob, Event, draw_event
+from sensorplace._chlorine.msx.engine import ChlorineJob, Event, draw_event, simulate_events
 from sensorplace._chlorine.msx.text import Chemistry, read_chemistry
-from sensorplace._chlorine.msx.workers import simulate_events
 from sensorplace._chlorine.results import ChlorineRun
-from sensorplace._chlorine.settings import GROUPS, ChlorineSettings
+from sensorplace._chlorine.settings import ChlorineSettings
 from sensorplace._model.identity import CHLORINE_BUILD_KEYS, CHLORINE_OWN_KEYS, NETWORK_FILE, plain_number
 from sensorplace._model.network import Network, NodeKind
 from sensorplace._model.objectives import POPULATION_AFFECTED
@@ -48,7 +47,6 @@ class ChlorineRuns:
 
     network: Network
     network_name: str
-    settings: ChlorineSettings
     simulated: int  # by the call that made this; the rest were stored
     counts: Mapping[str, int]
     db: DbName
@@ -56,7 +54,6 @@ class ChlorineRuns:
 
     def runs(self, group: str) -> Iterator[ChlorineRun]:
         """The runs of a group that were asked for, by number and one at a time."""
-        require_choice("group", group, GROUPS)
         with open_signals(self.db, self.identity) as store:
             for number, arrays in enumerate(store.read(group, range(self.counts.get(group, 0)))):
                 source_node, start_s = arrays["event"].tolist()
@@ -75,7 +72,7 @@ def gather_runs(
     network: "NetworkLike",
     *,
     db: DbName = None,
-    settings: ChlorineSettings | None = None,
+    settings: ChlorineSettings,
     counts: Mapping[str, int],
     workers: int | None = None,
     overwrite: bool = False,
@@ -86,11 +83,6 @@ def gather_runs(
 
     `overwrite` replaces runs made with other settings, once a run with the new ones has succeeded.
     """
-    settings = settings or ChlorineSettings()
-    for group, count in counts.items():
-        require_choice("group", group, GROUPS)
-        if count < 0:
-            raise InputError(f"The number of {group} runs must be 0 or more, not {count}.")
     if workers is not None and workers < 1:
         raise OptionError("workers", f"must be 1 or more, not {workers}.")
     # By number first, so that an interrupted study has some runs of every group.
@@ -124,7 +116,6 @@ def gather_runs(
     return ChlorineRuns(
         network=plan.network,
         network_name=file.name,
-        settings=settings,
         simulated=len(done) + len(missing),
         counts=dict(counts),
         db=db,

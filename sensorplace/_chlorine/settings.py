@@ -92,11 +92,8 @@ class ChlorineSettings:
             )
         self._as_build()  # checks the length, the step and the dose-response
         if self.hours > _MAX_HOURS:
-            raise input_error(
-                "{} is more than the {} that MSX can count. Reduce it.",
-                Option("hours", self.hours),
-                _MAX_HOURS,
-            )
+            given = Option("hours", self.hours)
+            raise input_error("{} is more than the {} that MSX can count. Reduce it.", given, _MAX_HOURS)
         if not 0 <= self.warm_up_hours < math.inf or self.warm_up_steps >= self.steps:
             raise input_error(
                 "{warm_up_hours} must be from 0 to under the run's {:g} h, not {:g}. Change it or {hours}.",
@@ -115,18 +112,14 @@ class ChlorineSettings:
             raise OptionError(
                 "variation", f"must be from 0 to 1, not {self.variation:g}. For 30%, write 0.3."
             )
-        for option, hours in (
-            ("variation_hours", self.variation_hours),
-            ("injection_hours", self.injection_hours),
-        ):
+        for option in ("variation_hours", "injection_hours"):
+            hours = getattr(self, option)
             if hours * S_PER_H < 1 or round(hours * S_PER_H) % step_s:
+                given = Option(option, hours)
                 raise input_error(
-                    "{} is not a whole number of {} s steps ({reaction_step_s}).",
-                    Option(option, hours),
-                    step_s,
+                    "{} is not a whole number of {} s steps ({reaction_step_s}).", given, step_s
                 )
-        if not isinstance(self.seed, Integral) or self.seed < 0:
-            raise OptionError("seed", f"must be a whole number from 0 up, not {self.seed}.")
+        require_whole("seed", self.seed, 0)
         if self.chlorine_species.upper() == self.contaminant_species.upper():
             raise InputError(
                 f"Chlorine and the contaminant are both '{self.chlorine_species}'. Name two species."
@@ -263,11 +256,9 @@ class ChlorineOptions:
         if not detectors:
             raise input_error("Give at least one each of {windows} and {thresholds}.")
         if (longest := max(windows)) > history:
-            raise input_error(
-                "A window of {:,} readings spans {:g} h, so it would not be full when the warm-up of "
-                "{:g} h ends. Shorten {windows} or raise {warm_up_hours}.",
-                longest,
-                longest * settings.step_s / S_PER_H,
-                settings.warm_up_hours,
+            cause = (
+                f"A window of {longest:,} readings spans {longest * settings.step_s / S_PER_H:g} h, so it would "
+                f"not be full when the warm-up of {settings.warm_up_hours:g} h ends."
             )
+            raise input_error("{} Shorten {windows} or raise {warm_up_hours}.", cause)
         return detectors

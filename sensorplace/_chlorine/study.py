@@ -11,11 +11,10 @@ from sensorplace._base.errors import input_error, log
 from sensorplace._base.messages import Message
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
-from sensorplace._chlorine.alarms import find_alarms
+from sensorplace._chlorine.alarms import Scorer, find_alarms
 from sensorplace._chlorine.front import least_affected, search_front, undominated
 from sensorplace._chlorine.results import ChlorineLayout, ChlorineStudy, DetectorTrial
 from sensorplace._chlorine.runs import gather_runs
-from sensorplace._chlorine.scores import Scorer
 from sensorplace._chlorine.settings import ChlorineOptions, ChlorineSettings, Detector
 from sensorplace._draw.plotting import plot_path, write_plot
 from sensorplace._model.settings import DEFAULT_NETWORK
@@ -120,12 +119,10 @@ def study_chlorine(
         for group in ("design", "test")
     )
     if not any((design[each].alarm_step >= 0).any() for each in detectors):
-        log.warning(
-            Message(
-                "No detector sees any design event. Try a lower {thresholds} or a higher "
-                "{injection_mg_per_min}."
-            )
+        text = (
+            "No detector sees any design event. Try a lower {thresholds} or a higher {injection_mg_per_min}."
         )
+        log.warning(Message(text))
     scorer = Scorer(
         names=runs.network.nodes.at(sites),
         design=design,
@@ -202,10 +199,6 @@ def _sites(
     else:
         sites = find_candidates(BareNetwork(network=network, code_page=file.encoding), candidates)
     if sensors > len(sites):
-        raise input_error(
-            "{sensors} {:,} is more than the number of candidates, {:,}. Ask for fewer, or widen "
-            "{candidates}.",
-            sensors,
-            len(sites),
-        )
+        fault = f"{sensors:,} is more than the number of candidates, {len(sites):,}."
+        raise input_error("{sensors} {} Ask for fewer, or widen {candidates}.", fault)
     return np.asarray(sites, dtype=np.int32)

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 from sensorplace._base.defaults import Default, DefaultNumber, DefaultNumbers, DefaultWord
 from sensorplace._base.errors import InputError, OptionError, input_error, require_choice
@@ -18,14 +18,47 @@ from sensorplace._model.objectives import (
     dosed_above,
     objective_named,
 )
-from sensorplace._model.sigmoid import Sigmoid
 
 DOSED, AFFECTED = "population-dosed", "population-affected"
 LOWEST_LEVEL_MG = 1e-20
 _LATER_FIELDS = ("tai", "sigmoid")  # left out while None, so that versions without them can read a database
 _MOST_DOSE_LEVELS = 32
 _MOST_DRINKS = 48
+_SLIGHT_SHARE = 1e-7  # one person in ten million
 _PROBIT_FIELDS = ("probit_slope", "d50_mg_per_kg", "body_mass_kg")
+
+
+class Sigmoid(NamedTuple):
+    """TEVA-SPOT's "old" dose response: a dose d affects the share A (1 + M e^(-d/τ)) / (1 + N e^(-d/τ))."""
+
+    a: float
+    m: float
+    n: float
+    tau_mg: float
+
+    def check(self) -> None:
+        if not 0 < self.a <= 1:
+            raise InputError(
+                f"DR:A is the greatest share affected. Make it above 0 and at most 1, not {self.a:g}."
+            )
+        if not -1 < self.n <= 1e30:
+            raise InputError(f"DR:N must be above -1 and at most 1e30, not {self.n:g}.")
+        if not 1e-20 <= self.tau_mg <= 1e30:
+            raise InputError(f"DR:TAU must be from 1e-20 to 1e30 mg, not {self.tau_mg:g}.")
+        # Else the count would hang on which traces the transport follows.
+        if not abs(unexposed := (1 + self.m) / (1 + self.n)) <= 10 * _SLIGHT_SHARE:
+            raise InputError(
+                f"With DR:M {self.m:g}, no dose at all affects a share of {self.a * unexposed:.3g}, "
+                "which is not supported. With DR:M -1 the curve starts at 0."
+            )
+
+    def share(self, dose_mg: float) -> float:
+        x = dose_mg / self.tau_mg
+        return self.a * (1 + self.m + self.m * math.expm1(-x)) / (1 + self.n * math.exp(-x))
+
+    @property
+    def negligible_dose_mg(self) -> float:
+        return _SLIGHT_SHARE * self.tau_mg * min(1 + self.n, 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,8 +96,10 @@ class ExposureSettings:
             object.__setattr__(self, "sigmoid", tuple(map(float, self.sigmoid)))
             Sigmoid(*self.sigmoid).check()
         self._check_values()
-        for name in self._changed if self.tai is None else ():  # else once the file is read
-            if need := self._unmet_need(name):
+        if self.tai is not None:
+            return  # the rest is checked once the file is read
+        for name, value in self._exposure_options.items():
+            if value is not None and (need := self._unmet_need(name)):
                 raise input_error("{} has no effect {}. Change that, or leave it out.", Option(name), need)
 
     def _check_values(self) -> None:
@@ -104,10 +139,6 @@ class ExposureSettings:
             return Message("with {population}")
         needed = {"ingestion_hours": "fixed", "ingestion_seed": "random"}.get(name, self.ingestion)
         return None if self.ingestion == needed else Message("without {}", Option("ingestion", needed))
-
-    @property
-    def _changed(self) -> list[str]:
-        return [name for name, value in self._exposure_options.items() if value is not None]
 
     @property
     def _exposure_options(self) -> dict[str, Any]:

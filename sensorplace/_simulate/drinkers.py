@@ -11,8 +11,8 @@ from sensorplace._base.errors import input_error
 from sensorplace._base.limits import require_memory
 from sensorplace._base.messages import Message
 from sensorplace._base.units import S_PER_DAY, S_PER_H
+from sensorplace._model.exposure import Sigmoid
 from sensorplace._model.settings import Settings
-from sensorplace._model.sigmoid import Sigmoid
 from sensorplace._model.study import Study
 
 RANDOM_GROUPS = 20  # equal parts of a node's people, each with times of its own
@@ -30,9 +30,7 @@ class Drinkers(NamedTuple):
     groups: int
     litres_per_m3: Doubles  # per node: a person's intake for each m³ that the node draws
     litres_per_step: Doubles  # per node: a steady intake, for people at a node that draws nothing
-    drinks: (
-        Indices  # step · groups + group, ascending, then a number past all; a row per node, or one for all
-    )
+    drinks: Indices  # step · groups + group, ascending, then a number past all; a row per node, or just one
     litres_per_drink: float
     levels_mg: Doubles
     probit: Doubles  # or sigmoid: the share affected, by the leading bits of a float32 dose; may be empty

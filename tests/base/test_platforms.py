@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import sensorplace
-from sensorplace._base import orphans, windows
+from sensorplace._base import processes, windows
 from sensorplace._cli import app, arguments
 from sensorplace._simulate.epanet import toolkit
 
@@ -43,12 +43,12 @@ def test_windows_expands_only_the_home_folder(monkeypatch):
 
 
 def test_on_windows_an_orphan_keeps_the_id_of_its_parent(monkeypatch):
-    monkeypatch.setattr(orphans, "is_windows", lambda: True)
-    assert orphans._is_alive(os.getppid())
+    monkeypatch.setattr(processes, "is_windows", lambda: True)
+    assert processes._is_alive(os.getppid())
     with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as younger:
         monkeypatch.setattr(os, "getppid", lambda: younger.pid)
-        assert not orphans._is_alive(younger.pid)  # the id went to another process
-    assert not orphans._is_alive(younger.pid)
+        assert not processes._is_alive(younger.pid)  # the id went to another process
+    assert not processes._is_alive(younger.pid)
 
 
 def test_a_temporary_folder_outside_the_code_page(monkeypatch):

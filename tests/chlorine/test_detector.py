@@ -4,8 +4,13 @@ import numpy as np
 import pytest
 
 from sensorplace import InputError
-from sensorplace._chlorine.dips import alarms, deviations
+from sensorplace._chlorine.dips import deviations
+from sensorplace._chlorine.dips import onsets as dip_onsets
 from sensorplace._chlorine.settings import Detector
+
+
+def alarms(readings, detector):
+    return dip_onsets(deviations(readings, detector.window_steps), detector.threshold)
 
 
 def slow_detector(series, window, threshold):

@@ -7,10 +7,9 @@ from statistics import fmean, pstdev
 import numpy as np
 import pytest
 
-from sensorplace._chlorine.alarms import SiteAlarms, find_alarms, noisy_readings
+from sensorplace._chlorine.alarms import Scorer, SiteAlarms, find_alarms, noisy_readings
 from sensorplace._chlorine.front import least_affected, search_front, undominated
 from sensorplace._chlorine.results import ChlorineRun
-from sensorplace._chlorine.scores import Scorer
 from sensorplace._chlorine.settings import ChlorineSettings, Detector
 from sensorplace._objectives.neighbours import Neighbours
 from sensorplace._objectives.scoring import score_layouts

@@ -30,7 +30,7 @@ def read(tmp_path):
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
         with epanet.open_project(load_network_file(path), Settings()) as project:
             network = read_network(project)
-            return network, result(project), reading_notices(project, network)
+            return network, result(project), list(reading_notices(project, network))
 
     return call
 

@@ -16,7 +16,7 @@ from sensorplace._simulate.epanet.inp_text import load_network_file
 from sensorplace._simulate.epanet.read_network import read_network, reading_notices
 from sensorplace._simulate.epanet.toolkit import LinkValue, open_project
 from sensorplace._store.reading import open_store
-from sensorplace._studies.skeleton.trimming import skeletonize
+from sensorplace._studies.trimming import skeletonize
 from tests.engines import CASES, FIELD_CASES, agreement, job_of, statuses
 
 BASE, PUMPED, SMOOTH, ONE_LINE = (
@@ -79,7 +79,7 @@ def first_flows(path):
         project.call("openH"), project.call("initH", 0), project.seconds("runH")
         flows = project.values(LinkValue.FLOW)
         project.call("closeH")
-        return flows, reading_notices(project, read_network(project))
+        return flows, list(reading_notices(project, read_network(project)))
 
 
 def first_flows_in_2_2(path):

@@ -1,12 +1,19 @@
-"""One MSX run: chlorine that varies at the sources, and perhaps an injection."""
+"""MSX runs, in worker processes: chlorine that varies at the sources, and perhaps an injection."""
 
 import ctypes
+import faulthandler
+import os
+import tempfile
+from collections.abc import Generator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Indices, Singles
+from sensorplace._base.processes import map_on_processes
 from sensorplace._base.units import S_PER_H
 from sensorplace._chlorine.msx.library import Msx, MsxError, open_msx
 from sensorplace._chlorine.msx.text import Species
@@ -14,6 +21,10 @@ from sensorplace._chlorine.settings import GROUPS, ChlorineSettings
 
 _NODE = 0
 _CONCEN, _MASS = 0, 1
+_CRASH = (
+    "The library crashed. Look for terms that refer to each other, and for malformed expressions. If "
+    "the model is sound, memory may have run out: run again with fewer workers, which resumes."
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -56,7 +67,45 @@ def draw_event(job: ChlorineJob, group: str, number: int) -> Event:
     )
 
 
-def simulate(job: ChlorineJob, event: Event, folder: str) -> tuple[Singles, Singles]:
+def simulate_events(
+    job: ChlorineJob, files: Mapping[str, bytes], events: Sequence[Event], workers: int
+) -> Generator[tuple[Singles, Singles], None, None]:
+    """Simulate events, in order.
+
+    Even one worker is a process of its own, so that a crash of MSX is not the caller's.
+    """
+    # MSX would share each run among all cores, which is slower than a run on each.
+    env = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    workers = min(workers, len(events))
+    try:
+        yield from map_on_processes(partial(_MsxProcess, job), events, workers, files=files, env=env)
+    except BrokenExecutor:
+        raise MsxError([(0, _CRASH)]) from None
+
+
+class _MsxProcess:
+    """Takes over a worker process, and simulates events in it."""
+
+    def __init__(self, job: ChlorineJob, scratch: str) -> None:
+        self._job = job
+        self._failure: MsxError | None = None
+        os.chdir(tempfile.mkdtemp(dir=scratch))  # where MSX and EPANET put their scratch files
+        silence = os.open(os.devnull, os.O_WRONLY)
+        for stream in (1, 2):  # the library prints, and so does a crash
+            os.dup2(silence, stream)
+        faulthandler.disable()
+
+    def __call__(self, event: Event) -> tuple[Singles, Singles]:
+        if self._failure:  # MSX cannot be opened again, and a crash in trying would hide the first message
+            raise self._failure
+        try:
+            return _simulate(self._job, event)
+        except MsxError as error:
+            self._failure = error
+            raise
+
+
+def _simulate(job: ChlorineJob, event: Event) -> tuple[Singles, Singles]:
     """Chlorine and contaminant in mg/L, each (report times, nodes). The project is opened anew, to inherit nothing."""
     settings = job.settings
     chlorine, contaminant = np.zeros((2, settings.steps + 1, job.nodes))
@@ -64,7 +113,7 @@ def simulate(job: ChlorineJob, event: Event, folder: str) -> tuple[Singles, Sing
     stop_s = event.start_s + round(settings.injection_hours * S_PER_H)
     rates = {event.start_s: settings.injection_mg_per_min, stop_s: 0.0} if event.source_node >= 0 else {}
     now, left = ctypes.c_double(), ctypes.c_double()
-    with open_msx(job.libraries, folder) as msx:
+    with open_msx(job.libraries) as msx:
         _set_inlets(msx, job, event.inlet_mg_per_l[0])
         msx.call("init", 0)
         _read(msx, job.chlorine, chlorine[0])

@@ -71,13 +71,13 @@ class Msx:
 
 
 @contextmanager
-def open_msx(paths: tuple[Path, Path], folder: str) -> Iterator[Msx]:
-    """Open the three files in `folder`, a short relative path. After an error, the process must not use MSX again."""
+def open_msx(paths: tuple[Path, Path]) -> Iterator[Msx]:
+    """Open the three files in the folder above the working one. After an error, the process must not use MSX again."""
     msx = Msx(_load(paths))
     try:
-        msx.call("ENopen", f"{folder}/{NETWORK_FILE}".encode(), _REPORT_FILE.encode(), b"")
-        msx.call("open", f"{folder}/{CHEMISTRY_FILE}".encode())
-        msx.call("usehydfile", f"{folder}/{HYDRAULICS_FILE}".encode())
+        msx.call("ENopen", f"../{NETWORK_FILE}".encode(), _REPORT_FILE.encode(), b"")
+        msx.call("open", f"../{CHEMISTRY_FILE}".encode())
+        msx.call("usehydfile", f"../{HYDRAULICS_FILE}".encode())
         yield msx
     except MsxError as error:
         msx.library.MSXENclose()  # which flushes the report

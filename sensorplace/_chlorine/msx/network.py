@@ -6,8 +6,6 @@ the tanks' volumes and mixing. Nodes and links keep their order, and are named b
 Unlike in a build, a pipe with a check valve holds water.
 """
 
-import ctypes
-
 import numpy as np
 
 from sensorplace._base.arrays import Singles
@@ -16,12 +14,11 @@ from sensorplace._base.units import M_PER_FT, elapsed
 from sensorplace._model.hydraulics import Hydraulics
 from sensorplace._model.network import LinkKind, Network, NodeKind
 from sensorplace._simulate.epanet.read_network import file_units
-from sensorplace._simulate.epanet.toolkit import Project, Time
+from sensorplace._simulate.epanet.toolkit import LinkValue, NodeValue, Project, ProjectOption, Time
 
 # By EPANET's code. Version 2.2 lacks CMS, and has other SI units in its place.
 _FLOW_UNITS = ("CFS", "GPM", "MGD", "IMGD", "AFD", "LPS", "LPM", "MLD", "CMH", "CMD", "LPS")
 _MIXING = ("MIXED", "2COMP", "FIFO", "LIFO")
-_ROUGHNESS, _HEAD, _VISCOSITY, _DIFFUSIVITY = 2, 10, 13, 18  # the toolkit's codes
 _MAGIC, _FORMAT, _OPEN = 516114521, 201, 3
 
 
@@ -54,7 +51,7 @@ def stand_in_network(project: Project, network: Network, hydraulics: Hydraulics)
             continue
         length = network.length_m[link] / units.m_per_length
         diameter = network.diameter_m[link] / units.m_per_diameter
-        roughness = project.number("getlinkvalue", link + 1, _ROUGHNESS)
+        roughness = project.number("getlinkvalue", link + 1, LinkValue.ROUGHNESS)
         lines += ["[PIPES]", f"{link + 1} {start} {end} {length:.17g} {diameter:.17g} {roughness!r}"]
     lines += [
         *mixing,
@@ -63,8 +60,8 @@ def stand_in_network(project: Project, network: Network, hydraulics: Hydraulics)
         f"PATTERN START {elapsed(project.seconds('gettimeparam', Time.PATTERN_START))}",
         "[OPTIONS]",
         f"UNITS {_FLOW_UNITS[project.integer('getflowunits')]}",
-        f"VISCOSITY {project.number('getoption', _VISCOSITY)!r}",
-        f"DIFFUSIVITY {project.number('getoption', _DIFFUSIVITY)!r}",
+        f"VISCOSITY {project.number('getoption', ProjectOption.VISCOSITY)!r}",
+        f"DIFFUSIVITY {project.number('getoption', ProjectOption.DIFFUSIVITY)!r}",
         "[END]\n",
     ]
     return "\n".join(lines).encode()
@@ -81,7 +78,7 @@ def solve_heads_ft(project: Project, hydraulics: Hydraulics) -> Singles:
                 raise SensorplaceError(
                     f"EPANET's two solutions of {project.file.name} part at {elapsed(time_s)}."
                 )
-            project.call("getnodevalues", _HEAD, ctypes.c_void_p(row.ctypes.data))
+            row[:] = project.values(NodeValue.HEAD)
             project.seconds("nextH")
     finally:
         project.call("closeH")

@@ -142,18 +142,11 @@ def _nicotine() -> str:
         + re.sub(r"\w+", lambda word: terms.get(word[0], word[0]), each["expression"])
         for each in system["pipe_reactions"]
     ]
-    return "\n".join(
-        [
-            *("[OPTIONS]", f"RATE_UNITS {model['options']['rate_units']}", "SOLVER ROS2"),
-            *(f"ATOL {_TOLERANCE}", f"RTOL {_TOLERANCE}"),
-            *("[SPECIES]", *(f"BULK {each['name']} {each['units']}" for each in system["species"])),
-            *(
-                "[COEFFICIENTS]",
-                *(f"CONSTANT {each['name']} {each['value']}" for each in system["constants"]),
-            ),
-            *("[PIPES]", *rates, "[TANKS]", *rates),
-        ]
-    )
+    lines = ["[OPTIONS]", f"RATE_UNITS {model['options']['rate_units']}", "SOLVER ROS2"]
+    lines += [f"ATOL {_TOLERANCE}", f"RTOL {_TOLERANCE}"]
+    lines += ["[SPECIES]", *(f"BULK {each['name']} {each['units']}" for each in system["species"])]
+    lines += ["[COEFFICIENTS]", *(f"CONSTANT {each['name']} {each['value']}" for each in system["constants"])]
+    return "\n".join([*lines, "[PIPES]", *rates, "[TANKS]", *rates])
 
 
 def _decoded(path: Path, code_page: str) -> str:

@@ -177,9 +177,8 @@ def command(json: bool = False, **arguments: Any) -> None:
     confirm = _ask if sys.stdin and sys.stdin.isatty() and sys.stderr.isatty() else None
     try:
         with ExitStack() as stack:
-            bar = cache(
-                lambda: stack.enter_context(progress_bar())
-            )  # not yet, or it would erase the question
+            # Not yet, or it would erase the question.
+            bar = cache(lambda: stack.enter_context(progress_bar()))
             built = sensorplace.build_db(**arguments, confirm=confirm, progress=lambda *step: bar()(*step))
     except KeyboardInterrupt:
         tell("Interrupted. Run the same command again to resume.")

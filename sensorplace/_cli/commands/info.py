@@ -63,10 +63,8 @@ def _sections(found: "DatabaseInfo") -> dict[str, list[str]]:
     if settings.tsg is None:
         scenarios, injection = f"{_sources(settings)}, starting {_starts(settings)}", [_injection(settings)]
     else:
-        scenarios, injection = (
-            f"from {settings.tsg}; {_decay(settings)}",
-            list(found.injections[:_MOST_LINES]),
-        )
+        scenarios = f"from {settings.tsg}; {_decay(settings)}"
+        injection = list(found.injections[:_MOST_LINES])
         if more := found.injections[_MOST_LINES:]:
             injection.append(f"and {len(more):,} more groups; see --json")
     return {

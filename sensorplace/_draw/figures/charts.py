@@ -62,9 +62,8 @@ def draw_trend(ax: Axes, counts: Sequence[int], values: Sequence[float], quantit
     (line,) = ax.plot(counts, np.multiply(values, quantity.scale), color=_MAIN, marker="o", markersize=5)
     style_axes(ax, "Number of sensors", quantity.title)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
-    low, high = (
-        1.08 * quantity.scale * end(0, *values) for end in (min, max)
-    )  # a user's function may be negative
+    # A user's function may be negative.
+    low, high = (1.08 * quantity.scale * end(0, *values) for end in (min, max))
     ax.set_ylim(low, high if low or high else 1.0)
     return line, "Best found"
 
@@ -106,26 +105,18 @@ def draw_front(ax: Axes, front: ParetoFront, quantities: Sequence[Quantity]) -> 
         choose_fonts(bar.ax)
     style_axes(ax, quantities[0].title, quantities[1].title)
     ax.margins(0.1)
-    names, key = (
-        [shortened(", ".join(point.sensors), 200) for point in front.front],
-        "Labels are the sensors.",
-    )
+    names = [shortened(", ".join(point.sensors), 200) for point in front.front]
+    key = "Labels are the sensors."
     if sum(map(len, names)) > _MOST_LETTERS_ON_A_FRONT or max(map(len, names)) > 40:
-        names, key = (
-            [str(number + 1) for number in range(len(names))],
-            "Labels number the layouts from the left.",
-        )
+        names = [str(number + 1) for number in range(len(names))]
+        key = "Labels number the layouts from the left."
     if len(names) <= MOST_LABELS:
         label_points(ax, values[:, :2], names, radius_pt=4)
     else:
         key = ""
     certainty = "The whole front, proven." if front.complete else "Not proven complete."
-    set_heading(
-        ax,
-        "Trade-offs",
-        f"{_direction(quantities)} {certainty} {key}".rstrip(),
-        _among(front.candidates).strip(),
-    )
+    details = f"{_direction(quantities)} {certainty} {key}".rstrip()
+    set_heading(ax, "Trade-offs", details, _among(front.candidates).strip())
 
 
 def _direction(quantities: Sequence[Quantity]) -> str:

@@ -36,22 +36,18 @@ class Adapted:
     changes: dict[str, list[str]] = field(default_factory=dict)  # for each kind, the names or line numbers
     long_pattern_lines: list[int] = field(default_factory=list)
 
-    def notices(self) -> list[Notice]:
-        notices = []
+    def notices(self) -> Iterator[Notice]:
         if self.changes:
             done = "; ".join(f"{what} ({listing(where)})" for what, where in self.changes.items())
             text = f"EPANET 2.3 would refuse this file, so it was read as EPANET 2.2 reads it: {done}."
-            notices.append(Notice(Kind.FILE_ADAPTED, f"{text} The file itself is unchanged."))
+            yield Notice(Kind.FILE_ADAPTED, f"{text} The file itself is unchanged.")
         if self.long_pattern_lines:
-            notices.append(
-                Notice(
-                    Kind.UNLIKE_EPANET,
-                    "Long pattern lines were read whole, as WNTR reads them. EPANET's engine would not: it "
-                    f"stops at {_MOST_MULTIPLIERS} multipliers or 1,024 characters a line. For the same flows "
-                    f"there, split line {listing([str(number) for number in self.long_pattern_lines])}.",
-                )
+            yield Notice(
+                Kind.UNLIKE_EPANET,
+                "Long pattern lines were read whole, as WNTR reads them. EPANET's engine would not: it "
+                f"stops at {_MOST_MULTIPLIERS} multipliers or 1,024 characters a line. For the same flows "
+                f"there, split line {listing([str(number) for number in self.long_pattern_lines])}.",
             )
-        return notices
 
 
 def adapt(file: NetworkFile) -> Adapted:

@@ -3,6 +3,9 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.linalg import splu
 
 from sensorplace._base.arrays import Doubles, Flags, Indices
 
@@ -13,7 +16,6 @@ def complete_coordinates(xy: Doubles, known: Flags, link_nodes: Indices, length_
     """Keep the known rows of `xy` and fill in the others."""
     if known.all():
         return xy
-    from scipy import sparse
 
     pairs, first = np.unique(np.sort(link_nodes, axis=1), axis=0, return_index=True)
     graph = sparse.csr_array((np.maximum(length_m[first], 1.0), tuple(pairs.T)), shape=(len(xy), len(xy)))
@@ -29,9 +31,6 @@ def complete_coordinates(xy: Doubles, known: Flags, link_nodes: Indices, length_
 
 def _between_neighbours(graph: Any, xy: Doubles, known: Flags) -> Doubles:
     """Put each unknown node at the mean of its neighbours, weighting short pipes more."""
-    from scipy import sparse
-    from scipy.sparse.linalg import splu
-
     pull = graph.power(-1)
     free, fixed, centre = np.flatnonzero(~known), np.flatnonzero(known), xy[known].mean(axis=0)
     # A faint pull to the centre holds parts that touch no known node.
@@ -44,8 +43,6 @@ def _between_neighbours(graph: Any, xy: Doubles, known: Flags) -> Doubles:
 
 def _from_pipe_distances(graph: Any) -> Doubles:
     """Pivot multidimensional scaling: a plane, in metres, that best keeps distances along the pipes."""
-    from scipy.sparse.csgraph import dijkstra
-
     rows, nearest_pivot_m = [], np.full(graph.shape[0], np.inf)
     for _ in range(min(_PIVOTS, graph.shape[0])):
         rows.append(dijkstra(graph, indices=int(nearest_pivot_m.argmax())))

@@ -118,11 +118,8 @@ def demand_categories(project: Project, node: int) -> Iterator[tuple[int, float,
     for category in range(1, project.integer("getnumdemands", node) + 1):
         if base := project.number("getbasedemand", node, category):
             pattern = project.integer("getdemandpattern", node, category)
-            yield (
-                category,
-                base,
-                pattern or round(project.number("getoption", ProjectOption.DEFAULT_PATTERN)),
-            )
+            pattern = pattern or round(project.number("getoption", ProjectOption.DEFAULT_PATTERN))
+            yield category, base, pattern
 
 
 def pattern_multipliers(project: Project, pattern: int) -> Doubles:
@@ -164,48 +161,29 @@ def stored_file(study: Study, content: bytes) -> NetworkFile:
     )
 
 
-def reading_notices(project: Project, network: Network) -> list[Notice]:
+def reading_notices(project: Project, network: Network) -> Iterator[Notice]:
     """What was guessed or made up while reading."""
-    notices, file = [], project.file
-    unplaced = network.nodes.at(np.flatnonzero(~network.has_coordinates))
+    file, unplaced = project.file, network.nodes.at(np.flatnonzero(~network.has_coordinates))
     if len(unplaced) == len(network.nodes):
-        notices.append(
-            Notice(
-                Kind.MAP_MADE_UP,
-                "The file has no usable coordinates, so the map was computed from the pipes.",
-            )
-        )
+        text = "The file has no usable coordinates, so the map was computed from the pipes."
+        yield Notice(Kind.MAP_MADE_UP, text)
     elif unplaced:
-        notices.append(
-            Notice(
-                Kind.MAP_MADE_UP,
-                f"Nodes without coordinates were placed near their neighbours: {listing(unplaced)}.",
-            )
-        )
+        text = f"Nodes without coordinates were placed near their neighbours: {listing(unplaced)}."
+        yield Notice(Kind.MAP_MADE_UP, text)
     accented = [name for name in network.nodes.names if not name.isascii()]
     if file.encoding_is_guess and accented:
-        notices.append(
-            Notice(
-                Kind.ENCODING_GUESSED,
-                f"The file is not Unicode, and was read as {file.encoding}: {listing(accented, 3)}.",
-                Message("If these names look wrong, give {encoding}."),
-            )
-        )
-    notices += adapt(file).notices()
+        text = f"The file is not Unicode, and was read as {file.encoding}: {listing(accented, 3)}."
+        yield Notice(Kind.ENCODING_GUESSED, text, Message("If these names look wrong, give {encoding}."))
+    yield from adapt(file).notices()
     if project.corrected_pumps:
-        notices.append(
-            Notice(
-                Kind.UNLIKE_EPANET,
-                f"Pumps of constant power deliver the kW that the file states, as in EPANET 2.2: "
-                f"{listing(project.corrected_pumps)}. EPANET 2.3 would give them 34% more, and other flows.",
-            )
+        yield Notice(
+            Kind.UNLIKE_EPANET,
+            f"Pumps of constant power deliver the kW that the file states, as in EPANET 2.2: "
+            f"{listing(project.corrected_pumps)}. EPANET 2.3 would give them 34% more, and other flows.",
         )
     if short := pipes_without_sizes(file):
-        notices.append(
-            Notice(
-                Kind.PIPE_SIZES_MISSING,
-                "Some pipes lack a length, diameter or roughness, and got EPANET's defaults. "
-                f"Complete line {listing([str(number) for number in short])}.",
-            )
+        yield Notice(
+            Kind.PIPE_SIZES_MISSING,
+            "Some pipes lack a length, diameter or roughness, and got EPANET's defaults. "
+            f"Complete line {listing([str(number) for number in short])}.",
         )
-    return notices

@@ -66,13 +66,11 @@ def solve_hydraulics(
     """
     notices = []
     if project.seconds("gettimeparam", Time.DURATION) == 0:
-        notices.append(
-            Notice(
-                Kind.STEADY_STATE,
-                f"The file describes a steady state (duration 0). It was extended to "
-                f"{settings.duration_s / S_PER_H:g} h with its own patterns, tanks and controls.",
-            )
+        text = (
+            f"The file describes a steady state (duration 0). It was extended to "
+            f"{settings.duration_s / S_PER_H:g} h with its own patterns, tanks and controls."
         )
+        notices.append(Notice(Kind.STEADY_STATE, text))
     would_halt = override_times(project, network, settings)
     if demand_noise and demand_noise.cv:
         JunctionPatterns(project, network, settings.duration_s).apply(demand_noise)
@@ -158,19 +156,12 @@ def solve_periods(
     units = file_units(project)
     tanks = np.flatnonzero(network.node_kind == NodeKind.TANK).astype(np.int32)
     now, step = ctypes.c_long(), ctypes.c_long()
-    flow, demand, volume = (
-        np.empty(len(network.link_names)),
-        np.empty(len(network.nodes)),
-        np.empty(len(tanks)),
-    )
     run, advance = project.bound("runH", ctypes.byref(now)), project.bound("nextH", ctypes.byref(step))
-    readers = [
-        project.bound("getlinkvalues", int(LinkValue.FLOW), _address(flow)),
-        project.bound("getnodevalues", int(NodeValue.DEMAND), _address(demand)),
-        *(
-            project.bound("getnodevalue", tank + 1, int(NodeValue.TANK_VOLUME), _address(volume[place:]))
-            for place, tank in enumerate(tanks.tolist())
-        ),
+    read_flow, read_demand = project.reader(LinkValue.FLOW), project.reader(NodeValue.DEMAND)
+    volume = np.empty(len(tanks))
+    volume_readers = [
+        project.bound("getnodevalue", tank + 1, int(NodeValue.TANK_VOLUME), _address(volume[place:]))
+        for place, tank in enumerate(tanks.tolist())
     ]
     times_s: list[int] = []
     flows, demands, volumes = [], [], []
@@ -186,7 +177,8 @@ def solve_periods(
                 warning = run()
             except InputError as error:
                 raise input_error("{}\n  The hydraulics failed at {}.", error, elapsed(now.value)) from None
-            for read in readers:
+            flow, demand = read_flow(), read_demand()
+            for read in volume_readers:
                 read()
             if not np.isfinite(flow).all():
                 raise InputError(

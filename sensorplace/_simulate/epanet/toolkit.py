@@ -45,6 +45,7 @@ class NodeValue(IntEnum):
     MAX_LEVEL = 21
     TANK_VOLUME = 24
     MAX_VOLUME = 25
+    IN_CONTROL = 28
     CONSUMER_DEMAND = 31
     FULL_DEMAND = 32
 
@@ -62,6 +63,9 @@ class LinkValue(IntEnum):
     SPEED_PATTERN = 15
     STATE = 16
     PUMP_POWER = 18
+    IN_CONTROL = 23
+    LEAK_AREA = 26
+    LEAK_EXPANSION = 27
 
 
 class Time(IntEnum):
@@ -81,7 +85,10 @@ class ProjectOption(IntEnum):
     TRIALS = 0
     ACCURACY = 1
     DEMAND_MULTIPLIER = 4
+    HEADLOSS_FORMULA = 7
+    VISCOSITY = 13
     UNBALANCED = 14
+    DIFFUSIVITY = 18
     DEFAULT_PATTERN = 23
     EMITTER_BACKFLOW = 24
     PRESSURE_UNITS = 25
@@ -145,10 +152,7 @@ class Project:
 
     def call(self, function: str, *args: Any) -> int:
         """Call EN_<function>, and return its warning code."""
-        code: int = getattr(_library(), f"EN_{function}")(self._handle, *args)
-        if code >= _FIRST_ERROR_CODE:
-            raise InputError(self._complaint(code))
-        return code
+        return self._checked(getattr(_library(), f"EN_{function}")(self._handle, *args))
 
     def accepts(self, function: str, *args: Any) -> bool:
         """`call`, for one that may well be refused."""
@@ -157,14 +161,12 @@ class Project:
     def bound(self, function: str, *args: Any) -> Callable[[], int]:
         """`call` with its arguments fixed, for a loop that repeats it many thousand times."""
         native, arguments = getattr(_library(), f"EN_{function}"), (self._handle, *args)
+        return lambda: self._checked(native(*arguments))
 
-        def call() -> int:
-            code: int = native(*arguments)
-            if code >= _FIRST_ERROR_CODE:
-                raise InputError(self._complaint(code))
-            return code
-
-        return call
+    def _checked(self, code: int) -> int:
+        if code >= _FIRST_ERROR_CODE:
+            raise InputError(self._complaint(code))
+        return code
 
     def _get(self, kind: Any, function: str, *args: int) -> Any:
         value = kind()
@@ -205,16 +207,13 @@ class Project:
 
     def values(self, of: NodeValue | LinkValue) -> Doubles:
         """One value for every node or every link, in the file's units."""
-        count, function = (Count.NODES, "node") if isinstance(of, NodeValue) else (Count.LINKS, "link")
-        values = np.empty(self.integer("getcount", count))
-        self.call(f"get{function}values", of, ctypes.c_void_p(values.ctypes.data))
-        return values
+        return self.reader(of)()
 
     def reader(self, of: NodeValue | LinkValue) -> Callable[[], Doubles]:
         """`values`, for a loop that repeats it. Each call overwrites the array that the last one gave."""
-        values = self.values(of)
-        function = "getnodevalues" if isinstance(of, NodeValue) else "getlinkvalues"
-        fill = self.bound(function, int(of), ctypes.c_void_p(values.ctypes.data))
+        count, kind = (Count.NODES, "node") if isinstance(of, NodeValue) else (Count.LINKS, "link")
+        values = np.empty(self.integer("getcount", count))
+        fill = self.bound(f"get{kind}values", int(of), ctypes.c_void_p(values.ctypes.data))
 
         def read() -> Doubles:
             fill()

@@ -3,6 +3,8 @@
 import ctypes
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from sensorplace._base.arrays import Doubles, Flags
 from sensorplace._base.errors import input_error, listing
@@ -79,7 +81,9 @@ class TroubleLog:
 
     def _find_islands(self, is_open: Flags) -> np.ndarray | None:
         """Each node's connected part, or None if every part has a tank or reservoir."""
-        part = _connected_parts(len(self._is_junction), self._network.link_nodes[is_open])
+        (start, end), nodes = self._network.link_nodes[is_open].T, len(self._is_junction)
+        graph = csr_array((np.ones(len(start)), (start, end)), shape=(nodes, nodes))
+        _, part = connected_components(graph, directed=False)
         return None if np.isin(part, part[~self._is_junction]).all() else part
 
     def _cut_off(self, part: np.ndarray, demand: Doubles) -> Flags:
@@ -101,19 +105,7 @@ class TroubleLog:
                 text += " It dilutes the contaminant. To prevent it, add BACKFLOW ALLOWED NO to [OPTIONS]."
             if fault in UNBALANCED:
                 text += " Flows then may be wrong."
-                text += (
-                    " EPANET would halt there; extra trials were used instead." if self._would_halt else ""
-                )
+                if self._would_halt:
+                    text += " EPANET would halt there; extra trials were used instead."
             notices.append(Notice(fault, text))
         return notices
-
-
-def _connected_parts(nodes: int, link_nodes: np.ndarray) -> np.ndarray:
-    """Label each node with the lowest node connected to it."""
-    label, (start, end) = np.arange(nodes), link_nodes.T
-    while (label[start] != label[end]).any():
-        ends = label[start], label[end]
-        np.minimum.at(label, np.maximum(*ends), np.minimum(*ends))
-        while (label != (shorter := label[label])).any():
-            label = shorter
-    return label
