@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks._common import public_file, show
 from sensorplace import ChlorineLayout, ChlorineSettings, ChlorineStudy, DetectorTrial, study_chlorine
 from sensorplace._chlorine.alarms import find_alarms
-from sensorplace._chlorine.dips import alarms
+from sensorplace._chlorine.dips import deviations, onsets
 from sensorplace._chlorine.figure import draw_chlorine
 from sensorplace._chlorine.runs import gather_runs
 from sensorplace._chlorine.settings import Detector
@@ -99,7 +99,12 @@ def report_twins(db: Path, twin_db: Path, count: int) -> None:
         for run, twin, steps in zip(
             runs.runs("test"), twins.runs("test"), watches[detector].alarm_step, strict=True
         ):
-            ours, anyway = (alarms(each.chlorine_mg_per_l[:, sites], detector) for each in (run, twin))
+            ours, anyway = (
+                onsets(
+                    deviations(each.chlorine_mg_per_l[:, sites], detector.window_steps), detector.threshold
+                )
+                for each in (run, twin)
+            )
             ours[: run.start_s // SETTINGS.step_s + 1] = False
             columns = np.arange(len(sites))
             credited += anyway[steps, columns][steps >= 0].tolist()

@@ -13,7 +13,7 @@ from scipy.stats import sem, t
 from benchmarks._common import public_file, show
 from sensorplace import FullDesign, SampleTrial, SamplingStudy, Settings, study_sampling
 from sensorplace._draw.plotting import write_plot
-from sensorplace._studies.sampling.figure import draw_sampling_study
+from sensorplace._studies.sampling_figure import draw_sampling_study
 
 # BWSN's injection, at each junction and hour of the first day. A miss does harm for 36.5 h on average.
 SETTINGS = Settings(injection_hours=2, hours=48)

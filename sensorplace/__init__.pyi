@@ -51,20 +51,20 @@ from ._place.plots import plot_layout as plot_layout
 from ._report.report import report as report
 from ._respond.plan import ResponsePlan as ResponsePlan
 from ._respond.respond import respond as respond
-from ._studies.demand.results import DemandDraw as DemandDraw
-from ._studies.demand.results import DemandLayout as DemandLayout
-from ._studies.demand.results import DemandSite as DemandSite
-from ._studies.demand.results import DemandStudy as DemandStudy
-from ._studies.demand.study import study_demand as study_demand
-from ._studies.sampling.results import FullDesign as FullDesign
-from ._studies.sampling.results import SampleDesign as SampleDesign
-from ._studies.sampling.results import SampleTrial as SampleTrial
-from ._studies.sampling.results import SamplingStudy as SamplingStudy
-from ._studies.sampling.study import study_sampling as study_sampling
-from ._studies.skeleton.results import SkeletonDesign as SkeletonDesign
-from ._studies.skeleton.results import SkeletonModel as SkeletonModel
-from ._studies.skeleton.results import SkeletonStudy as SkeletonStudy
-from ._studies.skeleton.study import study_skeleton as study_skeleton
+from ._studies.demand import DemandDraw as DemandDraw
+from ._studies.demand import DemandLayout as DemandLayout
+from ._studies.demand import DemandSite as DemandSite
+from ._studies.demand import DemandStudy as DemandStudy
+from ._studies.demand import study_demand as study_demand
+from ._studies.sampling import FullDesign as FullDesign
+from ._studies.sampling import SampleDesign as SampleDesign
+from ._studies.sampling import SampleTrial as SampleTrial
+from ._studies.sampling import SamplingStudy as SamplingStudy
+from ._studies.sampling import study_sampling as study_sampling
+from ._studies.skeleton import SkeletonDesign as SkeletonDesign
+from ._studies.skeleton import SkeletonModel as SkeletonModel
+from ._studies.skeleton import SkeletonStudy as SkeletonStudy
+from ._studies.skeleton import study_skeleton as study_skeleton
 from ._studies.transfer import SensorShare as SensorShare
 
 __version__: str

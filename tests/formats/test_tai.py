@@ -6,7 +6,7 @@ from hypothesis import given
 
 from sensorplace import InputError, Settings
 from sensorplace._formats.teva.tai import population_file, with_tai
-from sensorplace._model.sigmoid import Sigmoid
+from sensorplace._model.exposure import Sigmoid
 from tests.properties import damaged, seeded
 
 SIGMOID = "; é\n\nDR:Type old\nDR:A .8\ndr:m\t-1 ; m\nDR:N -.5\nDR:TAU 2.E1\nDR:BETA 0\nDR:LD50 0\n"
