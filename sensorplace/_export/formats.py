@@ -9,6 +9,7 @@ import numpy as np
 
 from sensorplace._base.drafts import Drafts
 from sensorplace._base.errors import InputError, input_error, listing, log
+from sensorplace._base.messages import Message
 from sensorplace._base.text import is_file
 from sensorplace._base.units import M3_PER_US_GALLON, display_units
 from sensorplace._export.geojson import write_geojson
@@ -42,12 +43,11 @@ def _impact(job: ExportJob, drafts: Drafts) -> None:
         )
     named, metric = split_file_name(job.out)[1], impact.metric or None
     if named and named != metric:
-        raise input_error(
-            "The name {} stands for the metric {}, and the objective is {}. Give {out} a name such as {}.",
-            job.out,
-            named,
-            impact.objective,
-            beside(job.out, f"_{metric or impact.objective}.impact"),
+        raise InputError(
+            f"The name {job.out} stands for the metric {named}, and the objective is {impact.objective}. "
+            + Message(
+                "Give {out} a name such as {}.", beside(job.out, f"_{metric or impact.objective}.impact")
+            )
         )
     drafts.reserve(job.out)
     _require_plain_names(source)
@@ -88,12 +88,11 @@ def _impact_text(job: ExportJob, impact: Measure, scale: float) -> Iterator[str]
     with closing(impact_rows(job.source, job.nodes, impact.name, job.out.parent, job.progress)) as runs:
         for rows, misses in runs:
             ends = np.searchsorted(rows["scenario"], misses.scenario, side="right")
+            times_s = np.insert(rows["time_s"].astype(np.float64), ends, misses.time_s)
             columns = (
                 np.insert(rows["scenario"], ends, misses.scenario),
                 np.insert(rows["node"] + 1, ends, -1),
-                np.ceil(np.insert(rows["time_s"].astype(np.float64), ends, misses.time_s) / 60).astype(
-                    np.int64
-                ),
+                np.ceil(times_s / 60).astype(np.int64),
                 np.insert(rows["impact"].astype(np.float64), ends, misses.impact) * scale,
             )
             yield "".join(map("{} {} {} {:.7g}\n".format, *(column.tolist() for column in columns)))
@@ -117,11 +116,8 @@ def _chama(job: ExportJob, drafts: Drafts) -> None:
         with closing(impact_rows(source, job.nodes, impact.name, job.out.parent, job.progress)) as runs:
             for rows, misses in runs:
                 undetected.extend((misses.impact * impact.per_unit).tolist())
-                columns = (
-                    rows["scenario"],
-                    names[rows["node"]],
-                    rows["impact"].astype(np.float64) * impact.per_unit,
-                )
+                values = rows["impact"].astype(np.float64) * impact.per_unit
+                columns = rows["scenario"], names[rows["node"]], values
                 yield "".join(map("{},{},{:.7g}\n".format, *(column.tolist() for column in columns)))
 
     drafts.write(job.out, detections())
@@ -135,11 +131,8 @@ def _chama(job: ExportJob, drafts: Drafts) -> None:
 
 def _chosen_impact(job: ExportJob) -> Measure:
     source = job.source
-    objective = (
-        job.objective
-        or split_file_name(job.out)[1]
-        or (None if source.is_database else source.default_objective)
-    )
+    default = None if source.is_database else source.default_objective
+    objective = job.objective or split_file_name(job.out)[1] or default
     if objective is None:
         raise input_error("Choose the impact to export with {objective}, such as volume or detection-time.")
     impact = source.impact(objective, job.dose_level_mg)

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 from numbers import Integral
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from sensorplace._base.arguments import public
 from sensorplace._base.arrays import Doubles, Indices
@@ -20,10 +20,19 @@ from sensorplace._scoring.measures import require_dose_level_used, require_fit_f
 from sensorplace._scoring.sources import Source, open_source
 from sensorplace._store.address import DbName
 
-if TYPE_CHECKING:
-    from pandas import DataFrame
-
 _BYTES_PER_ROW = 48  # three columns, and the table that they are made from
+
+
+class ImpactFrame(pd.DataFrame):
+    """Chama's impact table, which carries its other two. A table that is derived from it is a plain one."""
+
+    _metadata = ["scenario", "sensor"]  # noqa: RUF012
+    scenario: pd.DataFrame
+    sensor: pd.DataFrame
+
+    @property
+    def _constructor(self) -> type[pd.DataFrame]:
+        return pd.DataFrame
 
 
 @public
@@ -36,7 +45,7 @@ def impacts(
     conditions: Conditions | None = None,
     chunk_rows: int | None = None,
     progress: Progress = no_progress,
-) -> "DataFrame | Iterator[DataFrame]":
+) -> pd.DataFrame | Iterator[pd.DataFrame]:
     """A DataFrame of Scenario, Sensor and Impact, with a row for each scenario that reaches each sensor.
 
     Its attributes `scenario` (Scenario, Undetected Impact, Probability, Source, Start h) and `sensor` are Chama's
@@ -71,7 +80,7 @@ def impacts(
             return next(_tables(source, [nodes], impact, progress))
     groups = np.split(nodes, np.flatnonzero(np.diff((rows - 1).clip(0) // chunk_rows)) + 1)
 
-    def chunks() -> Iterator["DataFrame"]:
+    def chunks() -> Iterator[pd.DataFrame]:
         with open_source(db, conditions) as source:
             yield from _tables(source, groups, impact, progress)
 
@@ -86,11 +95,7 @@ def _sensors(source: Source, candidates: NodeList | None) -> Indices:
 
 def _tables(
     source: Source, groups: list[Indices], impact: Measure, progress: Progress
-) -> Iterator["DataFrame"]:
-    import pandas as pd
-
-    from sensorplace._export.impact_frame import ImpactFrame
-
+) -> Iterator[pd.DataFrame]:
     # Chama insists on columns of objects.
     numbers, scenarios = source.scenario_numbers.astype(object), None
     for nodes in groups:
@@ -114,9 +119,7 @@ def _tables(
         yield found
 
 
-def _scenarios(source: Source, if_missed: Doubles) -> "DataFrame":
-    import pandas as pd
-
+def _scenarios(source: Source, if_missed: Doubles) -> pd.DataFrame:
     order = np.argsort(source.scenario_numbers)
     columns = {
         "Scenario": pd.Series(source.scenario_numbers[order].astype(object), dtype=object),

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sensorplace._base.arrays import Doubles
-from sensorplace._base.errors import input_error, listing, log
+from sensorplace._base.errors import InputError, input_error, listing, log
 from sensorplace._base.messages import Message, Option
 from sensorplace._draw.lines import pipe_lines
 from sensorplace._export.tables import Columns
@@ -21,16 +21,12 @@ def named_crs(given: str | None, network: Network) -> str:
             "[COORDINATES] and build again, or use {format='csv'}."
         )
     if given is None:
-        hint = (
-            Message(" These look like degrees: for WGS 84, give {}.", Option("crs", WGS84))
-            if network.is_geographic
-            else ""
-        )
+        hint = Message(" These look like degrees: for WGS 84, give {}.", Option("crs", WGS84))
         raise input_error(
             "A network file does not say what its coordinates mean. Give their EPSG code, as in "
             "{}, or {crs='local'} for a schematic map.{}",
             Option("crs", "EPSG:27700"),
-            hint,
+            hint if network.is_geographic else "",
         )
     return parse_crs(given)
 
@@ -38,24 +34,18 @@ def named_crs(given: str | None, network: Network) -> str:
 def require_degrees(crs: str, network: Network) -> None:
     points = np.concatenate([network.xy[network.has_coordinates], network.bend_xy])
     if len(beyond := points[(np.abs(points) > (180, 90)).any(axis=1)]):
-        raise input_error(
-            "{} is longitude and latitude, and the map has a point at {:.10g}, {:.10g}. Coordinates "
-            "are not converted: give {crs} the system that they are in, or local.",
-            crs,
-            beyond[0, 0],
-            beyond[0, 1],
+        raise InputError(
+            f"{crs} is longitude and latitude, and the map has a point at {beyond[0, 0]:.10g}, {beyond[0, 1]:.10g}. "
+            + Message("Coordinates are not converted: give {crs} the system that they are in, or local.")
         )
 
 
 def mention_other_units(crs: str, network: Network, *, is_in_degrees: bool) -> None:
     if is_in_degrees != network.is_geographic:
+        judged = "degrees" if network.is_geographic else "not degrees"
         log.warning(
-            Message(
-                "Judged by the pipe lengths, the coordinates are {}degrees. Check that they are in {}, "
-                "or the map will lie in the wrong place. For a schematic map, give {crs='local'}.",
-                "" if network.is_geographic else "not ",
-                crs,
-            )
+            f"Judged by the pipe lengths, the coordinates are {judged}. Check that they are in {crs}, "
+            + Message("or the map will lie in the wrong place. For a schematic map, give {crs='local'}.")
         )
 
 

@@ -10,15 +10,13 @@ import numpy as np
 
 from sensorplace._base.arrays import Doubles, Indices, Longs, Singles, Steps, Words
 from sensorplace._base.compiled import kernel, lowest_bit
-from sensorplace._base.limits import require_memory
-from sensorplace._base.messages import Message
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._model.hydraulics import Consumption, Hydraulics
 from sensorplace._model.scenarios import BLOCK_SIZE, Block, BlockSummary
 from sensorplace._model.study import Study
 from sensorplace._objectives.extent import Extent
 from sensorplace._objectives.harms import Curve, harm_named
-from sensorplace._objectives.table import Impact, ImpactTable
+from sensorplace._objectives.table import Impact, ImpactTable, require_room
 
 MapBlocks = Callable[[Callable[[Block], None], list[int]], Iterable[None]]
 _NO_PLACES = np.empty(0, np.int32), np.empty(0, np.int64)
@@ -31,8 +29,8 @@ def gather_table(
     *,
     nodes: Indices,
     impacts: Sequence[str],
-    hydraulics: Callable[[int], Hydraulics] | None = None,
-    consumption: Callable[[int], Consumption] | None = None,
+    hydraulics: Callable[[int], Hydraulics],
+    consumption: Callable[[int], Consumption],
     response_delay_s: float = 0,
     progress: Progress = no_progress,
 ) -> ImpactTable:
@@ -44,11 +42,7 @@ def gather_table(
     """
     first_pair, places = _allot_slots(summaries, nodes, len(study.network.nodes))
     pairs, last = int(first_pair[-1]), study.settings.steps
-    require_memory(
-        4 * pairs * (1 + len(impacts)),
-        f"Scoring {len(nodes):,} nodes",
-        Message("Give fewer with {candidates}."),
-    )
+    require_room(4 * pairs * (1 + len(impacts)), f"Scoring {len(nodes):,} nodes")
     # Rounded first: 1.1 h comes to a hair over 3,960 s.
     delay = min(math.ceil(round(response_delay_s, 6) / study.settings.step_s), last)
     harms = {name: harm_named(name, study, summaries) for name in impacts}
@@ -83,15 +77,8 @@ def gather_table(
             )
 
     def fill_draw(draw: int, blocks: list[int]) -> Iterable[None]:
-        drawn = study if consumption is None else replace(study, consumption=consumption(draw))
-        curve_of: dict[str, Curve] = {}
-        for name, harm in harms.items():
-            if harm.curve:
-                curve_of[name] = harm.curve
-            elif hydraulics:
-                curve_of[name] = Extent(study, hydraulics(draw))
-            else:
-                raise TypeError("the extent needs the hydraulics")
+        drawn = replace(study, consumption=consumption(draw))
+        curve_of = {name: harm.curve or Extent(study, hydraulics(draw)) for name, harm in harms.items()}
         return map_blocks(partial(fill, drawn, curve_of), blocks)
 
     numbers = list(range(len(summaries)) if any(harm.cap is None for harm in harms.values()) else places)

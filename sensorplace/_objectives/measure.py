@@ -73,7 +73,7 @@ class Measure:
 
     @property
     def objective(self) -> str:
-        """Its name, as --objective spells it in full."""
+        """Its name, in full."""
         return DETECTED + self.entry.name if self.is_detected_only else self.entry.name
 
     @property
@@ -184,11 +184,8 @@ class Measure:
         if self.file_key:
             return f"{public_value:,.4f} {self.unit}".rstrip()  # as many decimals as TEVA-SPOT prints
         if self.is_share:
-            return (
-                f"{public_value:.1%}"
-                if self.entry.has_spread or self.entry is BALANCE or self.entry.is_complement
-                else f"{public_value:.4f}"
-            )
+            is_percent = self.entry.has_spread or self.entry is BALANCE or self.entry.is_complement
+            return f"{public_value:.1%}" if is_percent else f"{public_value:.4f}"
         if self.unit == "h":
             return f"{public_value:.2f} h"
         unit, size = units.of(self.unit)

@@ -12,7 +12,7 @@ from sensorplace._base.errors import require_choice
 from sensorplace._model.objectives import DEFAULT_GAMMA, STATISTICS
 
 TAIL_STATISTICS = ("var", "tce", "cvar")  # those that take a gamma
-SPREAD = "spread"  # not TEVA-SPOT's, and not offered as a --statistic: no proof covers it
+SPREAD = "spread"  # not TEVA-SPOT's, and not offered to users: no proof covers it
 _SLACK = 1e-7  # a running sum of weights that is this near a share has reached it
 
 

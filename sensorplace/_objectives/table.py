@@ -9,6 +9,8 @@ from typing import TypeVar
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Indices, Longs, Singles, Words
+from sensorplace._base.limits import require_memory
+from sensorplace._base.messages import Message
 from sensorplace._base.threads import core_count, map_on_threads
 from sensorplace._model.objectives import AMBIGUITY, BLINDSPOT, LOCALIZATION
 from sensorplace._objectives.spso import blindspot, localization_efficiency
@@ -157,6 +159,11 @@ class ImpactTable:
     def select(self, scores: Doubles, name: str) -> Doubles:
         """One measure out of an array whose last axis is `measures`."""
         return scores[..., self.measures.index(name)]
+
+
+def require_room(needed_bytes: float, job: str) -> None:
+    """Refuse a table that would not fit in memory."""
+    require_memory(needed_bytes, job, Message("Give fewer with {candidates}."))
 
 
 def in_parts(function: Callable[[Indices], Result], rows: Indices, *, steps: int) -> list[Result]:

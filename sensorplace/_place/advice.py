@@ -35,41 +35,29 @@ def unmet_constraints(task: PlacementTask, problem: Problem, nearest: Solution) 
     if problem.overspend(spent := problem.prices[layout].sum()):
         faults.append(f"a cost of {spent:,.9g} (budget {problem.budget:,.9g})")
         options["budget"] = True
-    remedy = Message(
-        "Loosen {}{}.",
-        joined(" or ", map(Option, options)),
-        "" if problem.up_to_count else Message(", or change {sensors}"),
-    )
+    loosen = "Loosen " + joined(" or ", map(Option, options))
+    remedy = loosen + ("." if problem.up_to_count else Message(", or change {sensors}."))
     is_proven = nearest.bound == np.inf
     if BLINDSPOT in problem.limits:
         columns = np.arange(table.columns, dtype=np.int32)
         everywhere = score_layouts(replace(table, alarm_times=None), columns[None])[0]
         if problem.excess(everywhere, BLINDSPOT):
-            floor = everywhere[table.measures.index(BLINDSPOT)]
-            is_proven = True
-            remedy = Message(
-                "Sensors on all {:,} candidates would still leave a blindspot of {:.4f}. Loosen {}, "
-                "or widen {candidates}.",
-                table.columns,
-                floor,
-                joined(" or ", map(Option, options)),
+            floor, is_proven = table.select(everywhere, BLINDSPOT), True
+            lead = (
+                f"Sensors on all {table.columns:,} candidates would still leave a blindspot of {floor:.4f}. "
             )
+            remedy = lead + loosen + Message(", or widen {candidates}.")
     if not is_proven and not task.options.polish:
         remedy += Message(" The search is stronger without {polish=False}.")
+    elif not is_proven and task.solver == "exact":
+        remedy += Message(" A longer {time_limit_s} may settle it.")
     elif not is_proven:
-        remedy += Message(
-            " {} may settle it.",
-            Message("A longer {time_limit_s}") if task.solver == "exact" else Message("{solver='exact'}"),
-        )
+        remedy += Message(" {solver='exact'} may settle it.")
     size = "" if problem.up_to_count else f" of {counted(problem.count, 'sensor')}"
-    return Message(
-        "No layout{} {} the constraints, among {}. The nearest found ({}) has {}. {}",
-        size,
-        "can meet" if is_proven else "was found that meets",
-        task.candidates,
-        listing(task.names(layout), 8),
-        " and ".join(faults),
-        remedy,
+    claim = "can meet" if is_proven else "was found that meets"
+    return (
+        f"No layout{size} {claim} the constraints, among {task.candidates}. "
+        f"The nearest found ({listing(task.names(layout), 8)}) has {' and '.join(faults)}. " + remedy
     )
 
 
@@ -90,12 +78,9 @@ def repeated_alarms(results: Sequence[Evaluation]) -> Message | None:
         count = len(result.sensors)
         alarming = count * (1 - result.localization_efficiency)
         if count > 1 and result.undetected and alarming - 1 >= _LARGELY * (count - 1):
-            return Message(
-                "The sensors largely repeat each other's alarms ({:.1f} of {} go off in a detected "
-                "event) and miss {:.1%} of events. The fitness rewards that; spread them with "
-                "{max_blindspot}, {min_spacing} or {no_worse_than}.",
-                alarming,
-                count,
-                result.blindspot,
+            return (
+                f"The sensors largely repeat each other's alarms ({alarming:.1f} of {count} go off in a detected "
+                f"event) and miss {result.blindspot:.1%} of events. The fitness rewards that; "
+                + Message("spread them with {max_blindspot}, {min_spacing} or {no_worse_than}.")
             )
     return None

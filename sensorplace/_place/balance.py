@@ -4,13 +4,11 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from sensorplace._base.errors import OptionError, listing, log
+from sensorplace._base.errors import listing, log
 from sensorplace._base.progress import Progress
 from sensorplace._model.objectives import BATTLE, BLINDSPOT
 from sensorplace._objectives.measure import Measure
 from sensorplace._objectives.statistics import regret
-from sensorplace._place.measures import find_measure
-from sensorplace._place.options import Options, parse_measure
 from sensorplace._place.task import PlacementTask, prove, search
 from sensorplace._scoring.sources import Source
 from sensorplace._solvers.balance import Balance, Solve, alone, solve_balance
@@ -36,21 +34,8 @@ class BalanceScores:
     blindspot_limit: float | None
 
 
-def find_parts(source: Source, options: Options) -> list[Measure]:
-    """The objectives to balance, if any."""
-    parts = [find_measure(source, *parse_measure(text), options) for text in options.balance or ()]
-    if len({each.key for each in parts}) < len(parts):
-        raise OptionError("balance", "names one objective twice. Give different ones.")
-    return parts
-
-
 def balance(task: PlacementTask, problem: Problem, progress: Progress) -> Balance:
-    titles = iter(
-        [
-            f"Best {each.label}" if each.entry.is_complement else f"Least {each.label}"
-            for each in task.measures
-        ]
-    )
+    titles = (f"{'Best' if each.entry.is_complement else 'Least'} {each.label}" for each in task.measures)
     return solve_balance(problem, [each.terms for each in task.measures], _solver(task, titles, progress))
 
 

@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from sensorplace._base.errors import InputError, counted, listing
-from sensorplace._base.messages import Message, Option, joined
+from sensorplace._base.messages import Message
 from sensorplace._base.progress import Progress
 from sensorplace._place.advice import unmet_constraints
-from sensorplace._place.task import PlacementTask, prove, search
-from sensorplace._scoring.ambiguity import require_provable
+from sensorplace._place.task import PlacementTask, prove, require_provable, search
 from sensorplace._solvers.lagrangian import with_bound
 from sensorplace._solvers.problem import Solution
 
@@ -57,16 +56,10 @@ def _out_of_reach(task: PlacementTask, nearest: Solution, *, is_proven: bool) ->
         return unmet_constraints(task, task.problem, nearest)
     objective, layout = task.objective, nearest.layout
     loosen = "Lower" if objective.entry.is_complement else "Raise"
-    wider = ["candidates", *(["budget"] if task.problem.has_budget else [])]
-    return Message(
-        "No layout {} the target, among {}. The best found, with {} ({}), has {} {}. {} {target}, or "
-        "widen {}.",
-        "reaches" if is_proven else "was found that reaches",
-        task.candidates,
-        counted(len(layout), "sensor"),
-        listing(task.names(layout), 8),
-        objective.label,
-        objective.stated(nearest.cost),
-        loosen,
-        joined(" or ", map(Option, wider)),
+    claim = "reaches" if is_proven else "was found that reaches"
+    wider = Message("{candidates} or {budget}" if task.problem.has_budget else "{candidates}")
+    return (
+        f"No layout {claim} the target, among {task.candidates}. The best found, with "
+        f"{counted(len(layout), 'sensor')} ({listing(task.names(layout), 8)}), has {objective.label} "
+        f"{objective.stated(nearest.cost)}. " + Message("{} {target}, or widen {}.", loosen, wider)
     )

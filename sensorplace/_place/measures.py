@@ -1,19 +1,19 @@
 """From a placement's options to what is minimized, and what is limited."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cache
 from numbers import Real
 
 from sensorplace._base.arrays import Indices
 from sensorplace._base.errors import InputError, OptionError, input_error, listing
-from sensorplace._base.messages import Option
+from sensorplace._base.messages import Message, Option
 from sensorplace._model.objectives import BLINDSPOT, DETECTED_MEAN, MISSED, Objective, Origin
 from sensorplace._model.placement import Limit
 from sensorplace._objectives.measure import Measure
 from sensorplace._objectives.spso import fitness_shares
-from sensorplace._place.options import LayoutFunction, Options, parse_limit
+from sensorplace._place.options import LayoutFunction, Options, parse_limit, parse_measure
 from sensorplace._scoring.ambiguity import find_named
 from sensorplace._scoring.sources import Source
 from sensorplace._solvers.problem import INFEASIBLE
@@ -22,25 +22,28 @@ from sensorplace._solvers.problem import INFEASIBLE
 def find_measure(source: Source, objective: str, kind: str, options: Options) -> Measure:
     measure = find_named(source, objective, options.dose_level_mg)
     if kind != "mean" and not measure.entry.has_spread:
-        raise input_error(
-            "{} is a score of all scenarios together, so it has no {}. Take the statistic of an "
-            "impact, as in {objective='volume'}.",
-            objective,
-            kind,
+        raise InputError(
+            f"{objective} is a score of all scenarios together, so it has no {kind}. "
+            + Message("Take the statistic of an impact, as in {objective='volume'}.")
         )
     if kind == DETECTED_MEAN and (measure.is_detected_only or measure.entry.key == MISSED):
         raise InputError(f"{objective} has no {kind}. Take it of an impact, as in volume:{kind}.")
     if kind not in measure.entry.statistics:
-        raise input_error(
-            "Only the {} of {} can be minimized or limited, not its {}. Drop the statistic; evaluate "
-            "{} shows the others for a layout.",
-            listing(measure.entry.statistics),
-            measure.objective,
-            kind,
-            Option("objective", measure.objective),
+        raise InputError(
+            f"Only the {listing(measure.entry.statistics)} of {measure.objective} can be minimized or limited, "
+            f"not its {kind}. Drop the statistic; "
+            + Message("evaluate {} shows the others for a layout.", Option("objective", measure.objective))
         )
     shares = fitness_shares(options.weights) if measure.is_fitness else {}
     return replace(measure, kind=kind, gamma=options.tail, shares=shares)
+
+
+def find_measures(source: Source, texts: Iterable[str], options: Options, option: str) -> list[Measure]:
+    """The parts of a balance or the axes of a front, which `option` gives as OBJECTIVE[:STATISTIC]."""
+    measures = [find_measure(source, *parse_measure(str(text)), options) for text in texts]
+    if len({each.key for each in measures}) < len(measures):
+        raise OptionError(option, "names one objective twice. Give different ones.")
+    return measures
 
 
 def find_objective(source: Source, options: Options) -> Measure:

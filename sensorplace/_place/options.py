@@ -25,6 +25,7 @@ from sensorplace._model.objectives import (
     SOLVERS,
     objective_named,
 )
+from sensorplace._model.settings import require_whole
 from sensorplace._objectives.spso import fitness_shares
 from sensorplace._scoring.layouts import LayoutLike, NodeList
 from sensorplace._store.reading import check_result_name
@@ -130,15 +131,9 @@ class Options:
 
     @property
     def is_constrained(self) -> bool:
-        rules = (
-            self.fixed,
-            self.locations,
-            self.budget,
-            self.max_blindspot,
-            self.min_spacing,
-            self.no_worse_than,
-        )
-        return bool(self.limits) or any(each is not None for each in rules)
+        on_sites = self.fixed, self.locations, self.budget, self.min_spacing
+        on_scores = self.max_blindspot, self.no_worse_than
+        return bool(self.limits) or any(each is not None for each in (*on_sites, *on_scores))
 
     def _check_balance(self) -> None:
         if (given := self.balance) is None:
@@ -291,8 +286,7 @@ def sensor_counts(sensors: Iterable[int]) -> list[int]:
     if not 1 <= len(counts) <= MAX_CURVE_POINTS:
         raise OptionError("sensors", f"must give from 1 to {MAX_CURVE_POINTS:,} counts, such as 5 or 3-8.")
     for count in counts:
-        if not is_whole(count) or count < 1:
-            raise OptionError("sensors", f"must be a whole number from 1 up, not {count!r}.")
+        require_whole("sensors", count, 1)
     return sorted({int(count) for count in counts})
 
 

@@ -140,12 +140,8 @@ def show_layout(
     if map_data is None:
         roles = sorted(result.per_sensor, key=lambda role: -role.sees_first)[:_MOST_SENSORS]
         draw_roles(ax, roles)
-        set_heading(
-            ax,
-            title,
-            *summary,
-            f"The {len(roles)} that most often alarm first." if len(roles) < count else "",
-        )
+        cut = f"The {len(roles)} that most often alarm first." if len(roles) < count else ""
+        set_heading(ax, title, *summary, cut)
         return
     plan = NetworkMap(ax, map_data.network)
     draw_layout(plan, map_data.network.nodes.positions(result.sensors), map_data.outcomes, colour)

@@ -14,15 +14,8 @@ from sensorplace._model.objectives import DEFAULT_STATISTIC, SPSO
 from sensorplace._model.placement import DEFAULT_FRONT_POINTS, FrontPoint, ParetoFront
 from sensorplace._objectives.measure import Measure
 from sensorplace._place.advice import rewarded_misses, unmet_constraints
-from sensorplace._place.measures import find_measure
-from sensorplace._place.options import (
-    Options,
-    check_counts,
-    combined,
-    is_whole,
-    parse_measure,
-    sensor_counts,
-)
+from sensorplace._place.measures import find_measures
+from sensorplace._place.options import Options, check_counts, combined, is_whole, sensor_counts
 from sensorplace._place.plot_file import PlotFile
 from sensorplace._place.saving import save_front
 from sensorplace._place.task import PlacementTask, prepare_task, search, solve
@@ -63,7 +56,7 @@ def pareto_front(
         task = prepare_task(source, options, measures, max(counts, default=None), progress)
         result = _solve_front(task, axes, points, progress)
         if store:
-            result = save_front(store, result, task.inputs())
+            result = save_front(store, result, task)
     if plot_file:
         plot_file.draw(result, db, conditions, progress)
     return result
@@ -73,10 +66,7 @@ def _find_axes(source: Source, objectives: str | Sequence[str], options: Options
     texts = objectives.split(",") if isinstance(objectives, str) else objectives
     if not isinstance(texts, Sequence) or len(texts) not in (2, 3):
         raise OptionError("objectives", f"takes two or three objectives, such as bs,cc, not {objectives!r}.")
-    axes = [find_measure(source, *parse_measure(str(text)), options) for text in texts]
-    if len({axis.key for axis in axes}) < len(axes):
-        raise OptionError("objectives", "names one objective twice. Give different ones.")
-    return axes
+    return find_measures(source, texts, options, "objectives")
 
 
 def _solve_front(

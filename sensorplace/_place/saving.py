@@ -15,7 +15,7 @@ from sensorplace._base.messages import Message
 from sensorplace._model.placement import ParetoFront, Placement
 from sensorplace._place.measures import function_name
 from sensorplace._place.solving import Solved
-from sensorplace._place.task import SearchInputs
+from sensorplace._place.task import PlacementTask
 from sensorplace._scoring.layouts import RECOMMENDED
 from sensorplace._scoring.saved_results import IS_RECOMMENDED
 from sensorplace._store.reading import Store
@@ -35,34 +35,34 @@ _NOT_STORED = (
 
 def save_placements(store: Store, solved: Solved, *, is_curve: bool) -> tuple[Placement, ...]:
     """Save the placements and then their recommended layouts. Returns them with the names that they were given."""
-    results, name = list(solved.placements), solved.inputs.options.name
+    results, name = list(solved.placements), solved.task.options.name
     with _warning_if_unwritable():
         for place, result in enumerate(results):
             size, method = len(result.sensors), "balanced" if result.regrets else result.solver
             wanted = f"{name}-{size}" if name and is_curve else name
-            saved_as = store.save_result(_stored(result, solved.inputs), wanted, f"{method}-{size}-sensors")
+            saved_as = store.save_result(_stored(result, solved.task), wanted, f"{method}-{size}-sensors")
             results[place] = replace(result, name=saved_as)
     with _warning_if_unwritable():
         for place, result in enumerate(results):
-            if result.recommended and solved.recommended_inputs:
-                saved = _save_recommended(store, result.recommended, solved.recommended_inputs, is_curve)
+            if result.recommended and solved.recommended_task:
+                saved = _save_recommended(store, result.recommended, solved.recommended_task, is_curve)
                 results[place] = replace(result, recommended=saved)
     return tuple(results)
 
 
-def save_front(store: Store, front: ParetoFront, inputs: SearchInputs) -> ParetoFront:
+def save_front(store: Store, front: ParetoFront, task: PlacementTask) -> ParetoFront:
     """Save a front. Returns it with the name that it was given."""
     with _warning_if_unwritable():
-        record = _stored(front, inputs) | {"kind": "front", "sensors": []}
-        front = replace(front, name=store.save_result(record, inputs.options.name, f"{front.solver}-front"))
+        record = _stored(front, task) | {"kind": "front", "sensors": []}
+        front = replace(front, name=store.save_result(record, task.options.name, f"{front.solver}-front"))
     return front
 
 
-def _save_recommended(store: Store, result: Placement, inputs: SearchInputs, is_curve: bool) -> Placement:
+def _save_recommended(store: Store, result: Placement, task: PlacementTask, is_curve: bool) -> Placement:
     """Replace the last layout that was recommended, but never one that the user gave that name."""
     wanted = f"{RECOMMENDED}-{len(result.sensors)}" if is_curve else RECOMMENDED
     names = chain([wanted, f"{wanted}-auto"], (f"{wanted}-auto-{number}" for number in count(2)))
-    name = store.save_in_place_of(_stored(result, inputs) | {IS_RECOMMENDED: True}, names, IS_RECOMMENDED)
+    name = store.save_in_place_of(_stored(result, task) | {IS_RECOMMENDED: True}, names, IS_RECOMMENDED)
     if name != wanted:
         log.info(f"'{wanted}' is a layout of your own, so the recommended layout is saved as '{name}'.")
     return replace(result, name=name)
@@ -77,10 +77,17 @@ def _warning_if_unwritable() -> Iterator[None]:
         log.warning(Message("The result was not saved. {}", error))
 
 
-def _stored(result: Placement | ParetoFront, inputs: SearchInputs) -> dict[str, Any]:
-    """The JSON object of a result."""
-    options, conditions = inputs.options, inputs.conditions
-    sites = {name: getattr(inputs, name) for name in ("candidates", "fixed", "costs", "no_worse_than")}
+def _stored(result: Placement | ParetoFront, task: PlacementTask) -> dict[str, Any]:
+    """The JSON object of a result. Nodes and costs are spelt out, since files and saved results may change."""
+    options, conditions, nodes = task.options, task.source.conditions, task.source.nodes
+    candidates, costs = nodes.at(task.nodes), task.problem.site_costs
+    is_chosen = any(each is not None for each in (options.candidates, options.forbidden, options.locations))
+    sites = {
+        "candidates": candidates if is_chosen else None,
+        "fixed": task.names(task.problem.fixed),
+        "costs": None if costs is None else dict(zip(candidates, costs.tolist(), strict=True)),
+        "no_worse_than": None if task.reference is None else nodes.at(task.reference.nodes),
+    }
     # Left out at their defaults, so that a search matches those that were saved before they existed.
     is_default = {
         "balance": not options.balance,
@@ -88,11 +95,9 @@ def _stored(result: Placement | ParetoFront, inputs: SearchInputs) -> dict[str, 
         "columns": not conditions.columns,
     }
     left_out = [name for name in is_default if is_default[name]]
+    held_elsewhere = *sites, "forbidden", "locations", "solver", "seed", "name"
     return {key: value for key, value in asdict(result).items() if key not in _NOT_STORED} | {
-        "options": _plain_fields(
-            options, *left_out, *sites, "forbidden", "locations", "solver", "seed", "name"
-        )
-        | sites,
+        "options": _plain_fields(options, *left_out, *held_elsewhere) | sites,
         "conditions": _plain_fields(conditions, *left_out),
         "version": __version__,
     }

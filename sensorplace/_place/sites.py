@@ -29,10 +29,8 @@ def find_sites(
     source: Source, options: Options, reference: Layout | None, count: int | None, *, on_all_junctions: bool
 ) -> Sites:
     """The candidates. A reference layout's sensors join the default ones; a user's list gains only fixed nodes."""
-    fixed, forbidden = (
-        _nodes(source, options.fixed, "fixed"),
-        _nodes(source, options.forbidden, "forbidden"),
-    )
+    fixed = _nodes(source, options.fixed, "fixed")
+    forbidden = _nodes(source, options.forbidden, "forbidden")
     network, costs = source.network, None
     if options.costs is not None:
         costs = read_costs(options.costs, source.nodes, code_page=source.code_page, choices=source.choices)
@@ -49,10 +47,8 @@ def find_sites(
             nodes = np.union1d(nodes, network.junctions[is_known[network.junctions]])
     if options.locations is not None:
         allowed, forced = read_locations(options.locations, source.nodes, code_page=source.code_page)
-        fixed, forbidden = (
-            np.union1d(fixed, np.flatnonzero(forced)),
-            np.union1d(forbidden, np.flatnonzero(~allowed)),
-        )
+        fixed = np.union1d(fixed, np.flatnonzero(forced))
+        forbidden = np.union1d(forbidden, np.flatnonzero(~allowed))
     if len(both := np.intersect1d(fixed, forbidden)):
         raise input_error(
             "Node {} is both fixed and forbidden. Take it out of {fixed}, {forbidden} or {locations}.",
@@ -62,18 +58,10 @@ def find_sites(
     if not len(nodes):
         raise input_error("Every candidate is forbidden. Forbid fewer, or widen {candidates}.")
     if count is not None and count > len(nodes):
-        can_widen = count <= len(source.nodes) - len(forbidden)
-        wider = (
-            Message(", or allow all {:,} nodes with {candidates='all'}", len(source.nodes))
-            if can_widen
-            else ""
-        )
-        raise OptionError(
-            "sensors",
-            Message(
-                "{:,} is more than the number of candidates, {:,}. Ask for fewer{}.", count, len(nodes), wider
-            ),
-        )
+        fault = Message("{:,} is more than the number of candidates, {:,}. Ask for fewer", count, len(nodes))
+        if count <= len(source.nodes) - len(forbidden):
+            fault += Message(", or allow all {:,} nodes with {candidates='all'}", len(source.nodes))
+        raise OptionError("sensors", fault + ".")
     if options.min_spacing:
         _check_map(source, nodes)
     columns = np.searchsorted(nodes, fixed).astype(np.int32)
@@ -139,9 +127,6 @@ def _check_map(source: Source, nodes: Indices) -> None:
         )
     if guessed := np.count_nonzero(~source.network.has_coordinates[nodes]):
         log.warning(
-            Message(
-                "The network file has no coordinates for {:,} of the candidates. {min_spacing} uses "
-                "places estimated from their neighbours.",
-                guessed,
-            )
+            f"The network file has no coordinates for {guessed:,} of the candidates. "
+            + Message("{min_spacing} uses places estimated from their neighbours.")
         )

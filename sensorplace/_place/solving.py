@@ -15,16 +15,15 @@ from sensorplace._place.balance import (
     BalanceScores,
     balance,
     balance_scores,
-    find_parts,
     needs_blindspot_limit,
     recommended_parts,
     with_blindspot_limit,
 )
 from sensorplace._place.evaluate import ScoreOptions, evaluate_layouts
 from sensorplace._place.fewest import find_fewest
-from sensorplace._place.measures import find_measure, find_objective
+from sensorplace._place.measures import find_measure, find_measures, find_objective
 from sensorplace._place.options import Options
-from sensorplace._place.task import PlacementTask, SearchInputs, prepare_task, solve
+from sensorplace._place.task import PlacementTask, prepare_task, solve
 from sensorplace._scoring.layouts import Layout
 from sensorplace._scoring.sources import Source
 from sensorplace._solvers.problem import Solution
@@ -32,11 +31,11 @@ from sensorplace._solvers.problem import Solution
 
 @dataclass(frozen=True, kw_only=True)
 class Solved:
-    """Finished placements that are not saved yet, and the inputs to save with them."""
+    """Finished placements that are not saved yet, and the tasks that they came from."""
 
     placements: tuple[Placement, ...]
-    inputs: SearchInputs
-    recommended_inputs: SearchInputs | None = None  # set if each placement has its `recommended`
+    task: PlacementTask
+    recommended_task: PlacementTask | None = None  # set if each placement has its `recommended`
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,8 @@ class _Found:
 
 def solve_placements(source: Source, options: Options, counts: Sequence[int], progress: Progress) -> Solved:
     """The best layout for each count that can meet the constraints. With none, a budget or a target sets the count."""
-    measures = find_parts(source, options) or [find_objective(source, options)]
+    parts = find_measures(source, options.balance or (), options, "balance")
+    measures = parts or [find_objective(source, options)]
     task = prepare_task(source, options, measures, max(counts, default=None), progress)
     if not needs_blindspot_limit(task, task.problem) and (advice := rewarded_misses(task)):
         log.warning(advice)
@@ -59,7 +59,7 @@ def solve_placements(source: Source, options: Options, counts: Sequence[int], pr
     if not options.balance and task.objective.is_fitness and (advice := repeated_alarms(placements)):
         which = " This is the SPSO layout, not the recommended one." if options.names_no_goal else ""
         log.warning(advice + which)
-    return Solved(placements=placements, inputs=task.inputs())
+    return Solved(placements=placements, task=task)
 
 
 def recommend(source: Source, solved: Solved, counts: Sequence[int], progress: Progress) -> Solved:
@@ -67,14 +67,13 @@ def recommend(source: Source, solved: Solved, counts: Sequence[int], progress: P
 
     If that fails, the placements are returned as they are, with a warning.
     """
-    asked = solved.inputs.options
+    asked = solved.task.options
     options = replace(asked, balance=recommended_parts(source), fewest=False, name=None)
     keeps_size = bool(counts) or asked.fewest  # a budget alone leaves the number of sensors free
     most = max(len(each.sensors) for each in solved.placements) if keeps_size else None
     try:
-        task = prepare_task(
-            source, options, find_parts(source, options), most, progress, on_all_junctions=True
-        )
+        parts = find_measures(source, recommended_parts(source), options, "balance")
+        task = prepare_task(source, options, parts, most, progress, on_all_junctions=True)
         found = []
         for placement in solved.placements:
             start = task.columns(placement.sensors)  # it meets the constraints, so a layout is always found
@@ -86,7 +85,7 @@ def recommend(source: Source, solved: Solved, counts: Sequence[int], progress: P
         return solved
     pairs = zip(solved.placements, recommended, strict=True)
     placements = tuple(replace(each, recommended=other) for each, other in pairs)
-    return replace(solved, placements=placements, recommended_inputs=task.inputs())
+    return replace(solved, placements=placements, recommended_task=task)
 
 
 def _solve_fewest(task: PlacementTask, progress: Progress) -> _Found:

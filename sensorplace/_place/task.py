@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sensorplace._base.arrays import Indices
-from sensorplace._base.errors import OptionError, input_error
+from sensorplace._base.errors import InputError, OptionError, input_error
 from sensorplace._base.messages import Message
 from sensorplace._base.progress import Progress
-from sensorplace._model.conditions import Conditions
-from sensorplace._model.objectives import MISSED
+from sensorplace._model.objectives import AMBIGUITY, MISSED
 from sensorplace._model.placement import Limit
 from sensorplace._objectives.measure import Measure
 from sensorplace._objectives.scoring import score_layouts
@@ -20,26 +19,18 @@ from sensorplace._objectives.statistics import TAIL_STATISTICS
 from sensorplace._objectives.table import ImpactTable
 from sensorplace._place.measures import Constraint, find_limits, find_measure, on_columns
 from sensorplace._place.options import Options
-from sensorplace._place.sites import Sites, find_sites
-from sensorplace._scoring.ambiguity import read_measures, require_provable
+from sensorplace._place.sites import find_sites
+from sensorplace._scoring.ambiguity import read_measures
 from sensorplace._scoring.layouts import Layout, find_layout
 from sensorplace._scoring.measures import require_dose_level_used
 from sensorplace._scoring.sources import Source
 from sensorplace._solvers.lagrangian import with_bound
 from sensorplace._solvers.problem import Problem, Solution
+from sensorplace._solvers.pso import solve_black_box, solve_by_swarm
 from sensorplace._solvers.swap import solve_by_swaps
 
-
-@dataclass(frozen=True, kw_only=True)
-class SearchInputs:
-    """Enough to repeat a search. Nodes and costs are spelt out, since files and saved results may change."""
-
-    options: Options
-    conditions: Conditions
-    candidates: tuple[str, ...] | None  # None for the default ones
-    fixed: tuple[str, ...]
-    costs: dict[str, float] | None
-    no_worse_than: tuple[str, ...] | None
+_MOST_PROOF_STEPS = 2 * 10**10  # layouts times scenarios: some minutes
+_FEWEST_STEPS_PER_LAYOUT = 2000
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -67,20 +58,6 @@ class PlacementTask:
 
     def names(self, columns: Indices) -> tuple[str, ...]:
         return self.source.nodes.at(self.nodes[columns])
-
-    def inputs(self) -> SearchInputs:
-        options, costs, nodes = self.options, self.problem.site_costs, self.source.nodes
-        is_chosen = any(
-            each is not None for each in (options.candidates, options.forbidden, options.locations)
-        )
-        return SearchInputs(
-            options=options,
-            conditions=self.source.conditions,
-            candidates=nodes.at(self.nodes) if is_chosen else None,
-            fixed=self.names(self.problem.fixed),
-            costs=None if costs is None else dict(zip(nodes.at(self.nodes), costs.tolist(), strict=True)),
-            no_worse_than=None if self.reference is None else nodes.at(self.reference.nodes),
-        )
 
 
 def prepare_task(
@@ -112,8 +89,11 @@ def prepare_task(
         reference = find_layout(source, options.no_worse_than)
         parts = [find_measure(source, name, "mean", options) for name in SPSO_OBJECTIVES]
     sites = find_sites(source, options, reference, count, on_all_junctions=on_all_junctions)
-    if count is not None:
-        _check_count(count, sites)
+    if count is not None and count < len(sites.fixed):
+        raise OptionError(
+            "sensors",
+            f"{count:,} is less than the {len(sites.fixed):,} fixed ones, which it includes. Ask for more.",
+        )
     table = _table(source, sites.nodes, [*scored, *parts], progress)
     if not table.pairs:
         raise input_error(
@@ -132,6 +112,7 @@ def prepare_task(
         scores = score_layouts(own, columns[None])[0]
         constraints += [Constraint(part, part.of(own, scores), "no_worse_than") for part in parts]
     tightest = {each.measure.key: each for each in sorted(constraints, key=lambda each: -each.most)}
+    function = options.objective
     problem = Problem(
         table=table,
         xy=source.network.plane_xy()[sites.nodes] if source.network else np.zeros((table.columns, 2)),
@@ -144,9 +125,7 @@ def prepare_task(
         site_costs=sites.costs,
         budget=np.inf if options.budget is None else float(options.budget),
         starts=tuple(starts),
-        own=on_columns(options.objective, source.nodes.at(sites.nodes))
-        if callable(options.objective)
-        else None,
+        own=on_columns(function, source.nodes.at(sites.nodes)) if callable(function) else None,
     )
     if solver == "exact" and not options.wants_fewest:
         require_provable(problem, measures, options.time_limit_s)
@@ -180,11 +159,15 @@ def _choose_solver(source: Source, options: Options, objective: Measure, count: 
     return solver
 
 
-def _check_count(count: int, sites: Sites) -> None:
-    if count < len(sites.fixed):
-        raise OptionError(
-            "sensors",
-            f"{count:,} is less than the {len(sites.fixed):,} fixed ones, which it includes. Ask for more.",
+def require_provable(problem: Problem, measures: Sequence[Measure], time_limit_s: float | None) -> None:
+    """Refuse a proof that would take hours or more, as there is no bound for one of `measures`."""
+    unbounded = [each for each in measures if each.name == AMBIGUITY or each.is_over_detected]
+    most = _MOST_PROOF_STEPS // max(problem.table.scenarios, _FEWEST_STEPS_PER_LAYOUT)
+    if unbounded and time_limit_s is None and problem.layout_count > most:
+        raise InputError(
+            f"A proof for {unbounded[0].spelling} must try every layout, and {problem.count:,} sensors among "
+            f"{problem.table.columns:,} candidates give more than the {most:,} that it can try in minutes. "
+            + Message("Use {solver='swap'}, fewer sensors or {candidates}, or give a {time_limit_s}.")
         )
 
 
@@ -211,20 +194,15 @@ def search(task: PlacementTask, problem: Problem, progress: Progress) -> Solutio
     options = task.options
     if task.solver != "pso":
         return solve_by_swaps(problem, seed=options.seed, progress=progress)
-    if problem.own:
-        from sensorplace._solvers.pso import solve_black_box
-
-        return solve_black_box(problem, seed=options.seed, polish=options.polish, progress=progress)
-    from sensorplace._solvers.pso import solve_by_swarm  # loading scipy.spatial takes longer than most solves
-
-    return solve_by_swarm(problem, seed=options.seed, polish=options.polish, progress=progress)
+    solver = solve_black_box if problem.own else solve_by_swarm
+    return solver(problem, seed=options.seed, polish=options.polish, progress=progress)
 
 
 def prove(
     task: PlacementTask, problem: Problem, start: Solution, started_s: float, progress: Progress
 ) -> Solution:
     """The exact solver's answer. The search for `start`, begun at `started_s`, counts against the time limit."""
-    from sensorplace._solvers.exact import solve_exactly  # as does loading HiGHS
+    from sensorplace._solvers.exact import solve_exactly  # loading HiGHS takes longer than most solves
 
     limit_s, gap = task.options.time_limit_s, float(task.options.gap or 0)
     left_s = None if limit_s is None else max(limit_s - (time.monotonic() - started_s), 0.0)

@@ -39,9 +39,8 @@ def asked_scenarios(study: Study, plumes: Sequence[str]) -> list[int]:
             raise OptionError("plumes", f"takes NODE@HOUR, such as 123@6, not '{text}'.") from None
         there = rows_at(study, node)
         matching = there[np.abs(study.scenarios.start_s[there] - hour * S_PER_H) < 0.5]
-        rows += matching.tolist() or [
-            scenario_row(study, node, hour, None)
-        ]  # which names the hours there are
+        # If none matches, scenario_row names the hours that there are.
+        rows += matching.tolist() or [scenario_row(study, node, hour, None)]
     return [
         row + draw * study.scenarios_per_draw for row in dict.fromkeys(rows) for draw in range(study.draws)
     ]

@@ -135,12 +135,8 @@ def _contents(
     embedded = embed_plumes(store, asked, worst, outcomes, progress)
     if len(embedded["rows"]) < len(study.scenarios):
         log.info(
-            Message(
-                "The report can play {:,} of the {:,} events, the worst among them. Add others with "
-                "{plumes='NODE@HOUR'}.",
-                len(embedded["rows"]),
-                len(study.scenarios),
-            )
+            f"The report can play {len(embedded['rows']):,} of the {len(study.scenarios):,} events, the worst "
+            + Message("among them. Add others with {plumes='NODE@HOUR'}.")
         )
     sources = study.scenarios.source_nodes
     is_source = np.zeros(len(source.nodes), np.uint8)
@@ -167,7 +163,7 @@ def _contents(
             }
             for place, entry in enumerate(entries)
         ],
-        "noSensors": table.no_sensors(),
+        "noSensors": {"volume": table.no_sensors_m3 / shown.m3_per_volume},
         "comparison": table.comparison([source.impact(each, dose_level_mg) for each in objectives]),
         "curves": saved.curves(),
         "fronts": saved.fronts(),

@@ -13,7 +13,7 @@ from sensorplace._objectives.measure import Measure
 from sensorplace._report.searches import SearchDescription
 from sensorplace._report.wording import percent
 from sensorplace._scoring.layouts import RECOMMENDED, Layout, published_here
-from sensorplace._scoring.measures import metric_of
+from sensorplace._scoring.measures import dose_level_of, metric_of
 from sensorplace._scoring.saved_results import SavedFront, SavedLayout
 from sensorplace._scoring.sources import Source
 
@@ -83,11 +83,8 @@ class SavedResults:
         searches = [self._search(record) for each in layouts if (record := self._placement(each))]
         measures = [each for search in searches for each in search.measures if metric_of(each.objective)]
         measures = [each for each in measures if self._can_score(each.objective, each.dose_level_mg)]
-        levels_mg = [each.dose_level_mg for each in measures if each.dose_level_mg is not None]
         names = dict.fromkeys(each.objective for each in measures)
-        return [name for name in names if name not in self._source.quick_objectives], next(
-            iter(levels_mg), None
-        )
+        return [name for name in names if name not in self._source.quick_objectives], dose_level_of(measures)
 
     def title(self, layout: Layout) -> str:
         """A layout's title, or empty if it was not saved. A name that the user chose is kept."""
@@ -186,10 +183,8 @@ class SavedResults:
         self, records: Sequence[SavedLayout], key: str, measure: Measure, axis: Quantity, base: float | None
     ) -> dict[str, Any]:
         """The curve of one balanced objective. Regret would not do, since each size has its own bests."""
-        values, whole = (
-            [each.reached[key] for each in records],
-            None if base is None else measure.in_table(base),
-        )
+        values = [each.reached[key] for each in records]
+        whole = None if base is None else measure.in_table(base)
         return {
             "name": "Events missed" if axis.is_higher_better else axis.label,
             "values": [100 * measure.in_table(each) / whole if whole else None for each in values],

@@ -59,9 +59,6 @@ class ScoreTable:
             "nodeFirst": outcomes.node_first_sensor.astype(np.int32),
         }
 
-    def no_sensors(self) -> dict[str, Any]:
-        return {"volume": self.no_sensors_m3 / self.units.m3_per_volume}
-
     def comparison(self, impacts: Sequence[Measure]) -> dict[str, Any]:
         """A row for each layout, and a last one for no sensors."""
         unit = self.units.volume

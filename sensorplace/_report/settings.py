@@ -46,41 +46,32 @@ def model_warning(notices: Sequence[Notice]) -> str:
 def assumed(source: Source, study: Study) -> list[str]:
     """What the figures rest on, in sentences."""
     nodes, starts = _source_count(study), len(np.unique(study.scenarios.start_s))
+    hazard = study.settings.hazard_mg_per_l
     return [
         f"They come from {counted(len(study.scenarios), 'simulated event')}, in which a contaminant enters "
         f"the network: {counted(nodes, 'entry point')} and {counted(starts, 'start time')}. "
         f"A missed event counts until the {study.settings.duration_s / S_PER_H:g}-hour simulation ends.",
-        *(sentence for _, sentence in _drawn(study)),
+        *_drawn(study).values(),
         f"A sensor alarms above {study.settings.threshold_mg_per_l:g} mg/L. {_assumed(source)}",
-        *(
-            [f"Volume counts the water above {hazard:g} mg/L."]
-            if (hazard := study.settings.hazard_mg_per_l)
-            else []
-        ),
+        *([f"Volume counts the water above {hazard:g} mg/L."] if hazard else []),
     ]
 
 
-def _drawn(study: Study) -> Rows:
-    """What was left to chance, in sentences."""
-    settings, rows = study.settings, []
+def _drawn(study: Study) -> dict[str, str]:
+    """What was left to chance, in a sentence for each topic."""
+    settings, sentences = study.settings, {}
     if study.sampled_from:
-        rows.append(
-            (
-                "Sample",
-                f"{study.scenarios_per_draw:,} of {study.sampled_from:,} possible events were drawn by "
-                f"{settings.sampling} sampling (seed {settings.seed}), so all figures are estimates, "
-                "and worse events may exist.",
-            )
+        sentences["Sample"] = (
+            f"{study.scenarios_per_draw:,} of {study.sampled_from:,} possible events were drawn by "
+            f"{settings.sampling} sampling (seed {settings.seed}), so all figures are estimates, "
+            "and worse events may exist."
         )
     if settings.demand_cv:
-        rows.append(
-            (
-                "Demands",
-                f"Events were simulated under {counted(study.draws, 'random draw')} of the demands, which vary by "
-                f"{100 * settings.demand_cv:g}% (seed {settings.seed}), and count once for each draw.",
-            )
+        sentences["Demands"] = (
+            f"Events were simulated under {counted(study.draws, 'random draw')} of the demands, which vary by "
+            f"{100 * settings.demand_cv:g}% (seed {settings.seed}), and count once for each draw."
         )
-    return rows
+    return sentences
 
 
 def settings_rows(source: Source, study: Study, held: DatabaseInfo, weights: Sequence[float]) -> Rows:
@@ -108,7 +99,7 @@ def settings_rows(source: Source, study: Study, held: DatabaseInfo, weights: Seq
             f"{held.network}: {held.nodes:,} nodes, {held.junctions:,} junctions, {held.links:,} links",
         ),
         ("Events", f"{held.scenarios:,}, at {counted(_source_count(study), 'node')}"),
-        *_drawn(study),
+        *_drawn(study).items(),
         ("Start hours", listing(starts, 24)),
         ("Injection", injection),
         ("Decay", f"{settings.decay_per_day:g} per day" if settings.decay_per_day else "None"),

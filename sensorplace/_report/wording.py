@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sensorplace._base.units import S_PER_H, DisplayUnits
+from sensorplace._base.units import DisplayUnits, spoken
 
 
 def percent(share: float, decimals: int = 1) -> str:
@@ -17,11 +17,7 @@ def percent(share: float, decimals: int = 1) -> str:
 
 def duration(time_s: float | None) -> str:
     """A time in words, as `duration` in page.js writes it."""
-    if time_s is None:
-        return "–"
-    hours, minutes, seconds = round(time_s) // S_PER_H, round(time_s) // 60 % 60, round(time_s) % 60
-    parts = [f"{n} {unit}" for n, unit in ((hours, "h"), (minutes, "min"), (seconds, "s")) if n]
-    return " ".join(parts) or "0 min"
+    return "–" if time_s is None else spoken(round(time_s))
 
 
 def amount(volume_m3: float | None, units: DisplayUnits) -> str:

@@ -7,18 +7,13 @@ import numpy as np
 
 from sensorplace._base.arrays import Indices
 from sensorplace._base.errors import InputError, input_error
-from sensorplace._base.limits import require_memory
-from sensorplace._base.messages import Message, Option
+from sensorplace._base.messages import Option
 from sensorplace._base.progress import Progress
 from sensorplace._model.objectives import AMBIGUITY, DETECTION_TIME, Origin
 from sensorplace._objectives.ambiguity import with_ambiguity
 from sensorplace._objectives.measure import Measure
-from sensorplace._objectives.table import ImpactTable
+from sensorplace._objectives.table import ImpactTable, require_room
 from sensorplace._scoring.sources import Source
-from sensorplace._solvers.problem import Problem
-
-_MOST_PROOF_STEPS = 2 * 10**10  # layouts times scenarios: some minutes
-_FEWEST_STEPS_PER_LAYOUT = 2000
 
 
 def find_named(source: Source, objective: str, dose_level_mg: float | None) -> Measure:
@@ -56,22 +51,6 @@ def find_named(source: Source, objective: str, dose_level_mg: float | None) -> M
     return measure
 
 
-def require_provable(problem: Problem, measures: Sequence[Measure], time_limit_s: float | None) -> None:
-    """Refuse a proof that would take hours or more, as there is no bound for one of `measures`."""
-    unbounded = [each for each in measures if each.name == AMBIGUITY or each.is_over_detected]
-    most = _MOST_PROOF_STEPS // max(problem.table.scenarios, _FEWEST_STEPS_PER_LAYOUT)
-    if unbounded and time_limit_s is None and problem.layout_count > most:
-        raise input_error(
-            "A proof for {} must try every layout, and {:,} sensors among {:,} candidates give more "
-            "than the {:,} that it can try in minutes. Use {solver='swap'}, fewer sensors or "
-            "{candidates}, or give a {time_limit_s}.",
-            unbounded[0].spelling,
-            problem.count,
-            problem.table.columns,
-            most,
-        )
-
-
 def read_measures(source: Source, nodes: Indices, names: Sequence[str], progress: Progress) -> ImpactTable:
     """A table as `source.table` gives, which also scores ambiguity if that is among `names`."""
     if AMBIGUITY not in names:
@@ -84,9 +63,7 @@ def read_measures(source: Source, nodes: Indices, names: Sequence[str], progress
             "Ambiguity takes a silent sensor as evidence, so it is defined only for sensors that never fail. "
             "Leave out the detection probabilities, or choose another objective."
         )
-    require_memory(
-        16 * table.pairs, f"Ambiguity at {len(nodes):,} nodes", Message("Give fewer with {candidates}.")
-    )
+    require_room(16 * table.pairs, f"Ambiguity at {len(nodes):,} nodes")
     study = source.study
     # Nodes that are injected together count as one source.
     _, sources = np.unique(np.sort(study.scenarios.source_nodes[study.order]), axis=0, return_inverse=True)

@@ -9,6 +9,7 @@ import numpy as np
 from sensorplace._base.arrays import Doubles, Longs
 from sensorplace._base.errors import InputError, OptionError, input_error, log
 from sensorplace._base.frames import Frame, TableFile
+from sensorplace._base.messages import Message
 from sensorplace._base.text import FilePath, is_file, read_bytes
 from sensorplace._formats.chama import is_chama, read_chama
 from sensorplace._formats.columns.choices import NO_CHOICES, ColumnChoices
@@ -138,12 +139,9 @@ def _find_nodes(paths: Sequence[FilePath], nodemap: FilePath | None, count: int)
         if read_nodemap(other) != nodes:
             raise input_error("{} and {} name different nodes. Choose one with {nodemap}.", found[0], other)
     if len(nodes) != count:
-        raise input_error(
-            "{} has {:,} nodes, and line 1 of {} says {:,}. Give the nodemap of the same run with {nodemap}.",
-            found[0],
-            len(nodes),
-            paths[0],
-            count,
+        raise InputError(
+            f"{found[0]} has {len(nodes):,} nodes, and line 1 of {paths[0]} says {count:,}. "
+            + Message("Give the nodemap of the same run with {nodemap}.")
         )
     return nodes
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from sensorplace._base.arrays import Indices, Longs
 from sensorplace._base.errors import SensorplaceError, log
-from sensorplace._base.limits import require_memory
 from sensorplace._base.messages import Message
 from sensorplace._base.progress import Progress
 from sensorplace._base.threads import map_on_threads
@@ -21,7 +20,7 @@ from sensorplace._model.scenarios import BlockSummary
 from sensorplace._model.study import Study
 from sensorplace._objectives.gather import cap_and_scale
 from sensorplace._objectives.harms import harm_named
-from sensorplace._objectives.table import Impact, ImpactTable
+from sensorplace._objectives.table import Impact, ImpactTable, require_room
 from sensorplace._store.index_codec import decode_column, encode_column
 from sensorplace._store.packing import Damaged, pack, unpack
 from sensorplace._store.reading import Store
@@ -46,11 +45,7 @@ def read_indexed(
     """The table that `gather` would give, to the last bit, read from the index as far as that holds it."""
     totals, detects = _totals(store)
     stored = sorted({name for name in map(_STORED_AS.get, impacts) if name})
-    require_memory(
-        4 * detects[nodes].sum() * (2 + len(stored)),
-        f"Scoring {len(nodes):,} nodes",
-        Message("Give fewer with {candidates}."),
-    )
+    require_room(4 * detects[nodes].sum() * (2 + len(stored)), f"Scoring {len(nodes):,} nodes")
     table = None
     if store.can_index():
         missing = np.setdiff1d(nodes, list(store.indexed(_COLUMNS)), assume_unique=True).astype(np.int32)

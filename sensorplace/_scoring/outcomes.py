@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Indices, Longs
-from sensorplace._base.errors import input_error
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._model.objectives import DETECTION_TIME, VOLUME
 from sensorplace._model.results import Outcomes
@@ -20,12 +19,7 @@ def read_outcomes(
     source: Source, layouts: Sequence[Layout], progress: Progress = no_progress
 ) -> list[Outcomes]:
     """The outcomes of each layout, from one read of the database."""
-    if source.study is None:
-        raise input_error(
-            "An impact file holds no map of the network. Use a database, without {impact_files}."
-        )
-    if not layouts:
-        return []
+    assert source.study
     nodes = np.unique(np.concatenate([layout.nodes for layout in layouts]))
     table = source.table(nodes, [DETECTION_TIME, VOLUME], progress)
     return [_outcomes(source.study, table, np.searchsorted(nodes, each.nodes)) for each in layouts]

@@ -11,7 +11,7 @@ import numpy as np
 from sensorplace._base.arrays import Doubles, Flags, Indices, Longs
 from sensorplace._base.errors import InputError, input_error, listing, log
 from sensorplace._base.frames import Frame
-from sensorplace._base.messages import Message, Option, Text
+from sensorplace._base.messages import Message, Text
 from sensorplace._base.notices import Kind
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
@@ -167,11 +167,8 @@ class Source(ABC):
 
     def _read_chances(self) -> Doubles | None:
         """Each node's detection probability: NaN where the user's file gives none."""
-        given, classes, members = (
-            self.conditions.detection_probability,
-            self.conditions.imperfect_sc,
-            self.conditions.imperfect_jc,
-        )
+        given = self.conditions.detection_probability
+        classes, members = self.conditions.imperfect_sc, self.conditions.imperfect_jc
         if classes is not None and members is not None:
             return read_imperfect(classes, members, len(self.nodes))
         if isinstance(given, str | os.PathLike | Frame):
@@ -274,15 +271,8 @@ class _Database(Source):
             how = "They weigh the same, and means estimate those of all."
         else:
             how = "Its sampling weights are off, so means lean towards the scenarios likely to be drawn."
-        log.info(
-            Message(
-                "{} holds a sample: {:,} of {:,} scenarios. {}",
-                self.label,
-                study.scenarios_per_draw,
-                study.sampled_from,
-                how,
-            )
-        )
+        size = f"{study.scenarios_per_draw:,} of {study.sampled_from:,} scenarios"
+        log.info(Message("{} holds a sample: {}. {}", self.label, size, how))
 
     def impact(self, objective: str, dose_level_mg: float | None = None) -> Measure:
         return stored_impact(objective, dose_level_mg, available_impacts(self._store), self.label)
@@ -298,13 +288,9 @@ class _Database(Source):
         delay_s = round(min(60 * self.response_delay_min, study.settings.duration_s))
         stored = list(dict.fromkeys(DETECTION_TIME if name == ALARM_TIME else name for name in names))
         self._mention_sample()
+        is_weighted = self.has_sampling_weights
         table = read_table(
-            self._store,
-            nodes,
-            stored,
-            progress,
-            response_delay_s=delay_s,
-            is_weighted=self.has_sampling_weights,
+            self._store, nodes, stored, progress, response_delay_s=delay_s, is_weighted=is_weighted
         )
         if ALARM_TIME not in names:
             return table
@@ -359,11 +345,6 @@ class _Files(Source):
 
     def _read(self, nodes: Indices, names: Sequence[str], progress: Progress) -> ImpactTable:
         whole = self._files.table
-        if not set(names) <= whole.impacts.keys():
-            raise input_error(
-                "The SPSO fitness needs a database. With {impact_files}, use {}.",
-                Option("objective", self.default_objective),
-            )
         runs = [slice(0), *(slice(*whole.first_pair[node : node + 2]) for node in nodes)]
 
         def of_nodes(values: np.ndarray) -> np.ndarray:

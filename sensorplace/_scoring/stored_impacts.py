@@ -1,15 +1,12 @@
 """The impacts that a database can give, and reading them into a table."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 from sensorplace._base.arrays import Indices
-from sensorplace._base.errors import InputError, listing
-from sensorplace._base.messages import Message, Option, Text
 from sensorplace._base.progress import Progress
-from sensorplace._model.objectives import GATHERED, POPULATION_DOSED, dose_level_mg
+from sensorplace._model.objectives import dose_level_mg
 from sensorplace._objectives.gather import gather_table
 from sensorplace._objectives.harms import FROM_PLUMES, is_gathered
 from sensorplace._objectives.table import ImpactTable
@@ -36,17 +33,8 @@ def read_table(
 
     Harm goes on for `response_delay_s` after the first alarm. Detection time and misses ignore the delay.
     `is_weighted` lets sampling weights shape the W of consumed contamination. The table itself has no weights.
-
-    Raises:
-        InputError: The build did not gather one of the impacts, or the delay is negative.
     """
-    if not 0 <= response_delay_s < math.inf:
-        raise InputError(f"The response delay must be 0 or more, and finite, not {response_delay_s:g} s.")
     gathered = [name for name in dict.fromkeys(impacts) if is_gathered(name, store.study)]
-    available = available_impacts(store) if gathered else ()
-    for name in gathered:
-        if name not in available:
-            raise InputError(_not_built(store.label, name, available))
     study = store.study if is_weighted else replace(store.study, sampling_weights=None)
 
     def gather(nodes: Indices, impacts: Sequence[str]) -> ImpactTable:
@@ -65,29 +53,3 @@ def read_table(
     if suits_index(study, impacts, response_delay_s):
         return read_indexed(store, study, nodes, impacts, gather, progress)
     return gather(nodes, impacts)
-
-
-def _not_built(label: str, name: str, available: Sequence[str]) -> Text:
-    again = Message("Run {build_db} again with {overwrite=True} and")
-    if (level_mg := dose_level_mg(name)) is not None:
-        levels = [f"{each:.10g}" for each in map(dose_level_mg, available) if each is not None]
-        holds = f", only above {listing(levels, 12)} mg" if levels else ""
-        return Message(
-            "{} does not hold the population dosed above {:.10g} mg{}. {} {impacts='population-dosed'} {}.",
-            label,
-            level_mg,
-            holds,
-            again,
-            Option("dose_levels_mg", level_mg),
-        )
-    if name == POPULATION_DOSED:
-        return f"The population dosed needs a dose level. {label} was built with: {', '.join(available)}."
-    if gathered := next((each.name for each in GATHERED if each.key == name), None):
-        return Message(
-            "{} does not hold the impact {}, which needs concentrations. {} {}.",
-            label,
-            gathered,
-            again,
-            Option("impacts", gathered),
-        )
-    return f"Unknown impact '{name}'. {label} gives {', '.join(available)}."

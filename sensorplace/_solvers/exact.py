@@ -103,9 +103,6 @@ def _relax(problem: Problem, best: Solution, stop: Stop, progress: Progress) -> 
 def _warn_if_endless(layouts: int, stop: Stop) -> None:
     if layouts > _MANY_LAYOUTS and stop.deadline_s == np.inf:
         log.warning(
-            Message(
-                "A proof must rule out some 10^{} layouts, and may not end. {time_limit_s} gives the "
-                "best layout found and a bound.",
-                int(math.log10(layouts)),
-            )
+            f"A proof must rule out some 10^{int(math.log10(layouts))} layouts, and may not end. "
+            + Message("{time_limit_s} gives the best layout found and a bound.")
         )

@@ -72,7 +72,15 @@ class RandomStudy:
             return (function(self.blocks[number]) for number in reversed(numbers))
 
         summaries = [block.summary for block in self.blocks]
-        return gather_table(self.study, summaries, map_blocks, nodes=np.array(layout), impacts=IMPACTS)
+        return gather_table(
+            self.study,
+            summaries,
+            map_blocks,
+            nodes=np.array(layout),
+            impacts=IMPACTS,
+            hydraulics=None,
+            consumption=lambda draw: self.study.consumption,
+        )
 
     def scores(self, layout):
         return named_scores(self.table(layout), np.arange(len(layout)))

@@ -102,9 +102,9 @@ def test_an_impact_that_was_not_built_names_its_option(base_db):
     with open_store(base_db) as store:
         assert available_impacts(store)[-4:] == (EXTENT, MASS, dosed_above(2), dosed_above(10))
     with pytest.raises(InputError, match="`impacts='population-affected'`"):
-        table_of(base_db, [POPULATION_AFFECTED])
-    with pytest.raises(InputError, match=r"only above 2, 10 mg.*`dose_levels_mg=0\.5`"):
-        table_of(base_db, [dosed_above(0.5)])
+        sensorplace.impacts("population-affected", db=base_db)
+    with pytest.raises(InputError, match=r"at 2, 10 mg.*`dose_levels_mg`"):
+        sensorplace.impacts("population-dosed", db=base_db, dose_level_mg=0.5)
 
 
 def test_teva_spots_example_gives_its_published_mass_layout(public, cli, tmp_path):

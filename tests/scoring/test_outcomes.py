@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sensorplace
-from sensorplace import Conditions, InputError, Settings
+from sensorplace import Conditions, Settings
 from sensorplace._scoring.layouts import find_layouts
 from sensorplace._scoring.outcomes import read_outcomes
 from sensorplace._scoring.sources import open_source, open_source_and_store
@@ -97,12 +97,3 @@ def test_outcomes_add_up_to_the_scores(net3_db):
     assert np.nanmean(outcomes.node_missed_share) == pytest.approx(result.blindspot)
     assert outcomes.detection_time_s.mean() / 3600 == pytest.approx(result.mean_detection_time_h)
     assert outcomes.volume_m3.mean() == pytest.approx(result.mean_volume_m3)
-
-
-def test_impact_files_are_refused(net3_db, tmp_path):
-    impact, *_ = sensorplace.export("impact", tmp_path / "a_td.impact", db=net3_db, candidates=["15"])
-    with (
-        open_source(None, Conditions(impact_files=[impact])) as source,
-        pytest.raises(InputError, match="no map"),
-    ):
-        read_outcomes(source, find_layouts(source, [["15"]]))
