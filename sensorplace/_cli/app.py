@@ -7,7 +7,9 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 from types import ModuleType
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
+
+import typer
 
 import sensorplace
 from sensorplace._base.errors import InputError, SensorplaceError, log
@@ -15,10 +17,8 @@ from sensorplace._base.messages import Message
 from sensorplace._base.windows import runtime_advice
 from sensorplace._cli.arguments import refuse_stray_passwords, typed_arguments
 from sensorplace._cli.flags.declaring import Command, with_flags
+from sensorplace._cli.help_page import with_help_of
 from sensorplace._cli.output import NoticeHandler, tell
-
-if TYPE_CHECKING:
-    import typer
 
 # Each has a module in `commands`.
 _COMMANDS = (
@@ -45,11 +45,8 @@ def declared() -> dict[str, Command]:
     return {name: _module(name.replace(" ", "-")).command for name in names}
 
 
-def _app_for(arguments: Sequence[str]) -> "typer.Typer":
+def _app_for(arguments: Sequence[str]) -> typer.Typer:
     """Only the command that is named, since loading all takes a tenth of a short one. Otherwise all."""
-    import typer
-
-    from sensorplace._cli.help_page import with_help_of
 
     def add(group: typer.Typer, name: str, command: Command) -> None:
         # Without a short help, the list of commands cuts each summary off.
@@ -65,7 +62,13 @@ def _app_for(arguments: Sequence[str]) -> "typer.Typer":
     def root(version: Annotated[bool, option] = False) -> None:
         """Place contamination sensors in a water network: run build-db once, then optimize."""
 
-    app = _new_app(no_args_is_help=True, epilog="For examples and options: sensorplace COMMAND --help")
+    app = typer.Typer(
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        no_args_is_help=True,
+        epilog="For examples and options: sensorplace COMMAND --help",
+    )
     app.callback()(root)
     named = [name for name in arguments[:1] if name in _COMMANDS]
     for name in named or _COMMANDS:
@@ -78,23 +81,8 @@ def _app_for(arguments: Sequence[str]) -> "typer.Typer":
     return app
 
 
-def _new_app(**settings: Any) -> "typer.Typer":
-    import typer
-
-    return typer.Typer(
-        add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None, **settings
-    )
-
-
 def _module(command: str) -> ModuleType:
     return import_module(f"sensorplace._cli.commands.{command.replace('-', '_')}")
-
-
-def __getattr__(name: str) -> "typer.Typer":
-    """`app` has every command."""
-    if name != "app":
-        raise AttributeError(name)
-    return _app_for([])
 
 
 def _rendered(text: object, arguments: Sequence[str]) -> str:

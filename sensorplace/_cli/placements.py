@@ -8,6 +8,7 @@ from sensorplace._base.units import DisplayUnits
 from sensorplace._cli.output import paragraph, print_table, say
 from sensorplace._cli.scores import (
     events_missed,
+    fitness_rows,
     measure_of,
     print_bwsn,
     print_comparison,
@@ -109,10 +110,8 @@ def _parts(result: Placement) -> list[Measure]:
 def _limit_row(result: Placement, limit: Limit) -> list[str]:
     """A limit in the unit that it was read in, which may not be the one that the user had in mind."""
     measure = measure_of(result, limit.objective, limit.statistic)
-    side, value = (
-        "least" if measure.entry.is_complement else "most",
-        measure.stated(measure.in_table(limit.value)),
-    )
+    side = "least" if measure.entry.is_complement else "most"
+    value = measure.stated(measure.in_table(limit.value))
     return [f"{_LIMIT_FLAGS[limit.option]}: {measure.label}", f"at {side} {value}"]
 
 
@@ -175,13 +174,7 @@ def _print_side_by_side(spso: Placement, recommended: Placement, units: DisplayU
         if name == "missed":
             shown[:2] = events_missed(recommended), events_missed(spso)
         rows.append([_title(part, units), *shown])
-    for title, key in (
-        ("Fitness (lower is better)", "fitness"),
-        ("  Blindspot", "blindspot"),
-        ("  Consumed contamination", "consumed_contamination"),
-        ("  Localization efficiency", "localization_efficiency"),
-    ):
-        rows.append([title, *(f"{getattr(each, key):.4f}" for each in (recommended, spso)), "", ""])
+    rows += [[*row, "", ""] for row in fitness_rows(recommended, spso)]
     if spso.site_cost is not None:
         rows.append(
             ["Cost of the sites", *(f"{each.site_cost:,.9g}" for each in (recommended, spso)), "", ""]

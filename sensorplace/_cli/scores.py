@@ -63,14 +63,7 @@ def measure_of(result: Evaluation | ParetoFront, objective: str, statistic: str 
 def print_scores(result: Evaluation, units: DisplayUnits) -> None:
     say(wrapped("Sensors: ", result.sensors))
     say()
-    rows = []
-    if result.fitness is not None:
-        rows += [
-            ["Fitness (lower is better)", f"{result.fitness:.4f}"],
-            ["  Blindspot", f"{result.blindspot:.4f}"],
-            ["  Consumed contamination", f"{result.consumed_contamination:.4f}"],
-            ["  Localization efficiency", f"{result.localization_efficiency:.4f}"],
-        ]
+    rows = [] if result.fitness is None else fitness_rows(result)
     rows.append(["Events missed", events_missed(result)])
     if result.mean_detection_time_h is not None:
         rows.append(["Mean detection time", f"{result.mean_detection_time_h:.2f} h"])
@@ -78,6 +71,17 @@ def print_scores(result: Evaluation, units: DisplayUnits) -> None:
         rows.append(["Mean volume consumed", f"{amount(result.mean_volume_m3, units)} {units.volume}"])
     print_table([], rows, text_columns=2)
     print_bwsn("", ["BWSN"], [result])
+
+
+def fitness_rows(*results: Evaluation) -> list[list[str]]:
+    """The fitness and its three parts, with a column for each result."""
+    titles = {
+        "fitness": "Fitness (lower is better)",
+        "blindspot": "  Blindspot",
+        "consumed_contamination": "  Consumed contamination",
+        "localization_efficiency": "  Localization efficiency",
+    }
+    return [[title, *(f"{getattr(each, key):.4f}" for each in results)] for key, title in titles.items()]
 
 
 def print_bwsn(title: str, labels: Sequence[str], results: Sequence[Evaluation]) -> None:

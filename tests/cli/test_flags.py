@@ -6,7 +6,7 @@ import pytest
 import typer.main
 
 from sensorplace._base.errors import InputError
-from sensorplace._cli.app import app
+from sensorplace._cli.app import _app_for
 from sensorplace._cli.flags.parsing import duration
 from tests.engines import CASES
 from tests.releases.record import RELEASES
@@ -57,7 +57,7 @@ def test_other_text_is_no_duration(text):
 
 
 def test_no_flag_takes_only_a_bare_time():
-    group = typer.main.get_command(app)
+    group = typer.main.get_command(_app_for([]))
     every = [*group.commands.values(), *group.commands["study"].commands.values()]
     metavars = {option.metavar for command in every for option in command.params}
     assert "DURATION" in metavars

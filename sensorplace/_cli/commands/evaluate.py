@@ -1,7 +1,6 @@
 """sensorplace evaluate"""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
 import sensorplace
@@ -39,16 +38,11 @@ def command(nodes: Sequence[str] = (), layout: str | None = None, **arguments: A
 
 
 def _print(result: Evaluation, units: DisplayUnits) -> None:
-    loss = measure_of(result, result.loss_objective)
     print_scores(result, units)
     say()
     _print_spread(result, units)
     say()
-    _print_roles(
-        result,
-        f"{'fall' if loss.entry.is_complement else 'rise'} in\n{loss.label}",
-        partial(loss.shown, units=units),
-    )
+    _print_roles(result, units)
     say()
     if any(role.loss_if_failed < 0 for role in result.per_sensor):
         paragraph(
@@ -69,34 +63,22 @@ def _print_spread(result: Evaluation, units: DisplayUnits) -> None:
         "tce": f"TCE, {tail}",
         "cvar": f"CVaR, {tail}",
         "worst": "Worst",
-    } | (
-        {"detected_mean": "Mean if detected"}
-        if all(each.detected_mean is not None for each in result.impacts.values())
-        else {}
-    )
+    }
+    if all(each.detected_mean is not None for each in result.impacts.values()):
+        titles["detected_mean"] = "Mean if detected"
+    columns = [(measure_of(result, name), spread) for name, spread in result.impacts.items()]
     rows = [
-        [
-            title,
-            *(
-                measure_of(result, name).shown(getattr(spread, key), units)
-                for name, spread in result.impacts.items()
-            ),
-        ]
+        [title, *(measure.shown(getattr(spread, key), units) for measure, spread in columns)]
         for key, title in titles.items()
     ]
     print_table(["Per event", *result.impacts], rows)
 
 
-def _print_roles(result: Evaluation, change: str, show: Callable[[float], str]) -> None:
-    header = ["Sensor", "Events\nseen", "Seen\nfirst", "Seen\nalone", f"If it fails, {change}"]
-    rows = [
-        [
-            role.node,
-            f"{role.detects:,}",
-            f"{role.sees_first:,}",
-            f"{role.sees_alone:,}",
-            show(role.loss_if_failed),
-        ]
-        for role in result.per_sensor
-    ]
-    print_table(header, rows)
+def _print_roles(result: Evaluation, units: DisplayUnits) -> None:
+    loss = measure_of(result, result.loss_objective)
+    change = f"{'fall' if loss.entry.is_complement else 'rise'} in\n{loss.label}"
+    rows = []
+    for role in result.per_sensor:
+        counts = [f"{count:,}" for count in (role.detects, role.sees_first, role.sees_alone)]
+        rows.append([role.node, *counts, loss.shown(role.loss_if_failed, units)])
+    print_table(["Sensor", "Events\nseen", "Seen\nfirst", "Seen\nalone", f"If it fails, {change}"], rows)

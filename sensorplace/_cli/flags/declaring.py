@@ -1,9 +1,11 @@
 """From declared flags to a Typer command whose function is given the arguments of the public API."""
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
+
+import typer
 
 from sensorplace._base.errors import listing, log
 from sensorplace._base.messages import Message, Option
@@ -64,8 +66,6 @@ class Flag:
         return replace(self, **changes)
 
     def parameter(self) -> inspect.Parameter:
-        import typer
-
         kind: Any = list[self.kind] if self.repeats or self._takes_one else self.kind  # type: ignore[name-defined]
         if self.is_option:
             declared = typer.Option(self.spelling, metavar=self.metavar or None)
@@ -155,14 +155,11 @@ class Command:
 
     @property
     def flags(self) -> list[Flag]:
-        return list(_flags(self.parts))
-
-    def run(self, typed: dict[str, Any]) -> None:
-        self.function(**_arguments(self.parts, typed))
+        return [flag for part in self.parts for flag in (part.flags if isinstance(part, Record) else [part])]
 
     def for_typer(self) -> Callable[..., None]:
         def command(**typed: Any) -> None:
-            self.run(typed)
+            self.function(**_arguments(self.parts, typed))
 
         command.__doc__ = self.function.__doc__
         parameters = [flag.parameter() for flag in self.flags]
@@ -180,23 +177,15 @@ def takes(
 
 def with_flags(text: object, commands: Sequence[Command]) -> str:
     """A message or an error of the library, each option worded as the first of `commands` that has it does."""
+    others = [flag for each in commands[1:] for flag in each.flags if flag.is_option]
 
     def written(option: Option) -> str:
-        flags = [
-            *commands[0].flags,
-            *(flag for each in commands[1:] for flag in each.flags if flag.is_option),
-        ]
-        for flag in flags:
+        for flag in (*commands[0].flags, *others):
             if flag.name == option.name:
                 return flag.written(option.value)
         return "build-db" if option.name == "build_db" else str(option)
 
     return Message("{}", text).render(written)
-
-
-def _flags(parts: Sequence[Flag | Record]) -> Iterator[Flag]:
-    for part in parts:
-        yield from part.flags if isinstance(part, Record) else [part]
 
 
 def _arguments(parts: Sequence[Flag | Record], typed: dict[str, Any]) -> dict[str, Any]:
