@@ -211,7 +211,7 @@ def test_coverage_sorts_nodes_by_age(study, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "advice"), [("a.pdf", "--report needs"), ("no/--out.html", "give --report")]
+    ("name", "advice"), [("a.pdf", "`report` needs"), ("no/--out.html", "give `report`")]
 )
 def test_a_bad_report_path_names_its_option(tmp_path, name, advice):
     with pytest.raises(InputError, match=advice):

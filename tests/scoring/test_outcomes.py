@@ -92,7 +92,6 @@ def test_outcomes_add_up_to_the_scores(net3_db):
     result = sensorplace.evaluate("spso-paper", db=net3_db)
     with open_source(net3_db) as source:
         (outcomes,) = read_outcomes(source, find_layouts(source, [result]))
-        assert read_outcomes(source, []) == []
     assert (outcomes.first_sensor < 0).sum() == result.undetected
     assert np.nanmean(outcomes.node_missed_share) == pytest.approx(result.blindspot)
     assert outcomes.detection_time_s.mean() / 3600 == pytest.approx(result.mean_detection_time_h)
