@@ -25,7 +25,6 @@ from sensorplace._model.rules import RULES, Rules
 from sensorplace._model.study import Study
 from sensorplace._objectives.measure import ALARM_TIME, DETECTED, OVER_DETECTED, Measure
 from sensorplace._objectives.table import Impact, ImpactTable
-from sensorplace._scoring.impact_files import find_weights, read_impact_files
 from sensorplace._scoring.measures import file_impact, stored_impact
 from sensorplace._scoring.saved_results import SavedFront, SavedLayout, parse_result
 from sensorplace._scoring.stored_impacts import available_impacts, read_table
@@ -306,6 +305,11 @@ class _Files(Source):
     """The scenarios of TEVA-SPOT's impact files, or of Chama's tables."""
 
     def __init__(self, conditions: Conditions, choices: ColumnChoices) -> None:
+        from sensorplace._scoring.impact_files import (  # a database needs neither
+            find_weights,
+            read_impact_files,
+        )
+
         self.choices = choices
         paths = conditions.impact_files
         self._files = files = read_impact_files(

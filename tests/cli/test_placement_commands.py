@@ -1,5 +1,7 @@
 import re
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -103,3 +105,13 @@ def test_limits_are_printed_with_their_flags_in_the_units_they_were_read_in(cli,
         "--limit: CVaR of volume, worst 20% at most 90,000 m³",
         "--max-blindspot: blindspot at most 0.9000",
     ]
+
+
+def test_evaluate_loads_nothing_that_it_does_not_use(net3_db):
+    unused = "scipy.linalg cffi pandas matplotlib sensorplace._formats.chama sensorplace._solvers"
+    script = (
+        "import sys; from sensorplace._cli.app import run; code = run(sys.argv[2:]);"
+        "print(code, set(sys.argv[1].split()) & set(sys.modules)); import scipy.linalg"
+    )
+    command = [sys.executable, "-c", script, unused, "evaluate", "119", "--db", str(net3_db)]
+    assert subprocess.run(command, capture_output=True, text=True, check=True).stdout.endswith("0 set()\n")

@@ -7,7 +7,6 @@ from sensorplace._base.arguments import TypedNodes
 from sensorplace._base.errors import InputError, log
 from sensorplace._base.units import S_PER_H
 from sensorplace._cli.flags.declaring import Flag, Parser
-from sensorplace._formats.times import written_seconds
 
 
 def lower(text: str, flag: str) -> str:
@@ -30,6 +29,8 @@ def numbers(example: str, kind: type = float) -> Parser:
 
 
 def hours(text: str, flag: str) -> list[float]:
+    from sensorplace._formats.times import written_seconds  # most commands are given no time
+
     found: list[float] = []
     for item in (part.strip() for part in text.split(",")):
         if (span := re.fullmatch(r"(\d{1,6})\s*-\s*(\d{1,6})", item)) and int(span[1]) <= int(span[2]):
@@ -60,6 +61,8 @@ def duration(spelling: str, unit: str, help: str, default: float | str | None = 
         try:
             amount = float(text)
         except ValueError:
+            from sensorplace._formats.times import written_seconds
+
             if (seconds := written_seconds(text, size_s)) is None:
                 raise InputError(
                     f"{flag} '{text}' is not a length of time. Write it like 2h, 90min, 45s or 1:30. "
