@@ -46,7 +46,7 @@ def declared() -> dict[str, Command]:
 
 
 def _app_for(arguments: Sequence[str]) -> typer.Typer:
-    """Only the command that is named, since loading all takes a tenth of a short one. Otherwise all."""
+    """Only the command that is named, since loading all adds up to a tenth of a second. Otherwise all."""
 
     def add(group: typer.Typer, name: str, command: Command) -> None:
         # Without a short help, the list of commands cuts each summary off.
