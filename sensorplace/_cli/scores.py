@@ -2,7 +2,8 @@
 
 import sys
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -46,6 +47,23 @@ def answer(
         tell(f"Wrote {plot_file.path}.")
 
 
+@contextmanager
+def without_numba_extras() -> Iterator[None]:
+    """Make scipy.linalg and cffi look absent, around work that has no use for them.
+
+    Before its first kernel, numba imports both if it can. No kernel of ours needs either, and they take a tenth of a
+    short command.
+    """
+    hidden = {"scipy.linalg", "cffi"} - sys.modules.keys()
+    for name in hidden:
+        sys.modules[name] = None  # type: ignore[assignment]  # which makes an import fail
+    try:
+        yield
+    finally:
+        for name in hidden:
+            del sys.modules[name]
+
+
 def measure_of(result: Evaluation | ParetoFront, objective: str, statistic: str = "mean") -> Measure:
     """The measure that labels and formats a result's values of one objective."""
     known = Measure.named(objective)
@@ -63,14 +81,7 @@ def measure_of(result: Evaluation | ParetoFront, objective: str, statistic: str 
 def print_scores(result: Evaluation, units: DisplayUnits) -> None:
     say(wrapped("Sensors: ", result.sensors))
     say()
-    rows = []
-    if result.fitness is not None:
-        rows += [
-            ["Fitness (lower is better)", f"{result.fitness:.4f}"],
-            ["  Blindspot", f"{result.blindspot:.4f}"],
-            ["  Consumed contamination", f"{result.consumed_contamination:.4f}"],
-            ["  Localization efficiency", f"{result.localization_efficiency:.4f}"],
-        ]
+    rows = [] if result.fitness is None else fitness_rows(result)
     rows.append(["Events missed", events_missed(result)])
     if result.mean_detection_time_h is not None:
         rows.append(["Mean detection time", f"{result.mean_detection_time_h:.2f} h"])
@@ -78,6 +89,17 @@ def print_scores(result: Evaluation, units: DisplayUnits) -> None:
         rows.append(["Mean volume consumed", f"{amount(result.mean_volume_m3, units)} {units.volume}"])
     print_table([], rows, text_columns=2)
     print_bwsn("", ["BWSN"], [result])
+
+
+def fitness_rows(*results: Evaluation) -> list[list[str]]:
+    """The fitness and its three parts, with a column for each result."""
+    titles = {
+        "fitness": "Fitness (lower is better)",
+        "blindspot": "  Blindspot",
+        "consumed_contamination": "  Consumed contamination",
+        "localization_efficiency": "  Localization efficiency",
+    }
+    return [[title, *(f"{getattr(each, key):.4f}" for each in results)] for key, title in titles.items()]
 
 
 def print_bwsn(title: str, labels: Sequence[str], results: Sequence[Evaluation]) -> None:
