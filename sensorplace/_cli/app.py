@@ -85,6 +85,13 @@ def _module(command: str) -> ModuleType:
     return import_module(f"sensorplace._cli.commands.{command.replace('-', '_')}")
 
 
+def __getattr__(name: str) -> typer.Typer:
+    """`app` has every command."""
+    if name != "app":
+        raise AttributeError(name)
+    return _app_for([])
+
+
 def _rendered(text: object, arguments: Sequence[str]) -> str:
     """With the flags of the command that `arguments` call. Advice may name those of another command."""
     if not Message("{}", text).options:

@@ -2,8 +2,7 @@
 
 import sys
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -45,23 +44,6 @@ def answer(
         with progress_bar() as progress:
             plot_file.draw(result, arguments.get("db"), arguments.get("conditions"), progress)
         tell(f"Wrote {plot_file.path}.")
-
-
-@contextmanager
-def without_numba_extras() -> Iterator[None]:
-    """Make scipy.linalg and cffi look absent, around work that has no use for them.
-
-    Before its first kernel, numba imports both if it can. No kernel of ours needs either, and they take a tenth of a
-    short command.
-    """
-    hidden = {"scipy.linalg", "cffi"} - sys.modules.keys()
-    for name in hidden:
-        sys.modules[name] = None  # type: ignore[assignment]  # which makes an import fail
-    try:
-        yield
-    finally:
-        for name in hidden:
-            del sys.modules[name]
 
 
 def measure_of(result: Evaluation | ParetoFront, objective: str, statistic: str = "mean") -> Measure:

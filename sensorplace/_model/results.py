@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, TypeVar
 
-from sensorplace._base.arrays import Doubles, Indices
 from sensorplace._base.notebook import Row, Tabular, flat, frame
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+    from sensorplace._base.arrays import Doubles, Indices  # `--help` loads this module, and no numpy
 
 _SCORES = (
     "sensors",
@@ -197,11 +198,11 @@ class Outcomes:
     """
 
     # By scenario, in the order of the study's scenarios.
-    first_sensor: Indices  # -1 if missed
-    detection_time_s: Doubles  # from injection to the first alarm; if missed, to the end of the run
-    volume_m3: Doubles  # consumed until the response; if missed, until the end of the run
+    first_sensor: "Indices"  # -1 if missed
+    detection_time_s: "Doubles"  # from injection to the first alarm; if missed, to the end of the run
+    volume_m3: "Doubles"  # consumed until the response; if missed, until the end of the run
 
     # By node.
-    node_missed_share: Doubles
-    node_detection_time_s: Doubles  # the mean over the detected scenarios; NaN if there are none
-    node_first_sensor: Indices  # the one that most often sees them first; -1 if none does
+    node_missed_share: "Doubles"
+    node_detection_time_s: "Doubles"  # the mean over the detected scenarios; NaN if there are none
+    node_first_sensor: "Indices"  # the one that most often sees them first; -1 if none does

@@ -108,10 +108,10 @@ def test_limits_are_printed_with_their_flags_in_the_units_they_were_read_in(cli,
 
 
 def test_evaluate_loads_nothing_that_it_does_not_use(net3_db):
-    unused = "scipy.linalg cffi pandas matplotlib sensorplace._formats.chama sensorplace._solvers"
+    unused = "pandas matplotlib sensorplace._formats.chama sensorplace._solvers"
     script = (
         "import sys; from sensorplace._cli.app import run; code = run(sys.argv[2:]);"
-        "print(code, set(sys.argv[1].split()) & set(sys.modules)); import scipy.linalg"
+        "print(code, set(sys.argv[1].split()) & set(sys.modules))"
     )
     command = [sys.executable, "-c", script, unused, "evaluate", "119", "--db", str(net3_db)]
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout.endswith("0 set()\n")

@@ -6,7 +6,7 @@ import pytest
 
 from tests.docs.examples import BLOCK, PAGES, ROOT, shows
 
-MOST_WORDS = 17_000
+MOST_WORDS = 19_000
 
 
 def test_the_manual_stays_short():

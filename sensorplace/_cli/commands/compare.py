@@ -7,7 +7,7 @@ from sensorplace._base.units import DisplayUnits
 from sensorplace._cli.flags import common, scoring
 from sensorplace._cli.flags.declaring import USUAL, Example, takes
 from sensorplace._cli.output import paragraph, print_table, say
-from sensorplace._cli.scores import answer, measure_of, print_comparison, without_numba_extras
+from sensorplace._cli.scores import answer, measure_of, print_comparison
 from sensorplace._model.objectives import SPSO
 from sensorplace._model.results import Evaluation
 
@@ -37,8 +37,7 @@ from sensorplace._model.results import Evaluation
 )
 def command(**arguments: Any) -> None:
     """Score layouts side by side."""
-    compare = without_numba_extras()(sensorplace.compare)
-    answer(compare, _print, **arguments)
+    answer(sensorplace.compare, _print, **arguments)
 
 
 def _print(results: tuple[Evaluation, ...], units: DisplayUnits) -> None:

@@ -8,7 +8,7 @@ from sensorplace._base.units import DisplayUnits
 from sensorplace._cli.flags import common, scoring
 from sensorplace._cli.flags.declaring import USUAL, Example, takes
 from sensorplace._cli.output import paragraph, print_table, say
-from sensorplace._cli.scores import answer, measure_of, print_scores, without_numba_extras
+from sensorplace._cli.scores import answer, measure_of, print_scores
 from sensorplace._model.results import Evaluation
 
 
@@ -34,8 +34,7 @@ from sensorplace._model.results import Evaluation
 )
 def command(nodes: Sequence[str] = (), layout: str | None = None, **arguments: Any) -> None:
     """Score one layout."""
-    evaluate = without_numba_extras()(sensorplace.evaluate)
-    answer(evaluate, _print, layout=common.one_layout("evaluate", nodes, layout), **arguments)
+    answer(sensorplace.evaluate, _print, layout=common.one_layout("evaluate", nodes, layout), **arguments)
 
 
 def _print(result: Evaluation, units: DisplayUnits) -> None:
