@@ -4,14 +4,16 @@ import sys
 import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from sensorplace._base.units import DisplayUnits, display_units
 from sensorplace._cli.output import print_json, print_table, progress_bar, say, tell, to_json
 from sensorplace._model.objectives import POPULATION_DOSED
 from sensorplace._model.placement import AnyResult, ParetoFront, Placement
 from sensorplace._model.results import BwsnScores, Evaluation
-from sensorplace._objectives.measure import Measure
+
+if TYPE_CHECKING:
+    from sensorplace._objectives.measure import Measure
 from sensorplace._report.wording import amount
 
 Result = TypeVar("Result", bound=AnyResult)
@@ -46,8 +48,10 @@ def answer(
         tell(f"Wrote {plot_file.path}.")
 
 
-def measure_of(result: Evaluation | ParetoFront, objective: str, statistic: str = "mean") -> Measure:
+def measure_of(result: Evaluation | ParetoFront, objective: str, statistic: str = "mean") -> "Measure":
     """The measure that labels and formats a result's values of one objective."""
+    from sensorplace._objectives.measure import Measure  # `--help` loads this module, and no numpy
+
     known = Measure.named(objective)
     if result.from_impact_files and (known is None or known.entry.is_impact):
         known = Measure.of_file(objective, objective)

@@ -53,6 +53,7 @@ def require_positive(option: str, value: float) -> None:
 
 
 def require_whole(option: str, value: object, least: int) -> None:
+    """Refuse anything but a whole number from `least` up."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise OptionError(option, f"must be a whole number from {least} up, not {value!r}.")
 

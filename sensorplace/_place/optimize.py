@@ -55,7 +55,7 @@ def optimize(
     """
     options, counts = combined(options, changes), [] if sensors is None else sensor_counts([sensors])
     plot_file = PlotFile.checked(plot, units)
-    (result,) = _place(counts, db, conditions, options, progress, is_curve=False)
+    (result,) = _solve_and_save(counts, db, conditions, options, progress, is_curve=False)
     if plot_file:
         plot_file.draw(result, db, conditions, progress)
     return result
@@ -82,13 +82,13 @@ def benefit_curve(
     """
     options, counts = combined(options, changes), sensor_counts(sensors)
     plot_file = PlotFile.checked(plot, units)
-    results = Layouts(_place(counts, db, conditions, options, progress, is_curve=True))
+    results = Layouts(_solve_and_save(counts, db, conditions, options, progress, is_curve=True))
     if plot_file:
         plot_file.draw(results, db, conditions, progress)
     return results
 
 
-def _place(
+def _solve_and_save(
     counts: Sequence[int],
     db: DbName,
     conditions: Conditions | None,

@@ -125,7 +125,7 @@ class Options:
 
     @property
     def names_no_goal(self) -> bool:
-        """Whether no objective, weights, solver or target is named, so that a layout is recommended too."""
+        """Whether no aim or method is named, so that SPSO runs and a layout is recommended beside it."""
         named = self.objective, self.balance, self.solver, self.target
         return all(each is None for each in named) and self.polish and isinstance(self.weights, Default)
 

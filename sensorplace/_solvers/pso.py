@@ -8,6 +8,7 @@ A particle is a point on the map for each sensor. `run_swarm` draws the first sw
     update_position   (10)
     mutate_particles  (13), with `mutate_elements` (14)
 
+By default `solve_by_swarm` repeats that and polishes the results by swaps, which the paper does not.
 The size of the swarm and its speed limit are ours. Unlike in (2) and (3), x and y each keep to the candidates' own
 range, since real coordinates such as UTM share none.
 """

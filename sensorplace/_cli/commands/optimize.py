@@ -9,7 +9,6 @@ import sensorplace
 from sensorplace._base.errors import InputError
 from sensorplace._cli.flags import common, parsing, scoring
 from sensorplace._cli.flags.declaring import USUAL, Example, Flag, switch, takes
-from sensorplace._cli.placements import print_curve, print_front, print_placement
 from sensorplace._cli.scores import answer
 from sensorplace._model.objectives import SOLVERS
 from sensorplace._model.placement import DEFAULT_FRONT_POINTS
@@ -133,6 +132,8 @@ _OPTIONS = (
 )
 def command(sensors: str | None = None, **arguments: Any) -> None:
     """Find the best places for sensors, and save the result."""
+    from sensorplace._cli.placements import print_curve, print_front, print_placement
+
     counts = None if sensors is None else _parse_counts(sensors)
     count = int(sensors) if sensors and sensors.strip().isdigit() else None
     if "objectives" in arguments:
