@@ -25,16 +25,16 @@ class Event:
     now_s: int
 
 
-def detected_event(seed: int, number: int, strength: float = 1.0, quality_step_s: int = _STEP_S) -> Event:
-    """Draw events until one raises an alarm early enough. `strength` is a multiple of the default."""
+def detected_event(seed: int, number: int) -> Event:
+    """Draw events until one raises an alarm early enough."""
     for attempt in count():
         random = np.random.default_rng([seed, number, attempt])
         model = _noisy_net3(random)
-        model.options.time.quality_timestep = quality_step_s
+        model.options.time.quality_timestep = _STEP_S
         node = str(random.choice(model.junction_name_list))
         start = int(random.integers(24) * _STEPS_PER_H + random.integers(1, _STEPS_PER_H))
         model.add_pattern("injection", [0] * start + [1] * (HOURS * _STEPS_PER_H + 1 - start))
-        model.add_source("injection", node, "MASS", strength * 479_166.67e-6 / 60, "injection")
+        model.add_source("injection", node, "MASS", 479_166.67e-6 / 60, "injection")
         with tempfile.TemporaryDirectory() as folder:
             results = wntr.sim.EpanetSimulator(model).run_sim(file_prefix=str(Path(folder) / "event"))
         status = results.node["quality"] * 1000 > 0.01  # WNTR reports kg/m³

@@ -19,6 +19,7 @@ import psutil
 
 from benchmarks._common import public_file, show
 from benchmarks._measure import command_cost
+from sensorplace._incident.options import CrewOptions, SourceOptions
 from sensorplace._live.options import AnalysisOptions, InputOptions
 from sensorplace._live.service import Components, assembled
 from sensorplace._live.state.clock import stamp
@@ -102,7 +103,8 @@ def main() -> None:
         sensors = random.Random(0).sample(nodes, asked.sensors)
         tags.write_text("tag,what,element,unit\nlevel,level,T-1,ft\n")
         inputs = InputOptions(layout=sensors, db=db, tags=tags, clock="messages", model_start=stamp(START_S))
-        with assembled(inputs, AnalysisOptions(sets=asked.sets, hydrants=1)) as components:
+        analysis = AnalysisOptions(source=SourceOptions(sets=asked.sets), crews=CrewOptions(hydrants=1))
+        with assembled(inputs, analysis) as components:
             rows = monitor(components, db, sensors, asked.days)
     show(f"{asked.sensors} sensors on ky14, of {len(nodes):,} nodes", HEADER, rows)
 

@@ -16,12 +16,15 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import httpx
+import numpy as np
 import psutil
 
 from benchmarks._common import public_file, show
 from benchmarks._measure import command_cost
-from benchmarks.locate_speed import NET3_ALARMS, write_city_alarms
+from benchmarks.locate_speed import NET3_ALARMS
+from sensorplace._base.units import elapsed
 from sensorplace._formats.times import duration_s
+from sensorplace._store.reading import open_store
 
 START = dt.datetime(2026, 3, 4, tzinfo=dt.UTC)
 HEADER = [
@@ -29,13 +32,14 @@ HEADER = [
     "At",
     "Same\nanswer",
     "locate,\ns",
-    "First,\ns",
+    "Warning,\ns",
     "Share",
-    "Final,\ns",
+    "Advice,\ns",
     "Share",
     "Slowest\nreply, s",
 ]
-_BETWEEN_ALARMS_S = 3  # so that the next one finds the service at work on the last
+CITY_SENSORS, CITY_NOW_S = 20, 36 * 3600
+_BETWEEN_ALARMS_S = 3
 
 
 @contextmanager
@@ -43,6 +47,8 @@ def service(db: Path, sensors: list[str]) -> Iterator[tuple[httpx.Client, psutil
     options = (
         "--layout",
         ",".join(sensors),
+        "--hydrants",
+        "0",  # as in `locate`
         "--port",
         "0",
         "--clock",
@@ -71,7 +77,7 @@ def report(client: httpx.Client, alarms_s: dict[str, int | None], now_s: int) ->
 def answer(
     client: httpx.Client, alarms_s: dict[str, int | None], now_s: int
 ) -> tuple[dict, float, float, float]:
-    """The location, the seconds to the first and to the final one, and the longest wait for a state."""
+    """The location, the seconds to the warning and to the advice, and the longest wait for a state."""
     started_s, first_s, slowest_s = time.perf_counter(), None, 0.0
     report(client, alarms_s, now_s)
     while (asked_s := time.perf_counter()) < started_s + 300:
@@ -79,7 +85,7 @@ def answer(
         slowest_s, taken_s = max(slowest_s, time.perf_counter() - asked_s), time.perf_counter() - started_s
         if state["location"] and state["location"]["now_s"] == now_s:
             first_s = first_s or taken_s
-            if state["is_current"]:
+            if state["is_current"] and state["is_final"]:
                 return state["location"], first_s, taken_s, slowest_s
         time.sleep(0.02 + taken_s / 50)
     raise TimeoutError("The service gave no answer.")
@@ -112,7 +118,7 @@ def compare(name: str, db: Path, table: str) -> None:
                 [
                     str(sum(bool(at_s and at_s <= now_s) for at_s in alarms_s.values())),
                     f"{now_s / 3600:.1f} h",
-                    "yes" if location == command.json else "NO",
+                    "yes" if location | {"readings": None} == command.json | {"readings": None} else "NO",
                     f"{command.wall_s:.2f}",
                     *(cell for each in taken_s for cell in (f"{each:.2f}", f"{each / command.wall_s:.0%}")),
                     f"{slowest_s:.2f}",
@@ -121,6 +127,27 @@ def compare(name: str, db: Path, table: str) -> None:
             time.sleep(_BETWEEN_ALARMS_S)
     show(name, HEADER, lines, text_columns=0)
     sys.stdout.flush()
+
+
+def write_city_alarms(db: Path, alarms: Path) -> None:
+    """Sensors at the nodes that most scenarios reach, in as many parts of the city, and a stored scenario
+    that several of them see. Its alarms come an hour late."""
+    with open_store(db) as store:
+        study, summaries = store.study, store.summaries()
+        names, step_s = study.network.nodes.names, study.settings.step_s
+        blocks_seen = np.zeros((len(summaries), len(names)), bool)
+        for block, summary in enumerate(summaries):
+            blocks_seen[block, summary.nodes] = True
+        sensors, unseen = [], np.ones(len(summaries), bool)
+        for _ in range(CITY_SENSORS):
+            sensors.append(int(blocks_seen[unseen].sum(axis=0).argmax()))
+            unseen &= ~blocks_seen[:, sensors[-1]]
+        block = int(np.abs(blocks_seen[:, sensors].sum(axis=1) - CITY_SENSORS // 2).argmin())
+        (plumes,) = store.map_blocks(lambda each: each.plumes, [block])
+    status = plumes.status(0, steps=study.settings.steps, nodes=len(names))[: (CITY_NOW_S - 3600) // step_s]
+    times = [elapsed(seen.argmax() * step_s + 3600) if seen.any() else "" for seen in status[:, sensors].T]
+    rows = [f"{names[sensor]},{time}\n" for sensor, time in zip(sensors, times, strict=True)]
+    alarms.write_text("sensor,time\n" + "".join(rows))
 
 
 def main() -> None:

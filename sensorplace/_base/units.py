@@ -9,6 +9,7 @@ M_PER_PSI = M_PER_FT / 0.4333  # of water, as EPANET rounds it
 M3_PER_US_GALLON = 0.003785411784
 S_PER_H = 3600
 S_PER_DAY = 86_400
+ENDLESS_S = 2**40  # the length of an injection that never stops
 
 
 @dataclass(frozen=True)

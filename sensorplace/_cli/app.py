@@ -30,6 +30,7 @@ _COMMANDS = (
     "export",
     "locate",
     "respond",
+    "drill",
     "coverage",
     "detect",
     "serve",

@@ -38,7 +38,6 @@ class ViewTable:
     text_columns: tuple[int, ...] = (0,)
     note: str = ""
     may_fold: bool = True  # a long one shows its first rows until the reader asks for more
-    is_printed: bool = True
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +62,6 @@ class MapReport:
     summary: list[str]
     views: list[View]
     link_marks: list[tuple[int, str]] = field(default_factory=list)  # a link, and the name of its mark
-    is_one_page: bool = False  # on paper, the tables stand beside the map
 
     def place_xy(self) -> Doubles:
         """Where places are on the map. A link's mark lies half way along it."""

@@ -23,7 +23,6 @@ def map_report_page(
             **map_report_data(map_report),
             "map": map_data(map_report.network),
             "facts": facts,
-            "is_one_page": map_report.is_one_page,
             "notices": notices,
         },
         fallback=[*map_report.warnings, *map_report.summary],

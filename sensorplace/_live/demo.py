@@ -167,9 +167,9 @@ class Demo:
             new = {each["sensor"] for each in request("state")["alarms"]} - alarmed
             for sensor in sorted(new):
                 say(f"DEMO {elapsed(steps[-1].time_s)}: alarm at sensor {sensor}.")
-            # Time waits for the first plan, which each further message would start again.
+            # Time waits for the first advice, which each further message would start again.
             for _ in range(_PLAN_WAIT_S if new and not alarmed else 0):
-                if is_ended_in(1) or request("state")["response"]:
+                if is_ended_in(1) or (request("state")["location"] or {}).get("advice"):
                     break
             alarmed |= new
             if is_ended_in(_ALARM_PAUSE_S if alarmed else _QUIET_PAUSE_S):

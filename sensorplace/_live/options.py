@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from sensorplace._base.errors import OptionError
 from sensorplace._base.text import FilePath
 from sensorplace._formats.times import Duration, duration_s
+from sensorplace._incident.options import HYDRANTS, CrewOptions, SourceOptions
 
 if TYPE_CHECKING:  # the command line imports this module for its help
     from sensorplace._scoring.layouts import LayoutLike
@@ -52,14 +53,9 @@ class InputOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class AnalysisOptions:
-    """How to find the source and plan the response, as in `locate` and `respond`."""
+    """How to assess an alarm, as in `locate` and `respond`."""
 
-    max_delay: Duration = "2:00"
-    demand_cv: float = 0.2
-    sets: int | None = None
-    seed: int = 0
-    look_ahead: Duration = "2:00"
-    response_delay: Duration = 0
+    source: SourceOptions = field(default_factory=SourceOptions)
+    crews: CrewOptions = field(default_factory=lambda: CrewOptions(hydrants=HYDRANTS))
     valves: FilePath | None = None
-    hydrants: int = 3  # the most to open; with 0 there is no plan
     units: str | None = None

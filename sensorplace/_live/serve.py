@@ -12,7 +12,8 @@ from sensorplace._base.errors import InputError, OptionError, input_error, log
 from sensorplace._base.frames import TableLike
 from sensorplace._base.messages import Message, Option
 from sensorplace._base.progress import Progress, no_progress
-from sensorplace._formats.times import Duration
+from sensorplace._formats.times import Duration, duration_s
+from sensorplace._incident.options import HYDRANTS, LOOK_AHEAD, MAX_DELAY, CrewOptions, SourceOptions, Span
 from sensorplace._live.options import AnalysisOptions, InputOptions, ListenOptions
 from sensorplace._scoring.layouts import LayoutLike
 from sensorplace._store.address import DbName
@@ -34,20 +35,24 @@ def serve(
     mqtt: str | None = None,
     mqtt_topic: str | None = None,
     opcua: str | None = None,
-    max_delay: Duration = AnalysisOptions.max_delay,
-    demand_cv: float = AnalysisOptions.demand_cv,
+    max_delay: Duration = MAX_DELAY,
+    threat: str = SourceOptions.threat,
+    threat_duration: Span | None = None,
+    threat_strength: Span | None = None,
+    demand_cv: float = SourceOptions.demand_cv,
     sets: int | None = None,
-    seed: int = AnalysisOptions.seed,
-    look_ahead: Duration = AnalysisOptions.look_ahead,
-    response_delay: Duration = AnalysisOptions.response_delay,
+    seed: int = 0,
+    look_ahead: Duration = LOOK_AHEAD,
+    response_delay: Duration = 0,
     valves: "TableLike | None" = None,
-    hydrants: int = AnalysisOptions.hydrants,
+    max_valves: int = CrewOptions.max_valves,
+    hydrants: int = HYDRANTS,
     units: str | None = None,
     on_ready: Callable[[str], object] | None = None,
     stop: threading.Event | None = None,
     progress: Progress = no_progress,
 ) -> None:
-    """Take in sensors' states and SCADA values, and serve coverage, the source and a plan. It runs until stopped.
+    """Take in sensors' states and SCADA values, and serve coverage, the warning and the advice. It runs until stopped.
 
     It needs the `live` extra. The arguments from `max_delay` to `units` are as in `locate` and `respond`.
 
@@ -89,17 +94,22 @@ def serve(
         mqtt_topic=mqtt_topic,
         opcua=opcua,
     )
-    analysis = AnalysisOptions(
+    source = SourceOptions.given(
+        threat=threat,
+        threat_duration=threat_duration,
+        threat_strength=threat_strength,
         max_delay=max_delay,
         demand_cv=demand_cv,
         sets=sets,
         seed=seed,
-        look_ahead=look_ahead,
-        response_delay=response_delay,
-        valves=valves,
-        hydrants=hydrants,
-        units=units,
     )
+    crews = CrewOptions(
+        response_delay_s=duration_s(response_delay, "response_delay"),
+        look_ahead_s=duration_s(look_ahead, "look_ahead"),
+        max_valves=max_valves,
+        hydrants=hydrants,
+    )
+    analysis = AnalysisOptions(source=source, crews=crews, valves=valves, units=units)
     stop = stop or threading.Event()
 
     from sensorplace._live.service import running  # needs the extra

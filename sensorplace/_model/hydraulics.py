@@ -1,6 +1,6 @@
 """The hydraulic solution that the scenarios of one set of demands share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,6 +31,12 @@ class Hydraulics:
     @property
     def periods(self) -> int:
         return len(self.time_s) - 1
+
+    def until(self, time_s: int) -> "Hydraulics":
+        """Without the periods that begin at or after `time_s`."""
+        end = int(np.searchsorted(self.time_s, time_s)) + 1
+        by_period = ("time_s", "link_flow_cfs", "node_demand_cfs", "tank_is_full")
+        return replace(self, **{name: getattr(self, name)[:end] for name in by_period})
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -97,6 +97,12 @@ class Network:
         links = np.bincount(self.link_nodes.ravel(), minlength=len(self.nodes))
         return self.junctions[links[self.junctions] >= MIN_CANDIDATE_LINKS]
 
+    def link_title(self, link: int) -> str:
+        """Its name with its kind, since links and nodes often share names."""
+        kind, name = LinkKind(self.link_kind[link]), self.link_names[link]
+        word = "Pipe" if kind <= LinkKind.PIPE else "Pump" if kind == LinkKind.PUMP else "Valve"
+        return name if name.lower().startswith((word.lower(), "link")) else f"{word} {name}"
+
     def candidates_for(self, sensors: int, *, also: ArrayLike = (), without: ArrayLike = ()) -> Indices:
         """The default candidates; or all junctions if those, with and without these nodes, are too few."""
         left = len(np.setdiff1d(np.union1d(self.default_candidates, also), without))

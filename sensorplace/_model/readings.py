@@ -7,6 +7,7 @@ import numpy as np
 from sensorplace._base.arrays import Doubles, Flags, Indices, Longs
 
 NEVER = -1
+LIKELY_SHARE = 0.9  # of the probability: what the likely suspects hold
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -21,6 +22,17 @@ class Readings:
     clean_s: Longs  # the last report of clean water, before any alarm; NEVER if there was none
     is_sample: Flags
     now_s: int  # at or after every time above
+
+    @classmethod
+    def none(cls, now_s: int) -> "Readings":
+        never_s = np.zeros(0, np.int64)
+        return cls(
+            nodes=np.zeros(0, np.int32),
+            alarm_s=never_s,
+            clean_s=never_s,
+            is_sample=np.zeros(0, np.bool_),
+            now_s=now_s,
+        )
 
     @property
     def is_alarm(self) -> Flags:

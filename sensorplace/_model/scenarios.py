@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sensorplace._base.arrays import Bytes, Doubles, Flags, Indices, Longs, Singles, Steps, Words
 
@@ -21,6 +22,21 @@ class Scenarios:
     strength: Doubles  # mg/min for MASS, else mg/L
     start_s: Longs
     stop_s: Longs
+
+    @classmethod
+    def at(
+        cls, nodes: ArrayLike, source_type: int, strength: ArrayLike, start_s: ArrayLike, length_s: ArrayLike
+    ) -> "Scenarios":
+        """One source at each of the nodes. The others are one value for all, or one for each."""
+        sources = np.asarray(nodes, np.int32).reshape(-1, 1)
+        starts_s = np.full(len(sources), start_s, np.int64)
+        return cls(
+            source_nodes=sources,
+            source_type=np.full(len(sources), source_type, np.uint8),
+            strength=np.full(len(sources), strength, np.float64),
+            start_s=starts_s,
+            stop_s=starts_s + np.asarray(length_s, np.int64),
+        )
 
     def __len__(self) -> int:
         return len(self.start_s)

@@ -278,6 +278,11 @@ class Settings(ExposureSettings):
         return self.duration_s // self.step_s
 
     @property
+    def _alarm_mg_per_l(self) -> float:
+        """The threshold, as single precision can follow it."""
+        return max(self.threshold_mg_per_l, LOWEST_THRESHOLD_MG_PER_L)
+
+    @property
     def _sampling_window_s(self) -> float:
         hours = self.sampling_window_hours
         return (DEFAULT_SAMPLING_WINDOW_HOURS if hours is None else hours) * S_PER_H

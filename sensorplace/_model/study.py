@@ -36,6 +36,12 @@ class Study:
     sampling_weights: Doubles | None = None  # by scenario, summing to 1
 
     @property
+    def mean_demand_m3_per_s(self) -> Doubles:
+        """By node, over the stored run."""
+        steps = np.diff(self.consumption.epoch_start)
+        return np.asarray(self.consumption.m3_per_step @ (steps / steps.sum() / self.settings.step_s))
+
+    @property
     def scenarios_per_draw(self) -> int:
         return len(self.order) // self.draws
 

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import httpx
 
+from sensorplace._incident.options import HYDRANTS, CrewOptions, SourceOptions
 from sensorplace._live.options import AnalysisOptions, InputOptions, ListenOptions
 from sensorplace._live.service import assembled, running
 from sensorplace._live.state.clock import stamp
@@ -44,10 +45,13 @@ def said(sensor, minute, state="positive", **more):
 
 def grouped(**options):
     """Arguments of `serve`, as its records: listening, inputs and analysis."""
-    records = [
-        record(**{each.name: options.pop(each.name) for each in fields(record) if each.name in options})
-        for record in (ListenOptions, InputOptions, AnalysisOptions)
-    ]
+
+    def taken(record, **own):
+        given = {each.name: options.pop(each.name) for each in fields(record) if each.name in options}
+        return record(**own | given)
+
+    source, crews = taken(SourceOptions), taken(CrewOptions, hydrants=HYDRANTS)
+    records = taken(ListenOptions), taken(InputOptions), taken(AnalysisOptions, source=source, crews=crews)
     assert not options
     return records
 
@@ -76,6 +80,15 @@ def current_state(client, is_ready=lambda state: True):
 
     wait_until(is_current)
     return found
+
+
+def comparable(result):
+    """JSON of `locate` or `respond`. Its readings come in a table's order, and the service has no table."""
+    return result | {"readings": sorted(result["readings"], key=lambda each: each["node"])}
+
+
+def final_state(client):
+    return current_state(client, lambda state: state["is_final"])
 
 
 @contextmanager

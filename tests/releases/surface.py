@@ -75,12 +75,12 @@ def answer(words):
 
 
 @contextlib.contextmanager
-def service(db):
+def service(db, **more):
     """A client of the service, which takes its time from the messages."""
     urls, stop = queue.Queue(), threading.Event()
     options = {"clock": "messages", "model_start": "2026-03-04T00:00Z", "port": 0, "tags": "tags.csv"}
     options |= {"demand_cv": 0, "hydrants": 1, "db": db, "on_ready": urls.put, "stop": stop}
-    thread = threading.Thread(target=sensorplace.serve, args=("J3,J6,J7",), kwargs=options)
+    thread = threading.Thread(target=sensorplace.serve, args=("J3,J6,J7",), kwargs=options | more)
     thread.start()
     try:
         with httpx.Client(base_url=urls.get(timeout=120), trust_env=False, timeout=60) as client:
@@ -91,11 +91,11 @@ def service(db):
 
 
 def settle(client):
-    """Wait until the analysis has caught up with the messages. The plan comes last."""
+    """Wait until the analysis has caught up with the messages. The advice comes last."""
     deadline_s = time.monotonic() + 120
     while True:
         state = client.get("/api/state").json()
-        if state["is_current"] and (state["response"] or not state["location"]):
+        if state["is_current"] and state["is_final"]:
             return
         assert time.monotonic() < deadline_s
         time.sleep(0.05)

@@ -1,6 +1,7 @@
 """Whatever worked with a release still works. More names, arguments, flags and keys are allowed."""
 
 import json
+import re
 import shutil
 
 import pytest
@@ -14,13 +15,71 @@ MAY_CHANGE = {"stopping_reason", "notices", "size_bytes", "bound", "gap"}
 MAY_CHANGE |= {"detail", "problems", "version"}
 # Answers that were wrong, by question: the keys whose values have been corrected since.
 CORRECTED = {
-    "compare fittest least-volume J6,J7 --db plain.db": ".layouts[1].per_sensor",  # in fitness, not in volume
+    "compare fittest least-volume J6,J7 --db plain.db": (
+        ".layouts[1].per_sensor",
+    ),  # in fitness, not in volume
     # Nodes that a reservoir in the zone went on feeding were called unsupplied.
     "locate alarms.csv --now 10:00 --max-delay 1 --demand-cv 0 --db plain.db": (
         ".unsupplied",
         ".lost_demand",
     ),
 }
+
+# These releases took every source to inject as the database's scenarios do, which is unsafe if it is shorter or
+# weaker. That is now `--threat database`. In what follows, [] stands for any place in a list.
+ASSUMED_THE_THREAT = ("b428e56", "8f833bf")
+# It named every node that the plume could reach after the closure. It now names the nodes with customers that
+# are likely enough to drink, whether or not the crews act.
+WARNING = (".do_not_drink",)
+# They were those of one merged run, and are now means over the hypotheses by their probability.
+MASSES = (".mass_consumed_mg", ".no_action_mass_consumed_mg", ".mass_consumed_before_mg")
+# They are judged on the same hypotheses.
+SAMPLE_FIGURES = (".samples[].chance_positive", ".samples[].information_bits")
+# By default every length and strength is weighed. So each set of demands costs more, and there are fewer.
+RANKING, SETS = (".suspects", ".likely_suspects", ".samples[].node"), (".sets", ".demand_sets")
+# The hydrant may do harm under other demands, so it is no longer advised.
+PLAN = (".hydrants", ".mass_flushed_mg")
+# By question, what else is corrected: under either threat, and by default.
+INCIDENTS = {
+    "locate alarms.csv --now 10:00 --max-delay 1 --demand-cv 0 --db plain.db": (SAMPLE_FIGURES, RANKING),
+    "locate alarms.csv --now 10:00 --db plain.db": (SAMPLE_FIGURES, RANKING + SETS),
+    "locate samples.csv --now 11:00 --valves valves.csv --response-delay 30min --sets 10 --db plain.db": (
+        (*SAMPLE_FIGURES, ".samples[2].node"),  # it asked for J2 again
+        RANKING,
+    ),
+    "locate alarms.csv --now 10:00 --method cpsite --sets 10 --db plain.db": ((), ()),
+    # By default the clocks may be off.
+    "locate --readings levels.csv --noise 0.2 --db plain.db": ((), (".suspects", ".samples")),
+    "respond alarms.csv --now 10:00 --hydrants 1 --flow 5L/s --sets 10 --db plain.db": (PLAN, (".suspects",)),
+}
+
+
+def corrected(release, question, threat="unknown"):
+    keys = CORRECTED.get(question, ())
+    if release.name in ASSUMED_THE_THREAT and question in INCIDENTS:
+        always, by_default = INCIDENTS[question]
+        return keys + WARNING + MASSES + always + (by_default if threat == "unknown" else ())
+    return keys + (WARNING if release.name in ASSUMED_THE_THREAT and question.startswith("respond") else ())
+
+
+def corrected_in_the_service(release, request, threat):
+    if request == "GET /api/view":  # sentences, and what to draw
+        return (".body.tiles", ".body.summary", ".body.views")
+    if request != "GET /api/state" or release.name not in ASSUMED_THE_THREAT:
+        return ()
+    keys = WARNING + MASSES + SAMPLE_FIGURES + (RANKING if threat == "unknown" else ())
+    keys += (".plans_tried",)  # the search now tries closures too
+    return tuple(f".body.{part}{key}" for part in ("location", "response") for key in keys)
+
+
+def broken_promises(old, new, corrected_keys):
+    """A corrected key may have another value, but neither it nor any key inside it may go."""
+    return [
+        change
+        for change in differences(old, new)
+        if change.endswith(" is gone")
+        or not any(each.startswith(corrected_keys) for each in (change, re.sub(r"\[\d+\]", "[]", change)))
+    ]
 
 
 def recorded(kind):
@@ -69,33 +128,72 @@ def test_a_command_takes_what_it_took(release, command, promised, commands):
 @pytest.mark.parametrize(("release", "question", "promised"), recorded("answers"))
 def test_its_databases_give_its_answers(release, question, promised, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(release / "files", tmp_path / "files"))
-    changes = differences(promised, surface.answer(question.split()))
-    assert [
-        each for each in changes if not each.startswith(CORRECTED.get(question, ())) or "gone" in each
-    ] == []
+    assert broken_promises(promised, surface.answer(question.split()), corrected(release, question)) == []
 
 
-@pytest.mark.parametrize("path", sorted(RELEASES.glob("*/routes.json")), ids=lambda path: path.parent.name)
-def test_its_live_record_opens_and_its_routes_answer(path, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(path.parent / "files", tmp_path / "files"))
-    promised = json.loads(path.read_text())
-    with surface.service("live.db") as client:
+@pytest.mark.parametrize(
+    ("release", "question", "promised"),
+    [
+        each
+        for each in recorded("answers")
+        if each.values[0].name in ASSUMED_THE_THREAT and each.values[1] in INCIDENTS
+    ],
+)
+def test_the_databases_threat_gives_its_rankings(release, question, promised, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(release / "files", tmp_path / "files"))
+    answer = surface.answer([*question.split(), "--threat", "database"])
+    assert broken_promises(promised, answer, corrected(release, question, "database")) == []
+    assert_is_near(promised, answer)
+
+
+def assert_is_near(old, new):
+    """Under the same threat, the corrected figures move little."""
+    masses = ["no_action_mass_consumed_mg", "mass_consumed_before_mg"]
+    for key in old.keys() & {
+        *masses,
+        *(["mass_consumed_mg"] if old.get("hydrants") == new.get("hydrants") else []),
+    }:
+        assert new[key] == pytest.approx(old[key], rel=0.1), key
+    for before, after in zip(old.get("samples", ()), new["samples"], strict=False):
+        assert after["chance_positive"] == pytest.approx(before["chance_positive"], abs=0.03)
+    assert set(new["do_not_drink"]) <= set(old.get("do_not_drink", new["do_not_drink"]))
+
+
+@pytest.mark.parametrize(
+    ("release", "threat"),
+    [
+        pytest.param(path.parent, threat, id=f"{path.parent.name} {threat}")
+        for path in sorted(RELEASES.glob("*/routes.json"))
+        for threat in ("unknown", "database")
+        if threat == "unknown" or path.parent.name in ASSUMED_THE_THREAT
+    ],
+)
+def test_its_live_record_opens_and_its_routes_answer(release, threat, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(release / "files", tmp_path / "files"))
+    promised = json.loads((release / "routes.json").read_text())
+    with surface.service("live.db", **({} if threat == "unknown" else {"threat": threat})) as client:
         assert set(promised.pop("routes")) <= set(surface.routes(client))
-        changes = {
-            each: list(differences(old, surface.reply(client, each))) for each, old in promised.items()
-        }
+        replies = {request: surface.reply(client, request) for request in promised}
+    changes = {
+        request: broken_promises(old, replies[request], corrected_in_the_service(release, request, threat))
+        for request, old in promised.items()
+    }
     assert {request: found for request, found in changes.items() if found} == {}
+    for key in ("location", "response") if threat == "database" else ():
+        assert_is_near(*(each["GET /api/state"]["body"][key] for each in (promised, replies)))
 
 
 def differences(old, new, path=""):
-    if isinstance(old, dict) and isinstance(new, dict):
+    if isinstance(old, dict):
         for key, value in old.items():
-            if key not in new:
+            if not isinstance(new, dict) or key not in new:
                 yield f"{path}.{key} is gone"
             elif key not in MAY_CHANGE:
                 yield from differences(value, new[key], f"{path}.{key}")
-    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
-        for place, pair in enumerate(zip(old, new, strict=True)):
+    elif isinstance(old, list) and isinstance(new, list):
+        if len(old) != len(new):
+            yield f"{path} had {len(old)} items and has {len(new)}"
+        for place, pair in enumerate(zip(old, new, strict=False)):
             yield from differences(*pair, f"{path}[{place}]")
     elif new != (pytest.approx(old, rel=1e-6, abs=1e-9) if isinstance(old, float) else old):
         yield f"{path} was {old!r} and is {new!r}"
@@ -104,3 +202,9 @@ def differences(old, new, path=""):
 def test_a_lost_key_and_a_changed_value_are_noticed():
     old, new = {"a": [1.0, "J1"], "b": 2, "gap": 0.1}, {"a": [1.001, "J1"], "gap": 0.0, "c": 3}
     assert list(differences(old, new)) == [".a[0] was 1.0 and is 1.001", ".b is gone"]
+
+
+def test_a_corrected_list_must_keep_the_keys_of_its_items():
+    old, new = {"a": [{"b": 1, "c": 2}, {"b": 3, "c": 4}]}, {"a": [{"b": 5}]}
+    assert broken_promises(old, new, (".a",)) == [".a[0].c is gone"]
+    assert broken_promises(old, new, (".a[].b",)) == [".a had 2 items and has 1", ".a[0].c is gone"]

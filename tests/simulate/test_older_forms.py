@@ -11,7 +11,8 @@ import sensorplace
 from sensorplace import InputError, Settings
 from sensorplace._base.notices import Kind
 from sensorplace._build import build
-from sensorplace._locate.draws import demand_draws
+from sensorplace._incident.hydraulics import HydraulicModel
+from sensorplace._simulate.epanet.demand_noise import DemandNoise
 from sensorplace._simulate.epanet.inp_text import load_network_file
 from sensorplace._simulate.epanet.read_network import read_network, reading_notices
 from sensorplace._simulate.epanet.toolkit import LinkValue, open_project
@@ -189,7 +190,8 @@ def test_a_database_keeps_the_reading_that_it_was_built_with(saved, tmp_path, mo
 
     def stored_and_solved_again():
         with open_store(db) as store:
-            (draw,) = demand_draws(store, cv=1e-9, sets=1, seed=0, until_s=7200)
+            model, noises = HydraulicModel.of(store), [DemandNoise(1e-9, 0, 0)]
+            (draw,) = model.map_sets(lambda _, each: each.hydraulics, noises, 7200)
             np.testing.assert_allclose(draw.link_flow_cfs, store.hydraulics().link_flow_cfs, atol=1e-4)
         return draw.link_flow_cfs
 

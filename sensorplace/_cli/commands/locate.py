@@ -3,9 +3,9 @@
 from typing import Any
 
 import sensorplace
-from sensorplace._cli.asking import ask
 from sensorplace._cli.flags import alarms, common
 from sensorplace._cli.flags.declaring import USUAL, Example, Flag, takes
+from sensorplace._incident.options import METHODS
 
 
 @takes(
@@ -18,12 +18,12 @@ from sensorplace._cli.flags.declaring import USUAL, Example, Flag, takes
     common.MODEL_START,
     Flag(
         "--method",
-        "probability|cpsite",
+        "|".join(METHODS),
         "How to rank the sources. cpsite follows Marlim and Kang (2020).",
-        default="probability",
+        default=METHODS[0],
     ),
     *alarms.LOCATING,
-    Flag("--samples", "N", "The most grab samples to suggest.", int, 3),
+    alarms.SAMPLES,
     common.PLOT,
     common.REPORT,
     common.DB,
@@ -31,19 +31,19 @@ from sensorplace._cli.flags.declaring import USUAL, Example, Flag, takes
     common.JSON,
     examples=(
         Example(
-            "Where did it enter, and how far has it spread by 9:00?",
+            "Where did it enter, and who must not drink, as of 9:00?",
             "sensorplace locate alarms.csv --now 9:00 --report alarm.html",
         ),
     ),
     groups={
         USUAL: "--now --model-start --db --report --plot --units --json",
         "Readings in place of alarms": "--readings --noise --sensors",
-        "Finding the source": "--method --max-delay --demand-cv --sets --seed",
-        "Shutting in and sampling": "--look-ahead --response-delay --valves --samples",
+        **alarms.SOURCE_GROUP,
+        "Valves and samples": "--max-valves --valves --response-delay --look-ahead --samples",
     },
 )
 def command(**arguments: Any) -> None:
-    """After an alarm: find the source, the spread and the valves to close."""
-    from sensorplace._cli.locate_text import print_findings
+    """After an alarm: find the source, who must not drink, and what to close."""
+    from sensorplace._cli.incident_text import run_locate
 
-    ask(sensorplace.locate, lambda location, findings, units: print_findings(findings, units), **arguments)
+    run_locate(sensorplace.locate, **arguments)

@@ -1,15 +1,11 @@
 """sensorplace respond"""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sensorplace
-from sensorplace._cli.asking import ask
 from sensorplace._cli.flags import alarms, common, parsing, simulation
 from sensorplace._cli.flags.declaring import USUAL, Example, Flag, takes
-from sensorplace._cli.output import paragraph, say
-
-if TYPE_CHECKING:
-    from sensorplace._respond.order import Order
+from sensorplace._incident import options
 
 
 @takes(
@@ -21,10 +17,13 @@ if TYPE_CHECKING:
     Flag("--strength", "MG/MIN", "The strength of the known event.", float, unset="as in the database"),
     common.NOW.but(unset="the last alarm, or --start"),
     alarms.RESPONSE_DELAY,
-    Flag("--hydrants", "N", "The most hydrants to open.", int, 3),
-    Flag("--flow", "FLOW", "The flow of each hydrant, such as 800gpm, 50L/s or 180m3/h.", default="500gpm"),
-    parsing.duration("--flush-duration", "h", "How long the hydrants run.", unset="8 h"),
+    alarms.HYDRANTS,
+    Flag(
+        "--flow", "FLOW", "The flow of each hydrant, such as 800gpm, 50L/s or 180m3/h.", default=options.FLOW
+    ),
+    parsing.duration("--flush-duration", "h", "How long the hydrants run.", unset=options.FLUSH_DURATION),
     Flag("--close", "N", "The most pipes to close.", int, 0),
+    alarms.MAX_VALVES.but(help="Another name for --close.", default=None),
     Flag(
         "--hydrant-candidates",
         "all|A,B|FILE",
@@ -45,24 +44,21 @@ if TYPE_CHECKING:
         "--min-pressure",
         "PRESSURE",
         "What customers must keep, such as 20psi or 14m. 0 allows them to be cut off.",
-        default="20psi",
+        default=options.MIN_PRESSURE,
     ),
     parsing.duration(
         "--time-limit",
         "s",
         "End the search then, with its best plan.",
-        unset="5 min",
+        unset=f"{options.TIME_LIMIT_S:g}",
         argument="time_limit_s",
     ),
     common.OUT.but(help="Also write an .inp file in which EPANET replays the plan."),
-    common.REPORT.but(help="Also write a one-page order for the crews, as .html."),
+    common.REPORT.but(help="Also write the order for the crews, as .html."),
     common.PLOT,
     alarms.COLUMN,
     common.MODEL_START,
-    alarms.MAX_DELAY,
-    alarms.DEMAND_CV,
-    alarms.SETS,
-    common.SEED,
+    *alarms.SOURCE,
     simulation.WORKERS,
     common.DB,
     common.UNITS,
@@ -80,23 +76,14 @@ if TYPE_CHECKING:
     groups={
         USUAL: "--now --model-start --hydrants --close --db --report --out --plot --units --json",
         "Hydrants, valves and crews": "--flow --flush-duration --hydrant-candidates --close-candidates "
-        "--min-pressure --response-delay",
+        "--max-valves --min-pressure --response-delay",
         "A known event in place of alarms": "--source --start --source-duration --strength",
         "Readings in place of alarms": "--readings --noise --sensors",
-        "Finding the source": "--max-delay --demand-cv --sets --seed",
+        **alarms.SOURCE_GROUP,
     },
 )
 def command(**arguments: Any) -> None:
     """After an alarm: choose hydrants to open and pipes to close, by simulation."""
-    ask(sensorplace.respond, lambda plan, order: _print_order(order), **arguments)
+    from sensorplace._cli.incident_text import run_respond
 
-
-def _print_order(order: "Order") -> None:
-    outcome = order.outcome
-    warnings = [f"WARNING: {each}" for each in order.dangers]
-    for text in (*warnings, *order.steps, f"{outcome.masses} {outcome.supply}", outcome.warning):
-        paragraph(text)
-        say()
-    paragraph(f"Assumed: {' '.join(text for _, text in order.assumptions)}")
-    if not order.choices.most["closed_links"]:
-        say("With --close N it also tries closing pipes.")
+    run_respond(sensorplace.respond, **arguments)

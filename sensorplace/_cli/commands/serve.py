@@ -8,7 +8,7 @@ import sensorplace
 from sensorplace._cli.flags import alarms, common, parsing
 from sensorplace._cli.flags.declaring import USUAL, Example, Flag, switch, takes
 from sensorplace._cli.output import progress_bar, say
-from sensorplace._live.options import DEFAULT_TOPIC, AnalysisOptions, InputOptions, ListenOptions
+from sensorplace._live.options import DEFAULT_TOPIC, InputOptions, ListenOptions
 
 
 @takes(
@@ -55,13 +55,7 @@ from sensorplace._live.options import DEFAULT_TOPIC, AnalysisOptions, InputOptio
         "$SENSORPLACE_OPCUA_PASSWORD.",
     ),
     *alarms.LOCATING,
-    Flag(
-        "--hydrants",
-        "N",
-        "The most hydrants that a plan opens. 0 makes no plan.",
-        int,
-        AnalysisOptions.hydrants,
-    ),
+    alarms.HYDRANTS,
     common.UNITS,
     examples=(
         Example("See a made-up event in your browser.", "sensorplace serve --demo"),
@@ -71,8 +65,8 @@ from sensorplace._live.options import DEFAULT_TOPIC, AnalysisOptions, InputOptio
         USUAL: "--demo --layout --db --port --model-start --units",
         "Access from other computers": "--host --allow-host",
         "Inputs": "--tags --mqtt --mqtt-topic --opcua --clock --stale-after",
-        "Finding the source": "--max-delay --demand-cv --sets --seed",
-        "The response": "--look-ahead --response-delay --valves --hydrants",
+        **alarms.SOURCE_GROUP,
+        "The response": "--look-ahead --response-delay --valves --max-valves --hydrants",
     },
 )
 def command(**arguments: Any) -> None:

@@ -16,7 +16,6 @@ function addView(network, view, marks) {
 }
 
 startPage((data) => {
-  document.body.classList.toggle("one-page", data.is_one_page);
   byId("print").onclick = () => print();
   byId("warnings").append(...paragraphs(data.warnings, "warning"));
   byId("tiles").append(...data.tiles.map(tile));

@@ -52,8 +52,8 @@ function placeFacts({ tables, layers }, place) {
   return facts.length ? facts : layers.filter((layer) => layer.places.includes(place)).map((layer) => layer.label);
 }
 
-function listing({ title, header, rows, places, text_columns, note, may_fold, is_printed }, showPlace, isUnfolded = false) {
-  const box = element("div", { className: is_printed ? "listing" : "listing screen-only" });
+function listing({ title, header, rows, places, text_columns, note, may_fold }, showPlace, isUnfolded = false) {
+  const box = element("div", { className: "listing" });
   function fill(shown) {
     const linked = rows.slice(0, shown).map(([name, ...cells], at) => [linkButton(name, () => showPlace(places[at])), ...cells]);
     const foot = element("p", { className: "note" }, note);

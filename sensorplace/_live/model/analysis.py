@@ -1,62 +1,48 @@
-"""From what the sensors and SCADA say, to coverage, the source and a plan."""
+"""From what the sensors and SCADA say, to coverage, the source, the warning and the advice."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from sensorplace._base.errors import InputError, input_error, listing
 from sensorplace._base.threads import core_count
 from sensorplace._base.units import display_units, elapsed
-from sensorplace._formats.quantities import flow_m3_per_s
-from sensorplace._formats.times import duration_s
 from sensorplace._formats.valves import read_valves
+from sensorplace._incident.assess import Assessment, assess
+from sensorplace._incident.coverage import find_coverage
+from sensorplace._incident.describe import Describer
+from sensorplace._incident.hydraulics import HydraulicModel
+from sensorplace._incident.isolation import simulate_isolation
+from sensorplace._incident.posterior import MARGIN_S
+from sensorplace._incident.views.coverage import coverage_map_report
+from sensorplace._incident.views.maps import incident_map_report
+from sensorplace._incident.views.words import IncidentWords
 from sensorplace._live.messages import in_words
 from sensorplace._live.model.gauges import Gauges
 from sensorplace._live.model.results import (
     AnalysisResult,
-    WindowClock,
     as_json,
     collecting_warnings,
     hydraulics_json,
-    with_plan,
 )
 from sensorplace._live.model.scada import Scada, Series
-from sensorplace._live.model.solutions import Solutions
 from sensorplace._live.model.tags import Tag
 from sensorplace._live.model.window import Window, WindowSchedule
 from sensorplace._live.options import AnalysisOptions
-from sensorplace._locate.coverage import last_seen_ago_s
-from sensorplace._locate.effects import USUAL_LEAST_PRESSURE_M
-from sensorplace._locate.findings import Findings, Question
-from sensorplace._locate.locate import check_question, draw_zone, rank_alarms, simulate_closure
-from sensorplace._locate.posterior import MARGIN_S
-from sensorplace._locate.survey import Survey
-from sensorplace._locate.views.coverage import coverage_map_report
-from sensorplace._locate.views.incident import Incident
-from sensorplace._locate.views.words import incident_map_report
 from sensorplace._model.hydraulics import Hydraulics
 from sensorplace._model.readings import NEVER, Readings
 from sensorplace._model.study import Study
-from sensorplace._respond.choices import Means
-from sensorplace._respond.order import Order
-from sensorplace._respond.respond import find_order
-from sensorplace._respond.situation import suspected
-from sensorplace._simulate.epanet.demand_noise import DemandNoise
 from sensorplace._simulate.epanet.inp_text import NetworkFile
-from sensorplace._simulate.epanet.toolkit import open_project
-from sensorplace._simulate.operation.conditions import Boundary, InitialState, RunConditions
+from sensorplace._simulate.epanet.solve_hydraulics import PeriodHook
+from sensorplace._simulate.epanet.toolkit import Project, open_project
+from sensorplace._simulate.operation.conditions import Boundary, ConditionSetter, InitialState, RunConditions
 from sensorplace._simulate.operation.spin_up import state_at, with_duration
 from sensorplace._simulate.operation.timed_controls import TimedControls
-
-_QUICK_NODE_STEPS = 2_000_000  # up to here, the closure is simulated before the first result
-_FLOW, _FLUSH_S = "500gpm", 8 * 3600
-_GRAB_SAMPLES = 3
-_PLAN_TIME_LIMIT_S = 300.0
-_PENDING = (
-    "The closure is being simulated. Until then, who loses supply or must not drink is only an estimate."
-)
+from sensorplace._simulate.plans.actions import Actions
+from sensorplace._simulate.plans.supply import Waterworks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,16 +68,16 @@ class _Frame:
     """An `AnalysisInput` in its window, from whose origin these times count."""
 
     window: Window
-    clock: WindowClock
+    show_time: Callable[[int], str]
     readings: Readings
-    solutions: Solutions
+    model: HydraulicModel
     tags_used: list[str]
     tags_stale: list[str]
     notices: list[str]
 
 
 class LiveModel:
-    """The network's model, kept to SCADA's values. It works out coverage, the source and a plan.
+    """The network's model, kept to SCADA's values. It works out coverage, and assesses an alarm.
 
     It is for one thread at a time.
     """
@@ -110,24 +96,20 @@ class LiveModel:
         """`file` is from `stored_file`, and `stored` the database's hydraulics. Raises InputError for a bad option."""
         self._study, self._file, self._stored, self._options = study, file, stored, options
         self._stale_after_s, self._show_time = stale_after_s, show_time
-        self._question = question = _question(options)
-        self._valves = (
-            None
-            if options.valves is None
-            else read_valves(options.valves, study.network, code_page=study.network_encoding)
+        valves = options.valves
+        self._crews = replace(
+            options.crews,
+            valves=None
+            if valves is None
+            else read_valves(valves, study.network, code_page=study.network_encoding),
+            workers=max(core_count() - 1, 1),  # the search runs for long, beside the service
+            simulates_isolation=False,  # `_answers` does, so that only the advice waits for the search
         )
         self._units = display_units(options.units or study.unit_system)
-        self._means = Means(
-            hydrants=options.hydrants,
-            flow_m3_per_s=flow_m3_per_s(_FLOW, "flow"),
-            flush_s=_FLUSH_S,
-            close=0,
-            hydrant_candidates=None,
-            close_candidates=None,
-            least_pressure_m=USUAL_LEAST_PRESSURE_M,
+        self._schedule = WindowSchedule(
+            study.settings, max(self._crews.look_ahead_s or 0, self._crews.response_delay_s)
         )
-        self._schedule = WindowSchedule(study.settings, max(question.look_ahead_s, question.response_delay_s))
-        if question.response_delay_s > self._schedule.ahead_s:
+        if self._crews.response_delay_s > self._schedule.ahead_s:
             raise input_error(
                 "{response_delay} may be at most {} with this database. Shorten it, or build the "
                 "database with more {hours}.",
@@ -137,7 +119,8 @@ class LiveModel:
             self._timed_controls = TimedControls(project)
             self._gauges = Gauges(project, study, tags)
         self._state = 0, InitialState()
-        self._solutions: tuple[object, Solutions] | None = None
+        self._model: tuple[object, HydraulicModel] | None = None
+        self._advised: tuple[object, Assessment] | None = None  # the last with a course, and its alarms
         self._is_superseded: Callable[[], bool] = bool
 
     def window_start_s(self, now_s: int) -> int:
@@ -181,91 +164,65 @@ class LiveModel:
         needed_s, end_s = frame.readings.now_s + MARGIN_S, frame.window.length_s
         # The next SCADA value undoes it all, so there is no use in going further.
         latest_s = needed_s + self._study.settings.step_s if frame.tags_used else end_s
-        frame.solutions.prepare(min(needed_s - MARGIN_S // 2, end_s), min(latest_s, end_s))
+        frame.model.prepare(self._options.source, min(needed_s - MARGIN_S // 2, end_s), min(latest_s, end_s))
 
     def _answers(self, inputs: AnalysisInput) -> Iterator[AnalysisResult]:
         frame = self._frame(inputs)
-        readings, solutions, origin_s = frame.readings, frame.solutions, frame.window.origin_s
-        study, hydraulics = solutions.study, solutions.nominal.hydraulics
+        model, readings, window = frame.model, frame.readings, frame.window
+        silent, describer = readings.nodes[~readings.is_alarm], Describer(model)
+        result = partial(
+            AnalysisResult,
+            now_s=window.origin_s + readings.now_s,
+            hydraulics=hydraulics_json(
+                window, frame.tags_used, frame.tags_stale, self._stale_after_s, self._show_time
+            ),
+            notices=tuple(frame.notices),
+        )
+
+        def located(found: Assessment) -> AnalysisResult:
+            location, has_plan = describer.location(found), found.course and self._crews.hydrants
+            words = IncidentWords(location, self._units, frame.show_time)
+            return result(
+                location=as_json(location, window.origin_s),
+                response=as_json(describer.plan(found), window.origin_s) if has_plan else None,
+                map_report=incident_map_report(model.study, words),
+            )
+
         if not readings.is_alarm.any():
-            survey = _survey(frame)
-            yield AnalysisResult(
-                now_s=origin_s + readings.now_s,
-                coverage=as_json(survey.result(), origin_s),
-                location=None,
-                response=None,
-                hydraulics=hydraulics_json(
-                    frame.window, frame.tags_used, frame.tags_stale, self._stale_after_s, self._show_time
-                ),
-                notices=tuple(frame.notices),
-                map_report=coverage_map_report(
-                    study, survey.sensors, survey.seen_ago_s, readings.now_s, frame.clock.show
-                ),
+            self._advised = None
+            coverage = find_coverage(model.nominal, silent, readings.now_s)
+            yield result(
+                coverage=as_json(coverage, window.origin_s),
+                map_report=coverage_map_report(model.study, coverage, frame.show_time),
                 is_final=True,
             )
             return
-        lead = rank_alarms(
-            self._question,
-            study,
-            lambda: hydraulics,
-            solutions.draws,
-            frame.clock,
-            readings,
-            self._valves,
+        assessments = assess(
+            model, readings, self._options.source, self._crews, progress=lambda *_: self._check()
         )
-        self._check()
-        findings = draw_zone(self._question, lead, study, hydraulics, [])
-        if len(study.network.nodes) * study.settings.steps > _QUICK_NODE_STEPS:
-            yield self._located(frame, findings)
-        answer = self._located(frame, simulate_closure(findings, solutions.works))
-        yield answer
-        has_plan = bool(self._options.hydrants)
-        answer = replace(answer, coverage=as_json(_survey(frame).result(), origin_s), is_final=not has_plan)
+        first, alarms = next(assessments), (window, dict(inputs.alarm_s))
+        last = self._advised[1] if self._advised and self._advised[0] == alarms else None
+        if last and last.posterior.ranking.explained == first.posterior.ranking.explained:
+            # The last advice stands until the next is ready, and so must the warning that covers it.
+            first = replace(first, course=last.course, warning=first.warning | last.warning)
+        else:
+            yield replace(located(first), is_provisional=True)
+        assert first.isolation and first.spread
+        isolation = simulate_isolation(
+            model, first.isolation, first.spread, first.posterior.hypotheses, first.action_s
+        )
+        seen = as_json(find_coverage(model.nominal, silent, readings.now_s), window.origin_s)
+        answer = replace(located(replace(first, isolation=isolation)), coverage=seen)
         yield answer
         self._prepare(frame)  # the next alarm may come before the search ends
         try:
-            order = self._order(findings, solutions)
+            found = replace(next(assessments), isolation=isolation)
         except InputError as error:
-            yield replace(
-                answer,
-                notices=(*answer.notices, f"There is no flushing plan. {in_words(error)}"),
-                is_final=True,
-            )
+            notice = f"No advice could be worked out. {' '.join(in_words(error).split())}"
+            yield replace(answer, notices=(*answer.notices, notice), is_final=True)
         else:
-            plan = as_json(order.plan(demand_cv=self._options.demand_cv, seed=self._options.seed), origin_s)
-            yield replace(
-                answer, response=plan, map_report=with_plan(answer.map_report, order), is_final=True
-            )
-
-    def _located(self, frame: _Frame, found: Findings) -> AnalysisResult:
-        shown = found.study, found.readings, found.ranking, found.response, found.closure, found.samples
-        return AnalysisResult(
-            now_s=frame.window.origin_s + found.readings.now_s,
-            coverage=None,
-            location=as_json(found.location(), frame.window.origin_s),
-            response=None,
-            hydraulics=hydraulics_json(
-                frame.window, frame.tags_used, frame.tags_stale, self._stale_after_s, self._show_time
-            ),
-            notices=(*frame.notices, *([_PENDING] if found.closure.is_pending else [])),
-            map_report=incident_map_report(Incident(*shown, self._units, frame.clock.show)),
-            is_provisional=found.closure.is_pending,
-        )
-
-    def _order(self, findings: Findings, solutions: Solutions) -> Order:
-        options = self._options
-        return find_order(
-            solutions.works,
-            suspected(solutions.study, solutions.nominal.hydraulics, findings),
-            self._means,
-            self._means.allowed(solutions.study),
-            delay_s=self._question.response_delay_s,
-            demand_cv=options.demand_cv,
-            seed=options.seed,
-            time_limit_s=_PLAN_TIME_LIMIT_S,
-            workers=max(core_count() - 1, 1),  # it runs for long, beside the service
-            units=self._units,
-        )
+            self._advised = alarms, found
+            yield replace(located(found), coverage=seen, is_final=True)
 
     def _frame(self, inputs: AnalysisInput) -> _Frame:
         network = self._study.network
@@ -278,14 +235,14 @@ class LiveModel:
         )
         notices, tags_used = list(scada.notices), scada.tags_used
         try:
-            solutions = self._solved(window, scada.boundary)
-            notices += scada.drift_notices(network, solutions.nominal.hydraulics)
+            model = self._solved(window, scada.boundary)
+            notices += scada.drift_notices(network, model.nominal.hydraulics)
         except InputError as error:
             if not tags_used:
                 raise
             notices.append(f"The SCADA values were left out. {' '.join(in_words(error).split())}")
-            solutions, tags_used = self._solved(window, Boundary()), []
-        if not solutions.nominal.is_balanced:
+            model, tags_used = self._solved(window, Boundary()), []
+        if not model.is_balanced:
             notices.append("EPANET's hydraulics stay unbalanced at some time. Flows then may be wrong.")
         if any(self._schedule.quiet_origin_s(time_s) < window.origin_s for time_s in inputs.alarm_s.values()):
             old = sorted(name for name, time_s in inputs.alarm_s.items() if time_s < window.origin_s)
@@ -296,18 +253,18 @@ class LiveModel:
             )
         return _Frame(
             window=window,
-            clock=WindowClock(window.length_s, origin_s=window.origin_s, show_time=self._show_time),
+            show_time=lambda time_s: self._show_time(window.origin_s + int(time_s)),
             readings=_readings(self._study, inputs, window.origin_s, now_s),
-            solutions=solutions,
+            model=model,
             tags_used=tags_used,
             tags_stale=scada.lapsed,
             notices=notices,
         )
 
-    def _solved(self, window: Window, boundary: Boundary) -> Solutions:
+    def _solved(self, window: Window, boundary: Boundary) -> HydraulicModel:
         key = window, boundary.content
-        if self._solutions is None or self._solutions[0] != key:
-            self._solutions = None  # before the next takes its room
+        if self._model is None or self._model[0] != key:
+            self._model = None  # before the next takes its room
             if self._state[0] != window.origin_s:
                 state = state_at(self._study, self._file, self._timed_controls, window.origin_s, self._check)
                 self._state = window.origin_s, state
@@ -319,29 +276,18 @@ class LiveModel:
             )
             is_stored = key == (Window(0, self._study.settings.duration_s), ())
             study, stored = with_duration(self._study, window.length_s), self._stored if is_stored else None
-            self._solutions = (
-                key,
-                Solutions(study, self._file, conditions, self._options, self._check, stored),
-            )
-        return self._solutions[1]
 
+            def make_hook(project: Project, actions: Actions | None) -> PeriodHook:
+                set_conditions = ConditionSetter(project, study, conditions, actions)
 
-def _question(options: AnalysisOptions) -> Question:
-    question = Question(
-        alarms={},
-        now=None,
-        model_start=None,
-        max_delay_s=duration_s(options.max_delay, "max_delay"),
-        demand_cv=options.demand_cv,
-        sets=options.sets,
-        seed=options.seed,
-        look_ahead_s=duration_s(options.look_ahead, "look_ahead"),
-        response_delay_s=duration_s(options.response_delay, "response_delay"),
-        samples=_GRAB_SAMPLES,
-    )
-    check_question(question)
-    DemandNoise(options.demand_cv, options.seed, 0)  # refuses bad values now, and not at the first alarm
-    return question
+                def hook(time_s: int) -> None:
+                    self._check()
+                    set_conditions(time_s)
+
+                return hook
+
+            self._model = key, HydraulicModel(Waterworks(study, self._file, make_hook), stored)
+        return self._model[1]
 
 
 def _readings(study: Study, inputs: AnalysisInput, origin_s: int, now_s: int) -> Readings:
@@ -359,10 +305,3 @@ def _readings(study: Study, inputs: AnalysisInput, origin_s: int, now_s: int) ->
         is_sample=np.zeros(len(names), np.bool_),
         now_s=now_s - origin_s,
     )
-
-
-def _survey(frame: _Frame) -> Survey:
-    study, readings = frame.solutions.study, frame.readings
-    sensors = readings.nodes[~readings.is_alarm]
-    seen_ago_s = last_seen_ago_s(study, frame.solutions.nominal.hydraulics, sensors, readings.now_s)
-    return Survey(study, sensors, seen_ago_s, readings.now_s, frame.clock)

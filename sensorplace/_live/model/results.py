@@ -4,16 +4,14 @@ import logging
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, is_dataclass, replace
+from dataclasses import dataclass, is_dataclass
 from typing import Any
 
 from sensorplace._base.errors import counted, log
-from sensorplace._base.units import elapsed, spoken
+from sensorplace._base.units import spoken
 from sensorplace._draw.map_report import MapReport
-from sensorplace._formats.times import ModelClock
 from sensorplace._live.messages import in_words
 from sensorplace._live.model.window import Window
-from sensorplace._respond.order import Order
 
 _MOMENTS = {
     "now_s",
@@ -25,6 +23,9 @@ _MOMENTS = {
     "ahead_s",
     "closing_s",
     "end_s",
+    "arrival_s",
+    "flush_end_s",
+    "runs_dry_s",
 }
 
 
@@ -33,25 +34,14 @@ class AnalysisResult:
     """All that an analysis has found so far. Each replaces the one before. The dicts are ready for JSON."""
 
     now_s: int
-    coverage: dict[str, Any] | None  # as from `coverage`; None in the first answers after an alarm
-    location: dict[str, Any] | None  # as from `locate`
-    response: dict[str, Any] | None  # as from `respond`
+    coverage: dict[str, Any] | None = None  # as from `coverage`; None in the first answer after an alarm
+    location: dict[str, Any] | None = None  # as from `locate`
+    response: dict[str, Any] | None = None  # as from `respond`: the same plan as the advice of `location`
     hydraulics: dict[str, Any]  # uses_scada, tags_used, window_start_s, window_end_s and words
     notices: tuple[str, ...]
     map_report: MapReport
-    is_provisional: bool = False  # the closure in `location` has not been simulated yet
+    is_provisional: bool = False  # the full isolation in `location` has not been simulated yet
     is_final: bool = False  # nothing more will come for these inputs
-
-
-@dataclass(frozen=True)
-class WindowClock(ModelClock):
-    """Shows a time in a window by the control room's clock."""
-
-    origin_s: int = 0
-    show_time: Callable[[int], str] = elapsed
-
-    def show(self, time_s: int) -> str:
-        return self.show_time(self.origin_s + int(time_s))
 
 
 def as_json(record: Any, origin_s: int) -> dict[str, Any]:
@@ -60,10 +50,10 @@ def as_json(record: Any, origin_s: int) -> dict[str, Any]:
     def plain(key: str, value: Any) -> Any:
         if isinstance(value, tuple):
             return (
-                [as_json(each, origin_s) for each in value]
-                if value and is_dataclass(value[0])
-                else list(value)
+                list(value) if value and isinstance(value[0], str) else [plain(key, each) for each in value]
             )
+        if is_dataclass(value):
+            return as_json(value, origin_s)
         return value + origin_s if key in _MOMENTS and value is not None else value
 
     # `asdict` would take ten times as long.
@@ -92,15 +82,6 @@ def hydraulics_json(
         "window_end_s": window.end_s,
         "words": f"{words} Water is followed from {show_time(window.origin_s)}.",
     }
-
-
-def with_plan(map_report: MapReport, order: Order) -> MapReport:
-    """The report with the plan as its last view. The plan closes nothing, so it brings no link marks."""
-    plan = order.map_report()
-    lead = "In place of the closure, with every valve left open:"
-    view = replace(plan.views[0], title="Flushing instead", details=[lead, *plan.views[0].details])
-    summary = f"{lead} {' '.join(order.steps)} {order.outcome.masses}"
-    return replace(map_report, views=[*map_report.views, view], summary=[*map_report.summary, summary])
 
 
 @contextmanager

@@ -138,8 +138,8 @@ class StatePublisher:
             [(each["id"], each["status"]) for each in state["alarms"]],
             list(analysis.summary.clean_s),
             analysis.summary.alarms,
-            state["location"] and state["location"]["likely_suspects"],
-            state["response"] is None,
+            state["location"] and _orders(state["location"]),
+            bool(analysis.result and analysis.result.is_provisional),
             analysis.failure,
         )
         kept_key_facts, kept_s, kept_analysis = self._kept
@@ -263,8 +263,26 @@ def _answers(summary: InputSummary, analysis: AnalysisRun | None) -> Json:
     }
 
 
+def _orders(location: Json) -> tuple[object, ...]:
+    """The parts of an answer that people act on."""
+    advice = location["advice"]
+    return (
+        location["likely_suspects"],
+        location["do_not_drink"],
+        advice and (advice["close"], advice["flush"]),
+    )
+
+
 def _view(analysis: AnalysisRun | None) -> Json | None:
-    return map_report_data(analysis.result.map_report) if analysis and analysis.result else None
+    if not analysis or not analysis.result:
+        return None
+    report = analysis.result.map_report
+    data = map_report_data(report)
+    for view, drawn in zip(data["views"], report.views, strict=True):
+        view["details"] = [each for each in drawn.details if each not in report.warnings]
+        for table in view["tables"]:
+            table["is_printed"] = True  # a released key, which the page has no use for
+    return data
 
 
 def _stamp(time_s: int | None) -> str | None:

@@ -101,23 +101,16 @@ class AnalysisWorker:
             return is_dropped
 
         for result in self._model.assess(inputs, is_superseded):
-            self._publish(AnalysisRun(summary, self._filled(summary, result), is_final=result.is_final))
+            self._publish(AnalysisRun(summary, self._filled(result), is_final=result.is_final))
             if result.is_final:
                 return True
             has_answered = result.location is not None and not result.is_provisional
         return not is_dropped
 
-    def _filled(self, summary: InputSummary, new: AnalysisResult) -> AnalysisResult:
-        """`new`, with the last plan and coverage until its own are ready, so that the page does not flicker."""
+    def _filled(self, new: AnalysisResult) -> AnalysisResult:
+        """`new`, with the last coverage until its own is ready, so that the page does not flicker."""
         if new.is_final or not self.analysis or not (old := self.analysis.result):
             return new
-        if self.analysis.summary.alarms == summary.alarms and old.response and not new.response:
-            # The plan is a map report's last view and last line. All else is shown at once.
-            views = [*new.map_report.views, old.map_report.views[-1]]
-            lines = [*new.map_report.summary, old.map_report.summary[-1]]
-            new = replace(
-                new, response=old.response, map_report=replace(new.map_report, views=views, summary=lines)
-            )
         return new if new.coverage else replace(new, coverage=old.coverage)
 
     def _publish(self, analysis: AnalysisRun) -> None:

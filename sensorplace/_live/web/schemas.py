@@ -84,17 +84,27 @@ STATE = _object(
         "utc_offset_s": _COUNT,
         "clock": _of("string", enum=["wall", "messages"]),
         "network": _TEXT,
-        "is_drill": _TRUTH,
+        "is_drill": _of("boolean", "True in the demo."),
         "alarms": _list(ALARM),
         "dismissed": _list(ALARM),
         "sensors": _list(_SENSOR),
         "coverage": _of("object", "The JSON of the command coverage.", or_null=True),
-        "location": _of("object", "The JSON of the command locate.", or_null=True),
-        "response": _of("object", "The JSON of the command respond.", or_null=True),
+        "location": _of(
+            "object",
+            "The JSON of the command locate. Its advice is null at first.",
+            or_null=True,
+        ),
+        "response": _of(
+            "object",
+            "That advice as the JSON of the command respond, if hydrants are allowed.",
+            or_null=True,
+        ),
         "hydraulics": _object({"uses_scada": _TRUTH, "text": _TEXT}),
         "analysed_at": _MAYBE_TIME,
         "is_current": _of("boolean", "False while the analysis lags the inputs."),
-        "is_final": _of("boolean", "False while more of the answer, such as the plan, is being worked out."),
+        "is_final": _of(
+            "boolean", "False while more of the answer, such as the advice, is being worked out."
+        ),
         "notices": _list(_TEXT),
         "inputs": _list(_INPUT),
     }

@@ -1,4 +1,4 @@
-"""Random demands: each junction draws more or less than the model says, anew in each pattern period."""
+"""Random demands: each junction draws more or less than the model says, all day or in each pattern period."""
 
 import ctypes
 from dataclasses import dataclass
@@ -15,11 +15,14 @@ from sensorplace._simulate.epanet.toolkit import Count, Project, Time
 
 @dataclass(frozen=True)
 class DemandNoise:
-    """One random set of demands. The same three numbers always give the same set."""
+    """One random set of demands. The same fields always give the same set."""
 
     cv: float
     seed: int
     draw: int
+    # Errors that hold all day, as a real model's do. `cv` is that of each junction in each pattern period.
+    town_cv: float = 0.0
+    junction_cv: float = 0.0
 
     def __post_init__(self) -> None:
         require_demand_cv(self.cv)
@@ -27,9 +30,13 @@ class DemandNoise:
             raise OptionError("seed", f"must be a whole number from 0 up, not {self.seed}.")
 
     def factors(self, periods: int, junctions: int) -> Doubles:
-        """N(1, cv) cut at 0, shaped (periods, junctions). A longer run begins with the same rows."""
+        """Normal with mean 1, cut at 0, shaped (periods, junctions). A longer run begins with the same rows."""
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(self.draw,)))
-        return np.maximum(rng.normal(1.0, self.cv, (periods, junctions)), 0.0)
+        lasting = np.ones(junctions)
+        if self.town_cv or self.junction_cv:
+            town, own = rng.normal(1.0, self.town_cv), rng.normal(1.0, self.junction_cv, junctions)
+            lasting = max(town, 0.0) * np.maximum(own, 0.0)
+        return lasting * np.maximum(rng.normal(1.0, self.cv, (periods, junctions)), 0.0)
 
 
 class JunctionPatterns:

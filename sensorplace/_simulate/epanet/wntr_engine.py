@@ -73,6 +73,15 @@ class WntrEngine:
                     curves[name][:, lane] = curve[:, 0]
         return Plumes.from_status_bits(bits), curves
 
+    def mg_per_l(self, scenario: Scenarios) -> Doubles:
+        """The concentrations of one scenario, shaped (report times, nodes)."""
+        study = self._job.study
+        found = np.zeros((study.settings.steps + 1, len(study.network.nodes)))
+        with self.saved_files() as folder, self.opened(folder) as epanet:
+            for first, rows in self._run(epanet, scenario, 0, np.empty_like(found[:64])):
+                found[first : first + len(rows)] = rows
+        return found
+
     @contextmanager
     def saved_files(self) -> Iterator[Path]:
         try:

@@ -1,12 +1,13 @@
 """The hydraulics under a plan, with demand that depends on pressure."""
 
 import ctypes
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from sensorplace._base.arrays import Doubles, Longs, Singles
+from sensorplace._base.arrays import Doubles, Flags, Longs, Singles
 from sensorplace._base.units import M_PER_PSI
 from sensorplace._model.hydraulics import Hydraulics
 from sensorplace._model.network import NodeKind
@@ -20,8 +21,9 @@ from sensorplace._simulate.epanet.solve_hydraulics import (
     override_times,
     solve_periods,
 )
-from sensorplace._simulate.epanet.toolkit import NodeValue, Project, open_project
+from sensorplace._simulate.epanet.toolkit import NodeValue, Project, ProjectOption, open_project
 from sensorplace._simulate.plans.actions import Actions, Crew
+from sensorplace._simulate.plans.paths import ShutZones, SupplyPaths
 
 # Low, so that a model at work is left as it is, and a node counts as drinking while it has any head to speak of.
 FULL_DEMAND_AT_M = 5 * M_PER_PSI
@@ -31,7 +33,7 @@ _PRESSURE_DRIVEN = 1
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Supply:
-    """Flows are in m³/s, shaped (periods + 1, nodes) like those of `hydraulics`."""
+    """Who gets water under a plan. Flows are in m³/s, shaped (periods + 1, nodes) like those of `hydraulics`."""
 
     actions: Actions
     hydraulics: Hydraulics
@@ -70,32 +72,43 @@ class Waterworks:
 
     study: Study
     file: NetworkFile
-    make_hook: Callable[[Project, Actions], PeriodHook] | None = None
+    make_hook: Callable[[Project, Actions | None], PeriodHook] | None = None
     idle: Idle | None = None  # from `left_alone`
 
     def under(self, actions: Actions, noise: DemandNoise | None = None) -> Supply:
-        """Raises InputError if EPANET cannot solve it."""
+        """The supply under a plan. Raises InputError if EPANET cannot solve it."""
         if self.idle and not (noise or actions.closed_links or actions.hydrants):
             return self.idle.beside(actions)
         return self._run(actions, noise)[0]
 
-    def left_alone(self) -> Idle:
-        supply, meters = self._run(Actions(start_s=0), None, keeps_heads=True)
+    def left_alone(self, noise: DemandNoise | None = None) -> Idle:
+        supply, meters = self._run(Actions(start_s=0), noise, keeps_heads=True)
         return Idle(supply, meters.lowest_pressures_m(), meters.unbalanced_s)
+
+    def cut_off(self, closed_links: Sequence[int]) -> Flags:
+        """By node, whether closing the links takes away its last path from a reservoir, an inflow or a tank."""
+        return self._paths.cut_off(closed_links)
+
+    def shut_zones(self, closed_links: Sequence[int]) -> ShutZones:
+        return self._paths.shut_zones(closed_links) if len(closed_links) else ShutZones([], [])
+
+    @cached_property
+    def _paths(self) -> SupplyPaths:
+        with open_project(self.file, self.study.settings) as project:
+            return SupplyPaths(project, self.study.network, is_steered=self.make_hook is not None)
 
     def _run(
         self, actions: Actions, noise: DemandNoise | None, *, keeps_heads: bool = False
     ) -> tuple[Supply, "_Meters"]:
         network, settings = self.study.network, self.study.settings
+        zones = self.shut_zones(actions.closed_links)
         with open_project(self.file, settings) as project:
-            override_times(project, network, settings)
-            project.call("setreport", b"MESSAGES NO")
-            if limits := pressure_limits(project):
-                project.call("setdemandmodel", _PRESSURE_DRIVEN, *map(ctypes.c_double, limits))
+            set_plan_options(project, self.study)
             hook = self.make_hook(project, actions) if self.make_hook else None
-            if noise and noise.cv:
+            if noise:
                 JunctionPatterns(project, network, settings.duration_s).apply(noise)
-            crew, meters = Crew(project, network, actions), _Meters(project, self.study, actions, keeps_heads)
+            crew = Crew(project, network, actions, zones)
+            meters = _Meters(project, self.study, actions, keeps_heads)
 
             def before_period(time_s: int) -> None:
                 if hook:
@@ -109,8 +122,18 @@ class Waterworks:
             np.searchsorted(hydraulics.time_s, actions.start_s) :, list(actions.closed_links)
         ] = 0
         supply = meters.supply(hydraulics)
-        supply.lowest_pressure_m[crew.is_cut_off] = -np.inf
+        for zone in zones.dry:
+            supply.lowest_pressure_m[zone] = -np.inf
         return supply, meters
+
+
+def set_plan_options(project: Project, study: Study) -> None:
+    """Set the study's times, make demand depend on pressure, and keep emitters from taking water in."""
+    override_times(project, study.network, study.settings)
+    project.call("setreport", b"MESSAGES NO")
+    project.call("setoption", ProjectOption.EMITTER_BACKFLOW, ctypes.c_double(0))
+    if limits := pressure_limits(project):
+        project.call("setdemandmodel", _PRESSURE_DRIVEN, *map(ctypes.c_double, limits))
 
 
 def pressure_limits(project: Project) -> tuple[float, float, float] | None:
@@ -123,6 +146,8 @@ def pressure_limits(project: Project) -> tuple[float, float, float] | None:
 
 
 class _Meters:
+    """Gathers the demands and heads of each period of a run."""
+
     def __init__(self, project: Project, study: Study, actions: Actions, keeps_heads: bool) -> None:
         self._heads: list[Doubles] | None = [] if keeps_heads else None
         self._study, self._actions, self._units = study, actions, file_units(project)
@@ -143,12 +168,13 @@ class _Meters:
         self._drawn.append(self._given().astype(np.float32))
         if time_s >= self._actions.start_s:
             np.minimum(self._lowest_head, self._head(), out=self._lowest_head)
-            self.unbalanced_s += [time_s] * (warning == UNBALANCED_WARNING)
+            if warning == UNBALANCED_WARNING:
+                self.unbalanced_s.append(time_s)
         if self._heads is not None:
             self._heads.append(self._head().copy())
 
     def lowest_pressures_m(self) -> Doubles:
-        """From each period on."""
+        """By period and node, the lowest pressure from then on."""
         lowest = np.minimum.accumulate(np.array(self._heads)[::-1])[::-1]
         return np.asarray((lowest - self._elevation) * self._units.m_per_length)
 

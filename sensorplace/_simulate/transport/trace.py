@@ -14,7 +14,6 @@ EPANET's rules are followed with their quirks:
 - Decay multiplies the water in pipes and tanks by 1 − rate × the length of the period.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +38,7 @@ from sensorplace._simulate.transport.parcels import (
     prefetch_fronts,
     push,
 )
-from sensorplace._simulate.transport.reorder import copied, reordered
+from sensorplace._simulate.transport.reorder import reordered
 
 _RESERVOIR, _TANK = int(NodeKind.RESERVOIR), int(NodeKind.TANK)
 
@@ -73,20 +72,6 @@ class _Scratch(NamedTuple):
     for_sorting: Indices
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class TracedHydraulics(Hydraulics):
-    """Hydraulics together with their transport graph, which also serves when the run is cut short."""
-
-    graph: TransportGraph
-
-    @classmethod
-    def of(
-        cls, network: Network, hydraulics: Hydraulics, step_s: int, decay_per_day: float
-    ) -> "TracedHydraulics":
-        graph = trace(network, hydraulics, step_s, decay_per_day, for_replay=False)
-        return cls(**vars(hydraulics), graph=graph)
-
-
 def trace(
     network: Network, hydraulics: Hydraulics, step_s: int, decay_per_day: float, *, for_replay: bool = True
 ) -> TransportGraph:
@@ -94,24 +79,11 @@ def trace(
 
     `for_replay` renumbers it to suit the replay, which does not repay its cost in a sweep or two.
     """
-    if isinstance(hydraulics, TracedHydraulics):
-        graph = _first_periods(hydraulics.graph, hydraulics.periods, len(network.nodes))
-    else:
-        graph = _in_time_order(network, hydraulics, step_s, decay_per_day)
+    graph = _in_time_order(network, hydraulics, step_s, decay_per_day)
     if not for_replay:
         return graph
     width = np.where(network.node_kind == NodeKind.TANK, tanks.TANK_VERTICES, 1).astype(np.int32)
     return reordered(graph.vertices, graph.edges, graph.outflow_vertex, width, graph.per_period)
-
-
-def _first_periods(graph: TransportGraph, periods: int, nodes: int) -> TransportGraph:
-    """The start of a graph in time order. It is a copy, since reordering works in place."""
-    vertices = copied(graph.vertices[: periods * graph.per_period + 1])
-    vertices["node"][-1], vertices["step"][-1] = nodes, 0
-    edges = copied(graph.edges[: vertices["first_edge"][-1]])
-    return graph._replace(
-        vertices=vertices, edges=edges, outflow_vertex=graph.outflow_vertex[:periods].copy()
-    )
 
 
 def _in_time_order(

@@ -3,9 +3,9 @@ import pytest
 import sensorplace
 from sensorplace._live.model.analysis import LiveModel
 from sensorplace._live.model.tags import read_tags
-from sensorplace._live.options import AnalysisOptions
 from sensorplace._simulate.epanet.read_network import stored_file
 from sensorplace._store.reading import open_store
+from tests.live.serving import grouped
 
 # R feeds A through the pump PU, and B through the valve V. The tank T is beyond A. Something acts in each way
 # that depends on the time: a pattern of 5 h, elapsed and clock times, in controls and in rules.
@@ -68,7 +68,7 @@ def model_of(stored, tmp_path):
             study,
             file,
             hydraulics,
-            AnalysisOptions(**{"hydrants": 0} | options),
+            grouped(**{"layout": (), "hydrants": 0} | options)[2],
             tags=table,
             stale_after_s=3600,
         )

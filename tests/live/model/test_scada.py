@@ -28,7 +28,7 @@ def frame_of(model, now_h=20, **scada):
 
 
 def link(frame, name):
-    return frame.solutions.study.network.link_names.index(name)
+    return frame.model.study.network.link_names.index(name)
 
 
 @pytest.mark.parametrize(
@@ -53,7 +53,7 @@ def link(frame, name):
 )
 def test_a_value_does_what_an_edit_of_the_file_does(village, model_of, stored, flows, tags, scada, changes):
     frame = frame_of(model_of(village(), tags), **scada)
-    found, expected = flows(frame.solutions.nominal.hydraulics), flows(stored(village(*changes))[2])
+    found, expected = flows(frame.model.nominal.hydraulics), flows(stored(village(*changes))[2])
     np.testing.assert_allclose(found[UNTIL_20_H], expected[UNTIL_20_H], atol=0.02)
     assert np.abs(found - flows(stored(village())[2]))[UNTIL_20_H].max() > 0.2
     assert frame.tags_used == list(scada)
@@ -61,19 +61,19 @@ def test_a_value_does_what_an_edit_of_the_file_does(village, model_of, stored, f
 
 def test_no_control_rule_or_pattern_moves_a_held_pump_until_its_value_is_stale(village, model_of, flows):
     frame = frame_of(model_of(village(*FIGHTS), "X,status,PU,"), X=[(2 * H, 0)])
-    is_off = flows(frame.solutions.nominal.hydraulics)[:, link(frame, "PU")] == 0
+    is_off = flows(frame.model.nominal.hydraulics)[:, link(frame, "PU")] == 0
     assert np.flatnonzero(is_off[:90]).tolist() == list(range(24, 36))
     assert frame.notices == ["No current SCADA value for X. The model stands in."]
 
 
 def test_bad_quality_ends_a_value(village, model_of, flows):
     frame = frame_of(model_of(village(*FIGHTS), "X,status,PU,"), X=[(2 * H, 0), (2 * H + 900, None)])
-    assert (flows(frame.solutions.nominal.hydraulics)[:90, link(frame, "PU")] == 0).sum() == 3
+    assert (flows(frame.model.nominal.hydraulics)[:90, link(frame, "PU")] == 0).sum() == 3
 
 
 def test_scada_does_not_reopen_what_the_crews_close(village, model_of):
     frame = frame_of(model_of(village(*FIGHTS), "X,status,PU,"), 4, X=series(1, 4))
-    supply = frame.solutions.works.under(Actions(start_s=4 * H, closed_links=(link(frame, "PU"),)))
+    supply = frame.model.works.under(Actions(start_s=4 * H, closed_links=(link(frame, "PU"),)))
     after = supply.hydraulics.time_s >= 4 * H
     # The closed link's own flow is set to 0 in any case, so look at what leaves its end.
     onward = supply.hydraulics.link_flow_cfs[:, [link(frame, name) for name in ("AF", "AD", "AE", "AT")]].sum(
@@ -84,7 +84,7 @@ def test_scada_does_not_reopen_what_the_crews_close(village, model_of):
 
 def test_a_later_level_moves_the_tank_but_not_its_initial_volume(village, model_of, stored, flows):
     frame = frame_of(model_of(village(), "X,level,T,m"), X=[(2 * H - 100, 8.5)])
-    found, usual = frame.solutions.nominal.hydraulics, stored(village())[2]
+    found, usual = frame.model.nominal.hydraulics, stored(village())[2]
     np.testing.assert_allclose(found.tank_volumes_ft3, usual.tank_volumes_ft3)
     change = (flows(found) - flows(usual))[:, link(frame, "PU")]
     assert np.abs(change[:24]).max() < 0.01
@@ -94,15 +94,16 @@ def test_a_later_level_moves_the_tank_but_not_its_initial_volume(village, model_
 
 def test_a_tank_that_reads_full_takes_no_more(village, model_of, flows):
     frame = frame_of(model_of(village(), "X,level,T,m"), X=series(9.1))
-    assert flows(frame.solutions.nominal.hydraulics)[UNTIL_20_H, link(frame, "AT")].max() <= 0
+    assert flows(frame.model.nominal.hydraulics)[UNTIL_20_H, link(frame, "AT")].max() <= 0
 
 
 def test_each_draw_starts_afresh(village, model_of, flows):
     tags = "X,level,T,m\nY,status,PU,\nZ,demand,D,L/s"
     scada = {"X": [(2 * H, 8)], "Y": [(9 * H, 1)], "Z": [(9 * H, 7)]}
-    solutions = frame_of(model_of(village(), tags), **scada).solutions
-    second = list(solutions.draws(2, 9 * H + 600))[1]
-    alone = solutions.works.under(Actions(start_s=20 * H), DemandNoise(0.2, 0, 1)).hydraulics
+    model = frame_of(model_of(village(), tags), **scada).model
+    noises = [DemandNoise(0.2, 0, draw) for draw in range(2)]
+    second = list(model.map_sets(lambda _, each: each.hydraulics, noises, 9 * H + 600))[1]
+    alone = model.works.under(Actions(start_s=20 * H), noises[1]).hydraulics
     np.testing.assert_allclose(flows(second), flows(alone)[: len(flows(second))], atol=0.02)
     assert second.node_demand_cfs[-1, 3] * 28.317 == pytest.approx(7, rel=1e-4)
 
@@ -118,7 +119,7 @@ def test_totals_scale_the_demands(village, model_of, stored, flows, tags):
     frame = frame_of(model_of(village(), tags), **scada)
     found, usual = (
         each.node_demand_cfs[each.time_s % 300 == 0].sum(axis=1)
-        for each in (frame.solutions.nominal.hydraulics, stored(village())[2])
+        for each in (frame.model.nominal.hydraulics, stored(village())[2])
     )
     np.testing.assert_allclose((found / usual)[12:240], 1.2, rtol=0.01)
     np.testing.assert_allclose((found / usual)[240:], 1, rtol=1e-4)

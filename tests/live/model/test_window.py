@@ -57,7 +57,7 @@ def test_every_window_holds_now_and_needs_nothing_that_was_let_go(hours):
 @pytest.mark.parametrize("now_h", [30, 40, 60, 75])
 def test_later_windows_have_the_flows_of_one_long_run(village, model_of, stored, flows, now_h):
     frame = model_of(village())._frame(AnalysisInput(now_s=now_h * H))
-    first, found = frame.window.origin_s // 300, flows(frame.solutions.nominal.hydraulics)
+    first, found = frame.window.origin_s // 300, flows(frame.model.nominal.hydraulics)
     expected = flows(stored(village(*FOUR_DAYS, hours=96))[2])[first : first + len(found)]
     assert first > 0
     np.testing.assert_allclose(found, expected, atol=0.02)
@@ -69,8 +69,8 @@ def test_a_general_purpose_valve_keeps_its_timed_controls(village, model_of, flo
         ("[CURVES]\n", "[CURVES]\nloss 0 0\nloss 20 2\n"),
         ("LINK V 46 AT TIME 10", "LINK V CLOSED AT TIME 14\nLINK V OPEN AT TIME 15"),
     ]
-    solutions = model_of(village(*changes))._frame(AnalysisInput(now_s=40 * H)).solutions
-    valve = flows(solutions.nominal.hydraulics)[:, solutions.study.network.link_names.index("V")]
+    model = model_of(village(*changes))._frame(AnalysisInput(now_s=40 * H)).model
+    valve = flows(model.nominal.hydraulics)[:, model.study.network.link_names.index("V")]
     assert np.flatnonzero(valve == 0).tolist() == list(range(14 * 12, 15 * 12))
 
 
@@ -84,8 +84,8 @@ def test_after_months_the_answer_does_not_depend_on_what_was_asked_before(net3_d
     answer = next(fresh.assess(late))
     assert answer.location == next(used.assess(late)).location
     assert day_s - 24 * H <= answer.location["suspects"][0]["start_s"] < day_s + 6 * H
-    solutions = fresh._frame(late).solutions
-    lake = flows(solutions.nominal.hydraulics)[:, solutions.study.network.link_names.index("10")]
+    model = fresh._frame(late).model
+    lake = flows(model.nominal.hydraulics)[:, model.study.network.link_names.index("10")]
     assert (lake[::12] > 0).tolist() == [1 <= hour % 24 < 15 for hour in range(49)]
 
 
@@ -98,9 +98,11 @@ def test_past_the_stored_run_it_agrees_with_a_longer_database(net3_db, model_of,
     alarms_s = {"193": 101 * H + 2700, "119": 103 * H, "207": 103 * H + 900}
     clean_s = dict.fromkeys(["141", "241"], 104 * H)
     alarms.write_text("sensor,time\n193,101:45\n119,103:00\n207,103:15\n141,\n241,\n")
-    expected = cli("locate", alarms, "--db", db, "--now", "104:00", "--demand-cv", 0, "--json").json
+    # Under an unknown threat, the grid of start times depends on where the hydraulics begin.
+    exact = "--threat", "database", "--demand-cv", 0
+    expected = cli("locate", alarms, "--db", db, "--now", "104:00", *exact, "--json").json
     inputs = AnalysisInput(now_s=104 * H, alarm_s=alarms_s, clean_s=clean_s)
-    answer = next(model_of(net3_db, demand_cv=0).assess(inputs))
+    answer = next(model_of(net3_db, threat="database", demand_cv=0).assess(inputs))
     found = answer.location
     assert answer.hydraulics["window_start_s"] == 72 * H
     for key in ("likely_suspects", "spread_now", "valves", "now_s", "ahead_s", "closing_s", "worst_start_s"):
@@ -115,7 +117,11 @@ def test_a_window_that_has_grown_is_a_longer_database(village, model_of, cli, tm
         "locate", tmp_path / "alarms.csv", "--db", village(hours=36), "--now", "26:00", "--sets", 3, "--json"
     )
     inputs = AnalysisInput(now_s=26 * H, alarm_s={"C": 19 * H}, clean_s={"E": 26 * H})
-    assert next(model_of(village(), sets=3).assess(inputs)).location == expected.json
+    *_, last = model_of(village(), sets=3).assess(inputs)
+    found, usual = last.location, expected.json
+    for each in (found, usual):  # people are counted from the mean demand of the stored run
+        each["warned"] = {node["node"]: node | {"people": None} for node in each["warned"]}
+    assert found == usual
 
 
 def test_an_alarm_that_the_window_has_left_is_named(village, model_of):

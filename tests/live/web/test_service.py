@@ -14,7 +14,17 @@ from sensorplace._base.shipped import shipped
 from sensorplace._live import serve
 from sensorplace._live.model.analysis import LiveModel
 from sensorplace._live.web import routes, schemas
-from tests.live.serving import QUICK, at, client_of, current_state, said, served, town
+from tests.live.serving import (
+    QUICK,
+    at,
+    client_of,
+    comparable,
+    current_state,
+    final_state,
+    said,
+    served,
+    town,
+)
 from tests.waiting import wait_until
 
 
@@ -37,7 +47,7 @@ def test_from_quiet_to_an_alarm_and_back(tmp_path):
             versions = client.get("/api/history").json()["versions"]
             return [client.get(f"/api/history/{each['version']}").json()["state"] for each in versions]
 
-        current_state(client, lambda state: any(each["location"] for each in stored()))
+        current_state(client, lambda state: any((each["location"] or {}).get("advice") for each in stored()))
         client.post(f"/api/alarms/{alarm_id}/dismiss", json={"comment": "a test"})
         assert current_state(client)["location"] is None
         for path, status in (
@@ -60,7 +70,7 @@ def test_the_location_is_that_of_locate(demand_cv, net3_db, cli, tmp_path):
         for name, minute in minutes.items():
             message = said(name, minute) if minute else said(name, expected["now_s"] / 60, "negative")
             assert client.post("/api/alarms", json=message).status_code == 200
-        assert current_state(client)["location"] == expected
+        assert comparable(final_state(client)["location"]) == comparable(expected)
 
 
 @pytest.mark.slow

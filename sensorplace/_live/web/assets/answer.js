@@ -6,7 +6,7 @@ const OUT_OF_SERVICE = { label: "Sensor out of service", shape: "wedge", colour:
 
 class Answer {
   #mapReport = NO_REPORT;
-  #chosenTab = 0; // kept while an answer has fewer views, since the later ones are worked out last
+  #chosenTab = 0;
   #view = NO_VIEW;
   #isMovedByOperator = false; // once the operator has moved the map, no update moves it
   #listings = new Map();
@@ -34,7 +34,7 @@ class Answer {
     refill(byId("caveats"), state.is_current ? [usual, ...caveats] : caveats, paragraphs);
     byId("caveats").className = caveats.length ? "warning" : "";
     refill(byId("notices"), state.notices, (notices) => paragraphs(notices, "warning"));
-    byId("planning").hidden = !state.location || state.is_final || Boolean(state.response);
+    byId("planning").hidden = !state.location || state.is_final || Boolean(state.location.advice);
     mapReport ??= NO_REPORT;
     const offline = outOfService(state).map(({ sensor }) => this.#nodes.indexOf(sensor));
     if (mapReport === this.#mapReport && `${offline}` === `${this.#offline}`) return;
@@ -58,8 +58,8 @@ class Answer {
 
   #showView() {
     const { views, marks } = this.#mapReport;
-    const shown = Math.min(this.#chosenTab, views.length - 1);
-    this.#view = views[shown] ?? NO_VIEW;
+    if (this.#chosenTab >= views.length) this.#chosenTab = 0; // so the next alarm opens on its warning
+    this.#view = views[this.#chosenTab] ?? NO_VIEW;
     const choose = (at) => () => {
       this.#chosenTab = at;
       this.#showView();
@@ -67,7 +67,9 @@ class Answer {
     const tab = (name, at) => element("button", { type: "button", onclick: choose(at) }, name);
     refill(byId("tabs"), views.map((view) => view.tab), (names) => names.map(tab));
     setText(byId("view-title"), views.length > 1 ? this.#view.title : "");
-    [...byId("tabs").children].forEach((button, at) => (button.ariaPressed = at === shown));
+    // Above the tables, which push the summary out of sight. An answer from an older record has none.
+    refill(byId("details"), views.length > 1 ? (this.#view.details ?? []) : [], paragraphs);
+    [...byId("tabs").children].forEach((button, at) => (button.ariaPressed = at === this.#chosenTab));
     const { layers, named } = this.#view;
     const offline = this.#offline.length ? [{ ...OUT_OF_SERVICE, places: this.#offline }] : [];
     // Under the other pins, since an alarm stands even when its sensor falls silent.

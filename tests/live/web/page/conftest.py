@@ -44,7 +44,7 @@ class Station:
 
 @pytest.fixture
 def start(net3_db, tmp_path, monkeypatch):
-    """Starts a service on loopback. It plans no flushing unless asked to, which is slow."""
+    """Starts a service on loopback. It searches for no plan unless asked to, which is slow."""
     db = shutil.copy(net3_db, tmp_path / "live.db")
     with ExitStack() as services:
 
@@ -57,6 +57,7 @@ def start(net3_db, tmp_path, monkeypatch):
                 "clock": "messages",
                 "sets": 10,
                 "hydrants": 0,
+                "max_valves": 0,
             }
             own = services.enter_context(ExitStack())
             service = own.enter_context(

@@ -1,11 +1,14 @@
 """The control room's page in Chromium, against the real service."""
 
 import re
+import threading
 from urllib.parse import urlsplit
 
 from playwright.sync_api import expect
 
 import sensorplace
+from sensorplace._incident import assess
+from sensorplace._incident.plans import search
 from sensorplace._live.messages import InputMessage, MessageKind
 from sensorplace._live.web import routes
 from tests.live.serving import START_S
@@ -36,7 +39,7 @@ def alarmed(station):
 
 
 def test_quiet_then_an_alarm_that_is_acknowledged_and_one_that_is_dismissed(page, start, requests):
-    station = opened(page, start(hydrants=1))
+    station = opened(page, start())
     expect(page.locator("#headline")).to_have_text("NOT MONITORING: no sensor is in service")
 
     station.send("05:00")
@@ -55,15 +58,16 @@ def test_quiet_then_an_alarm_that_is_acknowledged_and_one_that_is_dismissed(page
     expect(page.locator("#caveats")).to_have_text(
         "Worked out for 05:40.Provisional: 2 alarms not yet acknowledged."
     )
+    expect(page.locator("#tabs button")).to_have_text(["Warning and advice", "Suspects"])
+    expect(page.locator(".map-legend")).to_contain_text("Do not drink")
+    page.locator("#tabs button").last.click()
+    expect(page.locator(".map-legend")).to_contain_text("Sensor in alarm")
     first = page.locator(".listing", has_text="Suspects").locator("td").first
     expect(first).to_have_text(station.state()["location"]["suspects"][0]["node"])
-    for tab, words in enumerate(("Sensor in alarm", "to close", "Do not drink", "Hydrant to open")):
-        page.locator("#tabs button").nth(tab).click()
-        expect(page.locator(".map-legend")).to_contain_text(words)
 
-    station.send("05:45", ["239"])  # the plan stays while the rest of the answer moves on
+    station.send("05:45", ["239"])
     expect(page.locator("#answer-title")).to_contain_text("05:45")
-    expect(page.locator("#tabs button")).to_have_count(4)
+    expect(page.locator("#tabs button").last).to_have_attribute("aria-pressed", "true")
 
     page.get_by_label("Operator").fill("day shift")
     card(page, "193").get_by_label("Comment").fill("Crew sent")
@@ -83,6 +87,40 @@ def test_quiet_then_an_alarm_that_is_acknowledged_and_one_that_is_dismissed(page
     card(page, "119").get_by_role("button", name="Restore").click()
     expect(page.locator("#headline")).to_have_text("Alarm at 193, 119")
     assert {urlsplit(each.url).netloc for each in requests} == {urlsplit(station.url).netloc}
+
+
+def test_the_warning_comes_first_and_then_one_order_which_stays(page, start, monkeypatch):
+    may_plan, choose_course = threading.Event(), assess.choose_course
+    monkeypatch.setattr(assess, "choose_course", lambda *given: may_plan.wait(120) and choose_course(*given))
+    monkeypatch.setattr(search, "most_trials", lambda *_, **__: 40)
+    station = opened(page, alarmed(start(hydrants=1, max_valves=2)))
+    order = page.locator(".listing", has_text="For the crews")
+    expect(page.locator(".listing", has_text="Do not drink")).to_be_visible()
+    expect(page.locator("#details")).to_contain_text("Open and close nothing yet")
+    expect(page.locator("#planning")).to_be_visible()
+    expect(order).to_have_count(0)
+
+    may_plan.set()
+    expect(order).to_have_count(1)
+    names = [step["name"] for step in station.state()["location"]["advice"]["steps"]]
+    expect(order.locator("tr td:nth-child(2)")).to_have_text(names)
+    expect(page.locator(".map-legend")).to_contain_text("Hydrant to open")
+    expect(page.locator("#planning")).to_be_hidden()
+    expect(page.locator("#details")).to_contain_text("flush at 1 hydrant until 13:30")
+
+    may_plan.clear()
+    station.send("05:45", ["239"])
+    expect(page.locator("#answer-title")).to_contain_text("05:45")
+    expect(order.locator("tr td:nth-child(2)")).to_have_text(names)
+    expect(page.locator("#summary")).not_to_contain_text("cannot solve")
+    may_plan.set()
+
+    page.locator("#tabs button").last.click()
+    expect(order).to_have_count(0)
+    card(page, "193").get_by_role("button", name="Dismiss").click()
+    expect(page.locator("#answer-title")).to_contain_text("Sensor coverage")
+    station.send("05:50", ["119"], "positive")
+    expect(page.locator("#tabs [aria-pressed=true]")).to_have_text("Warning and advice")
 
 
 def test_updates_leave_the_zoom_and_the_typing_alone(page, start):

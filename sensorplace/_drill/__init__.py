@@ -1,0 +1,1 @@
+"""Hidden events in EPANET, which score the advice that `locate` gives after an alarm."""

@@ -1,0 +1,1 @@
+"""After an alarm: the source, the warning and the advice, from `assess`. And coverage, while all is quiet."""

@@ -1,0 +1,441 @@
+"""The movement of water under one hydraulic solution, followed forwards from sources or backwards from readings.
+
+Transport is linear. So a backward pass gives what a reading would get from every node at every time, and sums and a
+scale then give any injection. Each direction comes in two forms: one number for each vertex of the transport graph,
+in which sources add up, or 64 lanes that keep them apart.
+"""
+
+import copy
+from collections.abc import Sequence
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sensorplace._base.arrays import Doubles, Flags, Indices, Longs, Singles, Words
+from sensorplace._base.compiled import kernel, lowest_bit
+from sensorplace._base.units import ENDLESS_S
+from sensorplace._model.hydraulics import Hydraulics
+from sensorplace._model.network import NodeKind
+from sensorplace._model.readings import NEVER
+from sensorplace._model.scenarios import BLOCK_SIZE, MASS, Scenarios
+from sensorplace._model.study import Study
+from sensorplace._simulate.transport import lanes
+from sensorplace._simulate.transport.graph import Unsigned
+from sensorplace._simulate.transport.injection import InjectionArrays, Outflows, added_mg_per_l, outflows
+from sensorplace._simulate.transport.trace import trace
+
+BYTES_PER_NODE_PERIOD = 56  # the graph, the flows, and the index of a pass
+# A tank's vertices are its inflow, its content, its stagnant zone and its outflow.
+_OUTFLOW_TO_CONTENT, _OUTFLOW_TO_INFLOW = 2, 3
+_NOTHING = 1e-100  # far below any threshold, and far above the slow subnormal numbers
+_LEAST_SHARE = np.float32(1e-30)  # the same, in single precision
+_NEGLIGIBLE_SHARE = 1e-4  # of the level that a forward pass looks for
+_UNMET, _IGNORED = -1, -2
+_ONE = np.uint64(1)
+
+
+class Look(NamedTuple):
+    """A weighted sum of one node's concentrations at report steps, which count from 1."""
+
+    node: int
+    steps: Longs
+    weights: Doubles
+
+
+class Responses(NamedTuple):
+    """`mg_per_l[i, k, j]` is what lane j gets from a source of strength 1 at `nodes[i]` that is on in slot k alone."""
+
+    nodes: Indices
+    mg_per_l: Singles
+
+
+class Arrivals(NamedTuple):
+    """The plumes of up to 64 injections."""
+
+    first_s: Longs  # (injections, nodes): when the node first draws water above the level, or NEVER
+    is_above: Flags  # (injections, watched steps, nodes): whether it is above the threshold then
+
+
+class _Graph(NamedTuple):
+    first_edge: Unsigned  # by vertex, with one more
+    edges: np.ndarray
+    node_of: Indices  # by vertex: the node whose outflow it is, or -1
+    per_period: int
+
+
+class Transport:
+    """One hydraulic solution, traced. Any number of threads may use it."""
+
+    def __init__(self, study: Study, hydraulics: Hydraulics) -> None:
+        network, settings = study.network, study.settings
+        graph = trace(network, hydraulics, settings.step_s, settings.decay_per_day, for_replay=False)
+        self.study, self.hydraulics = study, hydraulics
+        self.outflow = outflows(network, hydraulics)
+        self.time_s = hydraulics.time_s
+        self._outflow_vertex = graph.outflow_vertex
+        self._is_tank = network.node_kind == NodeKind.TANK
+        node_of = np.full(len(graph.vertices) - 1, -1, np.int32)
+        node_of[graph.outflow_vertex] = np.arange(len(network.nodes))
+        first_edge = np.ascontiguousarray(graph.vertices["first_edge"])
+        self._graph = _Graph(first_edge, graph.edges, node_of, graph.per_period)
+
+    def until(self, time_s: int) -> "Transport":
+        """A view that ends at the first report time at or after `time_s`."""
+        short, step_s = copy.copy(self), self.study.settings.step_s
+        short.hydraulics = self.hydraulics.until(max(-(-time_s // step_s), 1) * step_s)
+        short.time_s, periods = short.hydraulics.time_s, short.hydraulics.periods
+        short.outflow = self.outflow._replace(time_s=short.time_s, total_cfs=self.outflow.total_cfs[:periods])
+        short._outflow_vertex = self._outflow_vertex[:periods]
+        short._graph = self._graph._replace(node_of=self._graph.node_of[: periods * self._graph.per_period])
+        return short
+
+    @property
+    def steps(self) -> int:
+        return int(self.time_s[-1] // self.study.settings.step_s)
+
+    def period_before(self, steps: Longs) -> Longs:
+        """The periods that end at these report steps."""
+        return np.searchsorted(self.time_s, steps * self.study.settings.step_s) - 1
+
+    def mg_per_l(self, sources: Scenarios) -> Doubles:
+        """What leaves each node if all the sources inject together, shaped (periods, nodes)."""
+        return np.asarray(self._carried(sources)[self._outflow_vertex])
+
+    def reached_s(self, sources: Scenarios, level_mg_per_l: float) -> Longs:
+        """By node, the start of the first period above the level if all inject together, or NEVER.
+
+        A source's own node is reached when it starts.
+        """
+        is_above = self._carried(sources) > level_mg_per_l
+        is_reached, tanks = is_above[self._outflow_vertex], self.hydraulics.tank_nodes
+        # A tank may hold contaminant long before any of it shows at the outlet.
+        is_reached[:, tanks] |= is_above[self._outflow_vertex[:, tanks] - _OUTFLOW_TO_INFLOW]
+        late_s = self.time_s[-1] + 1
+        first_s = np.where(is_reached.any(axis=0), self.time_s[is_reached.argmax(axis=0)], late_s)
+        np.minimum.at(first_s, sources.source_nodes[:, 0], np.maximum(sources.start_s, 0))
+        return np.where(first_s < late_s, first_s, NEVER)
+
+    def shares(self, weights: Doubles) -> Doubles:
+        """What 1 mg/L added to each node's outflow adds to a weighted sum of the nodes' concentrations.
+
+        Both are shaped (periods, nodes).
+        """
+        share = np.zeros(len(self._graph.node_of))
+        share[self._outflow_vertex - _OUTFLOW_TO_CONTENT * self._is_tank] = weights
+        _sum_backwards(self._graph, share)
+        return np.asarray(share[self._outflow_vertex])
+
+    def totals(self, sources: Scenarios, shares: Doubles) -> Doubles:
+        """What each source alone adds to the sum that `shares` were taken for."""
+        totals = np.zeros(len(sources))
+        _sum_by_source(self.outflow, InjectionArrays.of(sources), *self._periods_on(sources), shares, totals)
+        return totals
+
+    def forward(
+        self, sources: Scenarios, *, level_mg_per_l: float, threshold_mg_per_l: float, watched_steps: Longs
+    ) -> Arrivals:
+        """The plumes of up to 64 sources, each alone."""
+        nodes, vertices, count = len(self._is_tank), len(self._graph.node_of), len(sources)
+        source_lanes = np.zeros(nodes, np.uint64)
+        np.bitwise_or.at(source_lanes, sources.source_nodes[:, 0], _ONE << np.arange(count, dtype=np.uint64))
+        steps, row_of_step = np.unique(watched_steps, return_inverse=True)
+        watch_row = np.full(self.hydraulics.periods, -1, np.int32)
+        watch_row[self.period_before(steps)] = np.arange(len(steps))
+        first_s, status = np.full((BLOCK_SIZE, nodes), NEVER), np.zeros((len(steps), nodes), np.uint64)
+        _carry_forward(
+            self._graph,
+            self._last_edge,
+            self.outflow,
+            InjectionArrays.of(sources),
+            source_lanes,
+            int(self._periods_on(sources)[0].min()),
+            np.array([_NEGLIGIBLE_SHARE * level_mg_per_l, level_mg_per_l, threshold_mg_per_l], np.float32),
+            watch_row,
+            _pool(vertices),
+            first_s,
+            np.zeros(nodes, np.uint64),
+            status,
+        )
+        bits = status[row_of_step] >> np.arange(count, dtype=np.uint64)[:, None, None] & _ONE
+        return Arrivals(first_s[:count], bits.astype(np.bool_))
+
+    def backward(
+        self,
+        nodes: Indices | int,
+        steps: Longs,
+        lane: Longs,
+        weights: Doubles,
+        *,
+        source_type: int = MASS,
+        slot_steps: int = 1,
+        among: Indices | None = None,
+    ) -> Responses:
+        """The responses of up to 64 weighted sums of concentrations, from the nodes upstream of them.
+
+        Each term of a sum is a node, a report step, the sum's lane and a weight. A slot is `slot_steps` long, and
+        the slots reach to the last of `steps`. `among` leaves out all other sources.
+        """
+        periods = self.period_before(steps)
+        read = self._outflow_vertex[periods, nodes] - _OUTFLOW_TO_CONTENT * self._is_tank[nodes]
+        pool = _pool((int(periods.max()) + 1) * self._graph.per_period)
+        unused_slot = _seed(pool, read, lane, weights)
+        row_of = np.full(len(self._is_tank), _UNMET if among is None else _IGNORED, np.int32)
+        row_of[[] if among is None else among] = _UNMET
+        most, slots = int((row_of == _UNMET).sum()), -(-int(steps.max()) // slot_steps)
+        sums, upstream = _aligned_lanes(most * slots), np.empty(most, np.int32)
+        always, slot_s = _unit_source(source_type), slot_steps * self.study.settings.step_s
+        rows = _carry_back(
+            self._graph, self.outflow, always, pool, unused_slot, slot_s, slots, row_of, upstream, sums
+        )
+        return Responses(upstream[:rows], sums[: rows * slots].reshape(rows, slots, BLOCK_SIZE))
+
+    def upstream(self, node: int) -> Indices:
+        """The nodes from which any water gets to `node`, ascending."""
+        weights = np.zeros(self._outflow_vertex.shape)
+        weights[self.period_before(np.arange(1, self.steps + 1)), node] = 1 / self.steps
+        is_upstream = (self.shares(weights) > _LEAST_SHARE) & (self.outflow.total_cfs > 0)
+        return np.flatnonzero(is_upstream.any(axis=0)).astype(np.int32)
+
+    def responses(self, looks: Sequence[Look], sources: Indices) -> Singles:
+        """Shaped (sources, steps, looks): what each look gets from 1 mg/min that is on for that step alone."""
+        found = np.zeros((len(sources), self.steps, len(looks)), np.float32)
+        row_of = np.zeros(len(self._is_tank), np.int64)
+        row_of[sources] = np.arange(len(sources))
+        for first in range(0, len(looks), BLOCK_SIZE):
+            some = looks[first : first + BLOCK_SIZE]
+            lane = np.repeat(np.arange(len(some)), [len(look.steps) for look in some])
+            nodes, mg_per_l = self.backward(
+                np.array([look.node for look in some], np.int32)[lane],
+                np.concatenate([look.steps for look in some]),
+                lane,
+                np.concatenate([look.weights for look in some]),
+                among=sources,
+            )
+            found[row_of[nodes], : mg_per_l.shape[1], first : first + len(some)] = mg_per_l[:, :, : len(some)]
+        return found
+
+    @cached_property
+    def _last_edge(self) -> Unsigned:
+        """By vertex, one more than the last edge that leaves it; 0 if none does."""
+        last_edge = np.zeros(len(self._graph.first_edge), np.uint32)
+        sources = self._graph.edges["source"][: self._graph.first_edge[-1]]
+        np.maximum.at(last_edge, sources, np.arange(1, len(sources) + 1, dtype=np.uint32))
+        return last_edge
+
+    def _periods_on(self, sources: Scenarios) -> tuple[Longs, Longs]:
+        first = np.maximum(np.searchsorted(self.time_s, sources.start_s, side="right") - 1, 0)
+        return first, np.minimum(np.searchsorted(self.time_s, sources.stop_s), self.hydraulics.periods)
+
+    def _carried(self, sources: Scenarios) -> Doubles:
+        mg_per_l = np.zeros(len(self._graph.node_of))
+        _inject(
+            self.outflow,
+            InjectionArrays.of(sources),
+            *self._periods_on(sources),
+            self._outflow_vertex,
+            mg_per_l,
+        )
+        _sum_forwards(self._graph, mg_per_l)
+        return mg_per_l
+
+
+@cache
+def _unit_source(source_type: int) -> InjectionArrays:
+    return InjectionArrays.of(Scenarios.at([0], source_type, 1.0, 0, ENDLESS_S))
+
+
+class _Pool(NamedTuple):
+    """Lanes for the vertices that a pass has met and not yet finished with."""
+
+    slot_of: Unsigned  # by vertex; 0 for none
+    lanes: Singles  # by slot
+    free_slots: Unsigned
+
+
+def _pool(vertices: int) -> _Pool:
+    """The sizes are upper bounds. Memory that is never touched costs nothing."""
+    return _Pool(np.zeros(vertices, np.uint32), _aligned_lanes(vertices + 1), np.empty(vertices, np.uint32))
+
+
+def _aligned_lanes(count: int) -> Singles:
+    """Uninitialized rows that each start on a cache line."""
+    room = np.empty((count + 1) * BLOCK_SIZE, np.float32)
+    skip = -room.ctypes.data % 64 // room.itemsize
+    return room[skip : skip + count * BLOCK_SIZE].reshape(count, BLOCK_SIZE)
+
+
+@kernel
+def _inject(
+    outflow: Outflows,
+    sources: InjectionArrays,
+    first: Longs,
+    last: Longs,
+    outflow_vertex: Indices,
+    mg_per_l: Doubles,
+) -> None:
+    for source in range(len(first)):
+        node = sources.nodes[source, 0]
+        for period in range(first[source], last[source]):
+            mg_per_l[outflow_vertex[period, node]] += added_mg_per_l(outflow, sources, source, node, period)
+
+
+@kernel
+def _sum_by_source(
+    outflow: Outflows, sources: InjectionArrays, first: Longs, last: Longs, shares: Doubles, totals: Doubles
+) -> None:
+    for source in range(len(first)):
+        node = sources.nodes[source, 0]
+        for period in range(first[source], last[source]):
+            totals[source] += shares[period, node] * added_mg_per_l(outflow, sources, source, node, period)
+
+
+@kernel
+def _sum_forwards(graph: _Graph, mg_per_l: Doubles) -> None:
+    """From what is added at each vertex to its concentration."""
+    first_edge, edges = graph.first_edge, graph.edges
+    for vertex in range(len(mg_per_l)):
+        total = mg_per_l[vertex]
+        for edge in range(first_edge[vertex], first_edge[vertex + 1]):
+            total += mg_per_l[edges[edge]["source"]] * edges[edge]["weight"]
+        mg_per_l[vertex] = total if total > _NOTHING else 0.0
+
+
+@kernel
+def _sum_backwards(graph: _Graph, share: Doubles) -> None:
+    """From each vertex's weight in a sum of concentrations to what 1 mg/L added there adds to that sum."""
+    first_edge, edges = graph.first_edge, graph.edges
+    for vertex in range(len(share) - 1, -1, -1):
+        if share[vertex] > _NOTHING:
+            for edge in range(first_edge[vertex], first_edge[vertex + 1]):
+                share[edges[edge]["source"]] += share[vertex] * edges[edge]["weight"]
+
+
+@kernel
+def _carry_forward(
+    graph: _Graph,
+    last_edge: Unsigned,
+    outflow: Outflows,
+    sources: InjectionArrays,
+    source_lanes: Words,
+    first_period: int,
+    levels: Singles,
+    watch_row: Indices,
+    pool: _Pool,
+    first_s: Longs,
+    has_arrived: Words,
+    status: Words,
+) -> None:
+    """`levels` are what is negligible, what counts as an arrival, and the threshold. Slot 0 is scratch."""
+    first_edge, edges, node_of, per_period = graph
+    slot_of, held, free_slots = pool
+    unused_slot, free = 1, 0
+    for period in range(first_period, len(watch_row)):
+        for vertex in range(period * per_period, (period + 1) * per_period):
+            total, is_reached = lanes.zeros(), False
+            for edge in range(first_edge[vertex], first_edge[vertex + 1]):
+                source = edges[edge]["source"]
+                slot = slot_of[source]
+                if slot:
+                    total = lanes.plus_scaled(total, lanes.load(held, slot), edges[edge]["weight"])
+                    is_reached = True
+                    if last_edge[source] == edge + 1:
+                        free_slots[free] = slot
+                        free += 1
+            node = node_of[vertex]
+            if node >= 0 and source_lanes[node]:
+                word = source_lanes[node]
+                lanes.store(held, 0, total)
+                while word:
+                    lane = lowest_bit(word)
+                    held[0, lane] += added_mg_per_l(outflow, sources, lane, node, period)
+                    word &= word - _ONE
+                total, is_reached = lanes.load(held, 0), True
+            if not is_reached:
+                continue
+            total = lanes.zero_up_to(total, levels[0])
+            if not lanes.any_left(total):
+                continue
+            if last_edge[vertex]:
+                if free:
+                    free -= 1
+                    slot_of[vertex] = free_slots[free]
+                else:
+                    slot_of[vertex] = unused_slot
+                    unused_slot += 1
+                lanes.store(held, slot_of[vertex], total)
+            if node >= 0 and watch_row[period] >= 0:
+                status[watch_row[period], node] = lanes.above(total, levels[2])
+            if node >= 0 and outflow.demand_cfs[period, node] > 0:
+                word = lanes.above(total, levels[1]) & ~has_arrived[node]
+                has_arrived[node] |= word
+                while word:
+                    first_s[lowest_bit(word), node] = outflow.time_s[period]
+                    word &= word - _ONE
+
+
+@kernel
+def _seed(pool: _Pool, vertices: Indices, lane: Longs, weights: Doubles) -> int:
+    """Put the terms of a backward pass in its pool. Returns the first slot that is still unused."""
+    slot_of, held, unused_slot = pool.slot_of, pool.lanes, 1
+    lanes.store(held, 0, lanes.zeros())
+    for term, vertex in enumerate(vertices):
+        if slot_of[vertex] == 0:
+            slot_of[vertex] = unused_slot
+            lanes.store(held, unused_slot, lanes.zeros())
+            unused_slot += 1
+        held[slot_of[vertex], lane[term]] += weights[term]
+    return unused_slot
+
+
+@kernel
+def _carry_back(
+    graph: _Graph,
+    outflow: Outflows,
+    always: InjectionArrays,
+    pool: _Pool,
+    unused_slot: int,
+    slot_s: int,
+    time_slots: int,
+    row_of: Indices,
+    upstream: Indices,
+    sums: Singles,
+) -> int:
+    """Fills `upstream` and its rows of `sums`, and returns how many there are. Slot 0 of the pool stays zero."""
+    first_edge, edges, node_of, per_period = graph
+    slot_of, held, free_slots = pool
+    rows, free = 0, 0
+    for period in range(len(slot_of) // per_period - 1, -1, -1):
+        time_slot = outflow.time_s[period] // slot_s
+        for vertex in range((period + 1) * per_period - 1, period * per_period - 1, -1):
+            slot = slot_of[vertex]
+            if slot == 0:
+                continue
+            shares = lanes.zero_up_to(lanes.load(held, slot), _LEAST_SHARE)
+            free_slots[free] = slot
+            free += 1
+            if not lanes.any_left(shares):
+                continue
+            node = node_of[vertex]
+            is_wanted = node >= 0 and row_of[node] != _IGNORED
+            added = np.float32(added_mg_per_l(outflow, always, 0, node, period) if is_wanted else 0.0)
+            if added > 0:
+                if row_of[node] == _UNMET:
+                    row_of[node], upstream[rows] = rows, node
+                    for at in range(rows * time_slots, (rows + 1) * time_slots):
+                        lanes.store(sums, at, lanes.zeros())
+                    rows += 1
+                at = row_of[node] * time_slots + time_slot
+                lanes.store(sums, at, lanes.plus_scaled(lanes.load(sums, at), shares, added))
+            for edge in range(np.uint64(first_edge[vertex]), np.uint64(first_edge[vertex + 1])):
+                source = edges[edge]["source"]
+                before = slot_of[source]
+                if before == 0 and free:
+                    free -= 1
+                    slot_of[source] = free_slots[free]
+                elif before == 0:
+                    slot_of[source] = unused_slot
+                    unused_slot += 1
+                gathered = lanes.plus_scaled(lanes.load(held, before), shares, edges[edge]["weight"])
+                lanes.store(held, slot_of[source], gathered)
+    return rows

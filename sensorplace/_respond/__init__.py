@@ -1,1 +1,0 @@
-"""Choosing hydrants to open and pipes to close."""
