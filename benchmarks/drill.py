@@ -20,7 +20,7 @@ SENSORS = {"Net3": 5, "L-TOWN": 5, "ky4": 10}
 
 def measure(name: str, network: Path | str, db: Path, events: int, seed: int) -> None:
     sensorplace.build_db(network, db=db)
-    layout = sensorplace.optimize(sensors=SENSORS[name], db=db)
+    layout = sensorplace.optimize(sensors=SENSORS[name], db=db).recommended
     started_s = time.perf_counter()
     with progress_bar() as progress:
         drill = sensorplace.drill(layout, db=db, events=events, seed=seed, progress=progress)
