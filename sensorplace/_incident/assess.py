@@ -21,7 +21,7 @@ from sensorplace._incident.hydraulics import (
     is_short_of_sets,
 )
 from sensorplace._incident.isolation import Isolation, draw_isolation, simulate_isolation
-from sensorplace._incident.likelihood import CHANCE_WRONG, CLOCK_ERROR_S, ReadingErrors
+from sensorplace._incident.likelihood import CLOCK_ERROR_S, ReadingErrors
 from sensorplace._incident.options import CrewOptions, SourceOptions
 from sensorplace._incident.plans.advice import CHECKING_SETS, Course, choose_course, leave_alone, no_action
 from sensorplace._incident.plans.effects import action_time_s
@@ -110,7 +110,6 @@ def assess(
     if spread and not ranking.explained:
         suspects = (threat or Threat.assumed(study, options)).strongest_from(*spread.possible)
         warning |= widest_warning(suspects.injections, runs)
-    count = 0 if options.method == "cpsite" else options.samples
     found = Assessment(
         options=options,
         crews=crews,
@@ -120,7 +119,7 @@ def assess(
         fit=fit,
         demand_sets=sets,
         warning=warning,
-        samples=suggest_samples(study, hypotheses, reach, readings, count=count, chance_wrong=CHANCE_WRONG),
+        samples=suggest_samples(study, hypotheses, reach, readings, options),
         sample_s=sample_s,
         action_s=action_s,
         spread=spread,

@@ -6,6 +6,8 @@ import numpy as np
 
 from sensorplace._base.arrays import Doubles, Longs
 from sensorplace._base.units import S_PER_H
+from sensorplace._incident.likelihood import CHANCE_WRONG
+from sensorplace._incident.options import SourceOptions
 from sensorplace._incident.threat import Hypotheses
 from sensorplace._incident.warning import Reach
 from sensorplace._model.network import NodeKind
@@ -34,22 +36,25 @@ def sampling_steps(study: Study, hypotheses: Hypotheses, time_s: int) -> Longs:
 
 
 def suggest_samples(
-    study: Study, hypotheses: Hypotheses, reach: Reach, readings: Readings, *, count: int, chance_wrong: float
+    study: Study, hypotheses: Hypotheses, reach: Reach, readings: Readings, options: SourceOptions
 ) -> list[GrabSample]:
-    """Up to `count` junctions or tanks, each telling the most of the source node beyond those before it.
+    """Junctions or tanks, each telling the most of the source node beyond those before it.
 
     A node that has been sampled is not asked for again. The list ends early when no node would tell more.
     """
     order = np.argsort(hypotheses.nodes[reach.hypothesis], kind="stable")
     suspect, weight = hypotheses.nodes[reach.hypothesis[order]].astype(np.int64), reach.weights[order]
+    count = 0 if options.method == "cpsite" else options.samples
     if count < 1 or len(np.unique(suspect)) < 2:
         return []
-    is_site = (study.network.node_kind != NodeKind.RESERVOIR) & (np.ptp(reach.positive, axis=0) > 0)
+    # A tank keeps the trace of a pulse that has passed, which matters only if the injection may be one.
+    kinds = [NodeKind.JUNCTION] if options.threat == "database" else [NodeKind.JUNCTION, NodeKind.TANK]
+    is_site = np.isin(study.network.node_kind, kinds) & (np.ptp(reach.positive, axis=0) > 0)
     is_site[readings.nodes[readings.is_sample]] = False
     sites = np.flatnonzero(is_site)
     certainty = abs(reach.weights.astype(np.float32) @ reach.positive[:, sites] - 0.5)
     sites = np.sort(sites[np.argsort(certainty, kind="stable")[:_MOST_SITES]])
-    positive = chance_wrong + (1 - 2 * chance_wrong) * reach.positive[np.ix_(order, sites)].astype(np.float64)
+    positive = CHANCE_WRONG + (1 - 2 * CHANCE_WRONG) * reach.positive[np.ix_(order, sites)].astype(np.float64)
     return [
         GrabSample(int(sites[site]), float(weight @ positive[:, site]), bits)
         for site, bits in most_informative(positive, suspect, weight, count)

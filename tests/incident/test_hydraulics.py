@@ -145,7 +145,10 @@ def test_an_unknown_threat_has_demands_that_are_wrong_all_day():
         return np.array([noise.factors(48, 50) for noise in noises])
 
     lasting, passing = factors("unknown"), factors("database")
-    assert (lasting.std(), passing.std()) == pytest.approx((0.2, 0.2), rel=0.1)
+    is_bad = np.arange(40) % 3 == 2
+    assert (lasting[~is_bad].std(), lasting[is_bad].std(), passing.std()) == pytest.approx(
+        (0.2, 0.4, 0.2), rel=0.1
+    )
     assert lasting.mean(axis=1).std() > 3 * passing.mean(axis=1).std()
     assert lasting.mean(axis=(1, 2)).std() > 3 * passing.mean(axis=(1, 2)).std()
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from sensorplace import InputError
-from sensorplace._incident import posterior, two_sources
+from sensorplace._incident import likelihood, posterior, two_sources
 from sensorplace._incident.assess import assess
 from sensorplace._incident.hydraulics import HydraulicModel
 from sensorplace._incident.likelihood import SPANS, Likelihoods, ReadingErrors, reading_likelihoods
@@ -98,14 +98,15 @@ def test_a_false_alarm_is_doubted_and_the_source_still_found(job):
     assert list(scores(job, found)).index("101") < found.ranking.likely
 
 
-def test_nothing_explains_two_sources_if_sensors_never_err(job):
+def test_nothing_explains_two_sources_if_sensors_never_err(job, monkeypatch):
     readings = readings_of(job, {"15": HOUR, "219": HOUR})
-    errors = ReadingErrors(max_delay_s=2 * HOUR, is_exact_threat=True, chance_wrong=0)
+    assert not locate(job, {"15": HOUR, "219": HOUR}).ranking.explained
+    monkeypatch.setattr(likelihood, "CHANCE_WRONG", 0)
+    errors = ReadingErrors(max_delay_s=2 * HOUR, is_exact_threat=True)
     threat = Threat.assumed(job.study, SourceOptions(threat="database"))
     model = SourceModel(job.study, readings, threat, errors, sets=1, until_s=NOW_S)
     found = model.posterior([model.weigh(0, Transport(job.study, job.hydraulics))])
     assert (found.ranking.explained, found.ranking.likely, len(found.ranking.nodes)) == (False, 0, 0)
-    assert not locate(job, {"15": HOUR, "219": HOUR}).ranking.explained
 
 
 @pytest.mark.parametrize("threat", ["database", "unknown"])
@@ -131,9 +132,10 @@ def test_mixed_tsg_database_says_what_it_assumes(tmp_path, caplog):
 
 @pytest.mark.parametrize("is_exact", [True, False])
 @pytest.mark.parametrize("max_delay_s", [0, 7200])
-def test_chance_of_an_alarm_matches_simulated_reports(job, max_delay_s, is_exact):
+def test_chance_of_an_alarm_matches_simulated_reports(job, max_delay_s, is_exact, monkeypatch):
+    monkeypatch.setattr(likelihood, "CHANCE_WRONG", 0)
     readings = replace(readings_of(job, {"119": 10 * HOUR}), clean_s=np.array([9 * HOUR]))
-    errors = ReadingErrors(max_delay_s=max_delay_s, is_exact_threat=is_exact, chance_wrong=0)
+    errors = ReadingErrors(max_delay_s=max_delay_s, is_exact_threat=is_exact)
     random, start, size = np.random.default_rng(0), 24, 40_000
     found = reading_likelihoods(readings, np.arange(1), np.array([start * STEP_S]), STEP_S, 24 * HOUR, errors)
     edges, expected = found.span_edges[0][found.span_edges[0] > 0], {}
@@ -148,9 +150,10 @@ def test_chance_of_an_alarm_matches_simulated_reports(job, max_delay_s, is_exact
 
 
 @pytest.mark.parametrize("is_positive", [True, False])
-def test_chance_of_a_sample_matches_simulated_timing(job, is_positive):
+def test_chance_of_a_sample_matches_simulated_timing(job, is_positive, monkeypatch):
+    monkeypatch.setattr(likelihood, "CHANCE_WRONG", 0.1)
     readings = readings_of(job, {}, [("119", 10 * HOUR, is_positive)])
-    errors = ReadingErrors(max_delay_s=0, is_exact_threat=False, chance_sample_wrong=0.1)
+    errors = ReadingErrors(max_delay_s=0, is_exact_threat=False)
     found = reading_likelihoods(readings, np.arange(1), np.array([2 * HOUR]), STEP_S, 12 * HOUR, errors)
     random, edges = np.random.default_rng(0), found.span_edges[0][found.span_edges[0] > 0]
     steps = np.rint(random.logistic(10 * HOUR, errors.scale_s(8 * HOUR, STEP_S), 40_000) / STEP_S)

@@ -1,6 +1,7 @@
 """Who must not drink, against the drinkers of plain EPANET runs."""
 
 from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -20,12 +21,15 @@ from tests.incident.events import SENSORS, H, Truth
 QUICK = {"sets": 4, "max_delay": "0:30", "max_valves": 0}
 
 
-def reach_of(drinks, weights, has_customers):
+def reach_of(drinks, weights, has_customers, links=()):
+    network = SimpleNamespace(link_nodes=np.array(links, int).reshape(-1, 2))
     return Reach(
         hypothesis=np.arange(len(weights)),
         weights=weights,
         drinks=drinks & has_customers,
-        has_customers=has_customers,
+        study=SimpleNamespace(
+            network=network, consumption=SimpleNamespace(m3_per_step=has_customers[:, None])
+        ),
         first_s=np.zeros(drinks.shape[1], np.int64),
         positive=np.zeros(drinks.shape, np.float32),
     )
@@ -46,6 +50,18 @@ def test_the_warning_is_the_likeliest_nodes_that_cover_enough_plumes(seed, share
 
     assert found.is_warned.tolist() == expected.tolist()
     assert found.probability == pytest.approx(probability)
+
+
+def test_the_neighbours_of_a_likely_node_are_warned_too(monkeypatch):
+    monkeypatch.setattr(warning, "COVERED_SHARE", 1.0)
+    drinks = np.array([[1, 0, 0, 0, 0, 0], [1, 0, 0, 1, 0, 0]], bool)
+    reach = reach_of(drinks, np.array([0.75, 0.25]), np.arange(6) < 5, [(1, 0), (1, 2), (3, 4), (0, 5)])
+    assert np.flatnonzero(warn(reach, Readings.none(0)).is_warned).tolist() == [0, 1, 3]
+
+
+def test_two_sources_each_give_their_own_drinkers_the_whole_probability():
+    reach = reach_of(np.eye(2, dtype=bool), np.full(2, 0.5), np.ones(2, bool))
+    assert warn(reach, Readings.none(0), sources=2).probability.tolist() == [1, 1]
 
 
 def test_customers_whose_water_read_positive_are_warned_whatever_the_model_says():
@@ -128,7 +144,7 @@ def test_each_warned_node_has_its_probability_people_and_arrival(net3_db, net3_m
     assert all(0 < each.probability <= 1 for each in found.warned)
     assert warned["193"].probability > 0.95 > 0.7 > warned["101"].probability
     assert all(warned[node].arrival_s <= truth.first_s(node) for node in truth.drinkers)
-    assert warned["247"].arrival_s > now_s
+    assert warned["219"].arrival_s > now_s
     litres_a_day = study.mean_demand_m3_per_s[study.network.nodes.position("15")] * 86_400_000
     assert warned["15"].people == pytest.approx(litres_a_day / study.settings.per_capita_l_per_day)
     assert (warned["15"].x, warned["15"].y) == pytest.approx((38.68, 23.76))
