@@ -141,7 +141,7 @@ def _print_warned(words: IncidentWords, warned: Sequence[WarnedNode]) -> None:
 
 def _print_advice(words: IncidentWords, added: Sequence[WarnedNode]) -> None:
     say()
-    _say(f"ADVICE: {words.course}")
+    _say(f"ADVICE: {words.advice}")
     if words.step_rows.rows:
         _print_rows(words.step_rows, 1)
         say()

@@ -153,9 +153,9 @@ def _play(
     answers, samples = [], list[tuple[int, int]]()
     for now_s in range(first_s + ROUND_S, first_s + (rounds + 2) * ROUND_S, ROUND_S):
         _, found = assess(model, hidden.readings(outcome, sensors, samples, now_s), options, crews)
-        assert found.course
+        assert found.plan
         ranking, is_warned = found.posterior.ranking, found.warning.is_warned
-        followed = hidden.simulate(found.course.effects.actions) if found.course.steps else outcome
+        followed = hidden.simulate(found.plan.effects.actions) if found.plan.steps else outcome
         answers.append(
             DrillAnswer(
                 now_s=now_s,
@@ -165,7 +165,7 @@ def _play(
                 likely_suspects=ranking.likely or 0,
                 warned=int(is_warned.sum()),
                 unwarned=nodes.at(np.flatnonzero(outcome.drinks & ~is_warned)),
-                actions=len(found.course.steps),
+                actions=len(found.plan.steps),
                 mass_consumed_mg=followed.consumed_mg,
                 unwarned_if_followed=nodes.at(np.flatnonzero(followed.drinks & ~is_warned)),
             )

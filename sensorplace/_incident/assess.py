@@ -23,7 +23,7 @@ from sensorplace._incident.hydraulics import (
 from sensorplace._incident.isolation import Isolation, draw_isolation, simulate_isolation
 from sensorplace._incident.likelihood import CLOCK_ERROR_S, ReadingErrors
 from sensorplace._incident.options import CrewOptions, SourceOptions
-from sensorplace._incident.plans.advice import CHECKING_SETS, Course, choose_course, leave_alone, no_action
+from sensorplace._incident.plans.advice import CHECKING_SETS, ChosenPlan, choose_plan, leave_alone, no_action
 from sensorplace._incident.plans.effects import action_time_s
 from sensorplace._incident.posterior import MARGIN_S, Posterior, SourceModel
 from sensorplace._incident.samples import SAMPLING_TRIP_S, GrabSample, sampling_steps, suggest_samples
@@ -62,7 +62,7 @@ class Assessment:
     action_s: int
     spread: Spread | None = None
     isolation: Isolation | None = None  # if the crews' options ask for it
-    course: Course | None = None  # None until it is chosen
+    plan: ChosenPlan | None = None  # None until it is chosen
 
 
 def assess(
@@ -127,10 +127,10 @@ def assess(
     if spread and crews.look_ahead_s is not None:
         found = replace(found, isolation=draw_isolation(model, spread, crews.valves, action_s))
     yield found
-    yield _with_course(model, found, progress)
+    yield _with_plan(model, found, progress)
 
 
-def _with_course(model: HydraulicModel, found: Assessment, progress: Progress) -> Assessment:
+def _with_plan(model: HydraulicModel, found: Assessment, progress: Progress) -> Assessment:
     hypotheses, warning, isolation = found.posterior.hypotheses, found.warning, found.isolation
     nothing = no_action(model.study, found.crews, found.action_s)
     if isolation and found.spread and found.crews.simulates_isolation:
@@ -138,15 +138,15 @@ def _with_course(model: HydraulicModel, found: Assessment, progress: Progress) -
     if found.posterior.ranking.explained:
         noises = demand_noises(found.options, CHECKING_SETS)
         closures = [isolation.zone.links] if isolation else []
-        course = choose_course(
+        plan = choose_plan(
             model, hypotheses, warning.is_warned, found.crews, nothing, closures, noises, progress
         )
     else:
         why = "No single source explains the readings, so any closure or flushing may do harm."
-        course = leave_alone(model, hypotheses, nothing, why)
-    if course.runs:
-        warning |= warn(follow(hypotheses, course.runs), found.readings, found.posterior.sources)
-    return replace(found, warning=warning, isolation=isolation, course=course)
+        plan = leave_alone(model, hypotheses, nothing, why)
+    if plan.runs:
+        warning |= warn(follow(hypotheses, plan.runs), found.readings, found.posterior.sources)
+    return replace(found, warning=warning, isolation=isolation, plan=plan)
 
 
 def _weigh_alarms(

@@ -12,7 +12,7 @@ from sensorplace._base.errors import counted
 from sensorplace._base.units import ENDLESS_S, M_PER_PSI, S_PER_DAY, elapsed, spoken
 from sensorplace._incident.assess import Assessment
 from sensorplace._incident.hydraulics import DEFAULT_SETS, HydraulicModel
-from sensorplace._incident.plans.advice import Course
+from sensorplace._incident.plans.advice import ChosenPlan
 from sensorplace._incident.results import (
     Advice,
     Event,
@@ -88,8 +88,8 @@ class Describer:
 
     def plan(self, found: Assessment, notices: Sequence[str] = ()) -> ResponsePlan:
         """The assessment must have its course of action."""
-        assert found.course
-        effects, actions = found.course.effects, found.course.effects.actions
+        assert found.plan
+        effects, actions = found.plan.effects, found.plan.effects.actions
         return ResponsePlan(
             **self._shared(found, notices),
             hydrants=self._network.nodes.at(actions.hydrants),
@@ -106,8 +106,8 @@ class Describer:
             runs_dry=self._nodes(effects.runs_dry),
             stalled_pumps=self._links(effects.stalled_pumps),
             lost_demand_m3_per_s=effects.lost_demand_m3_per_s,
-            plans_tried=found.course.trials,
-            stop_reason=found.course.stop_reason,
+            plans_tried=found.plan.trials,
+            stop_reason=found.plan.stop_reason,
             event=self._typical_event(found.posterior.hypotheses),
         )
 
@@ -131,7 +131,7 @@ class Describer:
             ),
             "do_not_drink": self._nodes(found.warning.is_warned),
             "warned": self._warned(found),
-            "advice": found.course and self._advice(found, found.course),
+            "advice": found.plan and self._advice(found, found.plan),
             "samples": tuple(
                 SuggestedSample(
                     node=names[node],
@@ -201,9 +201,9 @@ class Describer:
             for node in nodes[order].tolist()
         )
 
-    def _advice(self, found: Assessment, course: Course) -> Advice:
-        effects, actions = course.effects, course.effects.actions
-        steps = tuple(self._step(found, *each) for each in course.steps)
+    def _advice(self, found: Assessment, plan: ChosenPlan) -> Advice:
+        effects, actions = plan.effects, plan.effects.actions
+        steps = tuple(self._step(found, *each) for each in plan.steps)
         return Advice(
             close=tuple(step.element for step in steps if step.action == "close"),
             flush=tuple(step.element for step in steps if step.action == "flush"),
@@ -215,9 +215,9 @@ class Describer:
             no_action_mass_consumed_mg=effects.no_action_mass_mg,
             mass_consumed_before_mg=effects.mass_before_mg,
             mass_flushed_mg=effects.flushed_mg,
-            chance_helps=course.chances and course.chances.helps,
-            chance_harms=course.chances and course.chances.harms,
-            reason=course.why_nothing,
+            chance_helps=plan.chances and plan.chances.helps,
+            chance_harms=plan.chances and plan.chances.harms,
+            reason=plan.why_nothing,
             unsupplied=self._nodes(effects.unsupplied),
             runs_dry=self._nodes(effects.runs_dry),
             runs_dry_s=effects.runs_dry_s,
@@ -280,7 +280,7 @@ class Describer:
             f"The contaminant {decay}. EPANET follows it to {elapsed(settings.duration_s)} of model time, with "
             "demand that falls with pressure. Everyone who has water goes on using it.",
         ]
-        if found.course and found.course.trials > 1:
+        if found.plan and found.plan.trials > 1:
             least_m, share = found.crews.least_pressure_m, found.crews.shut_in_share
             least = (
                 f"{least_m:.3g} m" if self._study.unit_system == "si" else f"{least_m / M_PER_PSI:.3g} psi"
@@ -289,8 +289,8 @@ class Describer:
             shut_in = shut_in if share and found.crews.max_valves else ""
             sentences += [
                 f"No customer is taken below {least}{shut_in}." if least_m else "Customers may be cut off.",
-                f"The advice is the best of {counted(found.course.trials, 'simulated plan')}. "
-                + _STOPS[found.course.stop_reason],
+                f"The advice is the best of {counted(found.plan.trials, 'simulated plan')}. "
+                + _STOPS[found.plan.stop_reason],
             ]
         return tuple(sentences)
 

@@ -31,7 +31,7 @@ from sensorplace._simulate.plans.paths import graph_of
 _NO_VALVE = -1
 
 
-class Zone(NamedTuple):
+class IsolationZone(NamedTuple):
     """A part of the network, and what shuts it in."""
 
     links: Indices
@@ -43,7 +43,7 @@ class Zone(NamedTuple):
 class Isolation:
     """The zone around the spread. Flags are by node."""
 
-    zone: Zone
+    zone: IsolationZone
     effects: Effects | None  # None if it is not simulated; the rest then comes from the network's graph
     unsupplied: Flags
     still_supplied: Flags
@@ -102,7 +102,7 @@ def simulate_isolation(
     )
 
 
-def valves_around(study: Study, nodes: Flags, links: Flags | None, valves: Valves | None) -> Zone:
+def valves_around(study: Study, nodes: Flags, links: Flags | None, valves: Valves | None) -> IsolationZone:
     """Shut in these `nodes` and `links`. With no table, every link has a valve somewhere along it.
 
     Valves part the nodes and links into segments, and the zone is every segment that has one of them.
@@ -132,7 +132,7 @@ def valves_around(study: Study, nodes: Flags, links: Flags | None, valves: Valve
     inside |= np.isin(pocket, np.setdiff1d(pocket[beside_zone], pocket[: len(nodes)][in_use]))
 
     closed, end = np.nonzero(inside[len(nodes) :, None] != inside[network.link_nodes])
-    return Zone(
+    return IsolationZone(
         links=closed.astype(np.int32),
         valves=tuple(valves.names[valve] for valve in valve_at[closed, end]),
         is_inside=inside[: len(nodes)],
@@ -158,7 +158,7 @@ def _parts(network: Network, is_joined: Flags) -> Indices:
 
 
 def _facilities(
-    network: Network, zone: Zone, moves_water: Flags, reached_s: Longs, closing_s: int
+    network: Network, zone: IsolationZone, moves_water: Flags, reached_s: Longs, closing_s: int
 ) -> Iterator[Facility]:
     for node in np.flatnonzero(zone.is_inside & (network.node_kind != NodeKind.JUNCTION)).tolist():
         kind = NodeKind(network.node_kind[node])

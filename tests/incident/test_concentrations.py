@@ -57,7 +57,7 @@ def ranking(transport, concentrations, **options):
 def test_responses_add_up_to_what_epanet_simulates(transport, event):
     steps, (source,) = len(event.mg_per_l) - 1, event.releases
     bins = bin_readings(event.measured(is_noisy=False), np.full(len(SENSORS), 0.1), 300)
-    unit = responses.Responses(transport, steps, np.arange(steps + 1))
+    unit = responses.SensorResponses(transport, steps, np.arange(steps + 1))
     ((_, (_, by_step)),) = unit.batches(bins, np.array([(source.node + 1) % 90, source.node], np.int32))
     ours = by_step[source.start_s // 300 : source.stop_s // 300].sum(axis=0) * source.mg_per_min
     assert ours.max() > 1 and ours == pytest.approx(bins.mg_per_l, abs=0.05)
@@ -133,7 +133,7 @@ def test_bins_are_few_and_lose_no_reading():
 
 def test_a_reading_between_steps_is_interpolated(transport):
     node = transport.study.network.nodes.position("119")
-    unit = responses.Responses(transport, 3, np.arange(4))
+    unit = responses.SensorResponses(transport, 3, np.arange(4))
 
     def response(time_s):
         bins = bin_readings(together(trace([5], [time_s], node)), np.full(1, 0.1), 300)

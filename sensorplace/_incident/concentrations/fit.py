@@ -10,7 +10,7 @@ from sensorplace._base.units import ENDLESS_S, S_PER_H, elapsed
 from sensorplace._incident.concentrations.bins import Bins, bin_readings
 from sensorplace._incident.concentrations.clocks import largest_offset_s
 from sensorplace._incident.concentrations.injections import slot_edges
-from sensorplace._incident.concentrations.responses import Responses
+from sensorplace._incident.concentrations.responses import SensorResponses
 from sensorplace._incident.concentrations.search import FittedSource, SourceSearch
 from sensorplace._incident.concentrations.signal import (
     CLEAR_DEVIATIONS,
@@ -88,7 +88,7 @@ def fit_sources(
         edges = slot_edges(steps, int(bins.step[bins.is_contaminated].min()))
         # A slow clock's last reading was taken after the time that it shows.
         steps = min(-(-(last_s + largest_offset_s(clock_error_s)) // step_s), end_s // step_s)
-        responses = Responses(transport, steps, edges)
+        responses = SensorResponses(transport, steps, edges)
         search = SourceSearch(responses, bins, _usual_mg_per_min(study), clock_error_s)
         sources = [search.ranked(np.zeros(len(bins.node)))]
         if may_be_two and sources[0]:

@@ -12,7 +12,7 @@ from sensorplace._model.scenarios import BLOCK_SIZE
 _MOST_CELLS = 60_000_000  # nodes times steps times looks, held at once
 
 
-class Responses:
+class SensorResponses:
     """The transport over the first `steps` steps, for injections that start and stop at the steps in `edges`.
 
     A slot is the time between two edges. The last one also takes the steps after the last edge.

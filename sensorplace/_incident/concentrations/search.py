@@ -14,7 +14,7 @@ from sensorplace._incident.concentrations.model_error import (
     log_likelihoods,
     nearby_squares,
 )
-from sensorplace._incident.concentrations.responses import Responses
+from sensorplace._incident.concentrations.responses import SensorResponses
 
 _FAR_BEHIND = 15.0  # a node so far behind in the rough fit's log likelihood gets no finer ones
 _FEWEST_CLOCK_FITS, _FINE_CLOCK_FITS = 15, 8
@@ -46,7 +46,7 @@ class SourceSearch:
     """Fits of one source to the bins. `other` is what another source is taken to add to each."""
 
     def __init__(
-        self, responses: Responses, bins: Bins, usual_mg_per_min: float, clock_error_s: float
+        self, responses: SensorResponses, bins: Bins, usual_mg_per_min: float, clock_error_s: float
     ) -> None:
         self.bins, self._responses, self._step_s = bins, responses, responses.step_s
         self._priors = log_priors(responses.edges * self._step_s)

@@ -41,7 +41,7 @@ _ZONE_SHARES = (0.95, 0.85, 0.7, 0.55, 0.4)  # of the probability: the suspects 
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Course:
+class ChosenPlan:
     """What the crews should do, which may be nothing."""
 
     effects: Effects
@@ -53,9 +53,9 @@ class Course:
     runs: Sequence[Transport] = ()  # of the plan, under each set of demands that it was checked under
 
 
-def leave_alone(model: HydraulicModel, hypotheses: Hypotheses, nothing: Actions, why: str) -> Course:
+def leave_alone(model: HydraulicModel, hypotheses: Hypotheses, nothing: Actions, why: str) -> ChosenPlan:
     usual = model.run(nothing)
-    return Course(effects=find_effects(usual, usual, hypotheses, USUAL_LEAST_PRESSURE_M), why_nothing=why)
+    return ChosenPlan(effects=find_effects(usual, usual, hypotheses, USUAL_LEAST_PRESSURE_M), why_nothing=why)
 
 
 def no_action(study: Study, crews: CrewOptions, start_s: int) -> Actions:
@@ -73,7 +73,7 @@ def no_action(study: Study, crews: CrewOptions, start_s: int) -> Actions:
     return Actions(start_s=start_s, flow_m3_per_s=crews.flow_m3_per_s, flush_s=min(flush_s, left_s))
 
 
-def choose_course(
+def choose_plan(
     model: HydraulicModel,
     hypotheses: Hypotheses,
     is_warned: Flags,
@@ -82,7 +82,7 @@ def choose_course(
     closures: Sequence[Indices],
     noises: Sequence[DemandNoise],
     progress: Progress,
-) -> Course:
+) -> ChosenPlan:
     """`closures` are sets of links worth a trial, and `noises` the other demands that the plan is checked under.
 
     Raises:
@@ -116,12 +116,12 @@ def choose_course(
     if unsolved := found.rejected[UNSOLVED]:
         log.info(f"EPANET could not solve or balance {counted(unsolved, 'plan')}, which were left out.")
     if found.actions == nothing:
-        course = leave_alone(model, hypotheses, nothing, _why_nothing(found, space, search.ahead_mg))
+        plan = leave_alone(model, hypotheses, nothing, _why_nothing(found, space, search.ahead_mg))
     else:
         runs, chances = _check(model, hypotheses, found.actions, nothing, noises, threads)
         if chances.helps > _LEAST_CHANCE_OF_HELP and chances.harms <= MOST_CHANCE_OF_HARM:
             least_m = crews.least_pressure_m or USUAL_LEAST_PRESSURE_M
-            course = Course(
+            plan = ChosenPlan(
                 effects=find_effects(runs[0], model.run(nothing), hypotheses, least_m),
                 steps=search.in_order(found.actions),
                 chances=chances,
@@ -130,8 +130,8 @@ def choose_course(
         else:
             why = f"The best plan has a {chances.helps:.0%} chance to help, "
             why += f"and a {chances.harms:.0%} chance to do harm."
-            course = leave_alone(model, hypotheses, nothing, why)
-    return replace(course, trials=found.trials, stop_reason=found.stop_reason)
+            plan = leave_alone(model, hypotheses, nothing, why)
+    return replace(plan, trials=found.trials, stop_reason=found.stop_reason)
 
 
 def _closable(study: Study, crews: CrewOptions) -> Indices:

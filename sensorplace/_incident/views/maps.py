@@ -47,7 +47,7 @@ def incident_map_report(study: Study, words: IncidentWords) -> MapReport:
         words.seen,
         words.source,
         words.warning,
-        words.course,
+        words.advice,
         *words.effects,
         words.sampling,
         words.rejected,
@@ -122,7 +122,7 @@ class _Maps:
         labels = dict(zip(closures, (name for _, name in self.link_marks), strict=True))
         return View(
             title="Who must not drink, and what to do",
-            details=[*words.cautions, words.warning, words.course],
+            details=[*words.cautions, words.warning, words.advice],
             layers=[
                 *(
                     Layer(label=label, places=self._places(nodes), colour=colour, size=2.2)

@@ -199,7 +199,7 @@ class IncidentWords:
         return _without_empty_columns(["Node", "Where", "Risk", "People", "Earliest"], rows)
 
     @property
-    def course(self) -> str:
+    def advice(self) -> str:
         """The advice in one sentence."""
         if (advice := self.result.advice) is None:
             return "Open and close nothing yet: the plans are being simulated."

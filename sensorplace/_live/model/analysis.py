@@ -120,7 +120,7 @@ class LiveModel:
             self._gauges = Gauges(project, study, tags)
         self._state = 0, InitialState()
         self._model: tuple[object, HydraulicModel] | None = None
-        self._advised: tuple[object, Assessment] | None = None  # the last with a course, and its alarms
+        self._advised: tuple[object, Assessment] | None = None  # the last with a plan, and its alarms
         self._is_superseded: Callable[[], bool] = bool
 
     def window_start_s(self, now_s: int) -> int:
@@ -180,7 +180,7 @@ class LiveModel:
         )
 
         def located(found: Assessment) -> AnalysisResult:
-            location, has_plan = describer.location(found), found.course and self._crews.hydrants
+            location, has_plan = describer.location(found), found.plan and self._crews.hydrants
             words = IncidentWords(location, self._units, frame.show_time)
             return result(
                 location=as_json(location, window.origin_s),
@@ -204,7 +204,7 @@ class LiveModel:
         last = self._advised[1] if self._advised and self._advised[0] == alarms else None
         if last and last.posterior.ranking.explained == first.posterior.ranking.explained:
             # The last advice stands until the next is ready, and so must the warning that covers it.
-            first = replace(first, course=last.course, warning=first.warning | last.warning)
+            first = replace(first, plan=last.plan, warning=first.warning | last.warning)
         else:
             yield replace(located(first), is_provisional=True)
         assert first.isolation and first.spread

@@ -115,7 +115,7 @@ def test_the_warning_stands_if_no_plan_can_be_solved(crewed, monkeypatch):
     def refuse(*arguments):
         raise InputError("EPANET gave up.")
 
-    monkeypatch.setattr(assess, "choose_course", refuse)
+    monkeypatch.setattr(assess, "choose_plan", refuse)
     *_, last = crewed.assess(ALARM)
     assert last.is_final and last.location["do_not_drink"] and last.location["advice"] is None
     assert "No advice could be worked out. EPANET gave up." in last.notices

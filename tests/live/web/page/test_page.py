@@ -90,8 +90,8 @@ def test_quiet_then_an_alarm_that_is_acknowledged_and_one_that_is_dismissed(page
 
 
 def test_the_warning_comes_first_and_then_one_order_which_stays(page, start, monkeypatch):
-    may_plan, choose_course = threading.Event(), assess.choose_course
-    monkeypatch.setattr(assess, "choose_course", lambda *given: may_plan.wait(120) and choose_course(*given))
+    may_plan, choose_plan = threading.Event(), assess.choose_plan
+    monkeypatch.setattr(assess, "choose_plan", lambda *given: may_plan.wait(120) and choose_plan(*given))
     monkeypatch.setattr(search, "most_trials", lambda *_, **__: 40)
     station = opened(page, alarmed(start(hydrants=1, max_valves=2)))
     order = page.locator(".listing", has_text="For the crews")
