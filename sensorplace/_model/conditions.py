@@ -47,6 +47,8 @@ class Conditions:
         sampling_weights: False counts the scenarios of a sampled database alike, which biases means
             towards those that were likely to be drawn.
         columns: The heading that has each role in the tables read, as in {"cost": "Total", "ignore": ["Year"]}.
+        cc_cap: False scores consumed contamination as the SPSO paper prints its Equation 18: a late alarm may
+            then cost more than a miss, and CC and the fitness may pass 1.
     """
 
     impact_files: Sequence[TableLike] = ()
@@ -58,6 +60,7 @@ class Conditions:
     imperfect_jc: FilePath | None = None
     sampling_weights: bool = True
     columns: Columns | None = None
+    cc_cap: bool = True
 
     @public
     def __post_init__(self) -> None:
@@ -78,6 +81,10 @@ class Conditions:
         if files and not self.sampling_weights:
             raise input_error(
                 "{sampling_weights=False} is for a sampled database, not for {impact_files}. Leave it out."
+            )
+        if files and not self.cc_cap:
+            raise input_error(
+                "{cc_cap=False} is for consumed contamination, which {impact_files} cannot give. Leave it out."
             )
         self._check_sensors()
 
@@ -110,4 +117,6 @@ def assumptions(conditions: Conditions) -> list[str]:
         words.append(f"the detection probabilities in {name_of(chance)}")
     elif chance:
         words.append(f"a detection probability of {chance:g}")
+    if not conditions.cc_cap:
+        words.append("no cap on consumed contamination")
     return words

@@ -32,6 +32,7 @@ def gather_table(
     hydraulics: Callable[[int], Hydraulics],
     consumption: Callable[[int], Consumption],
     response_delay_s: float = 0,
+    cc_cap: bool = True,
     progress: Progress = no_progress,
 ) -> ImpactTable:
     """A table with a column for each of the distinct `nodes`. Its scenario i is the study's `order[i]`.
@@ -45,10 +46,11 @@ def gather_table(
     require_room(4 * pairs * (1 + len(impacts)), f"Scoring {len(nodes):,} nodes")
     # Rounded first: 1.1 h comes to a hair over 3,960 s.
     delay = min(math.ceil(round(response_delay_s, 6) / study.settings.step_s), last)
-    harms = {name: harm_named(name, study, summaries) for name in impacts}
+    harms = {name: harm_named(name, study, summaries, cc_cap=cc_cap) for name in impacts}
     caps = {
         name: np.empty(len(study.order)) if harm.cap is None else harm.cap for name, harm in harms.items()
     }
+    alarm_caps = {name: harm.alarm_cap(caps[name]) for name, harm in harms.items()}
     scenario = np.empty(pairs, dtype=np.int32)
     if_detected = {name: np.empty(pairs, dtype=np.float32) for name in harms}
 
@@ -70,7 +72,7 @@ def gather_table(
                 slots,
                 rows.start,
                 curves[curve_of[name]],
-                caps[name],
+                alarm_caps[name],
                 harm.scale,
                 scenario,
                 if_detected[name],

@@ -6,7 +6,7 @@ column, and ends with the last of them.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -34,6 +34,11 @@ class Harm:
     cap: Doubles | None  # None if it is the curve's last row, so that every block must be read
     scale: Doubles
     ends_at_alarm: bool = False  # rather than at the response to it
+    caps_alarms: bool = True  # if not, an alarm costs scale · curve[k], which may be more than a miss
+
+    def alarm_cap(self, cap: Doubles) -> Doubles:
+        """The most that counts of the curve in each scenario, given the caps."""
+        return cap if self.caps_alarms else np.full(len(cap), np.inf)
 
 
 def is_gathered(name: str, study: Study) -> bool:
@@ -41,9 +46,9 @@ def is_gathered(name: str, study: Study) -> bool:
     return name not in FROM_PLUMES or name in study.settings._curve_names
 
 
-def harm_named(name: str, study: Study, summaries: Sequence[BlockSummary]) -> Harm:
+def harm_named(name: str, study: Study, summaries: Sequence[BlockSummary], *, cc_cap: bool = True) -> Harm:
     if not is_gathered(name, study):
-        return _FORMULAS[name](study, summaries)
+        return replace(_FORMULAS[name](study, summaries), caps_alarms=cc_cap or name != CONSUMED)
     return Harm(curve=partial(_stored, name), cap=None, scale=np.ones(len(study.order)))
 
 

@@ -23,6 +23,7 @@ SPSO_OBJECTIVES = (BLINDSPOT, CONSUMED, LOCALIZATION)
 
 # Sums of the same demands, taken in another order, differ in their last bits.
 _SAME_SUM = 1e-9
+_ROUNDING = 1e-6  # tables hold float32
 
 
 def fitness(scores: Mapping[str, float], shares: Mapping[str, float]) -> float:
@@ -31,10 +32,14 @@ def fitness(scores: Mapping[str, float], shares: Mapping[str, float]) -> float:
         fitness = (BS + CC + LE) / 3
 
     `scores` holds the three by name. `shares` comes from `fitness_shares`: a third each, unless the user weighs them.
-    Solvers minimize the same sum, with the shares as `Problem.objective`. Here it is also held to 1, which rounding
-    can pass when nothing is detected.
+    Solvers minimize the same sum, with the shares as `Problem.objective`.
     """
-    return min(sum(shares[name] * min(scores[name], 1.0) for name in SPSO_OBJECTIVES), 1.0)
+    return rounded_to_one(sum(shares[name] * rounded_to_one(scores[name]) for name in SPSO_OBJECTIVES))
+
+
+def rounded_to_one(score: float) -> float:
+    """A score, or 1 if only rounding took it past 1, as when nothing is detected. Uncapped CC may truly be more."""
+    return 1.0 if 1 < score < 1 + _ROUNDING else score
 
 
 def blindspot(undetected: Doubles, total: float) -> Doubles:
@@ -48,7 +53,7 @@ def blindspot(undetected: Doubles, total: float) -> Doubles:
 
 
 def consumed_contamination(
-    consumed_m3: Doubles, is_detected: Flags, average_m3: Doubles, weights: Doubles
+    consumed_m3: Doubles, is_detected: Flags, average_m3: Doubles, weights: Doubles, *, cap: bool = True
 ) -> float:
     """The contaminated water consumed before detection, relative to having no sensors, equation 18.
 
@@ -59,12 +64,14 @@ def consumed_contamination(
     from `scenario_weights`. CC is 0 if nobody draws contaminated water in any scenario.
 
     The cap at V_avg is our reading, and is not in the printed equation. It keeps CC in the range 0..1 that the paper
-    states; without it, a late detection would cost more than a miss.
+    states; without it, a late detection would cost more than a miss. `cap=False` is the equation as printed.
 
     This is the definition, for one layout. Impact tables hold its terms, and are tested against it.
     """
-    capped_m3 = np.where(is_detected, np.minimum(consumed_m3, average_m3), average_m3)
-    return float(np.mean(consumed_contamination_scale(average_m3, weights) * capped_m3))
+    counted_m3 = np.where(
+        is_detected, np.minimum(consumed_m3, average_m3) if cap else consumed_m3, average_m3
+    )
+    return float(np.mean(consumed_contamination_scale(average_m3, weights) * counted_m3))
 
 
 def consumed_contamination_scale(average_m3: Doubles, weights: Doubles) -> Doubles:

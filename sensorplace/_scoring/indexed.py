@@ -40,7 +40,14 @@ def suits_index(study: Study, impacts: Sequence[str], response_delay_s: float) -
 
 
 def read_indexed(
-    store: Store, study: Study, nodes: Indices, impacts: Sequence[str], gather: Gather, progress: Progress
+    store: Store,
+    study: Study,
+    nodes: Indices,
+    impacts: Sequence[str],
+    gather: Gather,
+    progress: Progress,
+    *,
+    cc_cap: bool,
 ) -> ImpactTable:
     """The table that `gather` would give, to the last bit, read from the index as far as that holds it."""
     totals, detects = _totals(store)
@@ -57,7 +64,7 @@ def read_indexed(
     table = (
         table or _read(store, nodes, detects[nodes], stored, progress) or gather(nodes, stored or [MISSED])
     )
-    return replace(table, impacts={name: _impact(name, table, study, totals) for name in impacts})
+    return replace(table, impacts={name: _impact(name, table, study, totals, cc_cap) for name in impacts})
 
 
 def _totals(store: Store) -> tuple[BlockSummary, Longs]:
@@ -135,14 +142,16 @@ def _read(
     )
 
 
-def _impact(name: str, table: ImpactTable, study: Study, totals: BlockSummary) -> Impact:
-    harm = harm_named(name, study, [totals])
+def _impact(name: str, table: ImpactTable, study: Study, totals: BlockSummary, cc_cap: bool) -> Impact:
+    harm = harm_named(name, study, [totals], cc_cap=cc_cap)
     assert harm.cap is not None
     if name == MISSED:
         values = np.zeros(table.pairs, np.float32)
     elif name == CONSUMED:
         values = np.empty(table.pairs, np.float32)
-        cap_and_scale(table.scenario, table.impacts[VOLUME].if_detected, harm.cap, harm.scale, values)
+        cap_and_scale(
+            table.scenario, table.impacts[VOLUME].if_detected, harm.alarm_cap(harm.cap), harm.scale, values
+        )
     else:
         values = table.impacts[name].if_detected
     return Impact(if_detected=values, if_missed=harm.scale * harm.cap)

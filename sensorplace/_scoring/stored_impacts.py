@@ -28,11 +28,13 @@ def read_table(
     *,
     response_delay_s: float = 0,
     is_weighted: bool = True,
+    cc_cap: bool = True,
 ) -> ImpactTable:
     """A table with a column for each of the distinct `nodes`. Its scenario i is the study's `order[i]`.
 
     Harm goes on for `response_delay_s` after the first alarm. Detection time and misses ignore the delay.
     `is_weighted` lets sampling weights shape the W of consumed contamination. The table itself has no weights.
+    `cc_cap` is that of `Conditions`.
     """
     gathered = [name for name in dict.fromkeys(impacts) if is_gathered(name, store.study)]
     study = store.study if is_weighted else replace(store.study, sampling_weights=None)
@@ -47,9 +49,10 @@ def read_table(
             hydraulics=store.draw_hydraulics,
             consumption=store.draw_consumption,
             response_delay_s=response_delay_s,
+            cc_cap=cc_cap,
             progress=progress,
         )
 
     if suits_index(study, impacts, response_delay_s):
-        return read_indexed(store, study, nodes, impacts, gather, progress)
+        return read_indexed(store, study, nodes, impacts, gather, progress, cc_cap=cc_cap)
     return gather(nodes, impacts)

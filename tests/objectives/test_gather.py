@@ -66,7 +66,7 @@ class RandomStudy:
         )
         return Block(number=number, plumes=plumes, summary=summary)
 
-    def table(self, layout):
+    def table(self, layout, **options):
         def map_blocks(function, numbers):
             self.blocks_read = numbers
             return (function(self.blocks[number]) for number in reversed(numbers))
@@ -80,10 +80,11 @@ class RandomStudy:
             impacts=IMPACTS,
             hydraulics=None,
             consumption=lambda draw: self.study.consumption,
+            **options,
         )
 
-    def scores(self, layout):
-        return named_scores(self.table(layout), np.arange(len(layout)))
+    def scores(self, layout, **options):
+        return named_scores(self.table(layout, **options), np.arange(len(layout)))
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -119,9 +120,10 @@ def test_scores_match_the_definitions(seed, layout):
     )
 
 
+@pytest.mark.parametrize("cap", [True, False])
 @pytest.mark.parametrize("sensors", [1, 3, NODES])
 @pytest.mark.parametrize("seed", range(3))
-def test_tables_give_the_consumed_contamination_of_the_plain_formula(seed, sensors):
+def test_tables_give_the_consumed_contamination_of_the_plain_formula(seed, sensors, cap):
     case = RandomStudy(seed)
     layout = np.random.default_rng(seed).permutation(NODES)[:sensors]
     alarm = case.status[:, :, layout].any(axis=2)
@@ -132,9 +134,10 @@ def test_tables_give_the_consumed_contamination_of_the_plain_formula(seed, senso
         is_detected=alarm.any(axis=1),
         average_m3=case.typical_m3,
         weights=spso.scenario_weights(case.reached_demand),
+        cap=cap,
     )
 
-    assert case.scores(layout)[CONSUMED] == pytest.approx(expected)
+    assert case.scores(layout, cc_cap=cap)[CONSUMED] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -74,6 +74,14 @@ def test_it_gives_what_the_plumes_give(name, tmp_path, monkeypatch):
     assert sensorplace.info(db=db).results == before
 
 
+def test_one_index_serves_both_readings_of_consumed_contamination(db, monkeypatch):
+    capped, uncapped = table_of(db), table_of(db, cc_cap=False)
+    monkeypatch.setattr(indexed, "_WORTHWHILE", 10**12)
+    assert uncapped[2] == pytest.approx(table_of(db, cc_cap=False)[2], rel=2e-7)
+    assert sum(uncapped[2]) > sum(capped[2])
+    assert uncapped[3:] == capped[3:]
+
+
 def test_a_read_only_database_needs_none(db, expected):
     assert held(db) == []
     assert table_of(db) == expected

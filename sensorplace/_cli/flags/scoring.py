@@ -95,6 +95,12 @@ EVENTS = (
         unset="0, or that of the rules or the impact file",
         argument="response_delay_min",
     ),
+    switch(
+        "--no-cc-cap",
+        "In consumed contamination, let a late alarm cost more than a miss, as the SPSO paper's Equation 18 does.",
+        parse=lambda is_given, flag: not is_given,
+        argument="cc_cap",
+    ),
 )
 FAILURES = (
     Flag(
