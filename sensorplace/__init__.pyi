@@ -50,13 +50,16 @@ from ._model.results import Distribution as Distribution
 from ._model.results import Evaluation as Evaluation
 from ._model.results import SensorRole as SensorRole
 from ._model.settings import Settings as Settings
+from ._place.cc_weights import cc_weights as cc_weights
 from ._place.evaluate import compare as compare
 from ._place.evaluate import evaluate as evaluate
 from ._place.optimize import benefit_curve as benefit_curve
 from ._place.optimize import optimize as optimize
 from ._place.options import Options as Options
 from ._place.pareto import pareto_front as pareto_front
+from ._place.plots import plot_cc_weights as plot_cc_weights
 from ._place.plots import plot_comparison as plot_comparison
+from ._place.plots import plot_convergence as plot_convergence
 from ._place.plots import plot_curve as plot_curve
 from ._place.plots import plot_front as plot_front
 from ._place.plots import plot_layout as plot_layout

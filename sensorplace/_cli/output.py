@@ -39,15 +39,13 @@ def print_json(record: dict[str, Any]) -> None:
 
 
 def to_json(result: Any) -> dict[str, Any]:
-    """Several layouts go under one key. The swarm's history is hundreds of numbers, and stays in the database."""
+    """Several layouts go under one key."""
     if isinstance(result, tuple):
         regrets = [each.regrets for each in result]
         return {"layouts": list(map(to_json, result))} | (
             {} if hasattr(result[0], "solver") else {"regret": regrets}
         )
-    return asdict(
-        result, dict_factory=lambda pairs: {key: each for key, each in pairs if key != "convergence"}
-    )
+    return asdict(result)
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], *, text_columns: int = 1) -> None:

@@ -17,6 +17,7 @@ from sensorplace._cli.scores import (
 )
 from sensorplace._model.objectives import BALANCE
 from sensorplace._model.placement import Limit, ParetoFront, Placement
+from sensorplace._model.results import cc_against_volume
 from sensorplace._objectives.measure import Measure
 from sensorplace._report.wording import with_and
 
@@ -55,6 +56,10 @@ def print_curve(results: Sequence[Placement], units: DisplayUnits) -> None:
         _print_recommended_curve(recommended, units)
         say("SPSO layouts\n")
     print_comparison("Sensors", labels, results, units)
+    # Each table explains a disagreement within itself. This is for one between the two.
+    if not any(map(cc_against_volume, (recommended, results))):
+        for explanation in set(map(cc_against_volume, zip(recommended, results, strict=False))) - {""}:
+            paragraph(explanation)
     say()
     if not objective.is_fitness or any(result.bound for result in results):
         rows = [
@@ -184,6 +189,8 @@ def _print_side_by_side(spso: Placement, recommended: Placement, units: DisplayU
         print_bwsn("", ["Recommended", "SPSO"], [recommended, spso])
     say()
     paragraph(_advice(spso, recommended, units))
+    if explanation := cc_against_volume([recommended, spso]):
+        paragraph(explanation)
     say()
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import permutations
 from typing import TYPE_CHECKING, TypeVar
 
 from sensorplace._base.notebook import Row, Tabular, flat, frame
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
 
     from sensorplace._base.arrays import Doubles, Indices  # `--help` loads this module, and no numpy
 
+_CLEARLY = 1.25  # the ratio of two scores
 _SCORES = (
     "sensors",
     "blindspot",
@@ -96,7 +98,8 @@ class Evaluation(Tabular):
     Attributes:
         name: The published name, saved result or file that the layout came from. None for a list of nodes.
         sensors: Node names.
-        fitness: The mean, or weighted mean, of the next three. Each of the four lies in 0..1.
+        fitness: The mean, or weighted mean, of the next three. Each of the four lies in 0..1, unless CC
+            has no cap.
         blindspot: The share of scenarios that no sensor detects.
         consumed_contamination: Weighted volume consumed before detection, as a share of that with no sensors.
         localization_efficiency: The share of sensors that stay silent, over the detected scenarios.
@@ -162,6 +165,20 @@ class Evaluation(Tabular):
 
     def _sentences(self) -> Sequence[str]:
         return [self.assumed]
+
+
+def cc_against_volume(results: Sequence[Evaluation]) -> str:
+    """A line of explanation if CC and the mean volume clearly rank two of the layouts in opposite ways, else empty."""
+    scores = [(each.consumed_contamination or 0.0, each.mean_volume_m3 or 0.0) for each in results]
+    if not any(
+        cc > _CLEARLY * other_cc and _CLEARLY * volume < other_volume
+        for (cc, volume), (other_cc, other_volume) in permutations(scores, 2)
+    ):
+        return ""
+    return (
+        "Consumed contamination and volume disagree here. The first charges a missed event only about what one busy "
+        "node drinks, and weighs the widest events most; volume counts all that is drunk."
+    )
 
 
 Result = TypeVar("Result", bound=Evaluation, covariant=True)

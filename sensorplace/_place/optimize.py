@@ -6,16 +6,19 @@ from dataclasses import replace
 from typing import Any
 
 from sensorplace._base.arguments import public
+from sensorplace._base.errors import log
 from sensorplace._base.notices import notices_once
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
 from sensorplace._model.conditions import Conditions
 from sensorplace._model.placement import Placement
 from sensorplace._model.results import Layouts
+from sensorplace._place.advice import repeated_alarms
+from sensorplace._place.default_candidates import mention_default_candidates
 from sensorplace._place.options import Options, check_counts, combined, sensor_counts, tables_in, with_tables
 from sensorplace._place.plot_file import PlotFile
 from sensorplace._place.saving import save_placements
-from sensorplace._place.solving import recommend, solve_placements
+from sensorplace._place.solving import Solved, recommend, solve_placements
 from sensorplace._scoring.sources import open_source_and_store
 from sensorplace._store.address import DbName
 from sensorplace._store.reading import check_result_name
@@ -110,4 +113,18 @@ def _solve_and_save(
             return solved.placements
         if options.names_no_goal:
             solved = recommend(source, solved, counts, progress)
+        if not solved.recommended_task:
+            _mention_weaknesses(solved)
         return save_placements(store, solved, is_curve=is_curve)
+
+
+def _mention_weaknesses(solved: Solved) -> None:
+    """Say how layouts that have no recommended one beside them may fall short."""
+    task = solved.task
+    if (
+        not task.options.balance
+        and task.objective.is_fitness
+        and (advice := repeated_alarms(solved.placements))
+    ):
+        log.warning(advice)
+    mention_default_candidates(task, solved.placements[-1])

@@ -26,6 +26,7 @@ from sensorplace._model.objectives import (
     objective_named,
 )
 from sensorplace._model.settings import require_whole
+from sensorplace._model.swarm import DEFAULT_SWARM, SWARM_OPTIONS, SwarmSettings
 from sensorplace._objectives.spso import fitness_shares
 from sensorplace._scoring.layouts import LayoutLike, NodeList
 from sensorplace._store.reading import check_result_name
@@ -54,7 +55,7 @@ class Options:
         weights: Of blindspot, consumed contamination and localization efficiency in the fitness.
         candidates: Node names, a file, "all" or "junctions". By default, junctions with 3 links or more;
             every junction under `rules`; all nodes with `locations` or impact files.
-        fixed: Nodes that must have a sensor. They count among the sensors, and against the budget.
+        fixed: Nodes that must have a sensor. They count among the sensors, and by default against the budget.
         forbidden: Nodes that must not have one.
         locations: A TEVA-SPOT file of feasible, infeasible and fixed nodes.
         costs: A table of nodes and what a sensor costs there.
@@ -75,6 +76,14 @@ class Options:
         name: Save under this name, replacing any result that has it. By default, a new name is made up.
         balance: In place of `objective`: two or more, each as in "missed" or "volume:worst". Minimize the worst
             regret among them.
+        fixed_are_free: The fixed sensors exist already: they cost nothing, so the budget is for new ones.
+        particles: The size of the swarm. By default 50. This and the next six choose the swarm as the solver.
+        iterations: The steps of each run of the swarm. By default 200.
+        individual_pull: The paper's c1, towards a particle's own best position. By default 2.
+        social_pull: Its c2, towards the swarm's best position. By default 2.
+        inertia: Its ω: one number, or those of the first and the last step. By default (0.9, 0.4).
+        particle_mutation: Its c3, the chance that a particle mutates in a step. By default 0.1.
+        element_mutation: Its θ, the chance that each coordinate of such a particle is redrawn. By default 0.1.
     """
 
     objective: "str | LayoutFunction | TableLike | Sequence[TableLike] | None" = None
@@ -101,6 +110,14 @@ class Options:
     seed: int = 0
     name: str | None = None
     balance: str | Sequence[str] | None = None
+    fixed_are_free: bool = False
+    particles: int | None = None
+    iterations: int | None = None
+    individual_pull: float | None = None
+    social_pull: float | None = None
+    inertia: float | Sequence[float] | None = None
+    particle_mutation: float | None = None
+    element_mutation: float | None = None
 
     @public
     def __post_init__(self) -> None:
@@ -134,6 +151,23 @@ class Options:
         on_sites = self.fixed, self.locations, self.budget, self.min_spacing
         on_scores = self.max_blindspot, self.no_worse_than
         return bool(self.limits) or any(each is not None for each in (*on_sites, *on_scores))
+
+    @property
+    def swarm(self) -> SwarmSettings:
+        """The swarm's settings, with the defaults of those not given."""
+        return SwarmSettings(**self._given_swarm_settings())
+
+    @property
+    def asks_for_swarm(self) -> bool:
+        """Whether an option is given that only the swarm has."""
+        return not self.polish or bool(self._given_swarm_settings())
+
+    def without_swarm_settings(self) -> "Options":
+        unset: dict[str, Any] = dict.fromkeys(SWARM_OPTIONS)
+        return replace(self, **unset)
+
+    def _given_swarm_settings(self) -> dict[str, Any]:
+        return {name: value for name in SWARM_OPTIONS if (value := getattr(self, name)) is not None}
 
     def _check_balance(self) -> None:
         if (given := self.balance) is None:
@@ -189,6 +223,11 @@ class Options:
                 raise OptionError(option, f"takes the path of a file, not a {type(path).__name__}.")
         if self.budget is not None and self.costs is None:
             raise input_error("{budget} needs the cost of each site. Give {costs}, or use {sensors}.")
+        if self.fixed_are_free and (self.costs is None or (self.fixed is None and self.locations is None)):
+            raise input_error(
+                "{fixed_are_free=True} takes the fixed sensors out of the costs. Give {fixed} and {costs}, "
+                "or drop it."
+            )
         goals = self.target, self.max_blindspot, self.no_worse_than
         if self.fewest and not self.limits and all(goal is None for goal in goals):
             raise input_error(
@@ -199,9 +238,12 @@ class Options:
     def _check_search(self) -> None:
         if self.solver is not None:
             require_choice("solver", self.solver, SOLVERS)
-        if not self.polish and self.solver not in (None, "pso"):
+        given = self._given_swarm_settings()
+        SwarmSettings(**given)  # checks them
+        if self.asks_for_swarm and self.solver not in (None, "pso"):
             raise input_error(
-                "{polish=False} is an option of the swarm. Drop it, or drop {}.",
+                "{} is an option of the swarm. Drop it, or drop {}.",
+                Option(next(iter(given))) if given else Option("polish", False),
                 Option("solver", self.solver),
             )
         if self.time_limit_s is not None and not (_is_number(self.time_limit_s) and self.time_limit_s > 0):
@@ -218,6 +260,11 @@ class Options:
             raise OptionError("seed", f"must be a whole number from 0 to under 2^63, not {self.seed!r}.")
         if self.name is not None:
             _check_name(self.name)
+
+
+def swarm_defaults(options: Options) -> dict[str, bool]:
+    """By each of the swarm's options, whether it has its default value."""
+    return {name: getattr(options.swarm, name) == getattr(DEFAULT_SWARM, name) for name in SWARM_OPTIONS}
 
 
 def check_gamma(gamma: float) -> None:

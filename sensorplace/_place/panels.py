@@ -4,13 +4,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from sensorplace._base.errors import counted
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.units import DisplayUnits, Quantity
 from sensorplace._draw import palette
-from sensorplace._draw.figures.charts import draw_curve, draw_front, draw_roles, draw_scores, draw_trend
+from sensorplace._draw.figures.charts import (
+    draw_convergence,
+    draw_curve,
+    draw_front,
+    draw_roles,
+    draw_scores,
+    draw_trend,
+)
 from sensorplace._draw.figures.layouts import draw_layout, draw_layouts
 from sensorplace._draw.figures.map import NetworkMap, map_inches
 from sensorplace._draw.figures.text import set_heading, shortened
@@ -25,6 +32,7 @@ from sensorplace._scoring.sources import Source
 
 Inches = tuple[float, float]
 CHART_INCHES = (7.5, 5.2)
+_PANEL_INCHES = (3.3, 3.8)
 DEFAULT_COLOURING = "detection-time"
 _MOST_LAYOUTS, _MOST_SENSORS = 20, 30  # as bars
 
@@ -90,12 +98,20 @@ def curve_figure(figure: Figure, results: Sequence[Placement], units: DisplayUni
     """The objective against the number of sensors, beside the plain measures, which the fitness may trade away."""
     first, counts = results[0], [len(each.sensors) for each in results]
     recommended = [each.recommended for each in results if each.recommended]
-    if recommended or first.regrets:
-        _balance_curves(
-            figure, {"Recommended": recommended, "SPSO": results} if recommended else {"": results}, units
+    quantity = quantity_of(first.objective, first.unit, units, first.statistic)
+    if recommended:
+        rows = figure.add_gridspec(2, 1)
+        above, below = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
+        panels = _balance_curves(above, {"Recommended": recommended, "SPSO": results}, units)
+        figure.set_size_inches(_PANEL_INCHES[0] * panels, 2.2 * _PANEL_INCHES[1])
+        draw_curve(
+            below.add_subplot(), results, quantity, title="The SPSO layouts", colour=palette.CATEGORIES[1]
         )
         return
-    quantity = quantity_of(first.objective, first.unit, units, first.statistic)
+    if first.regrets:
+        panels = _balance_curves(figure, {"": results}, units)
+        figure.set_size_inches(_PANEL_INCHES[0] * panels, _PANEL_INCHES[1])
+        return
     others = [
         each for each in _scores(results, units) if each[0] not in (quantity, quantity_of(SPSO, "", units))
     ][:2]
@@ -106,11 +122,12 @@ def curve_figure(figure: Figure, results: Sequence[Placement], units: DisplayUni
         draw_trend(figure.add_subplot(grid[row, 2]), counts, values, other)
 
 
-def _balance_curves(figure: Figure, curves: Mapping[str, Sequence[Placement]], units: DisplayUnits) -> None:
-    """A panel for each measure, since a regret says nothing of what another sensor buys."""
+def _balance_curves(
+    figure: Figure | SubFigure, curves: Mapping[str, Sequence[Placement]], units: DisplayUnits
+) -> int:
+    """A panel for each measure, since a regret says nothing of what another sensor buys. Returns how many."""
     every = [(name, each) for name, results in curves.items() for each in results]
     scores = _scores([each for _, each in every], units)[:4]
-    figure.set_size_inches(3.3 * len(scores), 3.8)
     for ax, (quantity, values) in zip(figure.subplots(1, len(scores), squeeze=False)[0], scores, strict=True):
         for (name, results), colour in zip(curves.items(), palette.CATEGORIES, strict=False):
             own = [value for (other, _), value in zip(every, values, strict=True) if other == name]
@@ -121,6 +138,16 @@ def _balance_curves(figure: Figure, curves: Mapping[str, Sequence[Placement]], u
         figure.legend(
             *figure.axes[0].get_legend_handles_labels(), loc="outside upper left", ncols=2, frameon=False
         )
+    return len(scores)
+
+
+def convergence_figure(figure: Figure, result: Placement, units: DisplayUnits) -> None:
+    figure.set_size_inches(CHART_INCHES)
+    show_convergence(figure.add_subplot(), result, units)
+
+
+def show_convergence(ax: Axes, result: Placement, units: DisplayUnits) -> None:
+    draw_convergence(ax, result, quantity_of(result.objective, result.unit, units, result.statistic))
 
 
 def front_figure(figure: Figure, front: ParetoFront, units: DisplayUnits) -> None:

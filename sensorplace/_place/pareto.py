@@ -14,6 +14,7 @@ from sensorplace._model.objectives import DEFAULT_STATISTIC, SPSO
 from sensorplace._model.placement import DEFAULT_FRONT_POINTS, FrontPoint, ParetoFront
 from sensorplace._objectives.measure import Measure
 from sensorplace._place.advice import rewarded_misses, unmet_constraints
+from sensorplace._place.default_candidates import mention_default_candidates
 from sensorplace._place.measures import find_measures
 from sensorplace._place.options import Options, check_counts, combined, is_whole, sensor_counts
 from sensorplace._place.plot_file import PlotFile
@@ -55,6 +56,7 @@ def pareto_front(
         measures = sorted(axes, key=lambda axis: axis.objective != SPSO)  # it cannot be limited
         task = prepare_task(source, options, measures, max(counts, default=None), progress)
         result = _solve_front(task, axes, points, progress)
+        mention_default_candidates(task)
         if store:
             result = save_front(store, result, task)
     if plot_file:

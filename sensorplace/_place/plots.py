@@ -7,14 +7,15 @@ from typing import TypeVar
 from matplotlib.axes import Axes
 
 from sensorplace._base.arguments import public
-from sensorplace._base.errors import InputError, require_choice
+from sensorplace._base.errors import InputError, input_error, require_choice
 from sensorplace._base.units import display_units
-from sensorplace._draw.figures.charts import draw_curve, draw_front
+from sensorplace._draw.figures.charts import draw_cc_weights, draw_curve, draw_front
 from sensorplace._draw.figures.fonts import choose_fonts
 from sensorplace._draw.figures.layouts import COLOURINGS
 from sensorplace._model.conditions import Conditions
 from sensorplace._model.placement import ParetoFront, Placement
 from sensorplace._model.results import Evaluation
+from sensorplace._place.cc_weights import cc_weights
 from sensorplace._place.evaluate import ScoreOptions, evaluate_layouts
 from sensorplace._place.panels import (
     CHART_INCHES,
@@ -24,6 +25,7 @@ from sensorplace._place.panels import (
     quantity_of,
     read_map,
     scores_inches,
+    show_convergence,
     show_layout,
     show_scores,
 )
@@ -86,7 +88,7 @@ def plot_comparison(evaluations: Iterable[Evaluation], *, units: str = "si", ax:
 
 @public
 def plot_curve(placements: Iterable[Placement], *, units: str = "si", ax: Axes | None = None) -> Axes:
-    """Draw what was minimized against the number of sensors, with any bounds.
+    """Draw what was minimized against the number of sensors, with any bounds. The fitness comes with BS, CC and LE.
 
     Args:
         placements: Results of `benefit_curve`, or of `optimize` for one objective.
@@ -119,6 +121,38 @@ def plot_front(front: ParetoFront, *, units: str = "si", ax: Axes | None = None)
     quantities = front_quantities(front, display_units(units))
     ax = _axis(ax, CHART_INCHES)
     draw_front(ax, front, quantities)
+    choose_fonts(ax)
+    return ax
+
+
+@public
+def plot_convergence(placement: Placement, *, units: str = "si", ax: Axes | None = None) -> Axes:
+    """Draw the best value after each step of the swarm, with a line for each run.
+
+    Args:
+        placement: A result of `optimize` whose solver was the swarm.
+        units: "si" or "us", for volumes and lengths.
+        ax: Where to draw. By default, on a new pyplot figure.
+    """
+    if not isinstance(placement, Placement):
+        raise InputError(f"plot_convergence takes the result of optimize, not a {type(placement).__name__}.")
+    if not placement.convergence:
+        raise input_error("No swarm ran for this placement. Optimize with {solver='pso'}.")
+    shown = display_units(units)
+    ax = _axis(ax, CHART_INCHES)
+    show_convergence(ax, placement, shown)
+    choose_fonts(ax)
+    return ax
+
+
+@public
+def plot_cc_weights(
+    *, db: str | os.PathLike[str] | None = None, conditions: Conditions | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw the weights that `cc_weights` gives for these arguments, as in Figure 4 of the SPSO paper."""
+    table = cc_weights(db=db, conditions=conditions)
+    ax = _axis(ax, CHART_INCHES)
+    draw_cc_weights(ax, table["reached_demand_m3_per_s"].to_numpy(), table["weight"].to_numpy())
     choose_fonts(ax)
     return ax
 

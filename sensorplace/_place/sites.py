@@ -23,6 +23,7 @@ class Sites:
     costs: Doubles | None
     words: str  # for claims about the best layout
     most: int  # sensors that the budget could pay for
+    junctions_left_out: int  # by the default rule alone
 
 
 def find_sites(
@@ -34,6 +35,7 @@ def find_sites(
     network, costs = source.network, None
     if options.costs is not None:
         costs = read_costs(options.costs, source.nodes, code_page=source.code_page, choices=source.choices)
+    passed_over = np.empty(0, np.int32)
     if options.candidates is not None:
         nodes = find_candidates(source, options.candidates)
     elif options.locations is not None or network is None:
@@ -41,10 +43,12 @@ def find_sites(
     else:
         also = np.union1d(fixed, fixed if reference is None else reference.nodes)
         nodes = np.union1d(network.candidates_for(count or 1, also=also, without=forbidden), also)
+        # A site that the user's files say nothing of must not look free, or sure to work.
+        is_known = source.has_chance() & (True if costs is None else ~np.isnan(costs))
+        usable = network.junctions[is_known[network.junctions]]
         if on_all_junctions or source.rules:  # the battle lets a sensor go anywhere
-            # A site that the user's files say nothing of must not look free, or sure to work.
-            is_known = source.has_chance() & (True if costs is None else ~np.isnan(costs))
-            nodes = np.union1d(nodes, network.junctions[is_known[network.junctions]])
+            nodes = np.union1d(nodes, usable)
+        passed_over = np.setdiff1d(usable, np.union1d(nodes, forbidden))
     if options.locations is not None:
         allowed, forced = read_locations(options.locations, source.nodes, code_page=source.code_page)
         fixed = np.union1d(fixed, np.flatnonzero(forced))
@@ -66,6 +70,8 @@ def find_sites(
         _check_map(source, nodes)
     columns = np.searchsorted(nodes, fixed).astype(np.int32)
     if costs is not None:
+        if options.fixed_are_free:
+            costs[nodes[columns]] = 0
         if free := source.nodes.at(nodes[np.isnan(costs[nodes])]):
             log.warning(
                 f"{options.costs} gives no cost for node {listing(free)}, so a sensor there is free. "
@@ -75,7 +81,14 @@ def find_sites(
     most = (
         len(nodes) if costs is None or options.budget is None else _affordable(costs, columns, options.budget)
     )
-    return Sites(nodes=nodes, fixed=columns, costs=costs, words=_described(source, nodes), most=most)
+    return Sites(
+        nodes=nodes,
+        fixed=columns,
+        costs=costs,
+        words=_described(source, nodes),
+        most=most,
+        junctions_left_out=len(passed_over),
+    )
 
 
 def _described(source: Source, nodes: Indices) -> str:
@@ -109,9 +122,9 @@ def _affordable(costs: Doubles, fixed: Indices, budget: float) -> int:
     most, needed = int(np.count_nonzero(spent <= budget * (1 + 1e-9))), max(len(fixed), 1)
     if most < needed:
         what = "the fixed sites cost" if len(fixed) else "the cheapest site costs"
-        raise OptionError(
-            "budget", f"is {budget:,.9g}, and {what} {spent[needed - 1]:,.9g}. Raise the budget."
-        )
+        other = Message(", or give {fixed_are_free=True} if they exist already") if len(fixed) else ""
+        fault = f"is {budget:,.9g}, and {what} {spent[needed - 1]:,.9g}. Raise the budget"
+        raise OptionError("budget", Message("{}{}.", fault, other))
     return most
 
 

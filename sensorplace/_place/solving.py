@@ -10,7 +10,7 @@ from sensorplace._model.objectives import BALANCE, VOLUME
 from sensorplace._model.placement import Placement
 from sensorplace._model.results import Evaluation
 from sensorplace._objectives.measure import Measure
-from sensorplace._place.advice import repeated_alarms, rewarded_misses, unmet_constraints
+from sensorplace._place.advice import rewarded_misses, unmet_constraints
 from sensorplace._place.balance import (
     BalanceScores,
     balance,
@@ -55,11 +55,7 @@ def solve_placements(source: Source, options: Options, counts: Sequence[int], pr
     if not needs_blindspot_limit(task, task.problem) and (advice := rewarded_misses(task)):
         log.warning(advice)
     found = [_solve_fewest(task, progress)] if options.wants_fewest else _solve_each(task, counts, progress)
-    placements = _scored(task, found, progress)
-    if not options.balance and task.objective.is_fitness and (advice := repeated_alarms(placements)):
-        which = " This is the SPSO layout, not the recommended one." if options.names_no_goal else ""
-        log.warning(advice + which)
-    return Solved(placements=placements, task=task)
+    return Solved(placements=_scored(task, found, progress), task=task)
 
 
 def recommend(source: Source, solved: Solved, counts: Sequence[int], progress: Progress) -> Solved:
@@ -68,7 +64,9 @@ def recommend(source: Source, solved: Solved, counts: Sequence[int], progress: P
     If that fails, the placements are returned as they are, with a warning.
     """
     asked = solved.task.options
-    options = replace(asked, balance=recommended_parts(source), fewest=False, name=None)
+    options = replace(
+        asked.without_swarm_settings(), balance=recommended_parts(source), fewest=False, name=None
+    )
     keeps_size = bool(counts) or asked.fewest  # a budget alone leaves the number of sensors free
     most = max(len(each.sensors) for each in solved.placements) if keeps_size else None
     try:

@@ -43,6 +43,7 @@ class PlacementTask:
     problem: Problem
     measures: Sequence[Measure]  # the objective, or the parts of a balance, or the axes of a front
     candidates: str  # in words
+    junctions_left_out: int  # as in Sites
     limits: tuple[Limit, ...]  # as the user gave them
     constraints: Sequence[Constraint]  # the tightest on each measure
     target: Constraint | None
@@ -136,6 +137,7 @@ def prepare_task(
         problem=problem,
         measures=measures,
         candidates=sites.words,
+        junctions_left_out=sites.junctions_left_out,
         limits=tuple(limits),
         constraints=list(tightest.values()),
         target=target,
@@ -147,14 +149,15 @@ def prepare_task(
 def _choose_solver(source: Source, options: Options, objective: Measure, count: int | None) -> str:
     suits_swarm = (
         objective.entry.solvers[0] == "pso" and count is not None and not options.balance
-    ) or not options.polish
+    ) or options.asks_for_swarm
     solver = options.solver or ("pso" if suits_swarm or callable(options.objective) else "swap")
     if solver == "pso" and source.network is None:
         raise input_error(
             "The swarm searches a map, and an impact file has none. Use {solver='swap'} or exact."
         )
     if solver == "pso" and count is None:
-        other = "" if callable(options.objective) else Message(", or use {solver='swap'} or exact")
+        is_needed = callable(options.objective) or options.asks_for_swarm
+        other = "" if is_needed else Message(", or use {solver='swap'} or exact")
         raise input_error("The swarm needs a fixed number of sensors. Give {sensors}{}.", other)
     return solver
 
@@ -195,7 +198,9 @@ def search(task: PlacementTask, problem: Problem, progress: Progress) -> Solutio
     if task.solver != "pso":
         return solve_by_swaps(problem, seed=options.seed, progress=progress)
     solver = solve_black_box if problem.own else solve_by_swarm
-    return solver(problem, seed=options.seed, polish=options.polish, progress=progress)
+    return solver(
+        problem, seed=options.seed, settings=options.swarm, polish=options.polish, progress=progress
+    )
 
 
 def prove(

@@ -9,8 +9,8 @@ A particle is a point on the map for each sensor. `run_swarm` draws the first sw
     mutate_particles  (13), with `mutate_elements` (14)
 
 By default `solve_by_swarm` repeats that and polishes the results by swaps, which the paper does not.
-The size of the swarm and its speed limit are ours. Unlike in (2) and (3), x and y each keep to the candidates' own
-range, since real coordinates such as UTM share none.
+The default size of the swarm and its speed limit are ours. Unlike in (2) and (3), x and y each keep to the
+candidates' own range, since real coordinates such as UTM share none.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,20 +19,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sensorplace._base.arrays import Doubles, Indices
-from sensorplace._base.errors import input_error
+from sensorplace._base.errors import counted, input_error
+from sensorplace._base.limits import require_memory
+from sensorplace._base.messages import Message
 from sensorplace._base.progress import Progress, no_progress
+from sensorplace._model.swarm import DEFAULT_SWARM, SwarmSettings
 from sensorplace._solvers.problem import INFEASIBLE, Problem, Solution
 from sensorplace._solvers.snapping import CandidateMap
 from sensorplace._solvers.swap import restart_count, solve_by_swaps, to_explore
 from sensorplace._solvers.swarm_backend import Backend, Swarm, seeded_backend
 
-PARTICLES = 50
-STEPS = 200  # t_max
-FIRST_INERTIA, LAST_INERTIA = 0.9, 0.4  # ω
-INDIVIDUAL_ACCELERATION = 2.0  # c1
-SOCIAL_ACCELERATION = 2.0  # c2
-PARTICLE_MUTATION = 0.1  # c3
-ELEMENT_MUTATION = 0.1  # θ
+_BYTES_PER_COORDINATE = 100  # of a particle: its position, velocity and best, and a step's temporary arrays
 _RESTARTS_PER_RUN = 40
 _MOST_SWAPS = 20_000  # in polishing a black box
 
@@ -47,7 +44,12 @@ class SwarmRun:
 
 
 def solve_by_swarm(
-    problem: Problem, *, seed: int, polish: bool = True, progress: Progress = no_progress
+    problem: Problem,
+    *,
+    seed: int,
+    settings: SwarmSettings = DEFAULT_SWARM,
+    polish: bool = True,
+    progress: Progress = no_progress,
 ) -> Solution:
     """One run of the swarm; or with `polish`, several runs whose layouts then start a swap search."""
     rng = np.random.default_rng(seed)
@@ -57,21 +59,27 @@ def solve_by_swarm(
         )
     if len(problem.fixed) == problem.count:
         return solve_by_swaps(problem, seed=seed)
+    # Each particle has two coordinates for a sensor, and at worst a new layout to remember at each step.
+    needed_bytes = settings.particles * problem.count * (2 * _BYTES_PER_COORDINATE + 4 * settings.iterations)
+    require_memory(needed_bytes, "The swarm", Message("Lower {particles} or {iterations}."))
     candidates = CandidateMap(problem.xy[~problem.is_fixed])
     total = max(1, restart_count(problem) // _RESTARTS_PER_RUN) if polish else 1
-    stage, steps_done = f"Moving {problem.count} sensors", iter(range(1, total * STEPS + 1))
+    steps = total * settings.iterations
+    stage, steps_done = f"Moving {problem.count} sensors", iter(range(1, steps + 1))
     # The swap search takes up the problem's starts itself; in a swarm they would draw every run to one place.
     movable = [] if polish else [start[~problem.is_fixed[start]] for start in problem.starts]
     starts = [start for start in movable if len(start) == problem.count - len(problem.fixed)]
     explored = to_explore(problem) if polish else problem
     runs = [
-        run_swarm(explored, candidates, starts, rng, lambda: progress(stage, next(steps_done), total * STEPS))
+        run_swarm(
+            explored, candidates, starts, settings, rng, lambda: progress(stage, next(steps_done), steps)
+        )
         for _ in range(total)
     ]
     if polish:
         solution = solve_by_swaps(problem, seed=seed, progress=progress, starts=[run.layout for run in runs])
     else:
-        reason = f"the swarm made its {STEPS} steps"
+        reason = f"the swarm made its {counted(settings.iterations, 'step')}"
         solution = Solution(layout=runs[0].layout, cost=runs[0].cost, stopping_reason=reason)
     return replace(solution, convergence=tuple(run.convergence for run in runs))
 
@@ -80,6 +88,7 @@ def run_swarm(
     problem: Problem,
     candidates: CandidateMap,
     starts: Sequence[Indices],
+    settings: SwarmSettings,
     rng: np.random.Generator,
     after_step: Callable[[], None],
 ) -> SwarmRun:
@@ -89,7 +98,7 @@ def run_swarm(
     """
     free, movable = np.flatnonzero(~problem.is_fixed), problem.count - len(problem.fixed)
     low, high = (np.repeat(edge, movable) for edge in (candidates.xy.min(0), candidates.xy.max(0)))  # (2, 3)
-    shape, max_speed = (PARTICLES, len(low)), top_speed(len(free)) * (high - low)
+    shape, max_speed = (settings.particles, len(low)), top_speed(len(free)) * (high - low)
     position = rng.uniform(low, high, shape)  # (4)
     for particle, start in zip(position, starts, strict=False):
         particle[:] = candidates.xy[np.searchsorted(free, start)].T.ravel()
@@ -97,15 +106,15 @@ def run_swarm(
     best_costs = []
     with seeded_backend(int(rng.integers(2**32))) as backend:
         swarm = backend.new_swarm(position, velocity=rng.uniform(-max_speed, max_speed, shape))  # (6, 7)
-        for step in range(STEPS + 1):
+        for step in range(settings.iterations + 1):
             layouts = snap_to_layouts(problem, candidates, swarm.position)
             update_bests(swarm, _costs(problem, layouts, known), backend)
             best_costs.append(float(swarm.best_cost))
-            if step == STEPS:
+            if step == settings.iterations:
                 break
-            update_velocity(swarm, step, max_speed, backend)
+            update_velocity(swarm, step, max_speed, settings, backend)
             update_position(swarm, low, high, backend)
-            swarm.position = mutate_particles(swarm.position, low, high, rng)
+            swarm.position = mutate_particles(swarm.position, low, high, settings, rng)
             after_step()
     (layout,) = snap_to_layouts(problem, candidates, swarm.best_pos[None])
     return SwarmRun(
@@ -130,24 +139,27 @@ def update_bests(swarm: Swarm, costs: Doubles, backend: Backend) -> None:
     swarm.best_pos, swarm.best_cost = backend.star.compute_gbest(swarm)
 
 
-def update_velocity(swarm: Swarm, step: int, max_speed: Doubles, backend: Backend) -> None:
+def update_velocity(
+    swarm: Swarm, step: int, max_speed: Doubles, settings: SwarmSettings, backend: Backend
+) -> None:
     """Accelerate each particle towards both bests (11), up to `max_speed` in each coordinate.
 
     V ← ω · V + rand(0, c1) · (pBest − X) + rand(0, c2) · (gBest − X)
     """
-    swarm.options = {"w": inertia(step), "c1": INDIVIDUAL_ACCELERATION, "c2": SOCIAL_ACCELERATION}
+    swarm.options = {"w": inertia(step, settings), "c1": settings.individual_pull, "c2": settings.social_pull}
     swarm.velocity = backend.star.compute_velocity(swarm, (-max_speed, max_speed), backend.clip_velocity)
 
 
-def inertia(step: int) -> float:
-    """The inertia weight at step t (12): ω = 0.9 − (0.9 − 0.4) · t / t_max."""
-    return FIRST_INERTIA - (FIRST_INERTIA - LAST_INERTIA) * step / STEPS
+def inertia(step: int, settings: SwarmSettings) -> float:
+    """The inertia weight at step t (12): by default, ω = 0.9 − (0.9 − 0.4) · t / t_max."""
+    first, last = settings.inertia
+    return first - (first - last) * step / settings.iterations
 
 
 def top_speed(candidate_count: int) -> float:
     """v_max, as a share of the map's width or height. The paper gives no figure.
 
-    With these accelerations, particles oscillate at this speed for most of a run. On a crowded map, long
+    With the paper's accelerations, particles oscillate at this speed for most of a run. On a crowded map, long
     steps keep them from settling, and mutation then only adds noise. The rule was fitted on Net3 and ky10.
     """
     return min(max(30 / candidate_count, 0.03), 0.5)
@@ -158,15 +170,19 @@ def update_position(swarm: Swarm, low: Doubles, high: Doubles, backend: Backend)
     swarm.position = backend.star.compute_position(swarm, (low, high), backend.clip_position)
 
 
-def mutate_particles(position: Doubles, low: Doubles, high: Doubles, rng: np.random.Generator) -> Doubles:
+def mutate_particles(
+    position: Doubles, low: Doubles, high: Doubles, settings: SwarmSettings, rng: np.random.Generator
+) -> Doubles:
     """The positions after mutation (13): each particle goes through `mutate_elements` with probability c3."""
-    is_mutated = rng.random((len(position), 1)) <= PARTICLE_MUTATION
-    return np.where(is_mutated, mutate_elements(position, low, high, rng), position)
+    is_mutated = rng.random((len(position), 1)) <= settings.particle_mutation
+    return np.where(is_mutated, mutate_elements(position, low, high, settings, rng), position)
 
 
-def mutate_elements(position: Doubles, low: Doubles, high: Doubles, rng: np.random.Generator) -> Doubles:
+def mutate_elements(
+    position: Doubles, low: Doubles, high: Doubles, settings: SwarmSettings, rng: np.random.Generator
+) -> Doubles:
     """The mutation function f_m (14): each coordinate is drawn afresh, within the map, with probability θ."""
-    is_redrawn = rng.random(position.shape) <= ELEMENT_MUTATION
+    is_redrawn = rng.random(position.shape) <= settings.element_mutation
     return np.where(is_redrawn, rng.uniform(low, high, position.shape), position)
 
 
@@ -179,9 +195,11 @@ def _costs(problem: Problem, layouts: Indices, known: dict[bytes, float]) -> Dou
     return np.array([known[key] for key in keys])
 
 
-def solve_black_box(problem: Problem, *, seed: int, polish: bool, progress: Progress) -> Solution:
+def solve_black_box(
+    problem: Problem, *, seed: int, settings: SwarmSettings, polish: bool, progress: Progress
+) -> Solution:
     """The swarm and then plain swaps, for a user's function, of which only each layout's cost is known."""
-    found = solve_by_swarm(problem, seed=seed, polish=False, progress=progress)
+    found = solve_by_swarm(problem, seed=seed, settings=settings, polish=False, progress=progress)
     layout, cost = found.layout, problem.cost(found.layout)
     if not polish:
         return replace(found, cost=cost)

@@ -24,11 +24,12 @@ def in_a_folder_with_net3(net3_db, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def test_optimize_prints_plain_measures_and_warns_of_a_cluster(cli):
+def test_optimize_prints_plain_measures_and_speaks_once_of_a_cluster(cli):
     outcome = cli("optimize", "--sensors", 5, "--name", "mine")
     for text in ("181 239 241 247 255", "0.151", "25.0% (552 of 2,208)", "11.10 h", " gal", "Saved as mine"):
         assert text in outcome.out
-    assert outcome.err.count("repeat each other's alarms") == 1
+    assert " ".join(outcome.out.split()).count("repeat each other's alarms") == 1
+    assert "Warning" not in outcome.err
 
 
 def test_optimize_json_can_be_evaluated_again(cli):

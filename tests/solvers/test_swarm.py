@@ -8,9 +8,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from sensorplace._solvers import pso
+from sensorplace._base.errors import InputError
+from sensorplace._model.swarm import DEFAULT_SWARM, SwarmSettings
 from sensorplace._solvers.pso import (
-    STEPS,
     mutate_particles,
     solve_by_swarm,
     top_speed,
@@ -21,6 +21,8 @@ from sensorplace._solvers.pso import (
 from sensorplace._solvers.snapping import CandidateMap
 from sensorplace._solvers.swarm_backend import seeded_backend
 from tests.random_tables import random_problem, random_table
+
+SHORT = SwarmSettings(iterations=20)
 
 
 @pytest.fixture(scope="module")
@@ -39,11 +41,6 @@ def backend():
 
 
 @pytest.fixture
-def short_runs(monkeypatch):
-    monkeypatch.setattr(pso, "STEPS", 20)
-
-
-@pytest.fixture
 def moved(backend, monkeypatch):
     """One particle's next velocity and place, on a map of 20 by 8 with speed limits of 10 and 4.
 
@@ -55,7 +52,7 @@ def moved(backend, monkeypatch):
         monkeypatch.setattr(np.random, "uniform", lambda low, high, shape: np.full(shape, next(draws)))
         swarm = backend.new_swarm(np.array([at], float), np.array([velocity], float))
         swarm.pbest_pos, swarm.best_pos = np.array([own_best or at]), np.array(swarm_best or at)
-        update_velocity(swarm, step, np.array([10.0, 4.0]), backend)
+        update_velocity(swarm, step, np.array([10.0, 4.0]), DEFAULT_SWARM, backend)
         update_position(swarm, np.zeros(2), np.array([20.0, 8.0]), backend)
         return pytest.approx(swarm.velocity[0].tolist()), pytest.approx(swarm.position[0].tolist())
 
@@ -148,26 +145,43 @@ def test_mutation_redraws_the_chosen_coordinates_of_the_chosen_particles():
         uniform=lambda low, high, shape: np.broadcast_to(low + 0.75 * (high - low), shape),
     )
     position = np.array([[11.0, 1], [12, 2], [13, 3]])
-    mutated = mutate_particles(position, np.array([10.0, 0]), np.array([30.0, 8]), rng)
+    mutated = mutate_particles(position, np.array([10.0, 0]), np.array([30.0, 8]), DEFAULT_SWARM, rng)
     assert mutated.tolist() == [[25, 1], [12, 2], [13, 6]]
 
 
 def test_mutation_has_the_papers_rates():
     position = np.zeros((10_000, 100))
-    changed = mutate_particles(position, np.ones(100), np.full(100, 2.0), np.random.default_rng(0)) != 0
+    changed = (
+        mutate_particles(position, np.ones(100), np.full(100, 2.0), DEFAULT_SWARM, np.random.default_rng(0))
+        != 0
+    )
     assert changed.any(axis=1).mean() == pytest.approx(0.1, abs=0.01)
     assert changed[changed.any(axis=1)].mean() == pytest.approx(0.1, abs=0.01)
 
 
-def slow_run(problem, seed, steps):
+def test_each_mutation_rate_can_be_set():
+    settings, rng = SwarmSettings(particle_mutation=0.5, element_mutation=0.2), np.random.default_rng(0)
+    changed = mutate_particles(np.zeros((10_000, 100)), np.ones(100), np.full(100, 2.0), settings, rng) != 0
+    assert changed.any(axis=1).mean() == pytest.approx(0.5, abs=0.02)
+    assert changed[changed.any(axis=1)].mean() == pytest.approx(0.2, abs=0.01)
+
+
+def test_a_swarm_that_would_not_fit_in_memory_is_refused(problem, monkeypatch):
+    monkeypatch.setattr("sensorplace._base.limits.available_memory_bytes", lambda: 10**6)
+    with pytest.raises(InputError, match=r"The swarm needs about.*Lower `particles`"):
+        solve_by_swarm(problem, seed=0, settings=SwarmSettings(particles=1000))
+
+
+def slow_run(problem, seed, settings):
     """The paper's equations, with the solver's random numbers: each step's points, and the best costs."""
     rng, candidates, count = np.random.default_rng(seed), CandidateMap(problem.xy), problem.count
     low, high = np.repeat(candidates.xy.min(0), count), np.repeat(candidates.xy.max(0), count)
-    shape, limit = (50, 2 * count), 30 / 80 * (high - low)
+    steps, (first, last) = settings.iterations, settings.inertia
+    shape, limit = (settings.particles, 2 * count), 30 / 80 * (high - low)
     x = rng.uniform(low, high, shape)
     pulls = np.random.RandomState(rng.integers(2**32))
     v = rng.uniform(-limit, limit, shape)
-    own_best, own_cost, best, best_cost = x.copy(), [np.inf] * 50, None, np.inf
+    own_best, own_cost, best, best_cost = x.copy(), [np.inf] * len(x), None, np.inf
     points, history = [], []
     for step in range(steps + 1):
         points.append(np.stack([x[:, :count], x[:, count:]], axis=-1))
@@ -177,19 +191,35 @@ def slow_run(problem, seed, steps):
             if cost < best_cost:
                 best, best_cost = x[particle], cost
         history.append(best_cost)
-        own_pull, swarm_pull = pulls.uniform(0, 2, (2, *shape))
-        v = (0.9 - 0.5 * step / steps) * v + own_pull * (own_best - x) + swarm_pull * (best - x)
+        own_pull, swarm_pull = (
+            pulls.uniform(0, c, shape) for c in (settings.individual_pull, settings.social_pull)
+        )
+        v = (first - (first - last) * step / steps) * v + own_pull * (own_best - x) + swarm_pull * (best - x)
         v = np.clip(v, -limit, limit)
-        x = mutate_particles(np.clip(x + v, low, high), low, high, rng)
+        x = mutate_particles(np.clip(x + v, low, high), low, high, settings, rng)
     return np.array(points), tuple(history)
 
 
-def test_the_run_scores_the_places_that_the_equations_give(problem, short_runs, monkeypatch):
-    points, history = slow_run(problem, seed=2, steps=20)
+@pytest.mark.parametrize(
+    "settings",
+    [
+        SHORT,
+        SwarmSettings(
+            particles=7,
+            iterations=9,
+            individual_pull=0.5,
+            social_pull=1,
+            inertia=(0.3, 0.8),
+            particle_mutation=0.6,
+        ),
+    ],
+)
+def test_the_run_scores_the_places_that_the_equations_give(problem, settings, monkeypatch):
+    points, history = slow_run(problem, 2, settings)
     visited, snap = [], CandidateMap.snap
     monkeypatch.setattr(CandidateMap, "snap", lambda self, each: visited.append(each) or snap(self, each))
 
-    solution = solve_by_swarm(problem, seed=2, polish=False)
+    solution = solve_by_swarm(problem, seed=2, settings=settings, polish=False)
 
     np.testing.assert_allclose(visited[:-1], points, rtol=0, atol=1e-12)  # the last is the answer alone
     assert solution.convergence == (history,)
@@ -198,29 +228,29 @@ def test_the_run_scores_the_places_that_the_equations_give(problem, short_runs, 
 def test_the_plain_swarm_records_one_falling_history(problem):
     solution = solve_by_swarm(problem, seed=1, polish=False)
     (history,) = solution.convergence
-    assert len(history) == STEPS + 1
+    assert len(history) == 201
     assert list(history) == sorted(history, reverse=True)
     assert history[0] > history[-1] == solution.cost == problem.cost(solution.layout)
 
 
-def test_a_utm_map_is_searched_like_any_other(problem, short_runs):
+def test_a_utm_map_is_searched_like_any_other(problem):
     utm = replace(problem, xy=problem.xy * 2000 + (500_000, 4_200_000))
-    here, there = (solve_by_swarm(each, seed=3, polish=False) for each in (problem, utm))
+    here, there = (solve_by_swarm(each, seed=3, settings=SHORT, polish=False) for each in (problem, utm))
     assert here.convergence == there.convergence
 
 
-def test_one_seed_gives_one_answer_even_on_threads(problem, short_runs):
+def test_one_seed_gives_one_answer_even_on_threads(problem):
     def history(seed):
-        return solve_by_swarm(problem, seed=seed, polish=False).convergence
+        return solve_by_swarm(problem, seed=seed, settings=SHORT, polish=False).convergence
 
     with ThreadPoolExecutor(3) as pool:
         first, other, again = pool.map(history, [5, 6, 5])
     assert first == again != other
 
 
-def test_numpys_global_generator_is_left_as_it_was(problem, short_runs):
+def test_numpys_global_generator_is_left_as_it_was(problem):
     np.random.seed(7)  # noqa: NPY002
-    solve_by_swarm(problem, seed=0, polish=False)
+    solve_by_swarm(problem, seed=0, settings=SHORT, polish=False)
     assert np.random.random() == np.random.RandomState(7).random()  # noqa: NPY002
 
 

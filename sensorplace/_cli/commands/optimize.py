@@ -2,16 +2,22 @@
 
 import re
 from collections.abc import Iterable
+from functools import partial
 from itertools import chain
+from pathlib import Path
 from typing import Any
 
 import sensorplace
-from sensorplace._base.errors import InputError
+from sensorplace._base.errors import InputError, log
+from sensorplace._base.units import display_units
 from sensorplace._cli.flags import common, parsing, scoring
 from sensorplace._cli.flags.declaring import USUAL, Example, Flag, switch, takes
+from sensorplace._cli.output import tell
 from sensorplace._cli.scores import answer
+from sensorplace._draw.plotting import plot_path, write_plot
 from sensorplace._model.objectives import SOLVERS
-from sensorplace._model.placement import DEFAULT_FRONT_POINTS
+from sensorplace._model.placement import DEFAULT_FRONT_POINTS, Placement
+from sensorplace._model.swarm import DEFAULT_SWARM
 
 _NODES = "a file or A,B,C"
 _IN_UNITS = (
@@ -19,6 +25,36 @@ _IN_UNITS = (
 )
 
 
+def _inertia(text: str, flag: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"{flag} takes one number or two, such as 0.9,0.4, not '{text}'.") from None
+
+
+def _swarm_flag(spelling: str, metavar: str, help: str, kind: type = float) -> Flag:
+    flag = Flag(spelling, metavar, help, kind)
+    return flag.but(unset=f"{getattr(DEFAULT_SWARM, flag.name):g}")
+
+
+_SWARM = (
+    _swarm_flag("--particles", "N", "The size of the swarm.", int),
+    _swarm_flag("--iterations", "N", "The steps of each run.", int),
+    _swarm_flag("--individual-pull", "C1", "The pull towards a particle's own best position."),
+    _swarm_flag("--social-pull", "C2", "The pull towards the swarm's best position."),
+    Flag(
+        "--inertia",
+        "FIRST[,LAST]",
+        "The share of its velocity that a particle keeps, from the first step to the last.",
+        unset=",".join(map(str, DEFAULT_SWARM.inertia)),
+        parse=_inertia,
+    ),
+    _swarm_flag("--particle-mutation", "C3", "The chance that a particle mutates in a step."),
+    _swarm_flag(
+        "--element-mutation", "THETA", "The chance that each coordinate of such a particle is redrawn."
+    ),
+    Flag("--plot-convergence", "FILE", "Draw the swarm's best value at each step, as .png, .svg or .pdf."),
+)
 _OPTIONS = (
     scoring.OBJECTIVE,
     Flag(
@@ -46,6 +82,7 @@ _OPTIONS = (
     Flag(
         "--budget", "COST", "The most that the sites may cost. Without --sensors, any number will do.", float
     ),
+    switch("--fixed-are-free", "The fixed sensors exist already, so the budget is for new ones only."),
     Flag(
         "--limit",
         "NAME[:STATISTIC]=VALUE",
@@ -96,6 +133,7 @@ _OPTIONS = (
 @takes(
     Flag("--sensors", "N|A-B", "How many to place. 3-8 or 5,10,20 gives a curve of benefit."),
     *_OPTIONS,
+    *_SWARM,
     Flag(
         "--pareto",
         "A,B[,C]",
@@ -122,20 +160,29 @@ _OPTIONS = (
     ),
     groups={
         USUAL: "--sensors --objective --solver --name --db --plot --units --json",
-        "Where sensors may go": "--candidates --fixed --forbidden --min-spacing --costs --budget --locations",
+        "Where sensors may go": "--candidates --fixed --forbidden --min-spacing --costs --budget "
+        "--fixed-are-free --locations",
         "Several objectives": "--balance --pareto --points --weights",
         "Limits and targets": "--limit --max-blindspot --no-worse-than --fewest --target",
         "Details of the objective": "--statistic --gamma --dose-level",
         "The search": "--time-limit --gap --polish/--no-polish --seed",
+        "The swarm": " ".join(flag.spelling for flag in _SWARM),
         **scoring.CONDITION_GROUPS,
     },
 )
-def command(sensors: str | None = None, **arguments: Any) -> None:
+def command(sensors: str | None = None, plot_convergence: str | None = None, **arguments: Any) -> None:
     """Find the best places for sensors, and save the result."""
     from sensorplace._cli.placements import print_curve, print_front, print_placement
 
     counts = None if sensors is None else _parse_counts(sensors)
     count = int(sensors) if sensors and sensors.strip().isdigit() else None
+    is_single = count is not None and "objectives" not in arguments
+    if plot_convergence is not None and not (is_single and arguments.get("solver", "pso") == "pso"):
+        raise InputError(
+            "--plot-convergence draws one search by the swarm. Give one number of --sensors, "
+            "with no --pareto or other --solver."
+        )
+    convergence_path = plot_path(plot_convergence)
     if "objectives" in arguments:
         answer(sensorplace.pareto_front, print_front, sensors=counts, **arguments)
     elif "points" in arguments:
@@ -143,7 +190,25 @@ def command(sensors: str | None = None, **arguments: Any) -> None:
     elif counts is not None and count is None:
         answer(sensorplace.benefit_curve, print_curve, sensors=counts, **arguments)
     else:
-        answer(sensorplace.optimize, print_placement, sensors=count, **arguments)
+        result = answer(sensorplace.optimize, print_placement, sensors=count, **arguments)
+        if result.recommended and arguments.get("json"):
+            log.info('"sensors" is the SPSO layout. The one to use is under "recommended".')
+        if convergence_path:
+            _draw_convergence(convergence_path, result, arguments.get("units"))
+
+
+def _draw_convergence(path: Path, result: Placement, units: str | None) -> None:
+    from sensorplace._place.panels import convergence_figure
+
+    if not result.convergence:
+        raise InputError(
+            "No swarm ran, so --plot-convergence has nothing to draw. "
+            "It needs --solver pso and a sensor that is not fixed."
+        )
+    write_plot(
+        path, partial(convergence_figure, result=result, units=display_units(units or result.unit_system))
+    )
+    tell(f"Wrote {path}.")
 
 
 def _parse_counts(text: str) -> Iterable[int]:

@@ -1,23 +1,31 @@
 """Charts of scores. Values come in the units of JSON."""
 
 from collections.abc import Sequence
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from sensorplace._base.arrays import Doubles
 from sensorplace._base.units import Quantity
 from sensorplace._draw import palette
 from sensorplace._draw.figures.fonts import choose_fonts, literal
 from sensorplace._draw.figures.labels import MOST_LABELS, label_points
 from sensorplace._draw.figures.text import MUTED, SMALL_PT, Entry, add_legend, set_heading, shortened
+from sensorplace._model.objectives import SPSO
 from sensorplace._model.placement import ParetoFront, Placement
 from sensorplace._model.results import SensorRole
 
 _MAIN = palette.CATEGORIES[0]
 UNDER_X_TITLE_PT = 32
 _MOST_LETTERS_ON_A_FRONT = 300
+_FITNESS_PARTS = {
+    "blindspot": ("Blindspot (BS)", "s"),
+    "consumed_contamination": ("Consumed contamination (CC)", "^"),
+    "localization_efficiency": ("Localization efficiency (LE)", "D"),
+}
 
 
 def draw_scores(ax: Axes, names: Sequence[str], scores: Sequence[tuple[Quantity, Sequence[float]]]) -> None:
@@ -68,11 +76,21 @@ def draw_trend(ax: Axes, counts: Sequence[int], values: Sequence[float], quantit
     return line, "Best found"
 
 
-def draw_curve(ax: Axes, placements: Sequence[Placement], quantity: Quantity) -> None:
-    """What was minimized against the number of sensors, with what was proved of it."""
+def draw_curve(
+    ax: Axes,
+    placements: Sequence[Placement],
+    quantity: Quantity,
+    *,
+    title: str = "Benefit against number of sensors",
+    colour: str = _MAIN,
+) -> None:
+    """What was minimized against the number of sensors, with what was proved of it and the parts of a fitness."""
     counts = np.array([len(each.sensors) for each in placements])
     values = [each.value for each in placements]
     entries = [draw_trend(ax, counts.tolist(), values, quantity)]
+    entries[0][0].set(color=colour)
+    if placements[0].objective == SPSO:
+        entries = [(entries[0][0], "Fitness"), *_draw_fitness_parts(ax, placements)]
     bounds = quantity.scale * np.array([each.bound for each in placements], dtype=np.float64)
     is_proven = np.array([each.proven_optimal for each in placements])
     if (bounds[~is_proven] > 0).any():
@@ -81,10 +99,47 @@ def draw_curve(ax: Axes, placements: Sequence[Placement], quantity: Quantity) ->
     if is_proven.any():
         (rings,) = ax.plot(counts[is_proven], bounds[is_proven], "o", ms=10, mfc="none", mec=palette.SENSOR)
         entries.append((rings, "Proven optimal"))
+    set_heading(ax, title, f"{_direction([quantity])}{_among(placements[0].candidates)}")
+    add_legend(ax, entries, columns=2 if len(entries) == 4 else 3, below_pt=UNDER_X_TITLE_PT)
+
+
+def _draw_fitness_parts(ax: Axes, placements: Sequence[Placement]) -> list[Entry]:
+    """BS, CC and LE against the number of sensors, as in Figures 8 and 10 of the SPSO paper."""
+    counts, entries = [len(each.sensors) for each in placements], list[Entry]()
+    for (name, (label, marker)), colour in zip(_FITNESS_PARTS.items(), palette.CATEGORIES[2:], strict=False):
+        values = [getattr(each, name) for each in placements]
+        (line,) = ax.plot(counts, values, color=colour, marker=marker, markersize=4, linewidth=1, zorder=1.9)
+        ax.set_ylim(0, max(ax.get_ylim()[1], 1.08 * max(values)))
+        entries.append((line, label))
+    ax.set_ylabel("Fitness and its parts")
+    return entries
+
+
+def draw_convergence(ax: Axes, placement: Placement, quantity: Quantity) -> None:
+    """The best value after each step of each run of the swarm. A gap is where no particle met the constraints."""
+    entries = list[Entry]()
+    for number, (run, colour) in enumerate(zip(placement.convergence, cycle(palette.CATEGORIES)), start=1):
+        (line,) = ax.plot(quantity.scale * np.array(run, np.float64), color=colour, drawstyle="steps-post")
+        entries.append((line, f"Run {number}"))
+    final = ax.axhline(quantity.scale * placement.value, color=MUTED, linestyle="--", linewidth=1, zorder=1.9)
+    style_axes(ax, "Iteration", quantity.title)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    set_heading(ax, "Convergence of the swarm", f"{_direction([quantity])} Seed {placement.seed}.")
+    add_legend(ax, [*entries, (final, "The layout returned")], below_pt=UNDER_X_TITLE_PT)
+
+
+def draw_cc_weights(ax: Axes, demands: Doubles, weights: Doubles) -> None:
+    """Each scenario's weight W, and the base demand that it reaches, in rising order of that demand."""
+    order, ranks = np.argsort(demands, kind="stable"), np.arange(1, len(demands) + 1)
+    (reached,) = ax.plot(ranks, demands[order] / (np.abs(demands).max() or 1.0), color=_MAIN, linewidth=1)
+    (weight,) = ax.plot(ranks, weights[order], color=palette.MISSED, linewidth=2)
+    style_axes(ax, "Scenarios, in order of the base demand reached", "Weight, or share of the largest demand")
     set_heading(
-        ax, "Benefit against number of sensors", f"{_direction([quantity])}{_among(placements[0].candidates)}"
+        ax,
+        "Weights in consumed contamination",
+        "A quadratic fit of the demand, scaled to 0–1 and raised to its mean.",
     )
-    add_legend(ax, entries, below_pt=UNDER_X_TITLE_PT)
+    add_legend(ax, [(reached, "Base demand reached"), (weight, "Weight W")], below_pt=UNDER_X_TITLE_PT)
 
 
 def draw_front(ax: Axes, front: ParetoFront, quantities: Sequence[Quantity]) -> None:
