@@ -4,7 +4,6 @@ import logging
 import tempfile
 from dataclasses import replace
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 from scipy.stats import sem
@@ -12,6 +11,7 @@ from scipy.stats import sem
 import sensorplace
 from benchmarks._common import show
 from sensorplace._base.progress import no_progress
+from sensorplace._model.swarm import DEFAULT_SWARM, SwarmSettings
 from sensorplace._place.measures import find_objective
 from sensorplace._place.task import prepare_task
 from sensorplace._scoring.sources import open_source
@@ -20,7 +20,7 @@ from sensorplace._solvers.problem import Problem
 from sensorplace._solvers.swap import solve_by_swaps
 
 NETWORK, COUNTS, SEEDS = "ky4", (5, 20), range(20)
-EVALUATIONS = pso.PARTICLES * (pso.STEPS + 1)
+EVALUATIONS = DEFAULT_SWARM.particles * (DEFAULT_SWARM.iterations + 1)
 
 
 def swarm(problem: Problem, seed: int) -> float:
@@ -29,8 +29,9 @@ def swarm(problem: Problem, seed: int) -> float:
 
 def swarm_without_mutation(problem: Problem, seed: int) -> float:
     """It draws the same random numbers as `swarm`, so the two differ by the mutations alone."""
-    with patch.object(pso, "PARTICLE_MUTATION", 0.0):
-        return swarm(problem, seed)
+    return pso.solve_by_swarm(
+        problem, seed=seed, settings=SwarmSettings(particle_mutation=0), polish=False
+    ).cost
 
 
 def random_search(problem: Problem, seed: int) -> float:

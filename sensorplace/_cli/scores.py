@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from sensorplace._base.units import DisplayUnits, display_units
-from sensorplace._cli.output import print_json, print_table, progress_bar, say, tell, to_json
+from sensorplace._cli.output import paragraph, print_json, print_table, progress_bar, say, tell, to_json
 from sensorplace._model.objectives import POPULATION_DOSED
 from sensorplace._model.placement import AnyResult, ParetoFront, Placement
-from sensorplace._model.results import BwsnScores, Evaluation
+from sensorplace._model.results import BwsnScores, Evaluation, cc_against_volume
 
 if TYPE_CHECKING:
     from sensorplace._objectives.measure import Measure
@@ -29,7 +29,7 @@ def answer(
     plot: str | None = None,
     units: str | None = None,
     **arguments: Any,
-) -> None:
+) -> Result:
     """Call a public function, print its result and then draw it, so that a failure to draw costs only the file."""
     from sensorplace._place.plot_file import PlotFile
 
@@ -46,6 +46,7 @@ def answer(
         with progress_bar() as progress:
             plot_file.draw(result, arguments.get("db"), arguments.get("conditions"), progress)
         tell(f"Wrote {plot_file.path}.")
+    return result
 
 
 def measure_of(result: Evaluation | ParetoFront, objective: str, statistic: str = "mean") -> "Measure":
@@ -143,6 +144,8 @@ def print_comparison(
         say(wrapped(f"{label}:".ljust(width), result.sensors))
     consumed = "" if results[0].consumed_contamination is None else "CC consumed contamination, "
     say(f"\nBS blindspot, {consumed}LE localization efficiency. Lower is better throughout.")
+    if explanation := cc_against_volume(results):
+        paragraph(explanation)
     print_bwsn(title, labels, results)
 
 

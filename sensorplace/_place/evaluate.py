@@ -30,7 +30,7 @@ from sensorplace._model.objectives import (
 from sensorplace._model.results import Distribution, Evaluation, Layouts, SensorRole
 from sensorplace._objectives.measure import ALARM_TIME, Measure
 from sensorplace._objectives.scoring import detection_chances, first_alarms, scenario_impacts, score_layouts
-from sensorplace._objectives.spso import fitness, fitness_shares
+from sensorplace._objectives.spso import fitness, fitness_shares, rounded_to_one
 from sensorplace._objectives.statistics import quantile, regret, statistic
 from sensorplace._objectives.table import ImpactTable
 from sensorplace._place import bwsn
@@ -239,7 +239,7 @@ def evaluate_layouts(
                 sensors=sensors,
                 fitness=fitness(scores, shares) if source.is_database else None,
                 blindspot=scores[BLINDSPOT],
-                consumed_contamination=min(scores[CONSUMED], 1.0) if source.is_database else None,
+                consumed_contamination=rounded_to_one(scores[CONSUMED]) if source.is_database else None,
                 localization_efficiency=scores[LOCALIZATION],
                 mean_detection_time_h=None if time_s is None else time_s / S_PER_H,
                 mean_volume_m3=scores[VOLUME] if source.is_database else None,

@@ -14,6 +14,7 @@ from sensorplace._base.frames import Frame
 from sensorplace._base.messages import Message
 from sensorplace._model.placement import ParetoFront, Placement
 from sensorplace._place.measures import function_name
+from sensorplace._place.options import swarm_defaults
 from sensorplace._place.solving import Solved
 from sensorplace._place.task import PlacementTask
 from sensorplace._scoring.layouts import RECOMMENDED
@@ -93,6 +94,9 @@ def _stored(result: Placement | ParetoFront, task: PlacementTask) -> dict[str, A
         "balance": not options.balance,
         "sampling_weights": conditions.sampling_weights,
         "columns": not conditions.columns,
+        "cc_cap": conditions.cc_cap,
+        "fixed_are_free": not options.fixed_are_free,
+        **swarm_defaults(options),
     }
     left_out = [name for name in is_default if is_default[name]]
     held_elsewhere = *sites, "forbidden", "locations", "solver", "seed", "name"

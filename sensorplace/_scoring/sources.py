@@ -242,7 +242,7 @@ class _Database(Source):
             )
         if self.rules:
             changes = [each.text for each in study.notices if each.kind is Kind.RULES_CHANGED]
-            own = replace(self.conditions, response_delay_min=None)
+            own = replace(self.conditions, response_delay_min=None, cc_cap=True)
             if self.response_delay_min != self._ruled_delay_min or assumptions(own):
                 changes.append(f"These conditions are not those of {self.rules.title}.")
             sentences += changes or [f"The rules are those of {self.rules.title}."]
@@ -289,7 +289,13 @@ class _Database(Source):
         self._mention_sample()
         is_weighted = self.has_sampling_weights
         table = read_table(
-            self._store, nodes, stored, progress, response_delay_s=delay_s, is_weighted=is_weighted
+            self._store,
+            nodes,
+            stored,
+            progress,
+            response_delay_s=delay_s,
+            is_weighted=is_weighted,
+            cc_cap=self.conditions.cc_cap,
         )
         if ALARM_TIME not in names:
             return table
