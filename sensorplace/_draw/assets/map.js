@@ -29,13 +29,17 @@ class NetworkMap {
   #spacing;
   #storage;
   #isBig;
-  #label;
+  #prefix;
+  #printsWhole;
+  #screenView = null; // to return to after printing
 
   /**
    * `network` is map_data in page_map.py. `onPick(node)` follows a click or a search, and `describe(node)`
    * gives the text under the name in a tooltip. Nodes and links are positions in the network.
+   * With `printsWhole`, paper shows the whole network however the screen is zoomed.
    */
-  constructor(container, network, { onPick = () => {}, describe = () => "" } = {}) {
+  constructor(container, network, { onPick = () => {}, describe = () => "", printsWhole = false } = {}) {
+    this.#printsWhole = printsWhole;
     Object.assign(this, { network, onPick, describe, picked: -1, view: { x: 0, y: 0, scale: 1 } });
     this.#bounds = boundsOf([network.xy, network.points]);
     this.#spacing = typicalSpacing(network) || this.#bounds.width;
@@ -47,11 +51,10 @@ class NetworkMap {
       radius: this.#isBig ? 4 : 5,
       nodes: [...network.kinds.keys()].filter((node) => network.kinds[node] === style.kind),
     })).filter((group) => group.nodes.length);
-    const help = "Drag to pan. To zoom, click the map and scroll, or pinch.";
+    const help = "Drag to pan. To zoom, click the map and scroll. On a touch screen, use two fingers.";
     container.classList.add("map");
     container.append(this.#frame, this.#legend, element("p", { className: "note screen-only" }, help));
-    const prefix = commonPrefix(network.names);
-    this.#label = (name) => (prefixOf(name) === prefix ? name.slice(prefix.length) : name);
+    const prefix = (this.#prefix = commonPrefix(network.names));
     if (prefix) container.append(element("p", { className: "note" }, `Labels leave out “${prefix}”.`));
     if (network.madeUpPlaces) {
       const warning = `Nodes with no coordinates in the file, drawn at made-up places: ${count(network.madeUpPlaces)}.`;
@@ -80,6 +83,12 @@ class NetworkMap {
     this.#legendKey = key;
     this.#isPictureStale = true;
     this.#requestFrame();
+  }
+
+  /** The name as the map draws it. */
+  label(node) {
+    const name = this.network.names[node];
+    return prefixOf(name) === this.#prefix ? name.slice(this.#prefix.length) : name;
   }
 
   title(node) {
@@ -160,6 +169,12 @@ class NetworkMap {
   }
 
   #resize() {
+    if (this.#printsWhole && isOnPaper() && !this.#isFitted) {
+      [this.#screenView, this.#isFitted] = [{ ...this.view }, true];
+    } else if (this.#screenView && !isOnPaper()) {
+      this.#moveTo(this.#screenView);
+      this.#screenView = null;
+    }
     const before = this.#fittedScale();
     Object.assign(this.view, { width: this.#frame.clientWidth || 1, height: this.#frame.clientHeight || 1 });
     if (this.#isFitted) this.fit();
@@ -234,14 +249,14 @@ class NetworkMap {
         const spot = { ...this.placeOf(node), radius: group.radius };
         if (!isInView(view, spot.x, spot.y, 0)) continue;
         obstacles.push(spot);
-        if (group.isNamed) labels.set(node, { ...spot, text: this.#label(network.names[node]), isBold: true });
+        if (group.isNamed) labels.set(node, { ...spot, text: this.label(node), isBold: true });
       }
     }
     if (this.#spacing * view.scale > 45) {
       for (let node = 0; node < network.names.length && labels.size <= MOST_LABELS; node++) {
         const { x, y } = this.placeOf(node);
         if (!isInView(view, x, y, 0) || labels.has(node)) continue;
-        labels.set(node, { x, y, radius: 5, text: this.#label(network.names[node]) });
+        labels.set(node, { x, y, radius: 5, text: this.label(node) });
         obstacles.push({ x, y, radius: 4 });
       }
     }

@@ -15,6 +15,8 @@ function addMapControls(map, frame, canvas) {
     const pixels = event.deltaY * (event.deltaMode ? 30 : 1);
     map.zoom(Math.exp(-Math.max(-100, Math.min(100, pixels)) / 250), event.offsetX, event.offsetY);
   }, { passive: false });
+  // One finger scrolls the page past the map, and two move the map.
+  canvas.addEventListener("touchmove", (event) => event.touches.length > 1 && event.cancelable && event.preventDefault(), { passive: false });
   canvas.addEventListener("dblclick", (event) => map.zoom(2, event.offsetX, event.offsetY));
   const keys = {
     ArrowLeft: () => map.pan(60, 0),
@@ -91,21 +93,39 @@ function searchBox(map) {
   const message = element("output");
   input.setAttribute("list", list.id);
 
-  // The exact name first, then the shortest.
+  /** The nodes whose names hold the text, the shortest first. */
   function matches() {
     const { names } = map.network;
+    const wanted = input.value.trim().toLowerCase();
+    const found = wanted ? [...names.keys()].filter((node) => names[node].toLowerCase().includes(wanted)) : [];
+    return found.sort((a, b) => names[a].length - names[b].length);
+  }
+
+  /** The one node that has the text as its name, or failing that as its label or title, in any case. */
+  function named() {
+    const { names } = map.network;
     const text = input.value.trim();
-    const wanted = text.toLowerCase();
-    const found = text ? [...names.keys()].filter((node) => names[node].toLowerCase().includes(wanted)) : [];
-    return found.sort((a, b) => (names[b] === text) - (names[a] === text) || names[a].length - names[b].length);
+    if (names.includes(text)) return names.indexOf(text);
+    const isText = (word) => word.toLowerCase() === text.toLowerCase();
+    const found = [...names.keys()].filter((node) => [names[node], map.label(node), map.title(node)].some(isText));
+    return found.length === 1 ? found[0] : -1;
+  }
+
+  function show(node) {
+    message.textContent = "";
+    map.centreOn(node);
+    map.pick(node);
   }
 
   function go() {
-    const [node] = matches();
-    message.textContent = node === undefined && input.value.trim() ? "No node has that name." : "";
-    if (node === undefined) return;
-    map.centreOn(node);
-    map.pick(node);
+    message.textContent = "";
+    if (!input.value.trim()) return;
+    const node = named();
+    if (node >= 0) return show(node);
+    const found = matches();
+    const offers = found.slice(0, MOST_SUGGESTIONS).map((each) => linkButton(map.network.names[each], () => show(each)));
+    const more = found.length > offers.length ? ` and ${count(found.length - offers.length)} more` : "";
+    message.append(`No node has that name.${found.length ? " Similar:" : ""}`, ...offers, more);
   }
 
   input.addEventListener("input", (event) => {

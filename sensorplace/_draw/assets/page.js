@@ -17,6 +17,8 @@ async function startPage(build) {
     byId("fallback").hidden = true;
     main.hidden = false;
     build(data);
+    // After Back, a browser would restore what the controls showed, but not the figures that went with it.
+    for (const control of main.querySelectorAll("select, input")) control.autocomplete = "off";
     document.body.dataset.ready = "";
   } catch (error) {
     byId("fallback").hidden = false;
@@ -66,7 +68,11 @@ function linkButton(text, onclick) {
 /** The columns in `textColumns` are aligned left. The row at `current` is highlighted. */
 function table(header, rows, { textColumns = [0], current = -1 } = {}) {
   const cells = (tag, row) =>
-    row.map((cell, at) => element(tag, { className: textColumns.includes(at) ? "text" : "" }, cell));
+    row.map((cell, at) => {
+      const made = element(tag, { className: textColumns.includes(at) ? "text" : "" }, cell);
+      made.dataset.heading = header[at]; // for a table that is stacked on a phone
+      return made;
+    });
   const lines = rows.map((row, at) => element("tr", { className: at === current ? "current" : "" }, ...cells("td", row)));
   const head = element("thead", {}, element("tr", {}, ...cells("th", header)));
   return element("div", { className: "table" }, element("table", {}, head, element("tbody", {}, ...lines)));
