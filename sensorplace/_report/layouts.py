@@ -23,12 +23,18 @@ _NOT_RECOMMENDED = (
     "balances missed events, detection time and contaminated water."
 )
 
+_WITH_EXISTING = (
+    "It is “{}” together with the existing sensors. Its new sites were not chosen to suit them, "
+    "so a search that keeps them fixed may find better ones."
+)
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ReportLayout:
     """A layout as the page presents it."""
 
     layout: Layout  # its name is the one that commands know
+    designed: Layout  # as it was chosen, before any existing sensors were added to it
     title: str
     existing: int | None = None  # the place of the entry that holds the existing sensors alone
     why_first: str = ""
@@ -41,7 +47,10 @@ def choose_layouts(
     existing: LayoutLike | None,
     options: ScoreOptions,
 ) -> list[ReportLayout]:
-    """The layouts to show. The page opens on the first, and existing sensors are added last if they are absent."""
+    """The layouts to show. The page opens on the first.
+
+    If that lacks some `existing` sensors, it is shown with them first. They are also shown alone, last.
+    """
     layouts = find_layouts(source, named) if named else saved.default_layouts()
     if len(layouts) > MOST_LAYOUTS:
         raise InputError(
@@ -53,15 +62,30 @@ def choose_layouts(
         layouts = [first, *(each for each in layouts if each is not first)]
         log.info(f"No layout is recommended, so the report opens on {first.name}, the most balanced.")
     given = None if existing is None else find_layout(source, existing).nodes
-    entries = [ReportLayout(layout=each, title=_title(source, saved, each)) for each in layouts]
-    for place, layout in enumerate(layouts):
+    entries = [
+        ReportLayout(layout=each, designed=each, title=_title(source, saved, each)) for each in layouts
+    ]
+    entries[0] = replace(entries[0], why_first=why_first)
+    if given is not None and not set(given) <= set(layouts[0].nodes):
+        entries.insert(0, _with_existing(entries[0], given))
+    for place, layout in enumerate([each.designed for each in entries]):
         # A search that fixed nothing is still a proposal for the same city.
         choices = given, saved.fixed(layout), saved.fixed(layouts[0])
         if (nodes := next((each for each in choices if each is not None), None)) is not None:
             alone = _place_of(entries, nodes)
             entries[place] = replace(entries[place], existing=alone)
-    entries[0] = replace(entries[0], why_first=why_first)
     return _with_distinct_titles(source, entries)
+
+
+def _with_existing(entry: ReportLayout, existing: Indices) -> ReportLayout:
+    """A proposal that keeps the existing sensors, since nobody removes one to make room for another."""
+    nodes = np.array(list(dict.fromkeys([*entry.layout.nodes, *existing])), entry.layout.nodes.dtype)
+    return replace(
+        entry,
+        layout=replace(entry.layout, name=None, nodes=nodes),
+        title=f"{entry.title}, plus existing",
+        why_first=_WITH_EXISTING.format(entry.title),
+    )
 
 
 def _most_balanced(source: Source, layouts: Sequence[Layout], options: ScoreOptions) -> Layout:
@@ -87,7 +111,9 @@ def _place_of(entries: list[ReportLayout], existing: Indices) -> int:
                 entries[place] = replace(entry, title="Existing sensors")
             return place
     layout = Layout(name=None, nodes=existing)
-    entries.append(ReportLayout(layout=layout, title="Existing sensors", existing=len(entries)))
+    entries.append(
+        ReportLayout(layout=layout, designed=layout, title="Existing sensors", existing=len(entries))
+    )
     return len(entries) - 1
 
 

@@ -1,17 +1,18 @@
 """What a report makes of saved results. Their values are shown with the search and conditions that gave them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
 
 from sensorplace._base.arrays import Indices
 from sensorplace._base.errors import InputError, counted, input_error, listing
-from sensorplace._base.units import DisplayUnits, Quantity
+from sensorplace._base.units import DisplayUnits
 from sensorplace._formats.layouts import published_layouts
 from sensorplace._objectives.measure import Measure
+from sensorplace._report.aims import is_for_a_board
 from sensorplace._report.searches import SearchDescription
-from sensorplace._report.wording import percent
+from sensorplace._report.wording import scaled
 from sensorplace._scoring.layouts import RECOMMENDED, Layout, published_here
 from sensorplace._scoring.measures import dose_level_of, metric_of
 from sensorplace._scoring.saved_results import SavedFront, SavedLayout
@@ -23,7 +24,7 @@ _SHORTEST_RANGE = 3
 
 
 class SavedResults:
-    """The layouts and fronts in a database, as titles, captions and charts."""
+    """The layouts and fronts in a database, as titles and captions."""
 
     def __init__(self, source: Source, units: DisplayUnits) -> None:
         self._source, self._units = source, units
@@ -62,7 +63,7 @@ class SavedResults:
         sensors = {name: self._placements[name].sensors for name in names}
         if not sensors and self._fronts:
             name, front = list(self._fronts.items())[-1]
-            for place, axis in enumerate(self._search(front).axes):
+            for place, axis in enumerate(self.search(front).axes):
                 values = [point.values[place] for point in front.front]
                 word, best = ("most", max(values)) if axis.is_higher_better else ("least", min(values))
                 if self._fits(end := front.front[values.index(best)].sensors):
@@ -80,7 +81,7 @@ class SavedResults:
 
     def objectives(self, layouts: Sequence[Layout]) -> tuple[list[str], float | None]:
         """The impacts that these layouts were chosen for, beyond those always shown; and the dose level."""
-        searches = [self._search(record) for each in layouts if (record := self._placement(each))]
+        searches = [self.search(record) for each in layouts if (record := self._placement(each))]
         measures = [each for search in searches for each in search.measures if metric_of(each.objective)]
         measures = [each for each in measures if self._can_score(each.objective, each.dose_level_mg)]
         names = dict.fromkeys(each.objective for each in measures)
@@ -97,7 +98,7 @@ class SavedResults:
             is_second = name != RECOMMENDED and "-auto" in name
             return f"Recommended by the search, {size}" if is_second else f"Recommended, {size}"
         if re.fullmatch(rf"({record.solver}|balanced)-[0-9]+-sensors(-[0-9]+)?", name):
-            return f"{self._search(record).title()}, {size}"
+            return f"{self.search(record).title()}, {size}"
         return name
 
     def is_known(self, layout: Layout) -> bool:
@@ -111,7 +112,7 @@ class SavedResults:
     def origin(self, layout: Layout) -> str:
         if not (record := self._record(layout)):
             return "A published layout." if layout.name in published_layouts() else ""
-        search = self._search(record)
+        search = self.search(record)
         older = "That was on an earlier simulation, so nothing is proven for this one."
         return (
             f"{search.described()} {older if record.is_from_older_build else search.proof()} "
@@ -130,81 +131,42 @@ class SavedResults:
         record = self._placement(layout)
         if not record or not record.convergence or record.is_from_older_build:
             return None
-        if (search := self._search(record)).is_balance:  # its runs are not in the units of its value
+        if (search := self.search(record)).is_balance:  # its runs are not in the units of its value
             return None
         (axis,) = search.axes
-        runs = [_scaled(axis, run) for run in record.convergence]
+        runs = [scaled(axis, run) for run in record.convergence]
         return {"axis": axis.title, "runs": runs, "final": record.value * axis.scale}
 
-    def curves(self) -> list[dict[str, Any]]:
-        """A benefit curve for each search that was saved with more than one number of sensors."""
+    def curves(self) -> list[list[SavedLayout]]:
+        """The layouts, by size, of each search that was saved with more than one number of sensors."""
         searches: dict[str, dict[int, str]] = {}
         for name, record in self._placements.items():
             if not record.is_from_older_build:
                 key = record.search_key
                 searches[key] = searches.pop(key, {}) | {len(record.sensors): name}
         members = {
-            list(sizes.values())[-1]: [sizes[count] for count in sorted(sizes)]
+            list(sizes.values())[-1]: [self._placements[sizes[count]] for count in sorted(sizes)]
             for sizes in searches.values()
             if len(sizes) > 1
         }
-        return [self._curve(members[name]) for name in self._newest(list(members), MOST_CHARTS, "curves")]
+        return [members[name] for name in self._newest(list(members), MOST_CHARTS, "curves")]
 
-    def fronts(self) -> list[dict[str, Any]]:
+    def fronts(self) -> dict[str, SavedFront]:
         names = [name for name, each in self._fronts.items() if not each.is_from_older_build]
-        return [self._front(name) for name in self._newest(names, MOST_CHARTS, "fronts")]
+        return {name: self._fronts[name] for name in self._newest(names, MOST_CHARTS, "fronts")}
 
-    def _curve(self, names: Sequence[str]) -> dict[str, Any]:
-        records = [self._placements[name] for name in names]
-        search, counts = self._search(records[0]), [len(each.sensors) for each in records]
-        # The default candidates widen when they are too few for a size.
-        candidates = " or ".join(dict.fromkeys(self._search(each).candidates for each in records))
-        curve = {"caption": search.described(candidates), "candidates": candidates, "counts": counts}
-        if search.is_balance:
-            parts = zip(records[0].reached, search.measures, search.axes, strict=True)
-            base: Mapping[str, float | None] = records[0].no_sensors
-            words = "no sensors"
-            if None in base.values():
-                base, words = records[0].reached, counted(counts[0], "sensor")
-            lines = [self._part_line(records, key, measure, axis, base[key]) for key, measure, axis in parts]
-            return curve | {"axis": f"Share of the level with {words}, %", "lines": lines, "bounds": []}
-        (axis,), (measure,) = search.axes, search.measures
-        notes = [
-            f"{counted(count, 'sensor')}: {measure.shown(each.value, self._units)}, "
-            f"{percent(1 - each.blindspot)} of events caught"
-            for count, each in zip(counts, records, strict=True)
-        ]
-        values = _scaled(axis, [each.value for each in records])
-        bounds = _scaled(axis, [each.bound for each in records])
-        line = {"name": "Best found", "values": values, "notes": notes}
-        return curve | {"axis": axis.title, "lines": [line], "bounds": bounds}
+    def aims(self, layout: Layout) -> list[Measure]:
+        """The measures of harm that the user chose this layout for. The usual balance is not the user's choice."""
+        search = self.search_of(layout)
+        if search is None or not search.is_gathered or search.is_usual_balance:
+            return []
+        return [each for each in search.measures if is_for_a_board(each)]
 
-    def _part_line(
-        self, records: Sequence[SavedLayout], key: str, measure: Measure, axis: Quantity, base: float | None
-    ) -> dict[str, Any]:
-        """The curve of one balanced objective. Regret would not do, since each size has its own bests."""
-        values = [each.reached[key] for each in records]
-        whole = None if base is None else measure.in_table(base)
-        return {
-            "name": "Events missed" if axis.is_higher_better else axis.label,
-            "values": [100 * measure.in_table(each) / whole if whole else None for each in values],
-            "notes": [f"{axis.label}: {measure.shown(each, self._units)}" for each in values],
-        }
+    def search_of(self, layout: Layout) -> SearchDescription | None:
+        record = self._record(layout)
+        return self.search(record) if record else None
 
-    def _front(self, name: str) -> dict[str, Any]:
-        record = self._fronts[name]
-        search = self._search(record)
-        axes, points = search.axes, record.front
-        return {
-            "name": name,
-            "caption": f"{search.described()} {search.proof()}",
-            "axes": [axis.title for axis in axes],
-            "higher": [axis.is_higher_better for axis in axes],
-            "values": [_scaled(axis, [each.values[at] for each in points]) for at, axis in enumerate(axes)],
-            "sensors": [each.sensors for each in points],
-        }
-
-    def _search(self, record: SavedLayout | SavedFront) -> SearchDescription:
+    def search(self, record: SavedLayout | SavedFront) -> SearchDescription:
         return SearchDescription(self._source, self._units, record)
 
     def _fits(self, sensors: Sequence[str]) -> bool:
@@ -254,7 +216,3 @@ class SavedResults:
                 kept.add(max(names, key=lambda name: (size[name] in sizes, size[name])))
         ranged = set().union(*ranges)
         return sorted((name for name in saved if name in kept), key=lambda name: name not in ranged)
-
-
-def _scaled(axis: Quantity, values: Sequence[float | None]) -> list[float | None]:
-    return [None if value is None else value * axis.scale for value in values]

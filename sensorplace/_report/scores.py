@@ -1,21 +1,33 @@
 """The scores of a report's layouts, for its tables and charts."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from sensorplace._base.arrays import Doubles, Longs
+from sensorplace._base.arrays import Longs
 from sensorplace._base.units import S_PER_H, DisplayUnits
 from sensorplace._model.results import Evaluation, Outcomes
 from sensorplace._objectives.measure import Measure
 from sensorplace._objectives.statistics import quantile
+from sensorplace._report.aims import NO_SENSORS, harm_words, score_measures
 from sensorplace._report.wording import amount, change, duration, percent
+from sensorplace._scoring.sources import Source
 from sensorplace._store.reading import Store
 
 _MOST_COMPARED = 4
 _TIMES_CHARTED = 200
+_CLEAR_RATIO = 1.1  # between two scores, for one to count as the better
+
+
+@dataclass(frozen=True, kw_only=True)
+class AimScores:
+    """An objective that the user chose for the proposal, with each layout's value in public units."""
+
+    measure: Measure
+    values: Sequence[float]
+    no_sensors: float | None
 
 
 class ScoreTable:
@@ -24,12 +36,13 @@ class ScoreTable:
     def __init__(
         self,
         store: Store,
-        weights: Doubles | None,
+        source: Source,
         units: DisplayUnits,
         evaluations: Sequence[Evaluation],
         outcomes: Sequence[Outcomes],
+        aims: Sequence[Measure],
     ) -> None:
-        self.study, self.units = store.study, units
+        self.study, self.units, self._source, weights = store.study, units, source, source.weights
         self.evaluations, self.outcomes = evaluations, outcomes
         order = self.study.order
         self.weights = np.full(len(order), 1 / len(order))  # in the order of the study's scenarios
@@ -41,6 +54,13 @@ class ScoreTable:
         to_end_s = self.study.settings.duration_s - self.study.scenarios.start_s
         self.no_sensors_h = float(self.weights @ to_end_s) / S_PER_H
         self.medians_s = [self._median_s(each) for each in outcomes]
+        self._layouts = [source.nodes.positions(each.sensors) for each in evaluations]
+        *by_layout, bare = score_measures(source, aims, [*self._layouts, NO_SENSORS])
+        self.aims = [
+            AimScores(measure=each, values=[row[at] or 0.0 for row in by_layout], no_sensors=bare[at])
+            for at, each in enumerate(aims)
+            if by_layout[0][at] is not None
+        ]
 
     def layout(self, place: int, worst_rows: Longs) -> dict[str, Any]:
         scores, outcomes = self.evaluations[place], self.outcomes[place]
@@ -84,7 +104,30 @@ class ScoreTable:
             )
         bare = ["No sensors", "0", "0%", "–", f"{self.no_sensors_h:.2f}"]
         bare += [self._amount(self.no_sensors_m3), self._amount(self.no_sensors_worst_m3)]
-        return {"header": header, "rows": [*rows, bare + ["–"] * (len(header) - len(bare))]}
+        _, bare_means = score_measures(self._source, impacts, [self._layouts[0], NO_SENSORS])
+        bare += [
+            "–" if mean is None else each.shown(mean, self.units)
+            for each, mean in zip(impacts, bare_means, strict=True)
+        ]
+        bare += ["–"] * (len(header) - len(bare))
+        return {"header": header, "rows": [*rows, bare], "disagreement": self._disagreement()}
+
+    def _disagreement(self) -> str:
+        """Why CC and the volume rank two layouts in opposite ways. Empty if they rank all alike."""
+        scores = [
+            (each.name, each.mean_volume_m3 or 0.0, each.consumed_contamination or 0.0)
+            for each in self.evaluations
+        ]
+        for name, volume_m3, cc in scores:
+            for other, other_m3, other_cc in scores:
+                if _CLEAR_RATIO * volume_m3 < other_m3 and cc > _CLEAR_RATIO * other_cc:
+                    return (
+                        f"“{name}” lets less contaminated water be used than “{other}”, yet has the higher CC. "
+                        "That is no fault: CC weights the events, and measures each against about what one busy "
+                        "node would draw, so a small event can count as much as a large one. "
+                        "For harm to customers, go by the volume."
+                    )
+        return ""
 
     def _median_s(self, outcomes: Outcomes) -> float | None:
         caught = (outcomes.first_sensor >= 0) & (self.weights > 0)
@@ -110,10 +153,12 @@ class ScoreTable:
         gap = ours.blindspot - theirs.blindspot
         events = "as many events" if abs(gap) < 1e-9 else f"{'more' if gap > 0 else 'fewer'} events"
         water = change(theirs.mean_volume_m3 or 0.0, ours.mean_volume_m3 or 0.0)
-        return (
-            f"{lead} catches {events} ({percent(1 - theirs.blindspot)}), "
-            f"and customers use {water} contaminated water."
-        )
+        harm = f"and customers use {water} contaminated water"
+        if self.aims:
+            aim = self.aims[0]
+            noun, is_counted = harm_words(aim.measure)
+            harm = f"with {change(aim.values[other], aim.values[place], is_counted=is_counted)} {noun}"
+        return f"{lead} catches {events} ({percent(1 - theirs.blindspot)}), {harm}."
 
     def _event(self, outcomes: Outcomes, row: int) -> dict[str, Any]:
         scenarios, sensor = self.study.scenarios, int(outcomes.first_sensor[row])

@@ -7,6 +7,7 @@ from sensorplace._base.units import DisplayUnits, Quantity
 from sensorplace._model.conditions import assumptions
 from sensorplace._model.network import MIN_CANDIDATE_LINKS
 from sensorplace._objectives.measure import Measure
+from sensorplace._objectives.spso import fitness_shares
 from sensorplace._objectives.statistics import TAIL_STATISTICS
 from sensorplace._place.balance import recommended_parts
 from sensorplace._place.measures import find_measure
@@ -26,8 +27,10 @@ class SearchDescription:
             aims = list(zip(saved.objectives, saved.statistics, strict=True))
         else:
             aims = [parse_measure(each) for each in saved.reached] or [(saved.objective, saved.statistic)]
+        self.is_gathered = True  # whether this build holds every impact that it aimed at
         self.measures = [self._measure(*each) for each in aims]
         self.axes = [self._axis(each) for each in self.measures]
+        self.constraints = _constraints(saved)
 
     @property
     def candidates(self) -> str:
@@ -40,10 +43,19 @@ class SearchDescription:
         also = " and the sites named" if options.fixed or options.no_worse_than else ""
         return f"the junctions with {MIN_CANDIDATE_LINKS} links or more{also}"
 
+    @property
+    def is_usual_balance(self) -> bool:
+        """Whether it balances what a recommended layout does."""
+        return {each.spelling for each in self.measures} == set(recommended_parts(self._source))
+
+    def has_candidates_of(self, other: "SearchDescription") -> bool:
+        ours, theirs = set(self._options.candidates), set(other._options.candidates)
+        return ours == theirs if ours and theirs else self.candidates == other.candidates
+
     def title(self) -> str:
         if not self.is_balance:
             return f"Chosen for {'SPSO fitness' if self.measures[0].is_fitness else self.axes[0].in_sentence}"
-        if {each.spelling for each in self.measures} == set(recommended_parts(self._source)):
+        if self.is_usual_balance:
             return "Balanced"
         return f"Balance of {with_and([each.in_sentence for each in self.axes])}"
 
@@ -54,8 +66,8 @@ class SearchDescription:
             f"Chosen among {candidates or self.candidates} by the {self._saved.solver} solver for {aim} "
             f"{with_and([each.in_sentence for each in self.axes])}"
         ]
-        if constraints := _constraints(self._saved):
-            words.append(f"with {', '.join(constraints)}")
+        if self.constraints:
+            words.append(f"with {', '.join(self.constraints)}")
         if assumed := assumptions(self._saved.conditions):
             words.append(f"assuming {' and '.join(assumed)}")
         return ", ".join(words) + "."
@@ -75,12 +87,15 @@ class SearchDescription:
         return f"On each aim it {near} {best} for that aim alone, among the same candidates. {proof}"
 
     def _measure(self, objective: str, statistic: str) -> Measure:
-        options = Options(gamma=self._options.gamma, dose_level_mg=self._options.dose_level_mg)
+        saved = self._options
+        options = Options(gamma=saved.gamma, dose_level_mg=saved.dose_level_mg)
         try:
-            return find_measure(self._source, objective, statistic, options)
+            measure = find_measure(self._source, objective, statistic, options)
         except InputError:  # an earlier build gathered it, and this one does not
+            self.is_gathered = False
             unit = self._saved.unit if isinstance(self._saved, SavedLayout) else ""
             return Measure.of_result(objective, unit, statistic)
+        return replace(measure, shares=fitness_shares(saved.weights)) if measure.is_fitness else measure
 
     def _axis(self, measure: Measure) -> Quantity:
         quantity, weights = measure.quantity(self._units), self._options.weights

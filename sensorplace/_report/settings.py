@@ -1,18 +1,20 @@
 """What a report says of how its events were simulated."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from datetime import date
 from pathlib import PurePath
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sensorplace import __version__
 from sensorplace._base.errors import counted, listing
 from sensorplace._base.notices import Kind, Notice
-from sensorplace._base.units import S_PER_H
+from sensorplace._base.units import S_PER_H, shown_mass, spoken
 from sensorplace._build.inspect import DatabaseInfo
 from sensorplace._model.conditions import Conditions, assumptions
-from sensorplace._model.settings import DEFAULT_MASS_MG_PER_MIN
+from sensorplace._model.settings import DEFAULT_MASS_MG_PER_MIN, SOURCE_TYPES
 from sensorplace._model.study import Study
 from sensorplace._report.wording import with_and
 from sensorplace._scoring.sources import Source
@@ -48,13 +50,41 @@ def assumed(source: Source, study: Study) -> list[str]:
     nodes, starts = _source_count(study), len(np.unique(study.scenarios.start_s))
     hazard = study.settings.hazard_mg_per_l
     return [
-        f"They come from {counted(len(study.scenarios), 'simulated event')}, in which a contaminant enters "
-        f"the network: {counted(nodes, 'entry point')} and {counted(starts, 'start time')}. "
+        _threat(study),
+        f"The figures cover {counted(len(study.scenarios), 'simulated event')}: "
+        f"{counted(nodes, 'entry point')} and {counted(starts, 'start time')}. "
         f"A missed event counts until the {study.settings.duration_s / S_PER_H:g}-hour simulation ends.",
         *_drawn(study).values(),
-        f"A sensor alarms above {study.settings.threshold_mg_per_l:g} mg/L. {_assumed(source)}",
-        *([f"Volume counts the water above {hazard:g} mg/L."] if hazard else []),
+        _assumed(source) + (f" Volume counts the water above {hazard:g} mg/L." if hazard else ""),
     ]
+
+
+def _threat(study: Study) -> str:
+    """The contaminant's strength, length and decay, and the sensors' threshold, in one sentence."""
+    settings, scenarios = study.settings, study.scenarios
+    is_mass, strengths = scenarios.source_type == SOURCE_TYPES.index("mass"), []
+    if is_mass.any():
+        strengths.append(f"{_span(scenarios.strength[is_mass], shown_mass)} a minute")
+    if not is_mass.all():
+        strengths.append(_span(scenarios.strength[~is_mass], "{:,.6g} mg/L".format))
+    is_endless = scenarios.stop_s >= settings.duration_s
+    lasting = "without stopping"
+    if not is_endless.all():
+        lasting = f"for {_span((scenarios.stop_s - scenarios.start_s)[~is_endless], spoken)}"
+        lasting += " or until the simulation ends" if is_endless.any() and settings.tsg else ""
+    decay = "does not decay"
+    if settings.decay_per_day:
+        half_life_h = 24 * math.log(2) / settings.decay_per_day
+        decay = f"decays by half every {half_life_h:,.{1 if half_life_h >= 1 else 3}f} h"
+    return (
+        f"A contaminant enters at {' or '.join(strengths)} {lasting}, {decay}, "
+        f"and sets off a sensor above {settings.threshold_mg_per_l:g} mg/L."
+    )
+
+
+def _span(values: ArrayLike, shown: Callable[[float], str]) -> str:
+    """The least and the greatest of the values, or just one if they read alike."""
+    return " to ".join(dict.fromkeys(shown(float(pick(values))) for pick in (np.min, np.max)))
 
 
 def _drawn(study: Study) -> dict[str, str]:

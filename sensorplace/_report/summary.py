@@ -7,12 +7,15 @@ import numpy as np
 
 from sensorplace._base.errors import counted, listing
 from sensorplace._base.units import S_PER_H
+from sensorplace._model.objectives import DETECTION_TIME, VOLUME
+from sensorplace._report.aims import harm_words
 from sensorplace._report.layouts import ReportLayout
-from sensorplace._report.scores import ScoreTable
-from sensorplace._report.wording import amount, change, duration, percent
+from sensorplace._report.scores import AimScores, ScoreTable
+from sensorplace._report.wording import amount, change, duration, percent, with_and
 
 _MOST_SITES_NAMED = 12
 _MOST_BLIND_SPOTS_NAMED = 4
+_ALWAYS_IN_GAINS = (DETECTION_TIME, VOLUME, f"{VOLUME}:worst")
 
 
 class Summary:
@@ -30,16 +33,17 @@ class Summary:
 
     def data(self) -> dict[str, Any]:
         return {
-            "proposal": self._proposal(),
+            "proposal": self._proposal(_MOST_SITES_NAMED),
+            "proposalInFull": self._proposal(len(self._new) + len(self._kept) + len(self._dropped)),
             "tiles": self._tiles(),
             "gains": self._gains(),
             "buys": self._buys(),
             "misses": self._misses(),
         }
 
-    def _proposal(self) -> str:
+    def _proposal(self, most_named: int) -> str:
         def at(names: Sequence[str]) -> str:
-            return f"at {'nodes' if len(names) > 1 else 'node'} {listing(names, _MOST_SITES_NAMED)}"
+            return f"at {'nodes' if len(names) > 1 else 'node'} {listing(names, most_named)}"
 
         new, kept, dropped = self._new, self._kept, self._dropped
         lead = "Alternative" if self._place else "Proposed"
@@ -51,7 +55,9 @@ class Summary:
         if kept:
             sentences.append(f"Keep {counted(len(kept), 'existing sensor')}, {at(kept)}.")
         if dropped:
-            sentences.append(f"Do without {counted(len(dropped), 'existing sensor')}, {at(dropped)}.")
+            sentences.append(
+                f"Its figures leave out {counted(len(dropped), 'existing sensor')}, {at(dropped)}."
+            )
         return " ".join(sentences)
 
     def _tiles(self) -> list[tuple[str, str]]:
@@ -59,14 +65,27 @@ class Summary:
         sensors = f"{new:,}", "sensor" if new == 1 else "sensors"
         if self._kept:
             sensors = f"{new:,} + {len(self._kept):,}", "new and existing sensors"
-        # Impacts are held in single precision, so a layout that saves nothing can come out slightly off 0.
-        left = (scores.mean_volume_m3 or 0.0) / table.no_sensors_m3 if table.no_sensors_m3 else 1.0
         return [
             sensors,
             (percent(1 - scores.blindspot), "of contamination events caught"),
             (duration(table.medians_s[self._place]), "to the alarm in a typical caught event"),
-            (percent(round(1 - left, 6), 0), "less contaminated water used than with no sensors"),
+            self._harm_tile(),
         ]
+
+    def _harm_tile(self) -> tuple[str, str]:
+        """The gain in the user's objective, or else in volume. Time has a tile already, so any other aim leads."""
+        table = self._table
+        noun, is_counted = "contaminated water used", False
+        value, before = self._scores.mean_volume_m3 or 0.0, table.no_sensors_m3
+        if table.aims:
+            aim = min(table.aims, key=lambda each: each.measure.key == DETECTION_TIME)
+            (noun, is_counted), value = harm_words(aim.measure), aim.values[self._place]
+            if aim.no_sensors is None:
+                return aim.measure.shown(value, table.units), noun
+            before = aim.no_sensors
+        # Impacts are held in single precision, so a layout that saves nothing can come out slightly off 0.
+        saved = round(1 - value / before, 6) if before else 0.0
+        return percent(saved, 0), f"{'fewer' if is_counted else 'less'} {noun} than with no sensors"
 
     def _gains(self) -> dict[str, Any]:
         """A column for no sensors, for the existing ones if they differ, and for the layout."""
@@ -81,28 +100,46 @@ class Summary:
         unit = table.units.volume
         rows = [
             ["Events caught", *map(percent, caught)],
+            *(self._gain_row(aim) for aim in table.aims if aim.measure.key not in _ALWAYS_IN_GAINS),
             ["Average time unnoticed", *(f"{each:.1f} h" for each in times_h)],
             [f"Contaminated water used, average ({unit})", *(amount(each, table.units) for each in means_m3)],
             [f"In the worst event ({unit})", *(amount(each, table.units) for each in worst_m3)],
         ]
         return {"header": ["", *columns], "rows": rows}
 
-    def _buys(self) -> list[str]:
-        table, scores = self._table, self._scores
-        volume_m3 = scores.mean_volume_m3 or 0.0
-        sentences = [
-            f"It catches {percent(1 - scores.blindspot)} of events, and customers use "
-            f"{change(volume_m3, table.no_sensors_m3)} contaminated water{_than(volume_m3, table.no_sensors_m3)} "
-            "with no sensors."
+    def _gain_row(self, aim: AimScores) -> list[str]:
+        measure, units = aim.measure, self._table.units
+        noun, _ = harm_words(measure)
+        values = [aim.no_sensors, *(aim.values[at] for at in (self._before, self._place) if at is not None)]
+        return [
+            noun[0].upper()
+            + noun[1:]
+            + (", average" if measure.kind == "mean" and not measure.rewards_misses else ""),
+            *("–" if each is None else measure.shown(each, units).removesuffix(" people") for each in values),
         ]
+
+    def _buys(self) -> list[str]:
+        table = self._table
+        caught = f"It catches {percent(1 - self._scores.blindspot)} of events."
+        sentences = [f"{caught} Against no sensors, {self._changes(None)}."]
         if self._before is not None:
-            before = table.evaluations[self._before]
-            before_m3 = before.mean_volume_m3 or 0.0
+            today = percent(1 - table.evaluations[self._before].blindspot)
             sentences.append(
-                f"What exists today catches {percent(1 - before.blindspot)}. Against that, customers use "
-                f"{change(volume_m3, before_m3)} contaminated water."
+                f"What exists today catches {today}. Against that, {self._changes(self._before)}."
             )
         return sentences
+
+    def _changes(self, other: int | None) -> str:
+        """The change in each of the user's objectives, or else in volume, from another layout or from no sensors."""
+        table, words = self._table, []
+        for aim in table.aims:
+            if (before := aim.no_sensors if other is None else aim.values[other]) is not None:
+                noun, is_counted = harm_words(aim.measure)
+                words.append(f"{change(aim.values[self._place], before, is_counted=is_counted)} {noun}")
+        if words:
+            return f"it leaves {with_and(words)}"
+        before_m3 = table.no_sensors_m3 if other is None else table.evaluations[other].mean_volume_m3 or 0.0
+        return f"customers use {change(self._scores.mean_volume_m3 or 0.0, before_m3)} contaminated water"
 
     def _misses(self) -> list[str]:
         table, outcomes = self._table, self._outcomes
@@ -134,7 +171,3 @@ class Summary:
                 f"{table.units.volume} of contaminated water."
             )
         return [f"{percent(self._scores.blindspot)} of events raise no alarm. {where}", harm]
-
-
-def _than(value: float, before: float) -> str:
-    return " as" if change(value, before).endswith("as much") else " than"

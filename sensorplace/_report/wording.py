@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sensorplace._base.units import DisplayUnits, spoken
+from sensorplace._base.units import DisplayUnits, Quantity, spoken
 
 
 def percent(share: float, decimals: int = 1) -> str:
@@ -26,13 +26,19 @@ def amount(volume_m3: float | None, units: DisplayUnits) -> str:
     return f"{volume:,.0f}" if volume >= 100 else f"{volume:.3g}"
 
 
-def change(value: float, before: float) -> str:
-    """A change in words that fit before a noun, as in "40% less" water."""
+def scaled(axis: Quantity, values: Sequence[float | None]) -> list[float | None]:
+    """Values in the unit of a chart's axis."""
+    return [None if value is None else value * axis.scale for value in values]
+
+
+def change(value: float, before: float, *, is_counted: bool = False) -> str:
+    """A change in words that fit before a noun, as in "40% less" water or "40% fewer" people."""
+    much, less = ("many", "fewer") if is_counted else ("much", "less")
     if abs(value - before) <= 0.005 * before:
-        return "about as much"
+        return f"about as {much}"
     if value >= 2 * before:
-        return f"{value / before:,.1f} times as much" if before else "more"
-    return f"{percent(abs(value / before - 1), 0)} {'more' if value > before else 'less'}"
+        return f"{value / before:,.1f} times as {much}" if before else "more"
+    return f"{percent(abs(value / before - 1), 0)} {'more' if value > before else less}"
 
 
 def with_and(words: Sequence[str]) -> str:

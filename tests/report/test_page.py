@@ -1,6 +1,7 @@
 """The report, driven in a browser as a reader would."""
 
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -17,7 +18,9 @@ CANVAS = "#map canvas.view"
 def net3(tmp_path_factory):
     """Its own database, since the saved results decide what a report shows."""
     db = tmp_path_factory.mktemp("report") / "net3.db"
-    sensorplace.build_db("Net3", db=db, settings=sensorplace.Settings(start_hours=(0, 6, 12)), workers=1)
+    sensorplace.build_db(
+        "Net3", db=db, settings=sensorplace.Settings(start_hours=(0, 6, 12), impacts=("pe",)), workers=1
+    )
     curve = sensorplace.benefit_curve([1, 2, 3], db=db, objective="volume", solver="swap", name="curve")
     front = sensorplace.pareto_front(2, "volume,missed", db=db, solver="swap", points=4)
     best = sensorplace.optimize(4, db=db, name="best", objective="spso")
@@ -104,6 +107,12 @@ def test_the_first_screen_tells_existing_from_new(visit, net3, tmp_path):
     page = visit(
         sensorplace.report(tmp_path / "r.html", db=net3["db"], layouts=layouts, existing="35,247,10")
     )
+    expect(page.locator("#proposal")).to_have_text(
+        "Proposed: add 2 new sensors, at nodes 15, 203. Keep 3 existing sensors, at nodes 35, 247, 10."
+    )
+    together = sensorplace.evaluate("15,35,203,247,10", db=net3["db"])
+    assert cells(page, "#gains")[1][-1] == f"{together.mean_detection_time_h:.1f} h"
+    page.locator("#layout").select_option(index=1)
     assert {row[0]: row[1] for row in cells(page, "#sensors")} == {
         "15": "◆ New",
         "203": "◆ New",
@@ -120,7 +129,7 @@ def test_the_first_screen_tells_existing_from_new(visit, net3, tmp_path):
         ("New sensor", "diamond", ["15", "203"]),
     ]
     assert len({colour for _, _, colour, _ in markers}) == 3
-    expect(page.locator(".warning:visible")).to_have_count(0)
+    expect(page.locator("main > .warning:visible")).to_have_count(0)
     body, _, appendix = page.locator("main").inner_text().partition("Appendix for the engineer")
     assert not re.search("--[a-z]|sensorplace", body)
     assert "sensorplace report" in appendix
@@ -185,6 +194,158 @@ def test_charts_show_the_saved_results_and_fit_the_paper(visit, net3):
     expect(page.locator("#chooser")).to_be_hidden()
     page.evaluate("dispatchEvent(new Event('afterprint'))")
     expect(page.locator("#chooser")).to_be_visible()
+
+
+def test_the_first_screen_speaks_of_the_users_objective_and_the_threat(visit, net3, tmp_path):
+    db = shutil.copy(net3["db"], tmp_path)
+    found = sensorplace.optimize(3, db=db, balance=["detection-time", "pe"], solver="swap", name="people")
+    people, bare = found.reached["population-affected"], found.no_sensors["population-affected"]
+    page = visit(sensorplace.report(tmp_path / "r.html", db=db, layouts=["people", "best"]))
+    expect(page.locator("#tiles")).to_contain_text(f"{1 - people / bare:.0%}fewer people affected")
+    expect(page.locator("#buys")).to_contain_text(f"{1 - people / bare:.0%} fewer people affected")
+    assert ["People affected, average", f"{bare:,.0f}", f"{people:,.0f}"] in cells(page, "#gains")
+    assert f"{bare:,.0f} people" in cells(page, "#comparison")[-1]
+    expect(page.locator("#assumed p").first).to_contain_text("479 g a minute without stopping")
+
+
+def test_cc_is_off_the_first_screen_and_explained_where_it_disagrees(visit, net3, tmp_path):
+    layouts = ["15,35,203,219,247", "15,35,119,209,253"]
+    ours, theirs = sensorplace.compare(layouts, db=net3["db"])
+    assert ours.mean_volume_m3 < theirs.mean_volume_m3
+    assert ours.consumed_contamination > theirs.consumed_contamination
+    page = visit(sensorplace.report(tmp_path / "r.html", db=net3["db"], layouts=layouts))
+    expect(page.locator("#disagreement")).to_contain_text(
+        re.compile("^“Sensors at 15, 35, 203.*the higher CC")
+    )
+    assert not re.search("CC|onsumed contamination|itness", page.locator("#summary").inner_text())
+    page = visit(sensorplace.report(tmp_path / "r.html", db=net3["db"], layouts=[layouts[0], "15"]))
+    expect(page.locator("#disagreement")).to_be_hidden()
+
+
+def test_charts_mark_the_proposal_and_say_how_they_differ_from_it(visit, net3, tmp_path):
+    db, out = shutil.copy(net3["db"], tmp_path), tmp_path / "r.html"
+    wide = sensorplace.optimize(3, db=db, objective="volume", candidates="junctions", name="wide")
+    page = visit(sensorplace.report(out, db=db, layouts=["wide"], units="si"))
+    curve, front = (
+        {each["name"]: each for each in traces}
+        for traces in page.locator("#searches .js-plotly-plot").evaluate_all(
+            "all => all.map(each => each.data)"
+        )
+    )
+    bare_m3, mark = page.evaluate("report.data.noSensors.volume"), "The proposal, 3 sensors"
+    assert curve[mark]["x"] + curve[mark]["y"] == pytest.approx([3, wide.value])
+    assert curve["No sensors"]["x"] + curve["No sensors"]["y"] == pytest.approx([0, bare_m3], rel=1e-5)
+    assert front[mark]["x"] + front[mark]["y"] == pytest.approx([wide.value, 100 * wide.blindspot])
+    assert front["No sensors"]["text"].startswith(f"Off the scale: {bare_m3:,.0f} and 100")
+    assert "Layouts of 2 sensors" in front
+    warnings = page.locator("#searches .warning")
+    expect(warnings).to_contain_text(["51 junctions with 3 links or more, against all 92 junctions"] * 2)
+    expect(warnings.first).to_contain_text(
+        f"{net3['curve'][2].value:,.0f} m³, and the proposal {wide.value:,.0f}"
+    )
+
+    visit(sensorplace.report(out, db=db, layouts=["curve-3"]))
+    expect(warnings).to_have_count(0)
+    late = sensorplace.Conditions(response_delay_min=60)
+    visit(sensorplace.report(out, db=db, layouts=["curve-3"], conditions=late))
+    expect(warnings).to_contain_text(["no delay, but the proposal's figures assume a response 1 h after"] * 2)
+
+
+def test_back_shows_a_layouts_figures_under_its_own_name(visit, net3):
+    page = visit(net3["file"])
+    page.locator("#layout").select_option(index=1)
+    page.locator("#colouring").select_option("missed")
+    page.goto("about:blank")
+    page.go_back()
+    page.wait_for_selector("body[data-ready]")
+    picture(page)
+    assert page.locator("#layout option:checked").inner_text() == page.evaluate("report.layout.name")
+    is_missed = page.locator("#colouring").input_value() == "missed"
+    assert ("Share of events missed" in page.locator(".map-legend").inner_text()) == is_missed
+
+
+def test_a_search_takes_the_name_or_label_and_else_offers_matches(visit, net3, tmp_path):
+    page = visit(net3["file"])
+    search(page, "25")
+    expect(page.locator("#node h3")).to_have_text("Follow an event")
+    page.locator(".map-search").get_by_role("button", name="253").click()
+    expect(page.locator("#node h3")).to_contain_text("Junction 253")
+
+    network, db = tmp_path / "long.inp", tmp_path / "long.db"
+    text = re.sub(r"\bJ(\d)", r"JUNCTION-2\1", (CASES / "base.inp").read_text())
+    network.write_text(re.sub(r"\bT1\b", "TANK-125", text))
+    sensorplace.build_db(network, db=db, settings=sensorplace.Settings(start_hours=(0,), hours=12), workers=1)
+    page = visit(sensorplace.report(tmp_path / "r.html", db=db, layouts=["JUNCTION-24"]))
+    search(page, "25")
+    expect(page.locator("#node h3")).to_have_text("JUNCTION-25")
+
+
+def test_a_plume_that_never_leaves_its_node_says_so(visit, net3):
+    page = visit(net3["file"])
+    for node, stays in (("15", True), ("123", False)):
+        assert (sensorplace.scenario(node, 0, db=net3["db"]).status.any(axis=0).sum() == 1) == stays
+        search(page, node)
+        assert ("never leaves" in page.locator("#alarms").inner_text()) == stays
+
+
+def test_paper_has_whole_lists_and_the_whole_map(visit, net3, tmp_path):
+    sites = [str(each) for each in range(101, 132, 2)]
+    page = visit(sensorplace.report(tmp_path / "r.html", db=net3["db"], layouts=[sites]))
+    search(page, "15")
+    page.get_by_label("Zoom in").click()
+    zoomed = place_of(page, "123")
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert ", ".join(sites) in page.locator("#summary").inner_text()
+    for point in net3["front"].front:
+        assert ", ".join(point.sensors) in page.locator("#searches").inner_text()
+    assert page.evaluate(
+        """[...report.data.map.names.keys()].map(node => report.map.placeOf(node))
+             .every(({x, y}) => isInView(report.map.view, x, y, 0))"""
+    )
+    page.evaluate("dispatchEvent(new Event('afterprint'))")
+    assert place_of(page, "123") == pytest.approx(zoomed)
+
+
+@pytest.fixture
+def phone(browser, net3):
+    with browser.new_page(viewport={"width": 390, "height": 844}, is_mobile=True, has_touch=True) as page:
+        page.goto(net3["file"].as_uri())
+        page.wait_for_selector("body[data-ready]")
+        yield page
+
+
+def test_a_phone_shows_every_column_and_no_numbers_overlap(phone):
+    right_edges = phone.locator("td:visible").evaluate_all(
+        "all => all.map(each => each.getBoundingClientRect().right)"
+    )
+    assert max(right_edges) <= 390
+    gaps = phone.locator(".xaxislayer-above").evaluate_all(
+        """axes => axes.flatMap(axis => [...axis.querySelectorAll("text")].map(each => each.getBoundingClientRect())
+             .flatMap((box, at, all) => at ? [box.left - all[at - 1].right] : []))"""
+    )
+    assert min(gaps) >= 4
+
+
+def test_one_finger_scrolls_past_the_map_and_two_move_it(phone):
+    touch = phone.context.new_cdp_session(phone)
+
+    def swipe_up(*xs):
+        for kind, y in (
+            ("touchStart", 400),
+            *(("touchMove", y) for y in range(380, 280, -20)),
+            ("touchEnd", 0),
+        ):
+            points = [{"x": x, "y": y} for x in xs if y]
+            touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+            picture(phone)
+
+    phone.locator("#map-section").evaluate("each => each.scrollIntoView()")
+    top, home = phone.evaluate("scrollY"), place_of(phone, "123")
+    swipe_up(120, 220)
+    assert phone.evaluate("scrollY") == top
+    assert place_of(phone, "123")["y"] < home["y"] - 50
+    swipe_up(170)
+    assert phone.evaluate("scrollY") > top + 50
 
 
 def test_a_big_network_embeds_the_worst_and_those_asked_for(visit, net3, tmp_path, monkeypatch):

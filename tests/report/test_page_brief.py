@@ -73,13 +73,64 @@ def test_the_loss_of_a_sensor_is_a_volume_whatever_the_layout_was_chosen_for(sma
     assert float(loss) == pytest.approx(rest.mean_volume_m3 - found.mean_volume_m3, rel=0.005)
 
 
-def test_existing_may_repeat_and_may_be_left_out(cli, small_db, tmp_path):
+def test_existing_may_repeat_and_join_the_proposal(cli, small_db, tmp_path):
     out = tmp_path / "r.html"
     cli("report", "J4,J6", "--existing", "J4", "--existing", "J2", "--db", small_db, "--out", out)
-    assert contents(out)["layouts"][0]["proposal"] == (
-        "Proposed: add 1 new sensor, at node J6. Keep 1 existing sensor, at node J4. "
-        "Do without 1 existing sensor, at node J2."
-    )
+    assert [each["proposal"] for each in contents(out)["layouts"][:2]] == [
+        "Proposed: add 1 new sensor, at node J6. Keep 2 existing sensors, at nodes J4, J2.",
+        "Alternative: add 1 new sensor, at node J6. Keep 1 existing sensor, at node J4. "
+        "Its figures leave out 1 existing sensor, at node J2.",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({}, "479 g a minute without stopping, does not decay, and sets off a sensor above 0.01 mg/L."),
+        (
+            {"source_type": "setpoint", "strength": 20, "injection_hours": 1.5, "decay_per_day": 2}
+            | {"threshold_mg_per_l": 3},
+            "20 mg/L for 1 h 30 min, decays by half every 8.3 h, and sets off a sensor above 3 mg/L.",
+        ),
+    ],
+)
+def test_the_threat_is_one_sentence(tmp_path, settings, words):
+    db, chosen = tmp_path / "t.db", sensorplace.Settings(start_hours=(0, 6), hours=12, **settings)
+    sensorplace.build_db(CASES / "base.inp", db=db, settings=chosen, workers=1)
+    assert page_of(db, layouts=["J4"])["assumed"][0] == f"A contaminant enters at {words}"
+
+
+@pytest.mark.parametrize(
+    ("aim", "words"),
+    [
+        (
+            {"objective": "volume", "statistic": "worst"},
+            "less contaminated water used in the worst event than",
+        ),
+        (
+            {"objective": "extent", "statistic": "cvar"},
+            "less pipe contaminated in the worst 5% of events than",
+        ),
+        ({"objective": "detection-time"}, "less time unnoticed than"),
+        ({"objective": "ambiguity"}, "fewer possible sources than"),
+        ({"objective": "volume", "statistic": "detected-mean"}, "mean volume over detected events"),
+        ({"objective": "cc"}, "less contaminated water used than"),
+        ({"objective": lambda sensors: len(sensors[0])}, "less contaminated water used than"),
+    ],
+)
+def test_the_headline_has_words_for_any_objective(small_db, aim, words):
+    found = sensorplace.benefit_curve([1, 2], db=small_db, candidates="junctions", name="own", **aim)
+    data = page_of(small_db, layouts=["own-2"])
+    assert data["layouts"][0]["tiles"][3][1].startswith(words)
+    ((line,),) = (each["lines"] for each in data["curves"])
+    if not callable(aim["objective"]):
+        assert line["proposal"] == pytest.approx(found[1].value, rel=1e-5)
+
+
+def test_a_curve_does_not_differ_from_its_own_layout(small_db):
+    """Each size of this balance gets its own limit on missed events."""
+    sensorplace.benefit_curve([1, 2], db=small_db, balance=["volume:detected-mean", "missed"], name="own")
+    assert page_of(small_db, layouts=["own-2"])["curves"][0]["differences"] == ""
 
 
 def test_what_is_missed_agrees_with_the_plumes(small_db):

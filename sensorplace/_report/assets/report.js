@@ -8,6 +8,7 @@ class Report {
     this.map = new NetworkMap(byId("map"), data.map, {
       onPick: (node) => this.#onPick(node),
       describe: (node) => nodeFacts(data, this.layout, node).map((fact) => fact.join(": ")).join("\n"),
+      printsWhole: true,
     });
     this.player = new Player(data, this.plumes, (isAsked) => {
       if (isAsked) byId("colouring").value = "plume";
@@ -15,8 +16,8 @@ class Report {
     });
     this.#addControls();
     writeBackground(data);
-    for (const curve of data.curves) curveChart(curve, data.map.palette);
-    for (const front of data.fronts) frontChart(front, data.map.palette);
+    for (const curve of data.curves) curveChart(curve, data);
+    for (const front of data.fronts) frontChart(front, data);
     this.chooseLayout(0);
   }
 

@@ -2,7 +2,10 @@
 
 const CHART_ACCENT = "#0072b2";
 const CHART_GREY = "#a9b0b8";
+const PROPOSAL_COLOUR = "#d55e00";
 const MOST_SENSORS_CHARTED = 40;
+const NARROW_CHART_PX = 480;
+const MOST_LINEAR_RATIO = 8; // of the value with no sensors to all others; beyond it they would lie flat on the axis
 const drawnCharts = new Map(); // by element, how to draw it again at another width
 
 onPageResize(() => drawnCharts.forEach((draw) => draw()));
@@ -46,6 +49,7 @@ function chart(target, traces, { height = 320, ...layout }) {
     };
     const whole = structuredClone({ ...common, ...layout });
     for (const each of [whole.xaxis, whole.yaxis]) each.title.font = common.font;
+    if (common.width < NARROW_CHART_PX && whole.xaxis.nticks) whole.xaxis.nticks /= 2;
     Plotly.react(target, structuredClone(traces), whole, { displayModeBar: false });
   };
   drawnCharts.set(target, draw);
@@ -69,7 +73,7 @@ function layoutBars(target, data, current, values, title, format, most) {
   chart(target, [bars], {
     height: 70 + 38 * names.length,
     margin: { l: 10, r: 70, t: 4, b: 10 },
-    xaxis: axis(title, { range: [0, most || 1], tickangle: 0, nticks: isOnPaper() ? 3 : 6 }),
+    xaxis: axis(title, { range: [0, most || 1], tickangle: 0, nticks: 6 }),
     yaxis: namedAxis("", names, { autorange: "reversed" }),
   });
 }
@@ -137,15 +141,44 @@ function swarmChart(swarm) {
   chart(byId("swarm-chart"), [...runs, final], { xaxis: axis("Step"), yaxis: axis(swarm.axis) });
 }
 
-/** Returns where its chart goes. */
-function addFigure(title, caption, ...more) {
+/** Returns where its chart goes. `differences` says how it departs from the proposal. */
+function addFigure(title, differences, caption, ...more) {
   const target = element("div");
-  const parts = [element("h3", {}, title), target, element("figcaption", { className: "note" }, caption), ...more];
+  const warning = differences ? [element("p", { className: "warning" }, differences)] : [];
+  const parts = [element("h3", {}, title), ...warning, target, element("figcaption", { className: "note" }, caption), ...more];
   byId("swarm").before(element("figure", {}, ...parts));
   return target;
 }
 
-function curveChart({ counts, lines, bounds, candidates, caption, axis: title }, palette) {
+function sensorCount(size) {
+  return `${count(size)} ${size === 1 ? "sensor" : "sensors"}`;
+}
+
+/** An axis for `values` and the value with no sensors. It is logarithmic if that would dwarf most of them. */
+function axisWithNoSensors(title, values, noSensors, more = {}) {
+  const known = values.filter((value) => value !== null).sort((a, b) => a - b);
+  if (!(known[0] > 0 && noSensors > MOST_LINEAR_RATIO * known[known.length >> 1])) return axis(title, more);
+  const [low, high] = [Math.floor(Math.log10(known[0])), Math.ceil(Math.log10(noSensors))];
+  const steps = high - low > 3 ? [1] : [1, 3];
+  const tickvals = Array.from({ length: high - low + 1 }, (_, at) => steps.map((step) => step * 10 ** (low + at))).flat();
+  return axis(`${title} (log)`, { type: "log", tickvals, ticktext: tickvals.map((value) => number(value)), tickangle: 0 });
+}
+
+/** The traces of the proposal and of no sensors, each given as [x, y] points. Points without a value are left out. */
+function landmarks(data, proposal, noSensors) {
+  const trace = (name, points, marker) => {
+    const known = points.filter((point) => !point.includes(null));
+    const [x, y] = [0, 1].map((at) => known.map((point) => point[at]));
+    return known.length ? [{ x, y, name, marker, mode: "markers", hovertemplate: `${name}: %{y:,.4~r}<extra></extra>`, cliponaxis: false }] : [];
+  };
+  return [
+    ...trace(`The proposal, ${sensorCount(data.layouts[0].nodes.length)}`, proposal, { symbol: "star", size: 14, color: PROPOSAL_COLOUR }),
+    ...trace("No sensors", noSensors, { symbol: "x", size: 10, color: "#111" }),
+  ];
+}
+
+function curveChart({ counts, lines, bounds, candidates, caption, differences, axis: title }, data) {
+  const { categories } = data.map.palette;
   const traces = lines.map(({ name, values, notes }, at) => ({
     x: counts,
     y: values,
@@ -154,38 +187,66 @@ function curveChart({ counts, lines, bounds, candidates, caption, axis: title },
     hoverinfo: "text",
     mode: "lines+markers",
     marker: { symbol: at, size: 7 },
-    line: { color: palette.categories[at % palette.categories.length], width: 2.5 },
+    line: { color: categories[at % categories.length], width: 2.5 },
   }));
   if (bounds.some((bound, at) => bound !== null && bound < 0.995 * lines[0].values[at])) {
     const dashed = { color: "#566170", dash: "dot", width: 1.5 };
     traces.push({ x: counts, y: bounds, hoverinfo: "y", mode: "lines", name: "Bound for these candidates", line: dashed });
     caption += ` No layout chosen among ${candidates} can beat the dotted line.`;
   }
-  chart(addFigure("What more sensors bring", caption), traces, {
-    xaxis: axis("Number of sensors", { dtick: Math.ceil((counts.at(-1) - counts[0]) / 12), tick0: counts[0] }),
-    yaxis: axis(title, { rangemode: "tozero" }),
+  const size = data.layouts[0].nodes.length;
+  traces.push(...landmarks(data, lines.map((line) => [size, line.proposal]), lines.map((line) => [0, line.noSensors])));
+  const values = lines.flatMap((line) => [...line.values, line.proposal]);
+  chart(addFigure("What more sensors bring", differences, caption), traces, {
+    height: 360,
+    xaxis: axis("Number of sensors", { dtick: Math.ceil(Math.max(size, counts.at(-1)) / 10), tick0: 0, tickangle: 0 }),
+    yaxis: axisWithNoSensors(title, values, lines[0].noSensors, { rangemode: "tozero" }),
   });
 }
 
-function frontChart({ name, caption, axes, values, sensors, higher }, palette) {
+function frontChart({ name, caption, differences, axes, values, sensors, higher, proposal, noSensors }, data) {
   const rows = sensors.map((nodes, at) => [nodes.join(", "), ...values.map((each) => number(each[at], 4))]);
-  const list = element("details", { className: "screen-only" }, element("summary", {}, "The layouts"), table(["Sensors", ...axes], rows));
+  const list = () => table(["Sensors", ...axes], rows);
+  const lists = [
+    element("details", { className: "screen-only" }, element("summary", {}, "The layouts"), list()),
+    element("div", { className: "paper-only" }, list()),
+  ];
   const marker = { size: 9, color: CHART_ACCENT };
   if (axes.length > 2) {
     marker.color = values[2];
-    marker.colorscale = palette.sequential.map((colour, at, all) => [at / (all.length - 1), colour]);
+    marker.colorscale = data.map.palette.sequential.map((colour, at, all) => [at / (all.length - 1), colour]);
     marker.colorbar = { title: { text: plain(axes[2]), side: "right" }, thickness: 12, outlinewidth: 0, exponentformat: "SI" };
   }
+  const sizes = sensors.map((nodes) => nodes.length);
+  const isOneSize = new Set(sizes).size === 1;
   const points = {
     x: values[0],
     y: values[1],
+    name: isOneSize ? `Layouts of ${sensorCount(sizes[0])}` : "Layouts, with their numbers of sensors",
+    text: sizes.map(String),
+    textposition: "top right",
     marker,
-    mode: axes.length > 2 ? "markers" : "lines+markers",
+    mode: (axes.length > 2 ? "markers" : "lines+markers") + (isOneSize ? "" : "+text"),
     line: { color: CHART_GREY, width: 1, shape: higher[0] ? "vh" : "hv" },
     hovertext: rows.map(([nodes, ...cells]) => [plain(nodes, 60), ...cells.map((cell, at) => `${plain(axes[at])}: ${cell}`)].join("<br>")),
     hoverinfo: "text",
   };
   const but = higher.includes(true) ? `, but higher in ${axes[higher.indexOf(true)].split(" ")[0]}` : "";
-  const target = addFigure(`Trade-offs: ${name}`, `Each point is a layout, and lower is better${but}. ${caption}`, list);
-  chart(target, [points], { xaxis: axis(axes[0]), yaxis: axis(axes[1]) });
+  const target = addFigure(`Trade-offs: ${name}`, differences, `Each point is a layout, and lower is better${but}. ${caption}`, ...lists);
+  const shown = [0, 1].map((at) => withinReach(noSensors[at], [...values[at], proposal[at] ?? values[at][0]]));
+  const traces = [points, ...landmarks(data, [proposal.slice(0, 2)], [shown])];
+  if (!shown.includes(null) && shown.some((value, at) => value !== noSensors[at])) {
+    const text = `Off the scale: ${number(noSensors[0])} and ${number(noSensors[1])} `;
+    Object.assign(traces.at(-1), { text, mode: "markers+text", textposition: higher[0] ? "right" : "left", hovertemplate: `${text}<extra></extra>` });
+  }
+  chart(target, traces, { height: 360, showlegend: true, xaxis: axis(axes[0], { nticks: 8 }), yaxis: axis(axes[1]) });
+}
+
+/** Where to draw `value`: just beyond the `others` if it is so far off that they would shrink to a dot. */
+function withinReach(value, others) {
+  if (value === null) return null;
+  const [low, high] = [Math.min(...others), Math.max(...others)];
+  const span = high - low || Math.abs(high) || 1;
+  if (value > high + span) return high + span / 4;
+  return value < low - span ? low - span / 4 : value;
 }

@@ -193,7 +193,18 @@ class Player {
     const silent = this.#sensors.length - reached.length;
     const note = element("p", { className: "note" }, silent ? `${count(silent)} ${silent > 1 ? "sensors stay" : "sensor stays"} silent.` : "");
     const missed = element("p", { className: "warning" }, "No sensor alarms: this event is missed.");
-    byId("alarms").replaceChildren(...(reached.length ? [list, note] : [missed]));
+    byId("alarms").replaceChildren(...this.#extentNotes(), ...(reached.length ? [list, note] : [missed]));
+  }
+
+  /** Otherwise a plume that goes nowhere looks like a player that does not work. */
+  #extentNotes() {
+    const sources = this.plumes.sourcesOf(this.event);
+    const reached = [...this.#arrivals.keys()].filter((node) => this.#arrivals[node] < Infinity);
+    if (reached.some((node) => !sources.includes(node))) return [];
+    const text = reached.length
+      ? "This plume never leaves its entry point: no other node is contaminated."
+      : "This event contaminates no node, not even its entry point.";
+    return [element("p", {}, text)];
   }
 
   #update(isAsked) {

@@ -21,6 +21,7 @@ function writeSummary(layout) {
   byId("layout-flag").textContent = layout.warning;
   byId("layout-flag").hidden = !layout.warning;
   byId("proposal").textContent = layout.proposal;
+  byId("proposal-in-full").textContent = layout.proposalInFull;
   byId("buys").replaceChildren(element("p", {}, layout.buys.join(" ")));
   byId("gains").replaceChildren(table(layout.gains.header, layout.gains.rows));
   byId("misses").replaceChildren(...paragraphs(layout.misses));
@@ -32,7 +33,9 @@ function writeSummary(layout) {
 }
 
 function writeComparison(data, current, actions) {
-  const { header, rows } = data.comparison;
+  const { header, rows, disagreement } = data.comparison;
+  byId("disagreement").textContent = disagreement;
+  byId("disagreement").hidden = !disagreement;
   const linked = rows.map(([name, ...cells], place) => [
     place < data.layouts.length ? linkButton(name, () => actions.chooseLayout(place)) : name,
     ...cells,
@@ -64,7 +67,7 @@ function writeWorst(data, layout, actions) {
       event < 0 ? "" : linkButton("Play", () => actions.playEvent(event)),
     ];
   });
-  const header = ["Entry point", "Start", "First alarm", `Contaminated water used (${data.volumeUnit})`, ""];
+  const header = ["Entry point", "Start", "First alarm", `Water used (${data.volumeUnit})`, ""];
   byId("worst").replaceChildren(table(header, rows, { textColumns: [0, 1, 2] }));
 }
 
