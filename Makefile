@@ -26,8 +26,8 @@ demo: $(READY)
 	mkdir -p build/demo
 	rm -f build/demo/net3.db
 	$(BIN)/sensorplace build-db Net3 $(DEMO)
-	$(BIN)/sensorplace optimize --sensors 1-8 --objective volume --name least-volume $(DEMO)
-	$(BIN)/sensorplace optimize --sensors 5 --pareto missed,le --points 12 --name trade-off $(DEMO)
+	$(BIN)/sensorplace optimize --sensors 1-8 --objective volume --candidates junctions --name least-volume $(DEMO)
+	$(BIN)/sensorplace optimize --sensors 5 --pareto missed,le --points 12 --candidates junctions --name trade-off $(DEMO)
 	$(BIN)/sensorplace optimize --sensors 5 --name best-fitness $(DEMO)
 	$(BIN)/sensorplace compare $(SHOWN) $(DEMO)
 	$(BIN)/sensorplace report $(SHOWN) --out build/demo/report.html $(DEMO)
