@@ -127,10 +127,12 @@ def test_the_headline_has_words_for_any_objective(small_db, aim, words):
         assert line["proposal"] == pytest.approx(found[1].value, rel=1e-5)
 
 
-def test_a_curve_does_not_differ_from_its_own_layout(small_db):
+def test_a_curve_does_not_differ_from_its_own_layout(tmp_path):
     """Each size of this balance gets its own limit on missed events."""
-    sensorplace.benefit_curve([1, 2], db=small_db, balance=["volume:detected-mean", "missed"], name="own")
-    assert page_of(small_db, layouts=["own-2"])["curves"][0]["differences"] == ""
+    db, settings = tmp_path / "z.db", sensorplace.Settings(rules="bwsn-a", start_hours=(0, 6), hours=24)
+    sensorplace.build_db(CASES / "base.inp", db=db, settings=settings, workers=1)
+    sensorplace.benefit_curve([1, 2], db=db, balance=["z2", "z4"], name="own")
+    assert page_of(db, layouts=["own-2"])["curves"][0]["differences"] == ""
 
 
 def test_what_is_missed_agrees_with_the_plumes(small_db):
