@@ -23,6 +23,7 @@ from sensorplace._model.objectives import DEFAULT_WEIGHTS
 from sensorplace._model.results import Evaluation
 from sensorplace._place.evaluate import ScoreOptions, evaluate_layouts
 from sensorplace._report import DEFAULT_REPORT
+from sensorplace._report.charts import SavedCharts
 from sensorplace._report.layouts import choose_layouts
 from sensorplace._report.plumes import asked_scenarios, embed_plumes, worst_scenarios
 from sensorplace._report.saved import SavedResults
@@ -130,7 +131,7 @@ def _contents(
     options = replace(options, objective=["volume", *objectives], dose_level_mg=dose_level_mg)
     evaluations = evaluate_layouts(source, layouts, options, progress)
     outcomes = read_outcomes(source, layouts, progress)
-    table = ScoreTable(store, source.weights, shown, evaluations, outcomes)
+    table = ScoreTable(store, source, shown, evaluations, outcomes, saved.aims(entries[0].designed))
     worst = [worst_scenarios(study, each, table.weights) for each in outcomes]
     embedded = embed_plumes(store, asked, worst, outcomes, progress)
     if len(embedded["rows"]) < len(study.scenarios):
@@ -158,15 +159,14 @@ def _contents(
                 "nodes": entry.layout.nodes.astype(np.int32),
                 "existing": [] if entry.existing is None else layouts[entry.existing].nodes.tolist(),
                 "origin": f"{saved.origin(entry.layout)} {entry.why_first}".strip(),
-                "warning": saved.warning(entry.layout),
+                "warning": saved.warning(entry.designed),
                 "swarm": saved.swarm(entry.layout),
             }
             for place, entry in enumerate(entries)
         ],
         "noSensors": {"volume": table.no_sensors_m3 / shown.m3_per_volume},
         "comparison": table.comparison([source.impact(each, dose_level_mg) for each in objectives]),
-        "curves": saved.curves(),
-        "fronts": saved.fronts(),
+        **SavedCharts(source, shown, saved, entries[0]).data(),
         "plumes": embedded,
         "leftOut": saved.left_out,
     }
