@@ -9,12 +9,13 @@ import numpy as np
 
 from sensorplace._base.arguments import public
 from sensorplace._base.arrays import Doubles, Indices
+from sensorplace._base.defaults import Default
 from sensorplace._base.errors import InputError, log
 from sensorplace._base.frames import Frame, TableLike
 from sensorplace._base.progress import Progress, no_progress
 from sensorplace._base.text import FilePath
 from sensorplace._base.units import S_PER_H
-from sensorplace._model.conditions import Conditions, assumptions
+from sensorplace._model.conditions import Conditions
 from sensorplace._model.objectives import (
     AMBIGUITY,
     BLINDSPOT,
@@ -34,11 +35,13 @@ from sensorplace._objectives.spso import fitness, fitness_shares
 from sensorplace._objectives.statistics import quantile, regret, statistic
 from sensorplace._objectives.table import ImpactTable
 from sensorplace._place import bwsn
-from sensorplace._place.options import check_gamma, tables_in, with_tables
+from sensorplace._place.options import check_gamma, parse_limit, parse_measure, tables_in, with_tables
 from sensorplace._place.plot_file import PlotFile
 from sensorplace._scoring.ambiguity import find_named, read_measures
+from sensorplace._scoring.designs import mention_differences
 from sensorplace._scoring.layouts import Layout, LayoutLike, find_layout, find_layouts, usual_layouts
 from sensorplace._scoring.measures import dose_level_of, require_dose_level_used
+from sensorplace._scoring.saved_results import SavedLayout, SavedOptions
 from sensorplace._scoring.sources import Source, open_source
 
 
@@ -50,6 +53,7 @@ class ScoreOptions:
     objective: str | Sequence[str] | None = None
     gamma: float = DEFAULT_GAMMA
     dose_level_mg: float | None = None
+    with_design_impacts: bool = False  # also report all that a saved layout balanced or limited
 
     def __post_init__(self) -> None:
         fitness_shares(self.weights)
@@ -94,7 +98,7 @@ def evaluate(
     options = ScoreOptions(weights=weights, objective=objective, gamma=gamma, dose_level_mg=dose_level_mg)
     with open_source(db, conditions) as source:
         found = [find_layout(source, layout)]
-        _mention_conditions(source, found)
+        _mention_conditions(source, found, options)
         (result,) = evaluate_layouts(source, found, options, progress)
     if plot_file:
         plot_file.draw(result, db, conditions, progress)
@@ -128,7 +132,7 @@ def compare(
     options = ScoreOptions(weights=weights, objective=objective, gamma=gamma, dose_level_mg=dose_level_mg)
     with open_source(db, conditions) as source:
         found = find_layouts(source, usual_layouts(source) if layouts is None else layouts)
-        _mention_conditions(source, found)
+        _mention_conditions(source, found, options)
         results = _with_regrets(evaluate_layouts(source, found, options, progress))
     if plot_file:
         plot_file.draw(results, db, conditions, progress)
@@ -147,17 +151,37 @@ def _without_tables(
     return (None, with_tables(conditions, tables)) if tables else (objective, conditions)
 
 
-def _mention_conditions(source: Source, layouts: Sequence[Layout]) -> None:
-    """Note each layout that was chosen under other conditions than it is now scored under."""
-    held = assumptions(replace(source.conditions, response_delay_min=source.response_delay_min))
+def designed_options(
+    layout: Layout | None,
+    *,
+    weights: Sequence[float] | None,
+    objective: str | Sequence[str] | None,
+    gamma: float | None,
+    dose_level_mg: float | None,
+) -> ScoreOptions:
+    """The options that were given, and for the rest those of the search that found a saved `layout`."""
+    saved = layout.saved.options if layout and layout.saved else SavedOptions()
+    if weights is None or isinstance(weights, Default):
+        weights = saved.weights
+        if layout and len(set(weights)) > 1:
+            log.info(f"The fitness is weighted {_ratio(weights)}, as in the layout's design.")
+    gamma = (saved.gamma or DEFAULT_GAMMA) if gamma is None else gamma
+    return ScoreOptions(weights=weights, objective=objective, gamma=gamma, dose_level_mg=dose_level_mg)
+
+
+def _mention_conditions(source: Source, layouts: Sequence[Layout], options: ScoreOptions) -> None:
+    mention_differences(source, layouts)
     for layout in layouts:
-        if layout.basis is None:
-            continue
-        lacking = [each for each in assumptions(layout.basis.conditions) if each not in held]
-        if layout.basis.conditions.response_delay_min == 0 and source.response_delay_min:
-            lacking.append("a response at the first alarm")
-        if lacking:
-            log.info(f"{layout.name} was chosen assuming {' and '.join(lacking)}. These scores do not.")
+        if isinstance(saved := layout.saved, SavedLayout) and saved.objective == SPSO:
+            then, now = saved.options.weights, options.weights
+            if not np.allclose(np.divide(then, sum(then)), np.divide(now, sum(now))):
+                log.info(
+                    f"{layout.name} was chosen for a fitness weighted {_ratio(then)}, not {_ratio(now)}."
+                )
+
+
+def _ratio(weights: Sequence[float]) -> str:
+    return ":".join(f"{each:g}" for each in weights)
 
 
 class _ReportedMeasures:
@@ -172,7 +196,10 @@ class _ReportedMeasures:
         default = asked[0] if asked else self._find(source.default_objective)
         self.losses = [default if asked else self._designed_for(layout) or default for layout in layouts]
         self.value = self.losses[0] if len(layouts) == 1 else default
-        every = [*asked, *self.losses, *map(self._find, source.quick_objectives)]
+        designed = [
+            each for one in layouts if options.with_design_impacts for each in self._design_impacts(one)
+        ]
+        every = [*asked, *self.losses, *designed, *map(self._find, source.quick_objectives)]
         self.impacts = {each.objective: each for each in every if each.entry.has_spread}
         require_dose_level_used(every, options.dose_level_mg)
 
@@ -180,12 +207,19 @@ class _ReportedMeasures:
         return find_named(self._source, objective, self._dose_level_mg)
 
     def _designed_for(self, layout: Layout) -> Measure | None:
-        if layout.basis is None:
-            return None
+        basis = layout.basis
+        return None if basis is None else self._if_held(basis.objective, basis.dose_level_mg)
+
+    def _design_impacts(self, layout: Layout) -> list[Measure]:
+        if not isinstance(saved := layout.saved, SavedLayout):
+            return []
+        names = [parse_measure(each)[0] for each in saved.reached] or [saved.objective]
+        names += [parse_limit(each)[0] for each in saved.options.limits]
+        return [found for name in names if (found := self._if_held(name, saved.options.dose_level_mg))]
+
+    def _if_held(self, objective: str, dose_level_mg: float | None) -> Measure | None:
         try:
-            measure = find_named(
-                self._source, layout.basis.objective, self._dose_level_mg or layout.basis.dose_level_mg
-            )
+            measure = find_named(self._source, objective, self._dose_level_mg or dose_level_mg)
         except InputError:  # it was chosen on other data, which held more
             return None
         if measure.name == AMBIGUITY and self._source.may_fail:

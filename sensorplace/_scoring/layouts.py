@@ -18,12 +18,11 @@ from sensorplace._base.text import is_file
 from sensorplace._formats.columns.choices import ColumnChoices
 from sensorplace._formats.layouts import published_layouts, read_layout
 from sensorplace._formats.teva.nodes import read_sensors
-from sensorplace._model.conditions import Conditions
 from sensorplace._model.network import Network, NodeNames
 from sensorplace._model.objectives import BALANCE
 from sensorplace._model.placement import Placement
 from sensorplace._model.results import Evaluation
-from sensorplace._scoring.saved_results import SavedFront, SavedLayout
+from sensorplace._scoring.saved_results import SavedFront, SavedLayout, repeats_recommendation
 from sensorplace._scoring.sources import Source
 
 NodeList = TableFile | Sequence[str]
@@ -40,7 +39,7 @@ class DesignBasis:
 
     objective: str  # what the loss of a sensor is measured in
     dose_level_mg: float | None = None
-    conditions: Conditions = field(default_factory=Conditions)
+    assumed: str = ""  # the conditions in words, for a result that is not saved here
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,6 +49,7 @@ class Layout:
     name: str | None  # None for a bare list of nodes
     nodes: Indices  # distinct, in the order given
     basis: DesignBasis | None = None  # only a search's result has one
+    saved: SavedLayout | SavedFront | None = None  # the search that found it, if this database holds it
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -86,7 +86,8 @@ def find_layouts(source: Source, layouts: Iterable[LayoutLike]) -> list[Layout]:
         if repeated := [node for node, times in Counter(names).items() if times > 1]:
             raise InputError(f"The layout lists {listing(repeated)} more than once. Give each node once.")
         nodes = source.nodes.positions(names, where)
-        found.append(Layout(name=name, nodes=nodes, basis=_design_basis(source, given, name, names)))
+        saved = _saved_layout(source, given, name, names)
+        found.append(Layout(name=name, nodes=nodes, basis=_design_basis(given, saved), saved=saved))
     return found
 
 
@@ -102,7 +103,8 @@ def published_here(source: Source) -> list[str]:
 
 def usual_layouts(source: Source) -> list[str]:
     """The newest saved layouts, any recommended one first, and then the published ones."""
-    names = list(reversed(source.saved_layouts()))
+    saved = source.saved_layouts()
+    names = [name for name, each in reversed(saved.items()) if not repeats_recommendation(each, saved)]
     names.sort(key=lambda name: not name.startswith(RECOMMENDED))
     if len(names) > _MOST_UNNAMED:
         log.info(
@@ -111,22 +113,33 @@ def usual_layouts(source: Source) -> list[str]:
     return [*names[:_MOST_UNNAMED], *published_here(source)]
 
 
-def _design_basis(
+def _saved_layout(
     source: Source, given: LayoutLike, name: str | None, sensors: Sequence[str]
-) -> DesignBasis | None:
-    saved = source.saved_layouts().get(name) if name else None
-    # A name alone is not enough: a file, or a result from another database, may bear it.
-    if saved and list(saved.sensors) == list(sensors):
-        if saved.is_from_older_build:
-            log.info(
-                f"{name} was chosen on the scenarios of an earlier build, and may not be the best for these."
-            )
-        return DesignBasis(
-            objective=_loss_objective(saved),
-            dose_level_mg=saved.options.dose_level_mg,
-            conditions=saved.conditions,
+) -> SavedLayout | None:
+    layouts = source.saved_layouts() if name else {}
+    saved = layouts.get(name or "")
+    if saved and isinstance(given, Placement):  # a later search may have taken its name
+        own = list(sensors), given.fitness, given.assumed
+        alike = (
+            each for each in (saved, *layouts.values()) if (each.sensors, each.fitness, each.assumed) == own
         )
-    return DesignBasis(objective=_loss_objective(given)) if isinstance(given, Placement) else None
+        saved = next(alike, None)
+    # A name alone is not enough: a file, or a result from another database, may bear it.
+    if not saved or list(saved.sensors) != list(sensors):
+        return None
+    if saved.is_from_older_build:
+        log.info(
+            f"{name} was chosen on the scenarios of an earlier build, and may not be the best for these."
+        )
+    return saved
+
+
+def _design_basis(given: LayoutLike, saved: SavedLayout | None) -> DesignBasis | None:
+    if saved:
+        return DesignBasis(objective=_loss_objective(saved), dose_level_mg=saved.options.dose_level_mg)
+    if isinstance(given, Placement):
+        return DesignBasis(objective=_loss_objective(given), assumed=given.assumed)
+    return None
 
 
 def _loss_objective(result: Placement | SavedLayout) -> str:

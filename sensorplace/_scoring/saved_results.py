@@ -2,25 +2,18 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
 
 from sensorplace._model.conditions import Conditions
 from sensorplace._model.objectives import DEFAULT_STATISTIC, DEFAULT_WEIGHTS, SPSO
 from sensorplace._model.placement import FrontPoint
+from sensorplace._scoring.saved_tables import CHANCES, TABLES, WEIGHTS, SavedTable
 from sensorplace._store.replacing import OLDER_SCENARIOS
 
 IS_RECOMMENDED = "is_recommended"  # the key that marks a recommended layout
-_SEARCH_KEYS = (
-    "objective",
-    "statistic",
-    "solver",
-    "seed",
-    "options",
-    "conditions",
-    IS_RECOMMENDED,
-    OLDER_SCENARIOS,
-)
+WAS_RECOMMENDED = "was_recommended"  # and one that is kept under a name that later searches leave alone
+_SEARCH_KEYS = ("objective", "statistic", "solver", "seed", "options", "conditions", TABLES, OLDER_SCENARIOS)
 _Record = TypeVar("_Record")
 
 
@@ -35,7 +28,9 @@ class SavedOptions:
     fixed: Sequence[str] = ()
     no_worse_than: Sequence[str] = ()
     limits: Sequence[str] = ()
+    costs: Mapping[str, float] | None = None  # of each candidate
     budget: float | None = None
+    fixed_are_free: bool = False
     max_blindspot: float | None = None
     min_spacing: float | None = None
     target: float | None = None
@@ -49,7 +44,7 @@ class SavedResult:
     solver: str = ""
     candidates: str = ""  # in words, which the first release did not save
     options: SavedOptions
-    conditions: Conditions
+    conditions: Conditions  # a table is a `SavedTable`, or only its name if an earlier release saved it
     is_from_older_build: bool
     search_key: str  # equal for results that differ only in the number of sensors
 
@@ -60,6 +55,7 @@ class SavedLayout(SavedResult):
 
     sensors: Sequence[str] = ()
     is_recommended: bool = False
+    was_recommended: bool = False
     objective: str = SPSO
     loss_objective: str = ""
     statistic: str = DEFAULT_STATISTIC
@@ -67,6 +63,8 @@ class SavedLayout(SavedResult):
     value: float = 0.0
     bound: float | None = None
     blindspot: float = 0.0
+    fitness: float | None = None
+    assumed: str = ""
     proven_optimal: bool = False
     convergence: Sequence[Sequence[float | None]] = ()
     reached: Mapping[str, float] = field(default_factory=dict)
@@ -88,12 +86,13 @@ class SavedFront(SavedResult):
 
 def parse_result(stored: Mapping[str, Any]) -> SavedLayout | SavedFront:
     """A record from its stored JSON."""
+    is_advice = bool(stored.get(IS_RECOMMENDED) or stored.get(WAS_RECOMMENDED))
     values = {
         **stored,
         "options": _from_known_keys(SavedOptions, stored.get("options", {})),
-        "conditions": _from_known_keys(Conditions, stored.get("conditions", {})),
+        "conditions": _conditions(stored),
         "is_from_older_build": bool(stored.get(OLDER_SCENARIOS)),
-        "search_key": json.dumps([stored.get(key) for key in _SEARCH_KEYS], sort_keys=True),
+        "search_key": json.dumps([is_advice, *map(stored.get, _SEARCH_KEYS)], sort_keys=True),
     }
     if "front" not in stored:
         return _from_known_keys(SavedLayout, values)
@@ -101,6 +100,27 @@ def parse_result(stored: Mapping[str, Any]) -> SavedLayout | SavedFront:
         FrontPoint(sensors=tuple(each["sensors"]), values=tuple(each["values"])) for each in stored["front"]
     ]
     return _from_known_keys(SavedFront, values | {"front": points})
+
+
+def repeats_recommendation(layout: SavedLayout, saved: Mapping[str, SavedLayout]) -> bool:
+    """Whether it is a named run's copy of a layout that is still the recommended one."""
+    return (
+        layout.was_recommended
+        and replace(layout, was_recommended=False, is_recommended=True) in saved.values()
+    )
+
+
+def _conditions(stored: Mapping[str, Any]) -> Conditions:
+    values, tables = dict(stored.get("conditions", {})), stored.get(TABLES, {})
+    for name, key in {
+        WEIGHTS: WEIGHTS,
+        CHANCES: CHANCES,
+        "imperfect_sc": CHANCES,
+        "imperfect_jc": CHANCES,
+    }.items():
+        if key in tables and isinstance(values.get(name), str):
+            values[name] = SavedTable(values[name], tables[key])
+    return _from_known_keys(Conditions, values)
 
 
 def _from_known_keys(kind: type[_Record], values: Mapping[str, Any]) -> _Record:

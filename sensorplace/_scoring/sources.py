@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,7 @@ from sensorplace._objectives.measure import ALARM_TIME, DETECTED, OVER_DETECTED,
 from sensorplace._objectives.table import Impact, ImpactTable
 from sensorplace._scoring.measures import file_impact, stored_impact
 from sensorplace._scoring.saved_results import SavedFront, SavedLayout, parse_result
+from sensorplace._scoring.saved_tables import CHANCES, WEIGHTS, SavedTable, stored_chances, stored_weights
 from sensorplace._scoring.stored_impacts import available_impacts, read_table
 from sensorplace._store.address import DbName
 from sensorplace._store.reading import Store, open_store
@@ -80,11 +82,12 @@ class Source(ABC):
     has_sampling_weights = False  # whether `weights` includes them
     rules: Rules | None = None  # that the database was built by
     has_times = True  # if not, ALARM_TIME gives only the order of alarms
+    given_weights: Doubles | None = None  # the user's, by scenario number, for a database
 
     def __init__(self, conditions: Conditions, weights: FilePath | None) -> None:
         self.conditions = conditions
         self.weights = self._weights(weights)
-        self._chances = self._read_chances()
+        self.chances = self._read_chances()
 
     @abstractmethod
     def impact(self, objective: str, dose_level_mg: float | None = None) -> Measure:
@@ -134,6 +137,20 @@ class Source(ABC):
         sensors = [] if self.may_fail else ["sensors that never fail"]
         return f"Assumed: {', '.join([events, *own, *sensors, response])}."
 
+    def set_conditions(self, conditions: Conditions) -> None:
+        """Score under other conditions from now on. Only a database, whose saved layouts bring theirs, can."""
+        raise NotImplementedError
+
+    def table_contents(self) -> dict[str, Any]:
+        """The JSON of the tables among the conditions, to be saved with a result."""
+        assert self.study
+        tables = {}
+        if self.given_weights is not None:
+            tables[WEIGHTS] = stored_weights(self.given_weights, self.study)
+        if self.chances is not None and not isinstance(self.conditions.detection_probability, int | float):
+            tables[CHANCES] = stored_chances(self.chances, self.nodes)
+        return tables
+
     def saved_results(self) -> dict[str, SavedLayout | SavedFront]:
         """The saved layouts and fronts by name, oldest first."""
         return {}
@@ -147,11 +164,11 @@ class Source(ABC):
 
     @property
     def may_fail(self) -> bool:
-        return self._chances is not None
+        return self.chances is not None
 
     def has_chance(self) -> Flags:
         """By node, whether it is known how likely a sensor is to work there."""
-        return np.ones(len(self.nodes), np.bool_) if self._chances is None else ~np.isnan(self._chances)
+        return np.ones(len(self.nodes), np.bool_) if self.chances is None else ~np.isnan(self.chances)
 
     def unrounded(self, impact_name: str, values: Doubles) -> Doubles:
         """Undo a table's rounding to float32 where the source knows better, so 42994.8 is not 42994.8008."""
@@ -168,6 +185,8 @@ class Source(ABC):
         """Each node's detection probability: NaN where the user's file gives none."""
         given = self.conditions.detection_probability
         classes, members = self.conditions.imperfect_sc, self.conditions.imperfect_jc
+        if isinstance(table := members or given, SavedTable):
+            return table.chances(self.nodes)
         if classes is not None and members is not None:
             return read_imperfect(classes, members, len(self.nodes))
         if isinstance(given, str | os.PathLike | Frame):
@@ -175,10 +194,17 @@ class Source(ABC):
         return None if given is None else np.full(len(self.nodes), float(given))
 
     def _chances_at(self, nodes: Indices) -> Doubles | None:
-        if self._chances is None or ((chances := self._chances[nodes]) == 1).all():
+        if self.chances is None or ((chances := self.chances[nodes]) == 1).all():
             return None
         if lacking := self.nodes.at(nodes[np.isnan(chances)]):
             file = self.conditions.imperfect_jc or self.conditions.detection_probability
+            if isinstance(file, SavedTable):
+                raise input_error(
+                    "The saved table {} has no row for node {}. Give a fuller one as {detection_probability}, "
+                    "or {saved_conditions=False}.",
+                    file,
+                    listing(lacking),
+                )
             default = "" if self.conditions.imperfect_jc else ", or a row for the node __default__"
             raise InputError(f"{file} has no row for node {listing(lacking)}. Add one for each{default}.")
         return chances
@@ -201,7 +227,11 @@ class _Database(Source):
         self.scenario_numbers = study.order.astype(np.int64) + 1
         self.rules = RULES.get(study.settings.rules or "")
         self._ruled_delay_min = self.rules.response_delay_min if self.rules else 0.0
-        delay_min = conditions.response_delay_min
+        self._has_mentioned_sample = False
+        self.set_conditions(conditions)
+
+    def set_conditions(self, conditions: Conditions) -> None:
+        study, delay_min = self.study, conditions.response_delay_min
         self.response_delay_min = float(self._ruled_delay_min if delay_min is None else delay_min)
         is_uneven = study.sampling_weights is not None and bool(np.ptp(study.sampling_weights))
         if not (is_uneven or conditions.sampling_weights):
@@ -210,29 +240,39 @@ class _Database(Source):
                 "{sampling_weights=False} has no effect on {}: {}. Leave it out.", self.label, why
             )
         self.has_sampling_weights = is_uneven and bool(conditions.sampling_weights)
-        self._has_mentioned_sample = False
         super().__init__(conditions, conditions.scenario_weights)
 
     def _weights(self, file: FilePath | None) -> Doubles | None:
         """The user's weights, of how likely a scenario is, times the sampling weights, of how many it stands for."""
         study, weights = self.study, None
-        if file is not None:
-            try:
-                given = read_weights(
-                    file, self.scenario_numbers[: study.scenarios_per_draw], choices=self.choices
-                )
-            except InputError as error:
-                if study.draws == 1 and not study.sampled_from:
-                    raise
-                raise input_error("{} {}", error, self._numbering()) from None
-            weights = np.tile(given / study.draws, study.draws)
-            if study.draws > 1 or study.sampled_from:
-                log.info(self._numbering())
+        self.given_weights = None if file is None else self._read_weights(file)
+        if self.given_weights is not None:
+            by_row = self.given_weights[study.order[: study.scenarios_per_draw]]
+            weights = np.tile(by_row / study.draws, study.draws)
         if not self.has_sampling_weights:
             return weights
         assert study.sampling_weights is not None
         combined = study.sampling_weights[study.order] * (1.0 if weights is None else weights)
         return np.asarray(combined / combined.sum())
+
+    def _read_weights(self, file: FilePath) -> Doubles:
+        """The weights by scenario number."""
+        if isinstance(file, SavedTable):
+            return file.weights()
+        study = self.study
+        numbers, needs_words = (
+            self.scenario_numbers[: study.scenarios_per_draw],
+            study.draws > 1 or study.sampled_from,
+        )
+        try:
+            by_row = read_weights(file, numbers, choices=self.choices)
+        except InputError as error:
+            if not needs_words:
+                raise
+            raise input_error("{} {}", error, self._numbering()) from None
+        if needs_words:
+            log.info(self._numbering())
+        return by_row[np.argsort(numbers)]
 
     def assumed(self) -> str:
         study, sentences = self.study, [super().assumed()]

@@ -23,6 +23,7 @@ from sensorplace._store.database import Database, file_exists, require_writable,
 from sensorplace._store.packing import Damaged
 
 Result = TypeVar("Result")
+Keep = Callable[[str, dict[str, dict[str, Any]]], tuple[str, dict[str, Any]] | None]
 _BLOCKS_AT_ONCE = 32
 _SUMMARIES_AT_ONCE = 256
 
@@ -224,9 +225,15 @@ class Store:
             record, names, lambda old: bool(old) and old.items() <= new.items(), keeps_place=True
         )
 
-    def save_in_place_of(self, record: dict[str, Any], names: Iterable[str], mark: str) -> str:
-        """Save under the first of `names` that is free, or whose result has a true field `mark`."""
-        return self._save(record, names, lambda old: bool(old.get(mark)))
+    def save_in_place_of(
+        self, record: dict[str, Any], names: Iterable[str], mark: str, keep: Keep | None = None
+    ) -> str:
+        """Save under the first of `names` that is free, or whose result has a true field `mark`.
+
+        Before a result is replaced, `keep` is given its name and all results. It may return a free name and a
+        record, which take its place in the order, in the same transaction.
+        """
+        return self._save(record, names, lambda old: bool(old.get(mark)), keep=keep)
 
     def _save(
         self,
@@ -235,21 +242,24 @@ class Store:
         may_replace: Callable[[dict[str, Any]], bool],
         *,
         keeps_place: bool = False,
+        keep: Keep | None = None,
     ) -> str:
         table = schema.results
         with self._database.writing() as connection:
             self._require_current(connection)
+            saved = self._result_rows(connection)
             taken: dict[str, dict[str, Any]] = {
-                row.name: json.loads(row.record) if rows.is_intact(table, row) else {}
-                for row in self._result_rows(connection)
+                row.name: json.loads(row.record) if rows.is_intact(table, row) else {} for row in saved
             }
             name = next(each for each in names if each not in taken or may_replace(taken[each]))
-            if not (keeps_place and name in taken):
-                row = self._build.id, write_number(connection), name, builds.to_json(record)
-                connection.execute(
-                    table.delete().where(table.c.build_id == self._build.id, table.c.name == name)
-                )
-                rows.insert(connection, table, [row])
+            old = next((row for row in saved if row.name == name), None)
+            new = [(old.sequence if old and keeps_place else write_number(connection), name, record)]
+            if old and keep and (kept := keep(name, taken)):
+                new.append((old.sequence, *kept))
+            connection.execute(table.delete().where(table.c.build_id == self._build.id, table.c.name == name))
+            rows.insert(
+                connection, table, [(self._build.id, *row, builds.to_json(each)) for *row, each in new]
+            )
         return name
 
     def _result_rows(self, connection: sa.Connection) -> Sequence[Any]:

@@ -62,3 +62,52 @@ def test_a_saved_layout_is_read_back_with_its_options_and_conditions(db):
         saved = source.saved_layouts()[found.name]
     assert (tuple(saved.sensors), saved.objective, saved.value) == (found.sensors, "volume", found.value)
     assert (saved.options.fixed, saved.conditions) == (["J2"], conditions)
+
+
+def saved_layouts(db):
+    with open_source(db) as source:
+        return source.saved_layouts()
+
+
+def test_a_named_run_has_a_recommendation_of_its_own(db, cli):
+    first = cli("optimize", "--sensors", 2, "--name", "proposal", "--db", db, "--json")
+    assert "also saved as 'proposal-recommended'" in first.err
+    assert "proposal-recommended" not in [each.name for each in sensorplace.compare(db=db)]
+    what_if = cli("optimize", "--sensors", 3, "--db", db, "--json")
+    assert "kept as" not in what_if.err
+    saved = saved_layouts(db)
+    assert saved["proposal-recommended"].sensors == first.json["recommended"]["sensors"]
+    assert saved["recommended"].sensors == what_if.json["recommended"]["sensors"]
+    assert "proposal-recommended" in [each.name for each in sensorplace.compare(db=db)]
+
+
+def test_a_recommendation_that_would_be_lost_is_kept(db, cli):
+    sensorplace.optimize(1, db=db)
+    before = saved_layouts(db)
+    assert "kept as" not in cli("optimize", "--sensors", 1, "--db", db).err
+    said = cli("optimize", "--sensors", 1, "--response-delay", "1h", "--db", db).err
+    after = saved_layouts(db)
+    (kept,) = [name for name in after.keys() - before.keys() if name.startswith("earlier-")]
+    assert f"kept as '{kept}'" in said
+    assert (after[kept].sensors, after[kept].conditions) == (before["recommended"].sensors, Conditions())
+    assert (after[kept].is_recommended, after["recommended"].conditions.response_delay_min) == (False, 60)
+
+
+def test_a_layout_of_the_users_is_not_replaced_by_a_runs_recommendation(db):
+    mine = sensorplace.optimize(1, db=db, objective="volume", name="a-recommended")
+    sensorplace.optimize(2, db=db, name="a")
+    sensorplace.benefit_curve([1, 2], db=db, name="b" * 98)
+    saved = saved_layouts(db)
+    assert tuple(saved["a-recommended"].sensors) == mine.sensors
+    assert {"a-recommended-auto", f"{'b' * 70}-recommended-2"} <= saved.keys()
+
+
+def test_the_same_search_again_gives_an_old_result_its_tables(db, tmp_path):
+    (file := tmp_path / "chances.csv").write_text("node,probability\n__default__,0.5\n")
+    search = {"db": db, "objective": "volume", "conditions": Conditions(detection_probability=file)}
+    name = sensorplace.optimize(1, **search).name
+    with open_store(db) as store:
+        record = store.results()[name]
+        store.save_result({key: record[key] for key in record if key != "tables"}, name)
+        assert sensorplace.optimize(1, **search).name == name
+        assert store.results()[name] == record

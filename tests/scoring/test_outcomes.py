@@ -1,6 +1,7 @@
 """`read_outcomes` against a walk through each scenario's time-status matrix."""
 
 from collections import Counter
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -96,3 +97,23 @@ def test_outcomes_add_up_to_the_scores(net3_db):
     assert np.nanmean(outcomes.node_missed_share) == pytest.approx(result.blindspot)
     assert outcomes.detection_time_s.mean() / 3600 == pytest.approx(result.mean_detection_time_h)
     assert outcomes.volume_m3.mean() == pytest.approx(result.mean_volume_m3)
+
+
+def test_outcomes_with_failures_average_over_the_sensors_that_work(net3_db, tmp_path):
+    chances = {"119": 0.5, "141": 0.0, "193": 0.8, "207": 0.3}
+    (file := tmp_path / "chances.txt").write_text(
+        "".join(f"{node} {each}\n" for node, each in chances.items())
+    )
+    with open_source(net3_db, Conditions(detection_probability=file)) as source:
+        (found,) = read_outcomes(source, find_layouts(source, [list(chances)]), with_failures=True)
+        subsets = [list(each) for size in range(1, 5) for each in combinations(chances, size)]
+        perfect = read_outcomes(source, find_layouts(source, subsets))
+    seen, time_s = np.zeros((2, len(found.first_sensor)))
+    for working, outcomes in zip(subsets, perfect, strict=True):
+        chance = np.prod([each if node in working else 1 - each for node, each in chances.items()])
+        seen += chance * (outcomes.first_sensor >= 0)
+        time_s += chance * (outcomes.first_sensor >= 0) * outcomes.detection_time_s
+    assert found.missed_chance == pytest.approx(1 - seen)
+    alarms = np.bincount(found.alarm_scenario, found.alarm_chance * found.alarm_time_s, len(seen))
+    assert alarms == pytest.approx(time_s)
+    assert set(found.first_sensor.tolist()) == {-1, 0, 2, 3}
