@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from sensorplace._base.units import DisplayUnits, display_units
+from sensorplace._cli.flags.declaring import switch
 from sensorplace._cli.output import print_json, print_table, progress_bar, say, tell, to_json
 from sensorplace._model.objectives import POPULATION_DOSED
 from sensorplace._model.placement import AnyResult, ParetoFront, Placement
@@ -18,6 +19,12 @@ from sensorplace._report.wording import amount
 
 Result = TypeVar("Result", bound=AnyResult)
 _BWSN = {"z1_min": ",.1f", "z2_people": ",.1f", "z3_gal": ",.0f", "z4": ".2%"}
+SAVED_CONDITIONS = switch(
+    "--no-saved-conditions",
+    "Use only the conditions given here. By default the rest are those that the first layout was designed under.",
+    parse=lambda is_given, flag: not is_given,
+    argument="saved_conditions",
+)
 
 
 def answer(

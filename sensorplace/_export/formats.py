@@ -9,7 +9,7 @@ import numpy as np
 
 from sensorplace._base.drafts import Drafts
 from sensorplace._base.errors import InputError, input_error, listing, log
-from sensorplace._base.messages import Message
+from sensorplace._base.messages import Message, Option
 from sensorplace._base.text import is_file
 from sensorplace._base.units import M3_PER_US_GALLON, display_units
 from sensorplace._export.geojson import write_geojson
@@ -22,6 +22,7 @@ from sensorplace._export.workbook import write_workbook
 from sensorplace._formats.csv_text import is_like_formula
 from sensorplace._formats.teva.nodes import nodemap_text, scenariomap_text, sensors_text
 from sensorplace._objectives.measure import Measure
+from sensorplace._scoring.designs import SCORED_FIELDS
 from sensorplace._scoring.impact_files import beside
 from sensorplace._scoring.measures import require_dose_level_used, require_fit_for_chama, split_file_name
 from sensorplace._scoring.sources import Source
@@ -132,11 +133,13 @@ def _chama(job: ExportJob, drafts: Drafts) -> None:
 def _chosen_impact(job: ExportJob) -> Measure:
     source = job.source
     default = None if source.is_database else source.default_objective
-    objective = job.objective or split_file_name(job.out)[1] or default
+    if len(job.objectives) > 1:
+        raise input_error("{} holds one impact. Give one {objective}.", Option("format", job.format))
+    objective = next(iter(job.objectives), None) or split_file_name(job.out)[1] or default
     if objective is None:
         raise input_error("Choose the impact to export with {objective}, such as volume or detection-time.")
-    impact = source.impact(objective, job.dose_level_mg)
-    require_dose_level_used([impact], job.dose_level_mg)
+    impact = source.impact(objective, job.options.dose_level_mg)
+    require_dose_level_used([impact], job.options.dose_level_mg)
     return impact
 
 
@@ -171,10 +174,16 @@ def _require_plain_names(source: Source) -> None:
         )
 
 
-_CONDITIONS = ("scenario_weights", "sampling_weights", "response_delay_min")
-_TABLE_OPTIONS = ("objective", "dose_level_mg", "candidates", *_CONDITIONS)
-_OUTCOME_OPTIONS = ("layouts", *_CONDITIONS)
-_ROLE_OPTIONS = (*_OUTCOME_OPTIONS, "objective", "dose_level_mg")
+_IMPACT_OPTIONS = ("objective", "dose_level_mg")
+_TABLE_OPTIONS = (
+    *_IMPACT_OPTIONS,
+    "candidates",
+    "scenario_weights",
+    "sampling_weights",
+    "response_delay_min",
+)
+_OUTCOME_OPTIONS = (*_IMPACT_OPTIONS, "layouts", "saved_conditions", *SCORED_FIELDS)
+_ROLE_OPTIONS = (*_OUTCOME_OPTIONS, "weights", "gamma")
 FORMAT_OF_ENDING = {
     f".{name}": name
     for name in ("csv", "xlsx", "geojson", "gpkg", "inp", "impact", "nodemap", "scenariomap", "sensors")

@@ -20,7 +20,7 @@ from sensorplace._base.errors import InputError, input_error, listing
 from sensorplace._base.messages import Message
 from sensorplace._export import maps
 from sensorplace._export.job import ExportJob
-from sensorplace._export.tables import Columns, node_columns, sensor_columns
+from sensorplace._export.tables import Columns, node_columns, score_columns, sensor_columns
 from sensorplace._formats.geojson import LOCAL
 from sensorplace._model.network import Network
 
@@ -109,10 +109,16 @@ def _check_system(crs: str, network: Network, probe: Path) -> None:
 
 
 def _write_layers(job: ExportJob, network: Network, crs: str, path: Path) -> None:
+    scores = {
+        f"{name}, {unit}" if unit else name: f"{value:.15g}"
+        for name, value, unit in zip(*score_columns(job).values(), strict=True)
+    }
     for layer, columns in (("sensors", sensor_columns(job)), ("nodes", node_columns(job))):
         places = zip(columns.pop("x"), columns.pop("y"), strict=True)
         points = (None if x is None else _WKB_POINT + struct.pack("<dd", x, y) for x, y in places)
-        _write_layer(path, layer, "Point", points, columns, crs, job.source.assumed())
+        _write_layer(
+            path, layer, "Point", points, columns, crs, job.assumed, scores if layer == "sensors" else None
+        )
     lines = (
         None if each is None else _WKB_LINE + struct.pack("<I", len(each)) + each.astype("<f8").tobytes()
         for each in maps.link_paths(network)
@@ -128,6 +134,7 @@ def _write_layer(
     columns: Columns,
     crs: str,
     description: str = "",
+    metadata: dict[str, str] | None = None,
 ) -> None:
     from pyogrio import raw
 
@@ -141,6 +148,7 @@ def _write_layer(
         geometry_type=geometry_type,
         crs=_NOWHERE if crs == LOCAL else crs,
         dataset_metadata={"GENERATOR": _GENERATOR},
+        layer_metadata=metadata,
         dataset_options={"VERSION": _VERSION},
         layer_options={"DESCRIPTION": description.encode(errors="replace").decode()},
     )
@@ -148,6 +156,6 @@ def _write_layer(
 
 def _field(name: str, values: Sequence[Any]) -> NDArray[Any]:
     """A column as an array, in which None and NaN are null. first_sensor is text, even if it is all None."""
-    if name == "first_sensor" or isinstance(values[0], str):
+    if name == "first_sensor" or any(isinstance(each, str) for each in values):
         return np.array(values, dtype=object)
     return np.array([np.nan if each is None else each for each in values])

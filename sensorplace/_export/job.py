@@ -1,16 +1,22 @@
 """What an export was asked to write."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from sensorplace._base.arrays import Indices
+import numpy as np
+
+from sensorplace._base.arrays import Doubles, Indices
 from sensorplace._base.errors import SensorplaceError, input_error
 from sensorplace._base.messages import Option
 from sensorplace._base.progress import Progress
+from sensorplace._model.objectives import MISSED
 from sensorplace._model.results import Evaluation, Outcomes
+from sensorplace._objectives.scoring import scenario_impacts
 from sensorplace._place.evaluate import ScoreOptions, evaluate_layouts
+from sensorplace._scoring.ambiguity import find_named, read_measures
+from sensorplace._scoring.designs import design_note
 from sensorplace._scoring.layouts import Layout
 from sensorplace._scoring.outcomes import read_outcomes
 from sensorplace._scoring.sources import Source
@@ -27,10 +33,14 @@ class ExportJob:
     out: Path
     layouts: Sequence[Layout]
     nodes: Indices  # the candidates, ascending
-    objective: str | None
-    dose_level_mg: float | None
+    options: ScoreOptions
     crs: str | None
     progress: Progress
+
+    @property
+    def objectives(self) -> Sequence[str]:
+        given = self.options.objective
+        return [given] if isinstance(given, str) else given or ()
 
     def only_layout(self) -> Layout:
         if not self.layouts:
@@ -51,12 +61,31 @@ class ExportJob:
 
     @cached_property
     def scores(self) -> Evaluation:
-        options = ScoreOptions(objective=self.objective, dose_level_mg=self.dose_level_mg)
+        options = replace(self.options, with_design_impacts=True)
         return evaluate_layouts(self.source, [self.only_layout()], options, self.progress)[0]
 
     @cached_property
     def outcomes(self) -> Outcomes:
-        return read_outcomes(self.source, [self.only_layout()], self.progress)[0]
+        return read_outcomes(self.source, [self.only_layout()], self.progress, with_failures=True)[0]
+
+    @cached_property
+    def scenario_impacts(self) -> dict[str, Doubles]:
+        """By a heading such as volume_m3, the value in each row of a table of every impact that `scores` has."""
+        source, layout = self.source, self.only_layout()
+        measures = [find_named(source, name, self.scores.dose_level_mg) for name in self.scores.impacts]
+        measures = [each for each in measures if each.name != MISSED]
+        table = read_measures(source, np.sort(layout.nodes), [each.name for each in measures], self.progress)
+        columns = np.arange(len(layout.nodes), dtype=np.int32)
+        return {
+            "_".join(filter(None, [each.objective.replace("-", "_"), each.unit])): each.per_unit
+            * scenario_impacts(table, each.name, columns)
+            for each in measures
+        }
+
+    @property
+    def assumed(self) -> str:
+        """What the scores rest on, and any way in which that differs from the layout's design."""
+        return f"{self.source.assumed()} {design_note(self.source, self.only_layout())}".strip()
 
     def require_store(self) -> Store:
         if self.store is None:

@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Iterator
-from dataclasses import asdict
 from itertools import islice
 from typing import Any
 
@@ -18,25 +17,16 @@ from sensorplace._export import tables
 from sensorplace._export.job import ExportJob
 from sensorplace._export.tables import Columns
 from sensorplace._formats.cells import sheet_text
-from sensorplace._formats.csv_text import rounded
-from sensorplace._model.objectives import DEFAULT_WEIGHTS
-from sensorplace._model.results import Evaluation
 from sensorplace._report.settings import settings_rows, version_rows
 
 MOST_ROWS = 1_048_575  # Excel's limit, less the header
 _WIDEST = 100  # letters; longer text is wrapped
-_BWSN = {
-    "z1_min": ("BWSN Z1, time to detection", "min"),
-    "z2_people": ("BWSN Z2, population affected", "people"),
-    "z3_gal": ("BWSN Z3, volume consumed", "US gal"),
-    "z4": ("BWSN Z4, events detected (higher is better)", "share"),
-}
 
 
 def write_workbook(job: ExportJob, drafts: Drafts) -> None:
     drafts.write(job.out, ())
     # Sensors come first, since that is the sheet to read back as a layout.
-    sheets = {"Sensors": tables.sensor_columns(job), "Scores": _scores(job.scores)}
+    sheets = {"Sensors": tables.sensor_columns(job), "Scores": tables.score_columns(job)}
     left_out = []
     if job.store is None:
         left_out.append("An impact file holds no network, so there are no sheets Nodes and Scenarios.")
@@ -62,44 +52,22 @@ def write_workbook(job: ExportJob, drafts: Drafts) -> None:
     tables.mention_unplaced(job.source.network, np.arange(len(job.source.nodes), dtype=np.int32))
 
 
-def _scores(result: Evaluation) -> Columns:
-    rows: list[tuple[str, float | None, str]] = [
-        ("Fitness (lower is better)", result.fitness, ""),
-        ("Blindspot (BS), events missed", result.blindspot, "share"),
-        ("Consumed contamination (CC)", result.consumed_contamination, "share"),
-        ("Localization efficiency (LE)", result.localization_efficiency, "share"),
-    ]
-    for objective, spread in result.impacts.items():
-        tail = f"of the worst {100 * spread.gamma:g}%"
-        statistics = {
-            "mean": spread.mean,
-            "median": spread.median,
-            f"mean {tail} (CVaR)": spread.cvar,
-            "worst": spread.worst,
-            "mean if detected": spread.detected_mean,
-        }
-        if objective != "missed":  # it is 0 or 1, and its mean is the blindspot
-            rows += [(f"{objective}, {name}", value, spread.unit) for name, value in statistics.items()]
-    if result.bwsn:
-        scores, errors = asdict(result.bwsn), result.bwsn.standard_errors or {}
-        for key, (name, unit) in _BWSN.items():
-            rows += [(name, scores[key], unit), (f"{name}: standard error", errors.get(key), unit)]
-    names, values, units = zip(*(row for row in rows if row[1] is not None), strict=True)
-    return {"score": names, "value": rounded(values), "unit": units}
-
-
 def _assumptions(job: ExportJob) -> Iterator[tuple[str, str]]:
     source, result = job.source, job.scores
     yield "Layout", result.name or "Given as a list of nodes"
-    yield "Scores", source.assumed()
+    yield "Scores", job.assumed
     unit = result.impacts[result.loss_objective].unit if result.loss_objective in result.impacts else ""
     loss = f"{result.loss_objective}, in {unit}" if unit else result.loss_objective
     yield "Losses", f"loss_if_failed is the rise in the mean of {loss}, without that one sensor."
+    if (saved := job.only_layout().saved) and saved.options.fixed_are_free:
+        yield "Costs", "Existing sensors stand outside the budget."
     if job.store is None:
         yield "Impacts", f"From {source.label}"
         return
     yield "Missed events", "Their detection time and volume count until the end of the run."
-    yield from settings_rows(source, job.store.study, describe(job.store), DEFAULT_WEIGHTS)
+    if source.may_fail:
+        yield "Failures", "Impacts are expected values. detected and first_sensor take every sensor to work."
+    yield from settings_rows(source, job.store.study, describe(job.store), job.options.weights)
     yield from (("Notice", text) for text in texts(notices_of(job.store)))
     yield from version_rows(job.store)
 

@@ -46,7 +46,7 @@ def test_the_sheets_hold_the_tables_the_scores_and_the_assumptions():
             format,
             format,
             layouts=[layout],
-            objective="extent" if format == "csv" else None,
+            objective="extent",
             conditions=conditions,
         )
         header, *rows = csv.reader(Path(format).read_text(encoding="utf-8-sig").split("\n")[:-1])

@@ -11,6 +11,7 @@ import sensorplace
 from sensorplace._cli.flags import common, scoring
 from sensorplace._cli.flags.declaring import USUAL, Example, Flag, takes
 from sensorplace._cli.output import print_json, progress_bar, say
+from sensorplace._cli.scores import SAVED_CONDITIONS
 
 
 @takes(
@@ -31,13 +32,17 @@ from sensorplace._cli.output import print_json, progress_bar, say
         "schematic map. They are not converted.",
     ),
     scoring.OBJECTIVE.but(
-        help="The impact to write, or to measure each sensor's loss in.",
-        unset="that in a name like Net3_vc.impact; for a loss, the fitness",
+        help="The impact to write. For a layout it may repeat, and the first measures each sensor's loss.",
+        unset="that in a name like Net3_vc.impact; what a layout was chosen for, or the fitness",
+        repeats=True,
     ),
     scoring.DOSE_LEVEL,
+    scoring.WEIGHTS,
+    scoring.GAMMA,
     scoring.CANDIDATES.but(help="Whose detections to write: junctions, a file or A,B,C.", unset="all"),
     common.DB,
-    scoring.conditions(*scoring.IMPACT_FILES, *scoring.EVENTS),
+    scoring.CONDITIONS,
+    SAVED_CONDITIONS,
     common.JSON,
     examples=(
         Example(
@@ -52,9 +57,8 @@ from sensorplace._cli.output import print_json, progress_bar, say
     ),
     groups={
         USUAL: "--out --format --crs --db --json",
-        "What to write": "--layout --objective --dose-level --candidates",
-        **scoring.EVENT_GROUP,
-        **scoring.IMPACT_GROUP,
+        "What to write": "--layout --objective --candidates --no-saved-conditions",
+        **scoring.SCORING_GROUPS,
     },
 )
 def command(

@@ -1,12 +1,19 @@
 """sensorplace report"""
 
+from dataclasses import replace
 from typing import Any
 
 import sensorplace
 from sensorplace._cli.flags import common, parsing, scoring
 from sensorplace._cli.flags.declaring import USUAL, Example, Flag, takes
 from sensorplace._cli.output import print_json, progress_bar, say
+from sensorplace._cli.scores import SAVED_CONDITIONS
 from sensorplace._report import DEFAULT_REPORT
+
+# Impact files hold no map or plumes.
+_CONDITIONS = replace(
+    scoring.CONDITIONS, flags=[each for each in scoring.CONDITIONS.flags if each not in scoring.IMPACT_FILES]
+)
 
 
 @takes(
@@ -30,9 +37,15 @@ from sensorplace._report import DEFAULT_REPORT
         repeats=True,
         argument="plumes",
     ),
+    scoring.REPORTED_OBJECTIVES.but(
+        help="An impact to add to the comparison, such as extent or mass. May repeat."
+    ),
+    scoring.GAMMA.but(help="Add the mean of this worst share of events (CVaR) to the appendix.", unset=""),
+    scoring.DOSE_LEVEL,
     scoring.WEIGHTS,
     common.DB,
-    scoring.conditions(*scoring.EVENTS),
+    _CONDITIONS,
+    SAVED_CONDITIONS,
     common.UNITS,
     common.JSON,
     examples=(
@@ -43,8 +56,12 @@ from sensorplace._report import DEFAULT_REPORT
         ),
     ),
     groups={
-        USUAL: "--out --existing --db --units --json",
-        **scoring.EVENT_GROUP,
+        USUAL: "--out --existing --objective --no-saved-conditions --db --units --json",
+        **{
+            title: flags
+            for title, flags in scoring.SCORING_GROUPS.items()
+            if title not in scoring.IMPACT_GROUP
+        },
     },
 )
 def command(json: bool = False, **arguments: Any) -> None:
