@@ -58,6 +58,8 @@ def simulate_all(
     }
     if settings._counts_people:
         facts["population"] = float(job.drinkers.people.sum() * job.drinkers.groups)
+    if settings.population is not None:  # any other follows from the demands
+        facts["node_population"] = (job.drinkers.people * job.drinkers.groups).tolist()
     return facts
 
 

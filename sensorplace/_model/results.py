@@ -189,7 +189,7 @@ class Layouts(Tabular, tuple[Result, ...]):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Outcomes:
-    """How each scenario ends under one layout, if every sensor works.
+    """How each scenario ends under one layout. If sensors may fail, volumes and means are the expected ones.
 
     Sensors are given as places in the layout, and a tie goes to the first.
 
@@ -198,9 +198,15 @@ class Outcomes:
     """
 
     # By scenario, in the order of the study's scenarios.
-    first_sensor: "Indices"  # -1 if missed
-    detection_time_s: "Doubles"  # from injection to the first alarm; if missed, to the end of the run
+    first_sensor: "Indices"  # the first that can alarm; -1 if none can
+    detection_time_s: "Doubles"  # from injection to its alarm; if there is none, to the end of the run
     volume_m3: "Doubles"  # consumed until the response; if missed, until the end of the run
+    missed_chance: "Doubles"
+
+    # Each alarm that may be the first of its scenario. With sensors that never fail, a scenario has one at most.
+    alarm_scenario: "Indices"
+    alarm_time_s: "Doubles"  # from injection
+    alarm_chance: "Doubles"
 
     # By node.
     node_missed_share: "Doubles"

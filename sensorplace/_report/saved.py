@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
@@ -14,7 +15,7 @@ from sensorplace._report.searches import SearchDescription
 from sensorplace._report.wording import percent
 from sensorplace._scoring.layouts import RECOMMENDED, Layout, published_here
 from sensorplace._scoring.measures import dose_level_of, metric_of
-from sensorplace._scoring.saved_results import SavedFront, SavedLayout
+from sensorplace._scoring.saved_results import SavedFront, SavedLayout, repeats_recommendation
 from sensorplace._scoring.sources import Source
 
 MOST_SAVED_LAYOUTS = 8
@@ -58,6 +59,9 @@ class SavedResults:
         first = self.recommended()
         names = [name for name in self._without_ranges() if name != first] + ([first] if first else [])
         names = [name for name in names if self._fits(self._placements[name].sensors)]
+        names = [
+            name for name in names if not repeats_recommendation(self._placements[name], self._placements)
+        ]
         names = self._newest(names, MOST_SAVED_LAYOUTS, "layouts")
         sensors = {name: self._placements[name].sensors for name in names}
         if not sensors and self._fronts:
@@ -76,7 +80,8 @@ class SavedResults:
                 "or name a layout, such as A,B,C.",
                 source.label,
             )
-        return [Layout(name=name, nodes=source.nodes.positions(each)) for name, each in sensors.items()]
+        layouts = [Layout(name=name, nodes=source.nodes.positions(each)) for name, each in sensors.items()]
+        return [replace(each, saved=self._record(each)) for each in layouts]
 
     def objectives(self, layouts: Sequence[Layout]) -> tuple[list[str], float | None]:
         """The impacts that these layouts were chosen for, beyond those always shown; and the dose level."""

@@ -87,19 +87,18 @@ class ScoreTable:
         return {"header": header, "rows": [*rows, bare + ["–"] * (len(header) - len(bare))]}
 
     def _median_s(self, outcomes: Outcomes) -> float | None:
-        caught = (outcomes.first_sensor >= 0) & (self.weights > 0)
-        if not caught.any():
+        weights = self.weights[outcomes.alarm_scenario] * outcomes.alarm_chance
+        if not (counts := weights > 0).any():
             return None
-        weights = self.weights[caught]
-        return quantile(outcomes.detection_time_s[caught].astype(np.float64), weights / weights.sum(), 0.5)
+        return quantile(outcomes.alarm_time_s[counts], weights[counts] / weights.sum(), 0.5)
 
     def _caught_by(self, outcomes: Outcomes) -> dict[str, Any]:
         """The percentage of all events that has raised an alarm, against the time since injection."""
-        caught, settings = outcomes.first_sensor >= 0, self.study.settings
+        weights, settings = self.weights[outcomes.alarm_scenario] * outcomes.alarm_chance, self.study.settings
         times_s = np.arange(0, settings.steps + 1, -(-settings.steps // _TIMES_CHARTED)) * settings.step_s
         times_s = np.union1d(times_s, [settings.duration_s])
-        bins = np.searchsorted(times_s, outcomes.detection_time_s[caught])
-        shares = np.bincount(bins, self.weights[caught], minlength=len(times_s)).cumsum()
+        bins = np.searchsorted(times_s, outcomes.alarm_time_s)
+        shares = np.bincount(bins, weights, minlength=len(times_s)).cumsum()
         return {"hours": times_s / S_PER_H, "percent": 100.0 * shares}
 
     def _compared(self, place: int, other: int) -> str:

@@ -131,7 +131,15 @@ def _assumed(source: Source) -> str:
     likely = f"Shares and means use {' times '.join(weighted)}" if weighted else "All events count equally"
     likely += "" if conditions.sampling_weights else " (the sampling weights are off)"
     delay = f"{source.response_delay_min:g} min after" if source.response_delay_min else "at"
-    return f"{likely}, sensors never fail, and water use stops {delay} the first alarm."
+    if not source.may_fail:
+        return f"{likely}, sensors never fail, and water use stops {delay} the first alarm."
+    (chances,) = assumptions(
+        Conditions(detection_probability=conditions.detection_probability or conditions.imperfect_jc)
+    )
+    return (
+        f"{likely}, sensors work with {chances}, and water use stops {delay} the first alarm. "
+        "Harm is the expected value, and a single event is shown with the alarm of the first sensor that it reaches."
+    )
 
 
 def _source_count(study: Study) -> int:

@@ -107,8 +107,13 @@ class Summary:
     def _misses(self) -> list[str]:
         table, outcomes = self._table, self._outcomes
         missed = np.flatnonzero((outcomes.first_sensor < 0) & (table.weights > 0))
+        unseen = float(table.weights[missed].sum())
+        failed = float(table.weights @ np.where(outcomes.first_sensor < 0, 0.0, outcomes.missed_chance))
+        failures = (
+            [f"{percent(failed)} of events reach only sensors that fail to notice them."] if failed else []
+        )
         if not len(missed):
-            return ["Every simulated event raises an alarm."]
+            return failures or ["Every simulated event raises an alarm."]
         scenarios, names = table.study.scenarios, table.study.network.nodes
         sources = scenarios.source_nodes[missed]
         events, _ = np.nonzero(sources >= 0)
@@ -133,7 +138,12 @@ class Summary:
                 f"{scenarios.start_s[worst] / S_PER_H:g}. Customers use {amount(volume_m3, table.units)} "
                 f"{table.units.volume} of contaminated water."
             )
-        return [f"{percent(self._scores.blindspot)} of events raise no alarm. {where}", harm]
+        fate = "reach no sensor" if failed else "raise no alarm"
+        return [
+            f"{percent(unseen if failed else self._scores.blindspot)} of events {fate}. {where}",
+            harm,
+            *failures,
+        ]
 
 
 def _than(value: float, before: float) -> str:

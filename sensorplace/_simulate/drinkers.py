@@ -40,9 +40,13 @@ def population(study: Study, given: Doubles | None) -> Doubles:
     """People by node: those given, or the mean demand over the use per head. Nobody if no impact counts them."""
     if given is not None or not study.settings._counts_people:
         return np.zeros(len(study.network.nodes)) if given is None else given
-    litres_per_day = _mean_m3_per_step(study) * 1000 * S_PER_DAY / study.settings.step_s
-    if not litres_per_day.any():
+    if not (people := people_by_demand(study)).any():
         raise input_error("No junction has demand, so there is no population to count. Give {population}.")
+    return people
+
+
+def people_by_demand(study: Study) -> Doubles:
+    litres_per_day = _mean_m3_per_step(study) * 1000 * S_PER_DAY / study.settings.step_s
     return litres_per_day / study.settings.per_capita_l_per_day
 
 

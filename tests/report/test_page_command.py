@@ -75,8 +75,8 @@ def test_bad_input_leaves_the_old_file(cli, small_db, tmp_path):
     for arguments, words in refused.items():
         place = () if "--out" in arguments else ("--out", out)
         assert words in cli("report", "--db", small_db, *place, *arguments).refusal
-    with pytest.raises(InputError, match="never fail"):
-        sensorplace.report(out, db=small_db, layouts=["J2"], conditions=Conditions(detection_probability=0.5))
+    with pytest.raises(InputError, match="needs a database"):
+        sensorplace.report(out, db=small_db, layouts=["J2"], conditions=Conditions(impact_files="a.impact"))
     with pytest.raises(InputError, match="list of layouts"):
         sensorplace.report(out, db=small_db, layouts="J2")
     assert out.read_text() == "old"

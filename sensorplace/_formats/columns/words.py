@@ -4,6 +4,7 @@ from enum import Enum
 
 from sensorplace._formats.columns.headings import key, keys, split_unit, words
 from sensorplace._formats.numbers import readings
+from sensorplace._model.objectives import OBJECTIVES
 
 
 class SensorState(Enum):
@@ -76,7 +77,13 @@ _DESCRIBING = keys(
 # What our own exports write beside a node or a scenario.
 _EXPORTED = keys(
     "detects sees_first sees_alone loss_if_failed objective missed_share detection_time_h first_sensor start_h "
-    "realization detected volume_m3"
+    "realization detected site_cost event_share missed_chance "
+    + " ".join(
+        f"{lead}{each.name}_{each.unit}"
+        for each in OBJECTIVES
+        if each.has_spread and each.unit
+        for lead in ("", "mean_", "detected_", "mean_detected_")
+    )
 )
 
 
