@@ -137,7 +137,7 @@ def _certainty(result: Placement) -> str:
 def _verdict(results: Sequence[Placement], units: DisplayUnits) -> str:
     unproven, scope = [result for result in results if not result.proven_optimal], _scope(results[0])
     if not unproven:
-        return f"Proven optimal {scope}.{_untried(results[0])}{_saved(results)}"
+        return f"Proven optimal {scope}.{_saved(results)}"
     first, which = unproven[0], "not" if len(unproven) == len(results) else "not all"
     why = f": {first.stopping_reason}" if first.solver == "exact" else ""
     sentences = [f"Best found by {first.solver} with seed {first.seed} {scope}; {which} proven optimal{why}."]
@@ -149,14 +149,7 @@ def _verdict(results: Sequence[Placement], units: DisplayUnits) -> str:
         sentences.append(
             f"A gap so small is as good as optimal in practice, but a proof needs a gap of 0{remedy}."
         )
-    return " ".join(sentences) + _untried(first) + _saved(results)
-
-
-def _untried(result: Placement) -> str:
-    """A sentence on what the default candidates leave out. They are the paper's, so its fitness needs none."""
-    if _objective(result).is_fitness or "links or more" not in result.candidates:
-        return ""
-    return " The other junctions, such as dead ends, can be far better sites: try --candidates junctions."
+    return " ".join(sentences) + _saved(results)
 
 
 def _saved(results: Sequence[Placement | ParetoFront]) -> str:

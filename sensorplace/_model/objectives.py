@@ -126,7 +126,7 @@ OBJECTIVES = (
         key=CONSUMED,
         origin=Origin.PLUMES,
         definition="`Σ W · min(V_cons, V_avg) / Σ W · V_avg`, with `V_cons = V_avg` if undetected. "
-        "It is 0 if no scenario has any consumption.",
+        "It is 0 if no scenario has any consumption. `--no-cc-cap` drops the minimum.",
         has_spread=False,
         statistics=("mean",),
         needs_database=True,

@@ -177,7 +177,7 @@ def cc_against_volume(results: Sequence[Evaluation]) -> str:
         return ""
     return (
         "Consumed contamination and volume disagree here. The first charges a missed event only about what one busy "
-        "node drinks, and weighs the widest events most; volume counts all that is drunk."
+        "node drinks, and weighs the widest events most. For harm to customers, go by the volume."
     )
 
 

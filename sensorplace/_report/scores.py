@@ -8,7 +8,7 @@ import numpy as np
 
 from sensorplace._base.arrays import Longs
 from sensorplace._base.units import S_PER_H, DisplayUnits
-from sensorplace._model.results import Evaluation, Outcomes
+from sensorplace._model.results import Evaluation, Outcomes, cc_against_volume
 from sensorplace._objectives.measure import Measure
 from sensorplace._objectives.statistics import quantile
 from sensorplace._report.aims import NO_SENSORS, harm_words, score_measures
@@ -18,7 +18,6 @@ from sensorplace._store.reading import Store
 
 _MOST_COMPARED = 4
 _TIMES_CHARTED = 200
-_CLEAR_RATIO = 1.1  # between two scores, for one to count as the better
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,24 +109,7 @@ class ScoreTable:
             for each, mean in zip(impacts, bare_means, strict=True)
         ]
         bare += ["–"] * (len(header) - len(bare))
-        return {"header": header, "rows": [*rows, bare], "disagreement": self._disagreement()}
-
-    def _disagreement(self) -> str:
-        """Why CC and the volume rank two layouts in opposite ways. Empty if they rank all alike."""
-        scores = [
-            (each.name, each.mean_volume_m3 or 0.0, each.consumed_contamination or 0.0)
-            for each in self.evaluations
-        ]
-        for name, volume_m3, cc in scores:
-            for other, other_m3, other_cc in scores:
-                if _CLEAR_RATIO * volume_m3 < other_m3 and cc > _CLEAR_RATIO * other_cc:
-                    return (
-                        f"“{name}” lets less contaminated water be used than “{other}”, yet has the higher CC. "
-                        "That is no fault: CC weights the events, and measures each against about what one busy "
-                        "node would draw, so a small event can count as much as a large one. "
-                        "For harm to customers, go by the volume."
-                    )
-        return ""
+        return {"header": header, "rows": [*rows, bare], "disagreement": cc_against_volume(self.evaluations)}
 
     def _median_s(self, outcomes: Outcomes) -> float | None:
         weights = self.weights[outcomes.alarm_scenario] * outcomes.alarm_chance

@@ -214,9 +214,7 @@ def test_cc_is_off_the_first_screen_and_explained_where_it_disagrees(visit, net3
     assert ours.mean_volume_m3 < theirs.mean_volume_m3
     assert ours.consumed_contamination > theirs.consumed_contamination
     page = visit(sensorplace.report(tmp_path / "r.html", db=net3["db"], layouts=layouts))
-    expect(page.locator("#disagreement")).to_contain_text(
-        re.compile("^“Sensors at 15, 35, 203.*the higher CC")
-    )
+    expect(page.locator("#disagreement")).to_contain_text("go by the volume")
     assert not re.search("CC|onsumed contamination|itness", page.locator("#summary").inner_text())
     page = visit(sensorplace.report(tmp_path / "r.html", db=net3["db"], layouts=[layouts[0], "15"]))
     expect(page.locator("#disagreement")).to_be_hidden()
