@@ -63,5 +63,6 @@ def test_every_flag_is_an_argument_of_the_public_api():
         if dataclasses.is_dataclass(thing) or inspect.isfunction(thing):
             arguments |= set(inspect.signature(thing).parameters)
     flags = [flag for command in declared().values() for flag in command.flags if flag.is_option]
-    only_for_printing = {"--arrivals", "--json"}  # the first prints TimeStatus.arrival_s
+    # The first prints TimeStatus.arrival_s, and the last is the function plot_convergence.
+    only_for_printing = {"--arrivals", "--json", "--plot-convergence"}
     assert {flag.spelling for flag in flags if flag.name not in arguments} == only_for_printing
