@@ -4,7 +4,6 @@ import re
 import shlex
 import shutil
 import threading
-from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -67,10 +66,12 @@ def test_an_example_runs(cli, net3_db, tmp_path, monkeypatch, line):
     program, *words = shlex.split(line)
     words += ADDED.get(words[0], "").split()
     if words[0] == "serve":  # only until it is ready
-        stop = threading.Event()
-        monkeypatch.setattr(
-            sensorplace, "serve", partial(sensorplace.serve, stop=stop, on_ready=lambda url: stop.set())
-        )
+        stop, serve = threading.Event(), sensorplace.serve
+
+        def serve_until_ready(on_ready, **arguments):
+            serve(**arguments, stop=stop, on_ready=lambda url: (on_ready(url), stop.set()))
+
+        monkeypatch.setattr(sensorplace, "serve", serve_until_ready)
     done = cli(*words)
     assert (program, done.code, bool(done.out)) == ("sensorplace", 0, True), done.err
     for flag, value in pairwise(words):
