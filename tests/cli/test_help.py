@@ -20,6 +20,7 @@ COMMANDS = declared()
 ADDED = {
     "locate": "--sets 3",
     "respond": "--sets 3 --time-limit 0.2",
+    "drill": "--sets 3",
     "study": "--workers 1",
     "serve": "--port 0",
 }

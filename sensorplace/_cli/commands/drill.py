@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     common.PLOT,
     common.JSON,
     examples=(
-        Example("How good is the advice, with the recommended sensors?", "sensorplace drill --events 5"),
+        Example("How good is the advice, with these sensors?", "sensorplace drill 119 141 193 --events 5"),
     ),
     groups={
         USUAL: "--layout --events --db --plot --json",
