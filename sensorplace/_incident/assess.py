@@ -96,20 +96,21 @@ def assess(
         readings, posterior = Readings.none(now_s), _certain(observed.injection)
     ranking, hypotheses = posterior.ranking, posterior.hypotheses
 
-    spread = None
+    spread, strongest = None, None
     if crews.look_ahead_s is not None or not ranking.explained:
         ahead_s = _look_ahead_s(model, now_s, max(crews.look_ahead_s or 0, action_s - now_s))
         max_delay_s = 0 if fit else options.max_delay_s
         spread = find_spread(model.nominal, readings, ranking, max_delay_s=max_delay_s, ahead_s=ahead_s)
-        if not len(hypotheses):  # no injection explains any alarm, so the alarms themselves stand in
-            hypotheses = (threat or Threat.assumed(study, options)).strongest_from(*spread.possible)
+        if not (ranking.explained and len(hypotheses)):
+            strongest = (threat or Threat.assumed(study, options)).strongest_from(*spread.possible)
+            if not len(hypotheses):  # no injection explains any alarm, so the alarms themselves stand in
+                hypotheses = strongest
 
     sample_s = min(now_s + SAMPLING_TRIP_S, study.settings.duration_s)
     reach = follow(hypotheses, runs, sampling_steps(study, hypotheses, sample_s))
     warning = warn(reach, readings, posterior.sources)
-    if spread and not ranking.explained:
-        suspects = (threat or Threat.assumed(study, options)).strongest_from(*spread.possible)
-        warning |= widest_warning(suspects.injections, runs)
+    if strongest is not None and not ranking.explained:
+        warning |= widest_warning(strongest.injections, runs)
     found = Assessment(
         options=options,
         crews=crews,
