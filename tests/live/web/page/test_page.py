@@ -141,13 +141,19 @@ def test_updates_leave_the_zoom_and_the_typing_alone(page, start):
     assert page.evaluate("livePage.answer.map.view") == zoom
 
 
-def test_the_past_is_marked_cannot_be_acted_on_and_hides_no_new_alarm(page, start):
+def opened_with_history(page, start):
+    """A station that was quiet at 5:00 and in alarm at 5:30."""
     station = start()
     station.send("05:00")
     station.wait_for_history(alarms=0)
     station.send("05:30", ["193"], "positive")
     station.wait_for_history(alarms=1)
     opened(page, station)
+    return station
+
+
+def test_the_past_is_marked_cannot_be_acted_on_and_hides_no_new_alarm(page, start):
+    station = opened_with_history(page, start)
     expect(page.locator("#oldest")).to_have_text("History from 05:00")
     card(page, "193").get_by_label("Comment").fill("A draft")
 
@@ -261,12 +267,7 @@ def test_names_and_comments_stay_text(page, start, tmp_path, requests):
 
 
 def test_redrawing_keeps_no_elements_or_listeners(page, start):
-    station = start()
-    station.send("05:00")
-    station.wait_for_history(alarms=0)
-    station.send("05:30", ["193"], "positive")
-    station.wait_for_history(alarms=1)
-    opened(page, station)
+    opened_with_history(page, start)
     expect(page.locator("#oldest")).to_contain_text("History from")
     tools = page.context.new_cdp_session(page)
 
